@@ -1,0 +1,195 @@
+"""Trust-region Newton ascent within bounds, advancing many starts as one array.
+
+The region is a box in the Hessian's eigenvectors, so a stiff direction takes its full Newton step
+while a flat one is held back. A step that leaves a curved valley is given one further step to
+return to it before it is rejected.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from smlife.numerics import Array
+
+_LARGEST_RADIUS = 16.0
+_SMALLEST_RADIUS = 1e-9
+# A start that can go no further counts as converged if it promises no more than this.
+_STALLED_GAIN = 1e-5
+# A step that promises less than this and fails has met rounding error.
+_ROUNDING_GAIN = 1e-7
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """The bounds of each coordinate, its natural step, and the gain that counts as none.
+
+    Where ``relative`` is set, the natural step grows with the distance from 0.
+    """
+
+    lower: Array
+    upper: Array
+    unit: Array
+    relative: Array
+    tolerance: float
+
+    def steps(self, theta: Array) -> Array:
+        far = np.where(self.relative & np.isfinite(theta), np.abs(theta) / 5, 0.0)
+        return np.maximum(self.unit, far)
+
+    def against_wall(self, theta: Array, push: Array) -> Array:
+        return ((theta >= self.upper) & (push >= 0)) | ((theta <= self.lower) & (push <= 0))
+
+
+@dataclass
+class Climbers:
+    """One entry per start in each array. The derivatives are in the local ``chart``."""
+
+    theta: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    chart: Array
+
+    def __getitem__(self, chosen: Array | list[int]) -> Self:
+        return type(self)(*(array[chosen] for array in vars(self).values()))
+
+    def put(self, where: Array, other: "Climbers") -> None:
+        for own, new in zip(vars(self).values(), vars(other).values(), strict=True):
+            own[where] = new
+
+
+class Objective(Protocol):
+    def __call__(self, theta: Array) -> Climbers: ...
+
+    def arrive(self, start: Climbers, target: Array) -> Array: ...
+
+
+class Ascent(NamedTuple):
+    """Where each start ended. One that is ``abandoned`` had become pointless to follow."""
+
+    ends: Climbers
+    converged: Array
+    abandoned: Array
+    iterations: int
+
+
+class Spectrum(NamedTuple):
+    """Curvatures and directions in natural steps. Held coordinates get directions of their own."""
+
+    curvature: Array
+    directions: Array
+    slope: Array
+    noise: Array
+
+
+def spectrum(at: Climbers, steps: Array, held: Array, tolerance: float) -> Spectrum:
+    scale = np.where(held, 0.0, steps)
+    information = at.hessian * -(scale[:, :, None] * scale[:, None, :])
+    diagonal = np.einsum("sii->si", information)
+    diagonal += held
+    curvature, directions = np.linalg.eigh(information)
+    slope = ((at.gradient * scale)[:, None] @ directions)[:, 0]
+    noise = tolerance + 1e-14 * np.abs(curvature).max(axis=1, keepdims=True, initial=0.0)
+    return Spectrum(curvature, directions, slope, noise)
+
+
+def climb(
+    objective: Objective,
+    starts: Array,
+    terrain: Terrain,
+    max_iterations: int,
+    abandon: Callable[[int, Array, Array, Array], Array] | None = None,
+) -> Ascent:
+    """``abandon(iteration, theta, value, running)`` may mark starts that need not go on."""
+    with np.errstate(all="ignore"):
+        return _climb(objective, starts, terrain, max_iterations, abandon)
+
+
+def _climb(
+    objective: Objective,
+    starts: Array,
+    terrain: Terrain,
+    max_iterations: int,
+    abandon: Callable[[int, Array, Array, Array], Array] | None,
+) -> Ascent:
+    count = len(starts)
+    best = objective(starts.copy())
+    base = best[np.arange(count)]
+    radius, returning = np.ones(count), np.zeros(count, dtype=bool)
+    converged, abandoned = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+    running = np.isfinite(best.value)
+    iteration = 0
+    while running.any():
+        live = np.flatnonzero(running)
+        here, back = base[live], returning[live]
+        reach = np.where(back, radius[live] / 4, radius[live])
+        target, gain, length, promise = _propose(here, reach, terrain)
+        stalled = radius[live] < _SMALLEST_RADIUS
+        arrived = ~back & (promise < np.where(stalled, _STALLED_GAIN, terrain.tolerance))
+        converged[live] = arrived
+        going = ~(arrived | stalled)
+        running[live] = going
+        if iteration == max_iterations or not going.any():
+            break
+        iteration += 1
+        live, back, gain, length = live[going], back[going], gain[going], length[going]
+        trial = objective(objective.arrive(here, target)[going])
+        rise = trial.value - best.value[live]
+        # Near the top the gain drowns in rounding error, and the step is trusted.
+        better = (rise > 0) | (~back & (gain < 10 * terrain.tolerance) & (rise > -terrain.tolerance))
+        drowned = ~better & ~back & (promise[going] < _ROUNDING_GAIN)
+        retry = ~better & ~back & ~drowned & (rise > -10 - 100 * gain)
+        radius[live] = _next_radius(radius[live], length, rise / gain, better, back, retry)
+        radius[live[drowned]] = 0.0
+        best.put(live[better], trial[better])
+        base.put(live, best[live])
+        base.put(live[retry], trial[retry])
+        returning[live] = retry
+        if abandon is not None:
+            dropped = running & abandon(iteration, best.theta, best.value, running)
+            abandoned |= dropped
+            running &= ~dropped
+    return Ascent(best, converged, abandoned, iteration)
+
+
+def _next_radius(
+    radius: Array, length: Array, agreement: Array, better: Array, back: Array, retry: Array
+) -> Array:
+    grown = np.minimum(np.maximum(radius, 2.5 * length), _LARGEST_RADIUS)
+    accepted = np.where(agreement > 0.6, grown, np.where(agreement > 0.1, radius, length / 2))
+    first_try = np.where(better, accepted, np.where(retry, length, length / 4))
+    return np.where(back, np.where(better, radius, radius / 4), first_try)
+
+
+def _propose(at: Climbers, radius: Array, terrain: Terrain) -> tuple[Array, Array, Array, Array]:
+    """The next points, their predicted gain and step length, and the gain within one unit step."""
+    theta, steps = at.theta, terrain.steps(at.theta)
+    held = terrain.against_wall(theta, at.gradient) | np.isinf(theta)
+    move, gain, length, promise = _step(at, steps, held, radius, terrain.tolerance)
+    blocked = terrain.against_wall(theta, move) & ~held
+    while blocked.any():
+        held |= blocked
+        move, gain, length, _ = _step(at, steps, held, radius, terrain.tolerance)
+        blocked = terrain.against_wall(theta, move) & ~held
+    wall = np.where(move > 0, terrain.upper, terrain.lower)
+    room = np.where(held | (move == 0), np.inf, (wall - theta) / move)
+    fraction = np.minimum(room.min(axis=1, initial=1.0), 1.0)[:, None]
+    target = np.where(room <= fraction, wall, theta + fraction * move)
+    return target, gain * fraction[:, 0], length, promise
+
+
+def _step(
+    at: Climbers, steps: Array, held: Array, radius: Array, tolerance: float
+) -> tuple[Array, Array, Array, Array]:
+    curvature, directions, slope, noise = spectrum(at, steps, held, tolerance)
+    saddle = curvature < -1000 * noise
+    firm = np.maximum(curvature, noise)
+    size, radius = np.abs(slope), np.maximum(radius[:, None], _SMALLEST_RADIUS)
+    along = np.where(saddle, np.copysign(radius, slope), slope / np.maximum(firm, size / radius))
+    bend = np.where(saddle, curvature, np.maximum(curvature, 0.0))
+    gain = (along * (slope - 0.5 * bend * along)).sum(axis=1)
+    promise = np.where(saddle, size - curvature, size * size / np.maximum(firm, size)).sum(axis=1)
+    move = np.where(held, 0.0, steps * (directions @ along[:, :, None])[:, :, 0])
+    return move, gain, np.abs(along).max(axis=1, initial=0.0), promise

@@ -1,0 +1,1 @@
+"""The mathematics: each family's law, the generators, mixtures, and what nests in what."""

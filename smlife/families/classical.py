@@ -1,0 +1,156 @@
+"""The classical families, in their usual parameters."""
+
+from math import inf
+
+from smlife.families.family import Closure, Limit, declare
+from smlife.families.inverses import before_cdf_power
+from smlife.families.law import Law, gamma_law
+from smlife.families.parameters import Parameter, Values
+from smlife.numerics.expression import ZERO, Expr, exp, log
+from smlife.numerics.functions import (
+    if_less,
+    log1p,
+    log_expm1_exp,
+    log_exprel,
+    log_failure,
+    log_gamma_quantile,
+    log_ndtr,
+    log_saturation,
+    log_softplus,
+    ndtri_exp,
+    prentice_log_density,
+    prentice_upper,
+)
+from smlife.numerics.special import LOG_SQRT_2PI
+
+_SCALE = Parameter("scale", "scale", time_power=1)
+_SHAPE = Parameter("shape", "shape")
+_SIGMA = Parameter("sigma", "spread")
+_POWER = Parameter("power", "power")
+_RATE = Parameter("rate", "scale", time_power=-1)
+
+
+def _absorb_in_scale(values: Values, log_ratio: Expr) -> Values:
+    return {"scale": values["scale"] - log_ratio / values["shape"]}
+
+
+def _absorb_in_rate(values: Values, log_ratio: Expr) -> Values:
+    return {"rate": values["rate"] - log_ratio, "growth": values["growth"] * exp(-log_ratio)}
+
+
+EXPONENTIATED_WEIBULL = declare(
+    "ExponentiatedWeibull",
+    [_SCALE, _SHAPE, _POWER],
+    lambda x, shape, power: Law.from_cumhaz(shape * x, log(shape)).cdf_power(power),
+    lambda z, shape, power: before_cdf_power(z, power) / shape,
+    limits=[
+        Limit("power", 0, "a power-function law that ends at the largest time"),
+        Limit("power", inf, "a Frechet (inverse Weibull) law"),
+    ],
+    closures=[Closure("ph", {"power": 1}, _absorb_in_scale)],
+)
+EXPONENTIATED_EXPONENTIAL = EXPONENTIATED_WEIBULL.fix("ExponentiatedExponential", shape=1)
+WEIBULL = EXPONENTIATED_WEIBULL.fix("Weibull", power=1)
+EXPONENTIAL = WEIBULL.fix("Exponential", shape=1)
+RAYLEIGH = WEIBULL.fix("Rayleigh", shape=2)
+
+
+def _gompertz(x: Expr, growth: Expr) -> Law:
+    grown = growth * exp(x)
+    return Law.from_cumhaz(x + log_exprel(grown), -log_exprel(-grown))
+
+
+def _gompertz_quantile(z: Expr, growth: Expr, power: Expr) -> Expr:
+    z = before_cdf_power(z, power)
+    return if_less(0, growth, log_softplus(z + log(growth)) - log(growth), z)
+
+
+def _defective_gompertz_quantile(z: Expr, growth: Expr) -> Expr:
+    bend = growth * exp(z)
+    return if_less(bend * bend, 1e-32, z, log(log1p(bend) / growth))
+
+
+GENERALIZED_GOMPERTZ = declare(
+    "GeneralizedGompertz",
+    [_RATE, Parameter("growth", "multiplier", time_power=-1, may_be_zero=True), _POWER],
+    lambda x, growth, power: _gompertz(x, growth).cdf_power(power),
+    _gompertz_quantile,
+    closures=[Closure("ph", {"power": 1}, _absorb_in_rate)],
+)
+GOMPERTZ = GENERALIZED_GOMPERTZ.fix("Gompertz", power=1)
+DEFECTIVE_GOMPERTZ = declare(
+    "DefectiveGompertz",
+    [_RATE, Parameter("growth", "real", time_power=-1)],
+    _gompertz,
+    _defective_gompertz_quantile,
+    closures=[Closure("ph", {}, _absorb_in_rate)],
+)
+
+
+def _log_normal(x: Expr, sigma: Expr) -> Law:
+    w = x / sigma
+    return Law.from_tails(log_ndtr(w), log_ndtr(-w), -0.5 * w * w - LOG_SQRT_2PI - log(sigma))
+
+
+def _normal_quantile(z: Expr) -> Expr:
+    return if_less(z, 0, ndtri_exp(log_failure(z)), -ndtri_exp(-exp(z)))
+
+
+LOG_NORMAL = declare(
+    "LogNormal", [_SCALE, _SIGMA], _log_normal, lambda z, sigma: sigma * _normal_quantile(z)
+)
+
+
+def _log_logistic(x: Expr, shape: Expr) -> Law:
+    z = log_softplus(shape * x)
+    return Law.from_cumhaz(z, log(shape) + log_saturation(z))
+
+
+LOG_LOGISTIC = declare(
+    "LogLogistic",
+    [_SCALE, _SHAPE],
+    _log_logistic,
+    lambda z, shape: log_expm1_exp(z) / shape,
+    closures=[Closure("po", {}, _absorb_in_scale)],
+)
+
+GAMMA = declare(
+    "Gamma",
+    [_SCALE, _SHAPE],
+    lambda x, shape: gamma_law(shape, x, ZERO),
+    lambda z, shape: log_gamma_quantile(shape, log_failure(z), -exp(z)),
+)
+
+
+def _generalized_gamma(x: Expr, sigma: Expr, q: Expr) -> Law:
+    """Prentice (1974). Changing the signs of q and log t together swaps the tails."""
+    w = x / sigma
+    return Law.from_tails(
+        prentice_upper.log_tail(-q, -w),
+        prentice_upper.log_tail(q, w),
+        prentice_log_density(q, w) - log(sigma),
+        -prentice_upper.log_ratio(q, w) - log(sigma),
+        -prentice_upper.log_ratio(-q, -w) - log(sigma),
+    )
+
+
+def _generalized_gamma_quantile(z: Expr, sigma: Expr, q: Expr) -> Expr:
+    log_cdf, log_sf, shape = log_failure(z), -exp(z), 1 / (q * q)
+    log_x = log_gamma_quantile(
+        shape, if_less(0, q, log_cdf, log_sf), if_less(0, q, log_sf, log_cdf)
+    )
+    normal = _normal_quantile(z)
+    nearly_normal = normal - q * (normal * normal + 2) / 6
+    return sigma * if_less(q * q, 1e-6, nearly_normal, (log_x + log(q * q)) / q)
+
+
+GENERALIZED_GAMMA = declare(
+    "GeneralizedGamma",
+    [_SCALE, _SIGMA, Parameter("q", "real")],
+    _generalized_gamma,
+    _generalized_gamma_quantile,
+    limits=[
+        Limit("q", inf, "a power-function law that ends at the largest time"),
+        Limit("q", -inf, "a Pareto law that starts at the smallest time"),
+    ],
+)

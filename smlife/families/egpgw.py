@@ -1,0 +1,54 @@
+"""The exponentiated generalized power generalized Weibull family.
+
+Selim and Salem (2023): F = [1 - exp(b (1 - (1 + lam t^alpha)^theta))]^gamma.
+"""
+
+from math import inf
+
+from smlife.families.family import Closure, Limit, declare
+from smlife.families.inverses import before_cdf_power
+from smlife.families.law import Law
+from smlife.families.parameters import Parameter
+from smlife.numerics.expression import Expr, exp, log
+from smlife.numerics.functions import log_expm1_exp, log_saturation, log_softplus
+
+
+def _law(x: Expr, alpha: Expr, theta: Expr, b: Expr, gamma: Expr) -> Law:
+    log_log_base = log_softplus(alpha * x)
+    log_log_power = log(theta) + log_log_base
+    slope = log(alpha) + log_saturation(log_log_base) - log_saturation(log_log_power)
+    return Law.from_cumhaz(log(b) + log_expm1_exp(log_log_power), slope).cdf_power(gamma)
+
+
+def _log_quantile(z: Expr, alpha: Expr, theta: Expr, b: Expr, gamma: Expr) -> Expr:
+    log_log_power = log_softplus(before_cdf_power(z, gamma) - log(b))
+    return log_expm1_exp(log_log_power - log(theta)) / alpha
+
+
+EGPGW = declare(
+    "EGPGW",
+    [
+        Parameter("lam", "scale", time_power_per={"alpha": -1}),
+        Parameter("alpha", "shape"),
+        Parameter("theta", "exponent"),
+        Parameter("b", "multiplier"),
+        Parameter("gamma", "power"),
+    ],
+    _law,
+    _log_quantile,
+    limits=[
+        Limit("theta", inf, "Gompertz", {"alpha": 1, "gamma": 1}),
+        Limit("theta", inf, "GeneralizedGompertz", {"alpha": 1}),
+        Limit("theta", inf, "WeibullExtension", {"gamma": 1}),
+        Limit("theta", inf, "EMWE"),
+        Limit("b", inf, "a Burr XII law", {"gamma": 1}),
+        Limit("b", inf, "an exponentiated Burr XII law"),
+    ],
+    closures=[Closure("ph", {"gamma": 1}, lambda values, shift: {"b": values["b"] * exp(shift)})],
+)
+EPGW = EGPGW.fix("EPGW", b=1)
+GPGW = EGPGW.fix("GPGW", gamma=1)
+PGW = EGPGW.fix("PGW", b=1, gamma=1)
+EGNH = EGPGW.fix("EGNH", alpha=1)
+ENH = EGPGW.fix("ENH", alpha=1, b=1)
+NADARAJAH_HAGHIGHI = EGPGW.fix("NadarajahHaghighi", alpha=1, b=1, gamma=1)

@@ -1,0 +1,124 @@
+"""A family's law on arrays of times and of unit-free values on the link scale."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from smlife.families.family import Family, Variant
+from smlife.families.law import Law
+from smlife.families.parameters import to_paper, to_unit_free
+from smlife.numerics import Array
+from smlife.numerics.expression import Expr, constant, symbol
+from smlife.numerics.functions import if_less, log1mexp, vanish_if_undefined
+from smlife.numerics.kernel import Kernel
+from smlife.numerics.special import LOG_HALF
+
+ARGUMENT = symbol("argument")
+
+
+def _exact_near_one(own: Expr, other: Expr) -> Expr:
+    return if_less(other, LOG_HALF, log1mexp(other), own)
+
+
+#: Densities and hazards are those of log t.
+QUANTITIES: dict[str, Callable[[Law], Expr]] = {
+    "log_density": lambda law: vanish_if_undefined(law.log_density),
+    "log_cdf": lambda law: _exact_near_one(law.lower.log_probability, law.upper.log_probability),
+    "log_sf": lambda law: _exact_near_one(law.upper.log_probability, law.lower.log_probability),
+    "log_cumhaz": lambda law: law.upper.log_cumhaz,
+    "log_hazard": lambda law: law.upper.log_hazard,
+    "log_reversed_hazard": lambda law: law.lower.log_hazard,
+}
+
+
+class Evaluator:
+    def __init__(self, family: Family, structural: frozenset[tuple[str, float]]) -> None:
+        self.family = family
+        self.values = {
+            item.name: item.unit_free_link.natural_expr(symbol(item.name))
+            for item in family.parameters
+        } | {name: constant(value) for name, value in structural}
+        self._kernels: dict[str, Kernel] = {}
+
+    @cached_property
+    def law(self) -> Law:
+        return self.family.law(ARGUMENT, self.values)
+
+    def __call__(self, quantity: str, log_t: Array | float, links: Mapping[str, Array]) -> Array:
+        """One of ``QUANTITIES`` at finite log times."""
+        if quantity not in self._kernels:
+            self._kernels[quantity] = Kernel([QUANTITIES[quantity](self.law)])
+        return _run(self._kernels[quantity], log_t, links)
+
+    def guess_log_quantile(self, log_cumhaz: Array | float, links: Mapping[str, Array]) -> Array:
+        """The family's own inverse, which may be approximate, or the exact one if it has none."""
+        if self._inverse is None:
+            return self.log_quantile(log_cumhaz, links)
+        return _run(self._inverse, log_cumhaz, links)
+
+    def log_quantile(self, log_cumhaz: Array | float, links: Mapping[str, Array]) -> Array:
+        """The log time at which the log cumulative hazard has these finite, attainable values."""
+        if self._inverse is None:
+            guess = np.asarray(links[self.family.scales[0]], dtype=float)
+        else:
+            guess = _run(self._inverse, log_cumhaz, links)
+        miss = self("log_cumhaz", guess, links) - log_cumhaz
+        result = np.array(np.broadcast_to(guess, miss.shape))
+        inexact = ~(np.abs(miss) <= 1e-13 * (1 + np.abs(log_cumhaz)))
+        if inexact.any():
+            columns = [np.broadcast_to(c, miss.shape)[inexact] for c in (log_cumhaz, *links.values())]
+            result[inexact] = self._solve(result[inexact], columns, list(links))
+        return result
+
+    def paper_form(self, links: Mapping[str, Array]) -> dict[str, Array]:
+        """Natural values in the paper's form."""
+        paper = to_paper(self.family.parameters, self.values, 0.0)
+        with np.errstate(all="ignore"):
+            return dict(zip(paper, Kernel(list(paper.values()))(links), strict=True))
+
+    def unit_free_form(self, paper: Mapping[str, Array]) -> dict[str, Array]:
+        """The inverse of ``paper_form``."""
+        links = {p.name: p.link.to_link(paper[p.name]) for p in self.family.parameters}
+        with np.errstate(all="ignore"):
+            return dict(zip(self.family.names, self._to_unit_free(links), strict=True))
+
+    @cached_property
+    def _to_unit_free(self) -> Kernel:
+        parameters = self.family.parameters
+        paper = {item.name: item.link.natural_expr(symbol(item.name)) for item in parameters}
+        values = to_unit_free(parameters, paper, self.family.names, 0.0)
+        return Kernel([item.unit_free_link.link_expr(values[item.name]) for item in parameters])
+
+    @cached_property
+    def _inverse(self) -> Kernel | None:
+        inverse = self.family.log_quantile
+        return None if inverse is None else Kernel([inverse(ARGUMENT, self.values)])
+
+    def _solve(self, guess: Array, columns: list[Array], names: list[str]) -> Array:
+        def miss(log_t: Array, target: Array, *values: Array) -> Array:
+            found = self("log_cumhaz", log_t, dict(zip(names, values, strict=True)))
+            # Bounded and still increasing, so that an overflowed value brackets the root.
+            return np.arctan(np.where(np.isnan(found), np.sign(log_t) * np.inf, found) - target)
+
+        guess = np.where(np.isfinite(guess), guess, 0.0)
+        args = tuple(columns)
+        width = np.where(np.abs(miss(guess, *args)) < 1e-3, 1e-3, 1.0) * (1 + 1e-6 * np.abs(guess))
+        bracket = elementwise.bracket_root(miss, guess - width, guess + width, factor=4, args=args, maxiter=30)
+        tolerances = {"xatol": 1e-15, "fatol": 0.0}
+        return elementwise.find_root(miss, bracket.bracket, args=args, tolerances=tolerances).x
+
+
+def evaluator(variant: Variant) -> Evaluator:
+    return _evaluator(variant.family, variant.structural)
+
+
+_evaluator = lru_cache(maxsize=512)(Evaluator)
+
+
+def _run(kernel: Kernel, argument: Array | float, links: Mapping[str, Array]) -> Array:
+    with np.errstate(all="ignore"):
+        [result] = kernel({**links, "argument": np.asarray(argument, dtype=float)})
+    shape = np.broadcast_shapes(np.shape(argument), *map(np.shape, links.values()))
+    return np.asarray(result) if np.shape(result) == shape else np.broadcast_to(result, shape)

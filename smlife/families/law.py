@@ -1,0 +1,146 @@
+"""A lifetime law at one time, as expressions for every quantity on the log scale.
+
+Densities and rates here are those of log t. The two tails are treated alike, so a power of the
+distribution function is a power of the survival function seen in a mirror.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from smlife.numerics.expression import ONE, Expr, exp, log
+from smlife.numerics.functions import (
+    flip,
+    gamma_log_density,
+    gamma_lower,
+    gamma_upper,
+    if_less,
+    log1mexp,
+    log1p,
+    log_expm1_exp,
+    log_failure,
+    log_flip_slope,
+    log_saturation,
+    log_softplus,
+)
+from smlife.numerics.special import LOG_HALF
+
+
+@dataclass(frozen=True)
+class Tail:
+    """One side of a law, named as for the upper side, where the probability is S."""
+
+    log_probability: Expr
+    log_cumhaz: Expr
+    log_hazard: Expr
+    #: log |d log_cumhaz / d log t|, kept because log_hazard - log_cumhaz cancels in the tails.
+    log_slope: Expr
+
+
+@dataclass(frozen=True)
+class Law:
+    lower: Tail
+    upper: Tail
+    log_density: Expr
+
+    @classmethod
+    def from_cumhaz(cls, log_cumhaz: Expr, log_slope: Expr) -> Law:
+        """The law with this log cumulative hazard and log of its derivative in log t."""
+        return cls._from_upper(
+            Tail(-exp(log_cumhaz), log_cumhaz, log_cumhaz + log_slope, log_slope)
+        )
+
+    @classmethod
+    def from_tails(
+        cls,
+        log_cdf: Expr,
+        log_sf: Expr,
+        log_density: Expr,
+        log_hazard: Expr | None = None,
+        log_reversed_hazard: Expr | None = None,
+    ) -> Law:
+        """The law with these tails. Pass the hazards where density over tail would cancel."""
+
+        def tail(own: Expr, other: Expr, log_rate: Expr | None) -> Tail:
+            log_cumhaz = if_less(own, other, log(-own), flip(log(-other)))
+            log_rate = log_density - own if log_rate is None else log_rate
+            return Tail(own, log_cumhaz, log_rate, log_rate - log_cumhaz)
+
+        lower = tail(log_cdf, log_sf, log_reversed_hazard)
+        return cls(lower, tail(log_sf, log_cdf, log_hazard), log_density)
+
+    @classmethod
+    def _from_upper(cls, upper: Tail) -> Law:
+        z, slope = upper.log_cumhaz, upper.log_slope
+        log_reversed_hazard = slope - exp(z) - log_saturation(z)
+        lower = Tail(log_failure(z), flip(z), log_reversed_hazard, slope + log_flip_slope(z))
+        return cls(lower, upper, upper.log_hazard + upper.log_probability)
+
+    def mirrored(self) -> Law:
+        return Law(self.upper, self.lower, self.log_density)
+
+    def survival_power(self, power: Expr) -> Law:
+        """S to a power: proportional hazards."""
+        if power is ONE:
+            return self
+        upper, shift = self.upper, log(power)
+        return Law._from_upper(
+            Tail(
+                power * upper.log_probability,
+                upper.log_cumhaz + shift,
+                upper.log_hazard + shift,
+                upper.log_slope,
+            )
+        )
+
+    def cdf_power(self, power: Expr) -> Law:
+        """F to a power: the exponentiated generator."""
+        return self.mirrored().survival_power(power).mirrored()
+
+    def gamma_generated(self, shape: Expr) -> Law:
+        """Q(shape, -log F): the gamma generator of Ristic and Balakrishnan (2012)."""
+        if shape is ONE:
+            return self
+        return gamma_law(shape, self.lower.log_cumhaz, self.lower.log_slope).mirrored()
+
+    def odds_multiple(self, ratio: Expr) -> Law:
+        """The odds of failure times a ratio: proportional odds."""
+        before = self.upper.log_cumhaz
+        after = log_softplus(log_expm1_exp(before) + log(ratio))
+        slope = self.upper.log_slope + log_saturation(after) - log_saturation(before)
+        return Law.from_cumhaz(after, slope)
+
+    def with_cure(self, cure: Expr) -> Law:
+        """A fraction ``cure`` never fails."""
+        at_risk = log1p(-cure)
+        return Law.from_tails(
+            at_risk + self.lower.log_probability,
+            log(cure + exp(at_risk + self.upper.log_probability)),
+            at_risk + self.log_density,
+        )
+
+
+def gamma_law(shape: Expr, log_x: Expr, log_slope: Expr) -> Law:
+    """F = P(shape, x), where ``log_slope`` is that of log x in log t."""
+    return Law.from_tails(
+        gamma_lower.log_tail(shape, log_x),
+        gamma_upper.log_tail(shape, log_x),
+        gamma_log_density(shape, log_x) + log_slope,
+        log_slope - gamma_upper.log_ratio(shape, log_x),
+        log_slope - gamma_lower.log_ratio(shape, log_x),
+    )
+
+
+def log_probability_between(start: Law, end: Law) -> Expr:
+    """log(F(end) - F(start)), formed in the nearer tail."""
+
+    def nearer(in_lower: Law, in_upper: Law) -> Expr:
+        return if_less(
+            start.lower.log_probability,
+            LOG_HALF,
+            in_lower.lower.log_probability,
+            in_upper.upper.log_probability,
+        )
+
+    larger, smaller = nearer(end, start), nearer(start, end)
+    return larger + log1mexp(smaller - larger)

@@ -1,0 +1,121 @@
+"""Finite mixtures of any families, as in El-Bassiouny, El-Damcese, Mustafa and Eliwa (2016)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, reduce
+
+import numpy as np
+
+from smlife.families.family import Component, Family, Variant
+from smlife.families.law import Law
+from smlife.families.parameters import Parameter, Values
+from smlife.numerics.expression import ZERO, Expr, log
+from smlife.numerics.functions import if_less, log1p, logaddexp, vanish_if_undefined
+
+
+def mix(variants: Sequence[Variant], name: str | None = None) -> Variant:
+    """The mixture of these components, each keeping its fixed values."""
+    if any(variant.family.parts for variant in variants):
+        raise ValueError("a mixture cannot be a component; list all the components in one call")
+    family = mixture_family(*(variant.family for variant in variants))
+    fixed = {
+        part.names[parameter]: value
+        for part, variant in zip(family.parts, variants, strict=True)
+        for parameter, value in variant.fixed.items()
+    }
+    name = name or f"mixture({', '.join(variant.name for variant in variants)})"
+    return Variant(name, family).fix(**fixed)
+
+
+def component_variants(variant: Variant) -> list[Variant]:
+    """Each component with the fixed values that fall to it."""
+    fixed = variant.fixed
+    return [
+        Variant(part.family.name, part.family).fix(
+            **{own: fixed[outer] for own, outer in part.names.items() if outer in fixed}
+        )
+        for part in variant.family.components
+    ]
+
+
+def weight_names(count: int) -> list[str]:
+    """The last of ``count`` weights has no name: it is what the others leave."""
+    return ["p"] if count == 2 else [f"p_{k}" for k in range(1, count)]
+
+
+def weighted_laws(parts: Sequence[Component], log_t: Expr, values: Values) -> list[tuple[Expr, Law]]:
+    """The log weight and the law of each component."""
+    log_weights, log_left = [], ZERO
+    for name in weight_names(len(parts)):
+        log_weights.append(log_left + log(values[name]))
+        log_left = log_left + log1p(-values[name])
+    laws = [
+        part.family.law(log_t, {own: values[outer] for own, outer in part.names.items()})
+        for part in parts
+    ]
+    return list(zip([*log_weights, log_left], laws, strict=True))
+
+
+def log_weights_of(point: Mapping[str, float], count: int) -> list[float]:
+    """The log weight of each of ``count`` components, from the links of their shares."""
+    log_weights, log_left = [], 0.0
+    for name in weight_names(count):
+        log_weights.append(log_left - np.logaddexp(0, -point[name]))
+        log_left -= np.logaddexp(0, point[name])
+    return [*log_weights, log_left]
+
+
+def weight_links(log_weights: Sequence[float]) -> dict[str, float]:
+    """The inverse of ``log_weights_of``. The weights need not sum to 1."""
+    return {
+        name: float(log_weights[k] - np.logaddexp.reduce(log_weights[k + 1 :]))
+        for k, name in enumerate(weight_names(len(log_weights)))
+    }
+
+
+@cache
+def mixture_family(*families: Family) -> Family:
+    parts = tuple(
+        Component(family, {name: f"{name}_{k}" for name in family.names})
+        for k, family in enumerate(families, start=1)
+    )
+    weights = weight_names(len(parts))
+    parameters = [
+        Parameter(name, "weight", follows=tuple(weights[:k])) for k, name in enumerate(weights)
+    ] + [_renamed(parameter, part) for part in parts for parameter in part.family.parameters]
+    if len({parameter.name for parameter in parameters}) < len(parameters):
+        raise ValueError("a component's parameter 'p' clashes with the weights; rename it")
+    return Family(
+        f"mixture({', '.join(family.name for family in families)})",
+        tuple(parameters),
+        lambda log_t, values: _mixed(weighted_laws(parts, log_t, values)),
+        None,
+        (mixture_family, families),
+        parts,
+    )
+
+
+def _renamed(parameter: Parameter, part: Component) -> Parameter:
+    return replace(
+        parameter,
+        name=part.names[parameter.name],
+        time_power_per={part.names[key]: value for key, value in parameter.time_power_per.items()},
+        scale=part.names[part.family.scales[0]],
+    )
+
+
+def _log_sum(terms: Iterable[Expr]) -> Expr:
+    return reduce(logaddexp, map(vanish_if_undefined, terms))
+
+
+def _mixed(weighted: list[tuple[Expr, Law]]) -> Law:
+    log_cdf = _log_sum(weight + law.lower.log_probability for weight, law in weighted)
+    log_sf = _log_sum(weight + law.upper.log_probability for weight, law in weighted)
+    log_density = _log_sum(weight + law.log_density for weight, law in weighted)
+    # Far out, density over survival cancels: average the hazards of the survivors instead.
+    far_hazard = _log_sum(
+        weight + law.upper.log_probability - log_sf + law.upper.log_hazard
+        for weight, law in weighted
+    )
+    log_hazard = if_less(log_sf, -30, far_hazard, log_density - log_sf)
+    return Law.from_tails(log_cdf, log_sf, log_density, log_hazard)

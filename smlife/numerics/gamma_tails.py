@@ -1,0 +1,187 @@
+"""Log incomplete gamma functions and their first two derivatives in the shape.
+
+A derivative of a log tail probability in a parameter is a conditional moment of the score over
+that tail. The tail on the far side of the mode is log-concave and falls from its edge, so one
+fixed Gauss rule integrates it at any depth. The near tail is its complement.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from smlife.numerics import Array
+from smlife.numerics.special import (
+    LOG_SQRT_2PI,
+    NEGLIGIBLE,
+    exp_remainder,
+    log1mexp,
+    stirling_error,
+    trigamma,
+)
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_SERIES_REACH = 4.0
+_SERIES_TERMS = 28
+# Beyond this |q| the generalized gamma is safely written through the shape 1 / q**2.
+_NEARLY_NORMAL = 0.2
+
+
+class TailTerms(NamedTuple):
+    """A log tail probability, the log of tail over density, and two derivatives of the first."""
+
+    log_tail: Array
+    log_ratio: Array
+    first: Array
+    second: Array
+
+
+def gamma_tail(shape: Array, log_x: Array, upper: bool) -> TailTerms:
+    """The terms of Q(shape, x) or P(shape, x). The density in the ratio is that of log x."""
+    log_density = shape * log_x - np.exp(log_x) - special.gammaln(shape)
+    digamma, digamma_slope = special.digamma(shape), trigamma(shape)
+    shape, log_x = np.broadcast_arrays(shape, log_x)
+    x = np.exp(log_x)
+    far_is_upper = x >= np.maximum(shape, 1.0)
+    by_series = ~far_is_upper & (x < _SERIES_REACH)
+    by_rule = ~by_series
+    moments = np.empty((3, *x.shape))
+    if by_series.any():
+        moments[:, by_series] = _series_moments(shape[by_series], x[by_series])
+    if by_rule.any():
+        moments[:, by_rule] = _rule_moments(shape[by_rule], x[by_rule], far_is_upper[by_rule])
+    log_ratio, mean, variance = moments
+    far = TailTerms(
+        log_density + log_ratio, log_ratio, log_x + mean - digamma, variance - digamma_slope
+    )
+    return _choose_side(far, far_is_upper == upper, log_density)
+
+
+def log_gamma_tail(shape: Array, log_x: Array, upper: bool) -> Array:
+    """log Q(shape, x) or log P(shape, x) alone: scipy's, except where that underflows."""
+    shape, log_x = np.broadcast_arrays(shape, log_x)
+    tail = (special.gammaincc if upper else special.gammainc)(shape, np.exp(log_x))
+    result = np.asarray(np.log(tail))
+    lost = (tail < 1e-290) | (log_x < -700)
+    if lost.any():
+        result[lost] = gamma_tail(shape[lost], log_x[lost], upper).log_tail
+    return np.where(log_x > 709, -np.inf if upper else 0.0, result)
+
+
+def log_gamma_quantile(shape: Array, log_lower: Array, log_upper: Array) -> Array:
+    """log x at which log P(shape, x) and log Q(shape, x) take the given values."""
+    x = np.where(
+        log_lower < log_upper,
+        special.gammaincinv(shape, np.exp(log_lower)),
+        special.gammainccinv(shape, np.exp(log_upper)),
+    )
+    leading_term = (log_lower + special.gammaln(shape + 1)) / shape
+    return np.where(leading_term < -NEGLIGIBLE, leading_term, np.log(x))
+
+
+def prentice_log_density(q: Array, w: Array) -> Array:
+    """The log density of the standard log generalized gamma, which is normal at q = 0."""
+    return -LOG_SQRT_2PI - stirling_error(q, 0) - w * w * exp_remainder(q * w, 0)
+
+
+def prentice_tail(q: Array, w: Array) -> TailTerms:
+    """The terms of P(W > w) for that law, with derivatives in q, smooth through q = 0."""
+    q, w = np.broadcast_arrays(q, w)
+    terms = np.full((4, *w.shape), np.nan)
+    nearly_normal = np.abs(q) < _NEARLY_NORMAL
+    if nearly_normal.any():
+        terms[:, nearly_normal] = _nearly_normal_tail(q[nearly_normal], w[nearly_normal])
+    for upper, rows in ((True, q >= _NEARLY_NORMAL), (False, q <= -_NEARLY_NORMAL)):
+        if rows.any():
+            terms[:, rows] = _skewed_tail(q[rows], w[rows], upper)
+    return TailTerms(*terms)
+
+
+def _series_moments(shape: Array, x: Array) -> tuple[Array, Array, Array]:
+    """Log mass, mean and variance of log(X / x) below x, from the power series of P."""
+    reciprocal = 1 / (shape + np.arange(1.0, _SERIES_TERMS)[:, None])
+    terms, slopes, bends = x * reciprocal, reciprocal.copy(), reciprocal * reciprocal
+    for k in range(1, len(terms)):
+        terms[k] *= terms[k - 1]
+        slopes[k] += slopes[k - 1]
+        bends[k] += bends[k - 1]
+    rest = terms.sum(axis=0)
+    mean = np.einsum("kn,kn->n", terms, slopes) / (1 + rest)
+    square = np.einsum("kn,kn->n", terms, slopes * slopes + bends) / (1 + rest)
+    return np.log1p(rest) - np.log(shape), -mean - 1 / shape, square - mean * mean + shape**-2.0
+
+
+def _rule_moments(shape: Array, x: Array, upper: Array) -> tuple[Array, Array, Array]:
+    """Log mass, mean and variance of log(X / x) over the far tail."""
+    side = np.where(upper, 1.0, -1.0)
+    reach = side * _reach(side * (x - shape), x, side)
+    steps = _NODES[:, None] * reach
+    heights = np.exp(shape * steps - x * np.expm1(steps))
+    mass, first, second = (_WEIGHTS * _NODES ** np.arange(3)[:, None]) @ heights
+    mean = first / mass
+    return np.log(mass * np.abs(reach)), mean * reach, (second / mass - mean * mean) * reach**2
+
+
+def _reach(slope: Array, curvature: Array, skew: Array) -> Array:
+    """Roughly the s where slope s + curvature (exp(skew s) - 1 - skew s) / skew**2 is spent."""
+    reach = np.minimum(NEGLIGIBLE / np.abs(slope), np.sqrt(2 * NEGLIGIBLE / curvature))
+    for _ in range(3):
+        # The offset avoids 0 / 0; the answer need not be exact.
+        bent = skew * reach + 1e-6
+        grown = np.expm1(bent)
+        fall = slope * reach + curvature * reach**2 * (grown - bent) / bent**2
+        elasticity = (slope * reach + curvature * reach**2 * grown / bent) / fall
+        reach = reach * (NEGLIGIBLE / fall) ** (1 / elasticity)
+    return reach
+
+
+def _choose_side(far: TailTerms, wanted: Array, log_density: Array) -> TailTerms:
+    """The far tail's terms where it is the one wanted, and its complement's elsewhere."""
+    log_near = log1mexp(far.log_tail)
+    odds = np.exp(far.log_tail - log_near)
+    first = -odds * far.first
+    second = -odds * (far.second + far.first**2) - first**2
+    vanished = ~(odds > 0) & (log_density < -700)
+    log_near, first, second = (np.where(vanished, 0.0, term) for term in (log_near, first, second))
+    near = (log_near, log_near - log_density, first, second)
+    return TailTerms(*(np.where(wanted, *pair) for pair in zip(far, near, strict=True)))
+
+
+def _nearly_normal_tail(q: Array, w: Array) -> TailTerms:
+    side = np.where(w >= 0, 1.0, -1.0)
+    slope, curvature = np.abs(w) * special.exprel(q * w), np.exp(q * w)
+    reach = _reach(slope, curvature, side * q)
+    steps = _NODES[:, None] * reach
+    fall = slope * steps + curvature * steps**2 * exp_remainder(side * q * steps, 0)
+    masses = _WEIGHTS[:, None] * np.exp(-fall)
+    total = masses.sum(axis=0)
+    points = w + side * steps
+    cubes = points * points * points
+    score = -stirling_error(q, 1) - cubes * exp_remainder(q * points, 1)
+    bend = -stirling_error(q, 2) - cubes * points * exp_remainder(q * points, 2)
+    first = (masses * score).sum(axis=0) / total
+    second = (masses * (bend + (score - first) ** 2)).sum(axis=0) / total
+    log_density, log_ratio = prentice_log_density(q, w), np.log(total * reach)
+    far = TailTerms(log_density + log_ratio, log_ratio, first, second)
+    return _choose_side(far, side > 0, log_density)
+
+
+def _skewed_tail(q: Array, w: Array, upper: bool) -> TailTerms:
+    """Through the incomplete gamma function at shape 1 / q**2 and x = shape exp(q w)."""
+    shape = 1 / (q * q)
+    log_x = np.log(shape) + q * w
+    gamma = gamma_tail(shape, log_x, upper)
+    by_x = (-1.0 if upper else 1.0) * np.exp(-gamma.log_ratio)
+    by_x_x = np.where(by_x == 0, 0.0, by_x * (shape - np.exp(log_x) - by_x))
+    by_x_shape = by_x * (log_x - special.digamma(shape) - gamma.first)
+    shape_slope, x_slope = -2 * shape / q, w - 2 / q
+    first = gamma.first * shape_slope + by_x * x_slope
+    second = (
+        gamma.second * shape_slope**2
+        + 2 * by_x_shape * shape_slope * x_slope
+        + by_x_x * x_slope**2
+        + gamma.first * 6 * shape**2
+        + by_x * 2 * shape
+    )
+    return TailTerms(gamma.log_tail, gamma.log_ratio - np.log(np.abs(q)), first, second)

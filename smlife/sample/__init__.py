@@ -1,0 +1,1 @@
+"""Formulas, alignment and checks: user input in, clean arrays out."""

@@ -1,0 +1,127 @@
+"""Centres and decorrelates a design, and finds its constant and its collinear columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from smlife.numerics import Array
+
+_BLOCK = 8192
+# The share of a column's spread left once the earlier columns are projected out, as in R's lm.
+_COLLINEAR = 1e-7
+# Below this share, cross-products have too few digits left and a QR factor decides.
+_NEARLY_COLLINEAR = 1e-3
+
+
+class CollinearColumn(ValueError):
+    """Column ``column`` is a linear combination of the columns ``others``."""
+
+    def __init__(self, column: int, others: list[int]) -> None:
+        super().__init__(column, others)
+        self.column, self.others = column, others
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Standard covariates z = (x - mean) @ to_coefficients, uncorrelated with unit variance.
+
+    Coefficients are ``to_coefficients @ slopes + constant * intercept``. ``constant`` combines the
+    columns into a column of ones, and is None if nothing does.
+    """
+
+    mean: Array
+    spread: Array
+    to_coefficients: Array
+    constant: Array | None
+
+    @property
+    def size(self) -> int:
+        return self.to_coefficients.shape[1]
+
+    @property
+    def origin_shift(self) -> Array:
+        """What each slope adds to the linear predictor at the covariates' mean."""
+        return self.mean @ self.to_coefficients
+
+    def standardise(self, design: Array) -> Array:
+        """The standard covariates, one row of the result for each."""
+        return self.to_coefficients.T @ (design.T - self.mean[:, None])
+
+    @classmethod
+    def of(cls, design: Array, weights: Array | None) -> Basis:
+        count = design.shape[1]
+        total = len(design) if weights is None else weights.sum()
+        mean = (design.sum(axis=0) if weights is None else weights @ design) / total
+        gram = sum(block @ block.T for block in _centred_blocks(design, mean, weights)) / total
+        spread = np.sqrt(np.diag(gram))
+        varying = np.flatnonzero(spread > 1e-13 * np.abs(mean))
+        scale = spread[varying]
+        factor = _cholesky(gram[np.ix_(varying, varying)] / np.outer(scale, scale))
+        if factor is None:
+            factor = np.empty((0, len(varying)))
+            for block in _centred_blocks(design, mean, weights):
+                scaled = block[varying].T / (scale * np.sqrt(total))
+                factor = np.linalg.qr(np.vstack([factor, scaled]), mode="r")
+            kept, relations = _independent(factor)
+            factor = np.linalg.qr(factor[:, kept], mode="r")
+        else:
+            kept, relations = list(range(len(varying))), {}
+        # Each relation combines columns into something constant over the rows.
+        constants = {int(k): np.eye(1, count, k)[0] for k in set(range(count)) - set(varying)}
+        for k, relation in relations.items():
+            constants[int(varying[k])] = np.zeros(count)
+            constants[int(varying[k])][varying] = relation / scale
+        to_coefficients = np.zeros((count, len(kept)))
+        to_coefficients[varying[kept]] = np.linalg.inv(factor) / scale[kept, None]
+        return cls(mean, spread, to_coefficients, _one_constant(constants, mean, spread))
+
+
+def _centred_blocks(design: Array, mean: Array, weights: Array | None) -> Iterator[Array]:
+    for start in range(0, len(design), _BLOCK):
+        block = design[start : start + _BLOCK].T - mean[:, None]
+        yield block if weights is None else block * np.sqrt(weights[start : start + _BLOCK])
+
+
+def _cholesky(correlation: Array) -> Array | None:
+    try:
+        factor = np.linalg.cholesky(correlation).T
+    except np.linalg.LinAlgError:
+        return None
+    return factor if np.all(np.diag(factor) > _NEARLY_COLLINEAR) else None
+
+
+def _independent(factor: Array) -> tuple[list[int], dict[int, Array]]:
+    """The columns independent of the earlier ones, and for each other a combination that is 0."""
+    kept: list[int] = []
+    relations = {}
+    orthogonal = np.empty((len(factor), 0))
+    for k, column in enumerate(factor.T):
+        rest = column - orthogonal @ (column @ orthogonal)
+        rest -= orthogonal @ (rest @ orthogonal)
+        if np.linalg.norm(rest) > _COLLINEAR:
+            kept.append(k)
+            orthogonal = np.column_stack([orthogonal, rest / np.linalg.norm(rest)])
+        else:
+            weights = np.linalg.lstsq(factor[:, kept], column, rcond=None)[0]
+            relations[k] = np.eye(1, factor.shape[1], k)[0]
+            relations[k][kept] = -np.where(np.abs(weights) > _COLLINEAR, weights, 0.0)
+    return kept, relations
+
+
+def _one_constant(constants: dict[int, Array], mean: Array, spread: Array) -> Array | None:
+    """The one combination that gives ones. A second, or one that gives zeros, is collinearity."""
+    found = None
+    for column, combination in sorted(constants.items()):
+        level = combination @ mean
+        vanishes = abs(level) <= _COLLINEAR * (np.abs(combination) @ (np.abs(mean) + spread))
+        if not vanishes and found is None:
+            found = combination / level
+            continue
+        if not vanishes and found is not None:
+            combination = combination - level * found
+        others = np.flatnonzero(np.abs(combination) > 1e-9 * np.abs(combination).max())
+        raise CollinearColumn(column, [int(k) for k in others if k != column])
+    return found

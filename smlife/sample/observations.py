@@ -1,0 +1,86 @@
+"""The checked arrays that estimation works on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from smlife.numerics import Array
+
+#: The key of the main design; the others are keyed by the parameter that they act on.
+MAIN = ""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Each event lies in (lower, upper], or at that time if the two are equal.
+
+    ``designs`` hold only the columns whose coefficients are estimated, and ``offsets`` the known
+    part of each linear predictor.
+    """
+
+    lower: Array
+    upper: Array
+    entry: Array | None = None
+    cutoff: Array | None = None
+    weights: Array | None = None
+    designs: Mapping[str, Array] = field(default_factory=dict)
+    offsets: Mapping[str, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def counts(self) -> Array:
+        """The weights, which are 1 unless given."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def truncated(self) -> bool:
+        return self.entry is not None or self.cutoff is not None
+
+    @property
+    def exact(self) -> Array:
+        return self.lower == self.upper
+
+    @property
+    def failed(self) -> Array:
+        """The rows whose event is known to have happened."""
+        return self.upper < np.inf
+
+    def columns(self) -> list[Array]:
+        """Everything that tells one row from another, weights aside."""
+        vectors = [self.lower, self.upper, self.entry, self.cutoff, *self.offsets.values()]
+        matrices = [column for design in self.designs.values() for column in design.T]
+        return [vector for vector in vectors if vector is not None] + matrices
+
+    def take(self, rows: Array, weights: Array | None) -> Observations:
+        """These rows, with new weights."""
+        return Observations(
+            self.lower[rows],
+            self.upper[rows],
+            None if self.entry is None else self.entry[rows],
+            None if self.cutoff is None else self.cutoff[rows],
+            weights,
+            {key: design[rows] for key, design in self.designs.items()},
+            {key: offset[rows] for key, offset in self.offsets.items()},
+        )
+
+    def collapsed(self) -> tuple[Observations, Array]:
+        """The distinct rows in a canonical order with summed weights, and where each row went."""
+        order = np.argsort(self.lower)
+        if np.all(np.diff(self.lower[order]) > 0):
+            starts = np.ones(len(self), dtype=bool)
+        else:
+            columns = self.columns()
+            order = np.lexsort(columns[::-1])
+            starts = np.zeros(len(self), dtype=bool)
+            starts[0] = True
+            for column in columns:
+                ordered = column[order]
+                starts[1:] |= ordered[1:] != ordered[:-1]
+        destination = np.empty(len(self), dtype=np.intp)
+        destination[order] = np.cumsum(starts) - 1
+        return self.take(order[starts], np.bincount(destination, self.weights)), destination
