@@ -92,7 +92,11 @@ def _restate(at: Climbers, chart: Array, anchor: _Anchor, outputs: list[Array]) 
     best = mismatch.argmin(axis=1)
     best[np.isnan(mismatch[each, best])] = -1
     chosen = table[:, each, best].T
-    chart[:, 0], chart[:, 1], chart[:, 2 + shapes] = _LEVELS[best], chosen[:, 0], chosen[:, 1 : count + 1]
+    chart[:, 0], chart[:, 1], chart[:, 2 + shapes] = (
+        _LEVELS[best],
+        chosen[:, 0],
+        chosen[:, 1 : count + 1],
+    )
     slopes = chart[:, 2:]
     hessian -= hessian[:, :, scale, None] * slopes[:, None]
     hessian -= hessian[:, None, scale] * slopes[:, :, None]

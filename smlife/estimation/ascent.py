@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from smlife.estimation.exchange import in_stable_order
 from smlife.estimation.newton import Climbers, climb
 from smlife.estimation.problem import Problem
 from smlife.estimation.verdict import End, judge
@@ -59,7 +60,9 @@ def _repeats(end: End, other: End) -> bool:
     return end.verdict == "failed" and gap < 1e-3 and end.value < other.value + NEGLIGIBLE_GAIN
 
 
-def _climb(problem: Problem, starts: Array, floor: float, iterations: int) -> tuple[Climbers, Array]:
+def _climb(
+    problem: Problem, starts: Array, floor: float, iterations: int
+) -> tuple[Climbers, Array]:
     abandon = _Abandon(problem, floor, iterations) if len(starts) > 1 else None
     ascent = climb(problem.objective, starts, problem.terrain, iterations, abandon)
     order = np.argsort(-ascent.ends.value, kind="stable")
@@ -68,7 +71,7 @@ def _climb(problem: Problem, starts: Array, floor: float, iterations: int) -> tu
     resting = np.isinf(ascent.ends.theta[order]).sum(axis=1)
     repeated = (np.diff(values) > -1e-8) & (np.diff(resting) == 0) & converged[:-1]
     order = order[np.r_[True, ~repeated][: len(order)]]
-    return ascent.ends[order], ascent.converged[order]
+    return in_stable_order(problem, ascent.ends[order]), ascent.converged[order]
 
 
 class _Abandon:

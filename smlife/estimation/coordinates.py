@@ -14,6 +14,7 @@ from smlife.estimation.spec import RATIOS, Spec
 from smlife.estimation.terms import CENTRE, Layout, shift_input, slope_input, terms_of, value_input
 from smlife.numerics import Array
 from smlife.numerics.expression import ZERO, symbol
+from smlife.numerics.kernel import as_table
 from smlife.sample.observations import MAIN
 
 
@@ -84,7 +85,9 @@ class Coordinates:
                 inputs[slope_input(key)] = offsets[key][rows]
                 continue
             predictor = theta[:, self.slices[key]] @ covariates[key][:, rows]
-            inputs[slope_input(key)] = predictor + offsets[key][rows] if key in offsets else predictor
+            inputs[slope_input(key)] = (
+                predictor + offsets[key][rows] if key in offsets else predictor
+            )
         return inputs
 
     def _shifts(self, slopes: Mapping[str, Array]) -> dict[str, Any]:
@@ -109,9 +112,17 @@ class Coordinates:
             jacobian[k, columns] = self._origin_shifts[key][:, 0]
         return jacobian
 
+    def chain(self, slopes: Array, covariates: Mapping[str, Array]) -> Array:
+        """Rows by coordinates, from each row's gradient in the scalars and then the predictors."""
+        count = len(slopes) - len(self.slices)
+        gradient = slopes[:count].T @ self.scalar_jacobian[:count]
+        for slope, (key, columns) in zip(slopes[count:], self.slices.items(), strict=True):
+            gradient[:, columns] += (slope * covariates[key]).T
+        return gradient
+
     def to_points(self, theta: Array) -> Points:
         with np.errstate(all="ignore"):
-            links = _columns(self.terms.to_point(self.inputs(theta)), len(theta))
+            links = as_table(self.terms.to_point(self.inputs(theta)), len(theta))
         slopes = {key: theta[:, columns] for key, columns in self.slices.items()}
         return Points(dict(zip(self.terms.family.names, links.T, strict=True)), slopes)
 
@@ -123,16 +134,18 @@ class Coordinates:
             theta[:, columns] = points.slopes.get(key, 0.0)
         inputs = self.inputs(theta) | {k: v[:, None] for k, v in points.links.items()}
         with np.errstate(all="ignore"):
-            theta[:, : len(self.names)] = _columns(self.terms.from_point(inputs), count)
+            theta[:, : len(self.names)] = as_table(self.terms.from_point(inputs), count)
         return theta
 
     def to_literal(self, theta: Array) -> tuple[Array, Array]:
         """One point in the literal coordinates, and the Jacobian of that map."""
         count = len(self.names)
         with np.errstate(all="ignore"):
-            outputs = _columns(self.terms.to_literal(self.inputs(theta[None])), 1)[0]
+            outputs = as_table(self.terms.to_literal(self.inputs(theta[None])), 1)[0]
         jacobian = np.eye(self.size)
-        jacobian[:count] = outputs[count:].reshape(count, len(self.terms.scalars)) @ self.scalar_jacobian
+        jacobian[:count] = (
+            outputs[count:].reshape(count, len(self.terms.scalars)) @ self.scalar_jacobian
+        )
         return np.r_[outputs[:count], theta[count:]], jacobian
 
     @cached_property
@@ -141,13 +154,6 @@ class Coordinates:
         family = self.terms.family
         flags = [family[k].may_be_zero and k not in self.spec.varying for k in self.names]
         return np.r_[flags, np.zeros(self.size - len(flags))].astype(bool)
-
-
-def _columns(outputs: list[Array], count: int) -> Array:
-    table = np.empty((count, len(outputs)))
-    for k, output in enumerate(outputs):
-        table[:, k : k + 1] = output
-    return table
 
 
 def _closure(spec: Spec) -> int | None:

@@ -37,7 +37,9 @@ class Likelihood:
         self._triangle = np.triu_indices(count)
         # While summing, the slopes follow the scalars, of which some may be shifts.
         extra = count - len(coordinates.names)
-        self._slices = {k: slice(s.start + extra, s.stop + extra) for k, s in coordinates.slices.items()}
+        self._slices = {
+            k: slice(s.start + extra, s.stop + extra) for k, s in coordinates.slices.items()
+        }
         self._width = coordinates.size + extra
         self._fold = None
         if extra:
@@ -54,7 +56,9 @@ class Likelihood:
 
     def __call__(self, theta: Array) -> Evaluation:
         count, width = len(theta), self._width
-        sums = Evaluation(np.zeros(count), np.zeros((count, width)), np.zeros((count, width, width)))
+        sums = Evaluation(
+            np.zeros(count), np.zeros((count, width)), np.zeros((count, width, width))
+        )
         with np.errstate(all="ignore"):
             for points, group, rows, inputs in self._blocks(theta):
                 kernel = self.terms.kernel(group.kind, 2)
@@ -80,7 +84,9 @@ class Likelihood:
                     table[0] -= group.log_t[rows] + self.rows.scaling.centre
                 covariates = {key: group.covariates[key][:, rows] for key in self._slices}
                 values[group.source[rows]] += group.sign * table[0]
-                scores[group.source[rows]] += group.sign * chain(table[1:], self.coordinates, covariates)
+                scores[group.source[rows]] += group.sign * self.coordinates.chain(
+                    table[1:], covariates
+                )
         return values, scores
 
     def event_log_density(self, theta: Array, shift: float = 0.0) -> Array:
@@ -106,7 +112,9 @@ class Likelihood:
                 size = -(-len(group) // -(-len(group) // most))
                 for start in range(0, len(group), size):
                     rows = slice(start, min(start + size, len(group)))
-                    inputs = self.coordinates.row_inputs(some, group.covariates, group.offsets, rows)
+                    inputs = self.coordinates.row_inputs(
+                        some, group.covariates, group.offsets, rows
+                    )
                     inputs["log t"] = group.log_t[rows]
                     if group.log_upper is not None:
                         inputs["log upper"] = group.log_upper[rows]
@@ -154,15 +162,6 @@ def tabulate(kernel: Kernel, inputs: dict[str, Any], shape: tuple[int, ...]) -> 
             for k, output in enumerate(kernel.with_exact_zeros(cells)):
                 table[k][undefined] = output
     return table
-
-
-def chain(slopes: Array, coordinates: Coordinates, covariates: dict[str, Array]) -> Array:
-    """Rows by coordinates, from each row's gradient in the live scalars and the predictors."""
-    count = len(coordinates.terms.live_scalars)
-    scores = slopes[:count].T @ coordinates.scalar_jacobian[:count]
-    for slope, (key, columns) in zip(slopes[count:], coordinates.slices.items(), strict=True):
-        scores[:, columns] += (slope * covariates[key]).T
-    return scores
 
 
 def _checked(term: Array, group: Group) -> Array:

@@ -138,7 +138,9 @@ def _climb(
         trial = objective(objective.arrive(here, target)[going])
         rise = trial.value - best.value[live]
         # Near the top the gain drowns in rounding error, and the step is trusted.
-        better = (rise > 0) | (~back & (gain < 10 * terrain.tolerance) & (rise > -terrain.tolerance))
+        better = (rise > 0) | (
+            ~back & (gain < 10 * terrain.tolerance) & (rise > -terrain.tolerance)
+        )
         drowned = ~better & ~back & (promise[going] < _ROUNDING_GAIN)
         retry = ~better & ~back & ~drowned & (rise > -10 - 100 * gain)
         radius[live] = _next_radius(radius[live], length, rise / gain, better, back, retry)

@@ -40,7 +40,9 @@ class Scaling:
         self, designs: Mapping[str, Array], offsets: Mapping[str, Array], rows: Array
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         """The standard covariates and the centred offsets of some rows."""
-        covariates = {key: np.empty((self.size(key), len(rows))) for key in designs if self.size(key)}
+        covariates = {
+            key: np.empty((self.size(key), len(rows))) for key in designs if self.size(key)
+        }
         for start in range(0, len(rows), _BLOCK):
             block = slice(start, start + _BLOCK)
             for key, target in covariates.items():
@@ -174,4 +176,6 @@ def _systematic(weights: Array, places: int) -> tuple[Array, Array]:
     inner = np.cumsum(weights[1:-1])
     targets = (np.arange(places) + 0.5) * (inner[-1] / places)
     picks, hits = np.unique(np.searchsorted(inner, targets) + 1, return_counts=True)
-    return np.r_[0, picks, len(weights) - 1], np.r_[weights[0], hits * inner[-1] / places, weights[-1]]
+    return np.r_[0, picks, len(weights) - 1], np.r_[
+        weights[0], hits * inner[-1] / places, weights[-1]
+    ]

@@ -61,19 +61,29 @@ class _Rung:
 class Search:
     """Fits models to one set of rows, remembering each so that sub-models are fitted once."""
 
-    def __init__(self, rows: Rows, effort: float = 1.0) -> None:
-        self.rows, self.effort = rows, effort
+    def __init__(self, rows: Rows, effort: float = 1.0, iterations: int | None = None) -> None:
+        self.rows, self.effort, self._limit = rows, effort, iterations
+        self._iterations = ITERATIONS if iterations is None else iterations
         self.fits: dict[Spec, Fit] = {}
         self._smaller: Search | None = None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Search, (self.rows, self.effort, self._limit)
 
     def fit(self, spec: Spec) -> Fit:
         if spec not in self.fits:
             self.fits[spec] = self._fit(Problem(spec, self.rows))
         return self.fits[spec]
 
+    def fit_with(self, spec: Spec, starts: Array) -> Fit:
+        """The search with further starts."""
+        problem = Problem(spec, self.rows)
+        ends = distinct([*self.fit(spec).ends, *self._ascend(problem, starts)])
+        return _chosen(problem, ends, self._ladder(problem, self.fits.__contains__)[0])
+
     def _fit(self, problem: Problem) -> Fit:
         if problem.concave:
-            ends = ascend(problem, Starts(problem).central())
+            ends = self._ascend(problem, Starts(problem).central())
             if ends and ends[0].verdict != "failed":
                 return _chosen(problem, ends, [])
         if len(self.rows.data) > _SEARCHED_IN_FULL:
@@ -81,7 +91,13 @@ class Search:
         rungs, lifted = self._ladder(problem)
         floor = max((rung.value for rung in rungs), default=-np.inf)
         starts = np.concatenate([*lifted, Starts(problem).spread(self._count(problem.spec))])
-        return _chosen(problem, _finished(problem, ascend(problem, starts, floor), floor), rungs)
+        ends = self._ascend(problem, starts, floor)
+        return _chosen(
+            problem, _finished(problem, ends, floor) if self._limit is None else ends, rungs
+        )
+
+    def _ascend(self, problem: Problem, starts: Array, floor: float = -np.inf) -> list[End]:
+        return ascend(problem, starts, floor, self._iterations)
 
     def _count(self, spec: Spec) -> int:
         family = spec.variant.family
@@ -120,7 +136,7 @@ class Search:
         if self._smaller is None:
             size = len(self.rows.data) // _GROWTH
             size = _THINNED if size < _SEARCHED_IN_FULL else size
-            self._smaller = Search(self.rows.thinned(size), self.effort)
+            self._smaller = Search(self.rows.thinned(size), self.effort, self._limit)
         rough = self._smaller.fit(problem.spec)
         bar = rough.best.value - _DECISIVE
         rivals = [
@@ -131,15 +147,19 @@ class Search:
         rivals.sort(key=lambda end: end.verdict != "regular")
         affordable = len(self.rows.data) < _GROWTH * _SEARCHED_IN_FULL
         room = ceil(self.effort * (3 if affordable else 1))
-        ends = ascend(problem, np.array([end.theta for end in [rough.best, *rivals[:room]]]))
+        ends = self._ascend(problem, np.array([end.theta for end in [rough.best, *rivals[:room]]]))
         fitted = self._smaller.fits
-        rungs, lifted = self._ladder(problem, lambda spec: spec in fitted and fitted[spec].best.value > bar)
+        rungs, lifted = self._ladder(
+            problem, lambda spec: spec in fitted and fitted[spec].best.value > bar
+        )
         floor = max((rung.value for rung in rungs), default=-np.inf)
-        if not any(end.verdict == "regular" and end.value >= floor - NEGLIGIBLE_GAIN for end in ends):
+        if not any(
+            end.verdict == "regular" and end.value >= floor - NEGLIGIBLE_GAIN for end in ends
+        ):
             # A limit on few rows is often a maximum on many, so look inward again.
             highest = int(np.argmax([rung.value for rung in rungs])) if rungs else 0
             starts = [*lifted[highest : highest + 1], Starts(problem).spread(2 * room)]
-            ends = distinct(ends + ascend(problem, np.concatenate(starts), floor))
+            ends = distinct(ends + self._ascend(problem, np.concatenate(starts), floor))
         return _chosen(problem, ends, rungs)
 
 
@@ -182,9 +202,13 @@ def _below(spec: Spec) -> Iterator[tuple[Spec, Lift]]:
         yield plain, lambda point, _: point
     for inner, nesting in submodels(baseline):
         # Chen's model fixes the scale, so it would make the search depend on the time unit.
-        if set(inner.family.scales) - set(inner.free) and set(baseline.family.scales) <= set(baseline.free):
+        if set(inner.family.scales) - set(inner.free) and set(baseline.family.scales) <= set(
+            baseline.free
+        ):
             continue
-        if not shape_designs or (inner.family is baseline.family and shape_designs <= set(inner.free)):
+        if not shape_designs or (
+            inner.family is baseline.family and shape_designs <= set(inner.free)
+        ):
             yield replace(spec, baseline=inner), nesting.lift
 
 

@@ -44,7 +44,9 @@ class Starts:
         problem = self.problem
         centres = {"scale": problem.location, "shape": -np.log(problem.spread)}
         centres["spread"] = np.log(problem.spread)
-        links = {p.name: np.array([centres.get(p.role, 0.0)]) for p in self.baseline.family.parameters}
+        links = {
+            p.name: np.array([centres.get(p.role, 0.0)]) for p in self.baseline.family.parameters
+        }
         start = self._coordinates(links | self._fixed_links(self.baseline, 1))
         # An outlier can make this start very poor; a wider law never is.
         wider = {"shape": -1.0, "spread": 1.0}
@@ -52,7 +54,10 @@ class Starts:
         step = np.zeros(start.shape[1])
         step[: len(problem.spec.free)] = [wider.get(family[k].role, 0.0) for k in problem.spec.free]
         for _ in range(5 if step.any() else 0):
-            if problem.likelihood.value(start)[0] > -(5 + abs(centres["spread"])) * problem.rows.total:
+            if (
+                problem.likelihood.value(start)[0]
+                > -(5 + abs(centres["spread"])) * problem.rows.total
+            ):
                 break
             start = start + step
         return start
@@ -132,15 +137,16 @@ class Starts:
         widest = masses == masses.max(axis=1, keepdims=True)
         ends = np.where(turn % 4 < 2, ends, np.where(widest, 1.0, anywhere))
         widths = np.where(turn % 4 < 2, masses, np.where(widest, 1.0, masses))
-        shares = [weight_links(list(row)) for row in np.log(masses)]
         layings = []
         for boldness in (1.0, 0.4):
-            links = {name: np.array([share[name] for share in shares]) for name in shares[0]}
+            links = weight_links(np.log(masses).T)
             column = size - 1
             for k, variant in enumerate(component_variants(self.baseline)):
                 own = 0.5 + boldness * (cube[:, column:] - 0.5)
                 window = ends[:, k] - widths[:, k] * np.array([[0.9], [0.5], [0.1]])
-                laid = self._in_window(variant, own, np.interp(window, self._ranks, self._empirical[0]))
+                laid = self._in_window(
+                    variant, own, np.interp(window, self._ranks, self._empirical[0])
+                )
                 links |= {family.parts[k].names[name]: value for name, value in laid.items()}
                 column += len(variant.family.names)
             layings.append(links)
@@ -176,7 +182,11 @@ class Starts:
 
 
 def _stretched(
-    variant: Variant, links: dict[str, Array], levels: Array, width: Array | float, chosen: Array | bool
+    variant: Variant,
+    links: dict[str, Array],
+    levels: Array,
+    width: Array | float,
+    chosen: Array | bool,
 ) -> dict[str, Array]:
     """Rescale the exponents of time so that two quantiles lie ``width`` apart."""
     signs = {"shape": 1.0, "spread": -1.0}
@@ -190,7 +200,9 @@ def _stretched(
     return links | {k: links[k] + signs[variant.family[k].role] * change for k in exponents}
 
 
-def _placed(variant: Variant, links: dict[str, Array], level: float, time: Array | float) -> dict[str, Array]:
+def _placed(
+    variant: Variant, links: dict[str, Array], level: float, time: Array | float
+) -> dict[str, Array]:
     """Set the scale so that the log cumulative hazard at ``time`` is ``level``."""
     quantile = evaluator(variant).guess_log_quantile(level, links)
     return links | {variant.family.scales[0]: time - np.where(np.isfinite(quantile), quantile, 0.0)}

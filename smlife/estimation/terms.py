@@ -140,7 +140,9 @@ class Terms:
 
     @cached_property
     def from_point(self) -> Kernel:
-        values = {p.name: p.unit_free_link.natural_expr(symbol(p.name)) for p in self.family.parameters}
+        values = {
+            p.name: p.unit_free_link.natural_expr(symbol(p.name)) for p in self.family.parameters
+        }
         if self._closure:
             values |= self._closure.absorb(values, self._shift(MAIN))
         paper = to_paper(self.family.parameters, values, self._log_unit(values))
@@ -158,7 +160,8 @@ class Terms:
         paper = to_paper(self.family.parameters, values, self._log_unit(values))
         links = [
             symbol(value_input(name))
-            if name in self.in_paper_form or (self.layout.intercept and name == self.family.scales[0])
+            if name in self.in_paper_form
+            or (self.layout.intercept and name == self.family.scales[0])
             else self.family[name].link.link_expr(paper[name])
             for name in self.layout.free
         ]
@@ -169,6 +172,16 @@ class Terms:
     def row_links(self) -> Kernel:
         """The unit-free links of ``row_values``."""
         return Kernel(self._unit_free_links(self.row_values))
+
+    @cached_property
+    def row_link_slopes(self) -> Kernel:
+        """For each of those, its gradient in ``scalars`` and then in the sloped predictors."""
+        variables = [
+            *map(symbol, self.scalars),
+            *(symbol(slope_input(k)) for k in self.layout.sloped),
+        ]
+        links = self._unit_free_links(self.row_values)
+        return Kernel([slope for link in links for slope in gradient(link, variables)])
 
     def _unit_free_links(self, values: Values) -> list[Expr]:
         return [p.unit_free_link.link_expr(values[p.name]) for p in self.family.parameters]

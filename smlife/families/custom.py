@@ -123,7 +123,9 @@ def _with_time_powers(name: str, log_cumhaz: Expr, parameters: list[Parameter]) 
         replace(
             parameter,
             time_power=float(row[0]),
-            time_power_per={p.name: float(v) for p, v in zip(parameters, row[1:], strict=True) if v},
+            time_power_per={
+                p.name: float(v) for p, v in zip(parameters, row[1:], strict=True) if v
+            },
         )
         for parameter, row in zip(parameters, powers, strict=True)
     ]

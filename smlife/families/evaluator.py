@@ -10,12 +10,14 @@ from smlife.families.family import Family, Variant
 from smlife.families.law import Law
 from smlife.families.parameters import to_paper, to_unit_free
 from smlife.numerics import Array
+from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import Expr, constant, symbol
 from smlife.numerics.functions import if_less, log1mexp, vanish_if_undefined
 from smlife.numerics.kernel import Kernel
 from smlife.numerics.special import LOG_HALF
 
 ARGUMENT = symbol("argument")
+_BLOCK = 16384
 
 
 def _exact_near_one(own: Expr, other: Expr) -> Expr:
@@ -52,6 +54,18 @@ class Evaluator:
             self._kernels[quantity] = Kernel([QUANTITIES[quantity](self.law)])
         return _run(self._kernels[quantity], log_t, links)
 
+    def gradient(self, quantity: str, log_t: Array, links: Mapping[str, Array]) -> Array:
+        """A quantity's derivatives in each link and then in log t, along a new last axis."""
+        key = f"gradient of {quantity}"
+        if key not in self._kernels:
+            variables = [*map(symbol, self.family.names), ARGUMENT]
+            self._kernels[key] = Kernel(gradient(QUANTITIES[quantity](self.law), variables))
+        with np.errstate(all="ignore"):
+            slopes = self._kernels[key].with_exact_zeros({**links, "argument": log_t})
+        return np.stack(
+            np.broadcast_arrays(*slopes, log_t, *links.values())[: len(slopes)], axis=-1
+        )
+
     def guess_log_quantile(self, log_cumhaz: Array | float, links: Mapping[str, Array]) -> Array:
         """The family's own inverse, which may be approximate, or the exact one if it has none."""
         if self._inverse is None:
@@ -68,7 +82,9 @@ class Evaluator:
         result = np.array(np.broadcast_to(guess, miss.shape))
         inexact = ~(np.abs(miss) <= 1e-13 * (1 + np.abs(log_cumhaz)))
         if inexact.any():
-            columns = [np.broadcast_to(c, miss.shape)[inexact] for c in (log_cumhaz, *links.values())]
+            columns = [
+                np.broadcast_to(c, miss.shape)[inexact] for c in (log_cumhaz, *links.values())
+            ]
             result[inexact] = self._solve(result[inexact], columns, list(links))
         return result
 
@@ -105,7 +121,9 @@ class Evaluator:
         guess = np.where(np.isfinite(guess), guess, 0.0)
         args = tuple(columns)
         width = np.where(np.abs(miss(guess, *args)) < 1e-3, 1e-3, 1.0) * (1 + 1e-6 * np.abs(guess))
-        bracket = elementwise.bracket_root(miss, guess - width, guess + width, factor=4, args=args, maxiter=30)
+        bracket = elementwise.bracket_root(
+            miss, guess - width, guess + width, factor=4, args=args, maxiter=30
+        )
         tolerances = {"xatol": 1e-15, "fatol": 0.0}
         return elementwise.find_root(miss, bracket.bracket, args=args, tolerances=tolerances).x
 
@@ -118,7 +136,15 @@ _evaluator = lru_cache(maxsize=512)(Evaluator)
 
 
 def _run(kernel: Kernel, argument: Array | float, links: Mapping[str, Array]) -> Array:
+    inputs = {**links, "argument": np.asarray(argument, dtype=float)}
+    result = np.empty(np.broadcast_shapes(*map(np.shape, inputs.values())))
     with np.errstate(all="ignore"):
-        [result] = kernel({**links, "argument": np.asarray(argument, dtype=float)})
-    shape = np.broadcast_shapes(np.shape(argument), *map(np.shape, links.values()))
-    return np.asarray(result) if np.shape(result) == shape else np.broadcast_to(result, shape)
+        if result.size <= _BLOCK:
+            result[...] = kernel(inputs)[0]
+            return result
+        step = max(1, _BLOCK * len(result) // result.size)
+        long = [k for k, v in inputs.items() if np.ndim(v) == result.ndim and len(v) > 1]
+        for start in range(0, len(result), step):
+            block = slice(start, start + step)
+            result[block] = kernel(inputs | {k: inputs[k][block] for k in long})[0]
+    return result

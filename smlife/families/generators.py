@@ -9,7 +9,7 @@ from smlife.families.inverses import before_cdf_power, before_gamma_generator
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter
 from smlife.numerics.expression import Expr, log
-from smlife.numerics.functions import log1p, log_expm1_exp, log_failure, log_softplus, flip
+from smlife.numerics.functions import flip, log1p, log_expm1_exp, log_failure, log_softplus
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 
 from smlife.families.family import Component, Family, Variant
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
+from smlife.numerics import Array
 from smlife.numerics.expression import ZERO, Expr, log
 from smlife.numerics.functions import if_less, log1p, logaddexp, vanish_if_undefined
 
@@ -43,7 +45,9 @@ def weight_names(count: int) -> list[str]:
     return ["p"] if count == 2 else [f"p_{k}" for k in range(1, count)]
 
 
-def weighted_laws(parts: Sequence[Component], log_t: Expr, values: Values) -> list[tuple[Expr, Law]]:
+def weighted_laws(
+    parts: Sequence[Component], log_t: Expr, values: Values
+) -> list[tuple[Expr, Law]]:
     """The log weight and the law of each component."""
     log_weights, log_left = [], ZERO
     for name in weight_names(len(parts)):
@@ -56,19 +60,19 @@ def weighted_laws(parts: Sequence[Component], log_t: Expr, values: Values) -> li
     return list(zip([*log_weights, log_left], laws, strict=True))
 
 
-def log_weights_of(point: Mapping[str, float], count: int) -> list[float]:
+def log_weights_of(links: Mapping[str, Any], count: int) -> list[Any]:
     """The log weight of each of ``count`` components, from the links of their shares."""
     log_weights, log_left = [], 0.0
     for name in weight_names(count):
-        log_weights.append(log_left - np.logaddexp(0, -point[name]))
-        log_left -= np.logaddexp(0, point[name])
+        log_weights.append(log_left - np.logaddexp(0, -links[name]))
+        log_left = log_left - np.logaddexp(0, links[name])
     return [*log_weights, log_left]
 
 
-def weight_links(log_weights: Sequence[float]) -> dict[str, float]:
-    """The inverse of ``log_weights_of``. The weights need not sum to 1."""
+def weight_links(log_weights: Array) -> dict[str, Any]:
+    """The inverse of ``log_weights_of``, along the first axis. The weights need not sum to 1."""
     return {
-        name: float(log_weights[k] - np.logaddexp.reduce(log_weights[k + 1 :]))
+        name: log_weights[k] - np.logaddexp.reduce(log_weights[k + 1 :])
         for k, name in enumerate(weight_names(len(log_weights)))
     }
 

@@ -85,7 +85,12 @@ _STEPS = (
         lambda point, depth: {"c": point["scale"] + depth / exp(point["shape"]), "a": depth},
         _LIMIT,
     ),
-    _Step(classical.EXPONENTIATED_EXPONENTIAL, _GG.fix(growth=0), {"power": "power"}, _scale_as("rate")),
+    _Step(
+        classical.EXPONENTIATED_EXPONENTIAL,
+        _GG.fix(growth=0),
+        {"power": "power"},
+        _scale_as("rate"),
+    ),
     _Step(_GG, EGWG.fix(b=0, d=1), {"power": "theta"}, _from_gompertz("c", "a")),
     _Step(_GG, EGGM.fix(alpha=1, lam=0), {"power": "beta"}, _from_gompertz("kappa", "sigma")),
     _Step(
@@ -262,7 +267,7 @@ def _joined(
             lifted |= {slot.names[name]: value for name, value in own.items()}
         log_weights = np.full(len(slots), -depth)
         log_weights[list(places)] = log_weights_of(point, len(pieces))
-        return lifted | weight_links(list(log_weights))
+        return lifted | weight_links(log_weights)
 
     reasons = [nesting.irregular for nesting in nestings if nesting.irregular]
     if len(pieces) < len(slots):

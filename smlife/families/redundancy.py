@@ -65,5 +65,7 @@ def _probe(variant: Variant) -> Array:
         ordinary = np.float64(0.2 + 0.3 * np.sin(2.0 * k + 1))
         inputs[f"link {name}"] = family[name].link.to_link(value) if value in (0, 1) else ordinary
     with np.errstate(all="ignore"):
-        columns = Kernel(gradient(z, [links[name] for name in variant.free])).with_exact_zeros(inputs)
+        columns = Kernel(gradient(z, [links[name] for name in variant.free])).with_exact_zeros(
+            inputs
+        )
     return np.column_stack([np.broadcast_to(column, times.shape) for column in columns])

@@ -83,3 +83,11 @@ def _product_with_exact_zeros(left: Array, right: Array) -> Array:
     if np.isnan(product).any():
         return np.where((left == 0) | (right == 0), 0.0, product)
     return product
+
+
+def as_table(outputs: Sequence[Array], count: int) -> Array:
+    """Outputs that are scalars or columns of ``count`` values, side by side."""
+    table = np.empty((count, len(outputs)))
+    for k, output in enumerate(outputs):
+        table[:, k : k + 1] = output
+    return table

@@ -1,0 +1,1 @@
+"""Frozen distributions and their properties, each written once from its definition."""

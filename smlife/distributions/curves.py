@@ -1,0 +1,231 @@
+"""What a distribution is built on: the law of x = log t, for arrays of parameter values."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from smlife.families.evaluator import evaluator
+from smlife.families.family import Variant
+from smlife.families.generators import baseline_of
+from smlife.families.mixture import component_variants, log_weights_of
+from smlife.numerics import Array
+from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
+
+# So far out that only the leading order of a tail is left.
+FAR = 1e15
+_LANDMARK_LEVELS = np.array([-14.0, -4.0, -0.4, 1.5, 3.0])
+
+
+class Curve(ABC):
+    """Methods broadcast against ``shape``. Callers silence floating-point warnings."""
+
+    @abstractmethod
+    def __call__(self, quantity: str, x: Array | float) -> Array:
+        """One of the evaluator's quantities at finite x."""
+
+    @abstractmethod
+    def invert(self, log_cumhaz: Array) -> Array:
+        """The x of finite log cumulative hazards that are attained."""
+
+    @abstractmethod
+    def transform(self, change: Callable[[Array], Array]) -> Curve:
+        """The curve with ``change`` applied to each parameter array."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def origin(self) -> Array:
+        """The largest log time scale."""
+
+    def landmarks(self) -> list[Array]:
+        """Values of x near features that the curve's own quantiles may step over."""
+        return []
+
+    def without_scale(self) -> tuple[Curve, Array | float]:
+        """The curve shifted to a log scale of 0, and the shift, where that is a pure shift."""
+        return self, 0.0
+
+    def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return self.log_quantile(np.log(generator.standard_exponential(size)))
+
+    @cached_property
+    def log_survivors(self) -> Array:
+        """The log of the probability of never failing."""
+        ends = np.fmin(self("log_sf", self.origin + 700.0), self("log_sf", FAR))
+        return np.where(ends < -745.0, -np.inf, ends)
+
+    def log_quantile(self, log_cumhaz: Array) -> Array:
+        """As ``invert``, with -inf and inf at and past the ends of the range."""
+        inside = (log_cumhaz > -np.inf) & (log_cumhaz < np.log(-self.log_survivors))
+        safe = np.minimum(np.log(-self.log_survivors) - 1.0, 0.0)
+        x = self.invert(np.where(inside, log_cumhaz, safe))
+        beyond = np.where(log_cumhaz == -np.inf, -np.inf, np.inf)
+        return np.where(inside, x, np.where(np.isnan(log_cumhaz), np.nan, beyond))
+
+    def at(self, quantity: str, x: Array) -> Array:
+        """ "log_cdf" or "log_sf" at any x, the infinite ends included."""
+        value = self(quantity, np.where(np.isfinite(x), x, self.origin))
+        if quantity == "log_sf":
+            start, end = 0.0, self.log_survivors
+        else:
+            start, end = -np.inf, log1mexp(self.log_survivors)
+        return np.select([x == -np.inf, x == np.inf, np.isnan(x)], [start, end, np.nan], value)
+
+
+@dataclass(frozen=True)
+class FamilyCurve(Curve):
+    """A family at unit-free link values."""
+
+    variant: Variant
+    links: Mapping[str, Array]
+
+    def __call__(self, quantity: str, x: Array | float) -> Array:
+        return evaluator(self.variant)(quantity, x, self.links)
+
+    def invert(self, log_cumhaz: Array) -> Array:
+        return evaluator(self.variant).log_quantile(log_cumhaz, self.links)
+
+    def gradient(self, quantity: str, x: Array) -> Array:
+        """A quantity's derivatives in each link and then in x, along a new last axis."""
+        return evaluator(self.variant).gradient(quantity, x, self.links)
+
+    def transform(self, change: Callable[[Array], Array]) -> FamilyCurve:
+        changed = {k: change(link) if np.ndim(link) else link for k, link in self.links.items()}
+        return FamilyCurve(self.variant, changed)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, self.links.values()))
+
+    @property
+    def origin(self) -> Array:
+        scales = np.broadcast_arrays(*(self.links[name] for name in self.variant.family.scales))
+        return np.max(scales, axis=0)
+
+    def landmarks(self) -> list[Array]:
+        levels = _LANDMARK_LEVELS.reshape(-1, *[1] * max(len(self.shape), 1))
+        return [x for part in self.components() for x in part.log_quantile(levels)]
+
+    def without_scale(self) -> tuple[Curve, Array | float]:
+        scales = self.variant.family.scales
+        if len(scales) > 1:
+            return self, 0.0
+        return FamilyCurve(self.variant, {**self.links, scales[0]: np.zeros(())}), self.origin
+
+    def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Array:
+        if not self.variant.family.parts:
+            return super().sample(generator, size)
+        parts = self.components()
+        uniform, draws = generator.random(size), np.empty(size)
+        pending = np.ones(size, dtype=bool)
+        for part, log_weight in zip(parts, log_weights_of(self.links, len(parts)), strict=True):
+            uniform -= np.exp(log_weight)
+            own = pending & ((uniform < 0) | (part is parts[-1]))
+            rows = part.transform(lambda link, own=own: np.broadcast_to(link, size)[own])  # type: ignore[misc]
+            draws[own] = rows.sample(generator, (int(own.sum()),))
+            pending &= ~own
+        return draws
+
+    def components(self) -> list[FamilyCurve]:
+        """A mixture's components, also under a cure or an effect; none for a single family."""
+        family = self.variant.family
+        while not family.parts and (baseline := baseline_of(family)) is not None:
+            family = baseline
+        if not family.parts:
+            return []
+        variants = component_variants(Variant(family.name, family, self.variant.fixed_items))
+        return [
+            FamilyCurve(variant, {own: self.links[outer] for own, outer in part.names.items()})
+            for part, variant in zip(family.parts, variants, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class OrderCurve(Curve):
+    """The ``rank``-th smallest of ``count`` independent draws."""
+
+    parent: Curve
+    rank: Array
+    count: Array
+
+    def __call__(self, quantity: str, x: Array | float) -> Array:
+        log_cdf, log_sf = self.parent("log_cdf", x), self.parent("log_sf", x)
+        below, above = self.rank, self.count - self.rank + 1
+        lower, upper = (
+            _log_beta_tail(below, above, log_cdf, log_sf),
+            _log_beta_tail(above, below, log_sf, log_cdf),
+        )
+        if quantity in ("log_cdf", "log_sf", "log_cumhaz"):
+            own, other = (lower, upper) if quantity == "log_cdf" else (upper, lower)
+            value = np.where(other < LOG_HALF, log1mexp(other), own)
+            if quantity == "log_cumhaz":
+                return np.where(lower < LOG_HALF, flip(np.log(-lower)), np.log(-value))
+            return value
+        log_density = (
+            self.parent("log_density", x)
+            + np.where(below > 1, (below - 1) * log_cdf, 0.0)
+            + np.where(above > 1, (above - 1) * log_sf, 0.0)
+            - special.betaln(below, above)
+        )
+        if quantity == "log_density":
+            return log_density
+        # Far out, the tail is that of all the remaining draws together.
+        own, tail, many = (
+            (log_sf, upper, above) if quantity == "log_hazard" else (log_cdf, lower, below)
+        )
+        return np.where(own < -100, np.log(many) + self.parent(quantity, x), log_density - tail)
+
+    def invert(self, log_cumhaz: Array) -> Array:
+        below, above = self.rank, self.count - self.rank + 1
+        log_cdf = _log_beta_quantile(below, above, log_failure(log_cumhaz), -np.exp(log_cumhaz))
+        log_sf = _log_beta_quantile(above, below, -np.exp(log_cumhaz), log_failure(log_cumhaz))
+        return self.parent.log_quantile(log_cumhaz_of(log_cdf, log_sf))
+
+    def transform(self, change: Callable[[Array], Array]) -> OrderCurve:
+        rank, count = (change(item) if np.ndim(item) else item for item in (self.rank, self.count))
+        return OrderCurve(self.parent.transform(change), rank, count)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.parent.shape, self.rank.shape, self.count.shape)
+
+    @property
+    def origin(self) -> Array:
+        return self.parent.origin
+
+    def landmarks(self) -> list[Array]:
+        return self.parent.landmarks()
+
+
+def log_cumhaz_of(log_cdf: Array, log_sf: Array) -> Array:
+    """log(-log S), from whichever tail is the smaller."""
+    return np.where(log_cdf < log_sf, flip(np.log(-log_cdf)), np.log(-log_sf))
+
+
+def _log_beta_tail(a: Array, b: Array, log_p: Array, log_complement: Array) -> Array:
+    """The log of the regularised incomplete beta function, by its series where scipy's underflows."""
+    p = np.exp(log_p)
+    tail = special.betainc(a, b, p)
+    small = tail < 1e-290
+    series = np.log(special.hyp2f1(a + b, 1.0, a + 1, np.where(small, p, 0.0)))
+    far = a * log_p + b * log_complement - np.log(a) - special.betaln(a, b) + series
+    return np.where(small, far, np.log(tail))
+
+
+def _log_beta_quantile(a: Array, b: Array, log_lower: Array, log_upper: Array) -> Array:
+    exact = np.where(
+        log_lower < log_upper,
+        special.betaincinv(a, b, np.exp(log_lower)),
+        special.betainccinv(a, b, np.exp(log_upper)),
+    )
+    leading_term = (log_lower + np.log(a) + special.betaln(a, b)) / a
+    return np.where((log_lower < -700) | (leading_term < -60), leading_term, np.log(exact))

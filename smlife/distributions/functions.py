@@ -1,0 +1,160 @@
+"""Density, tails, hazards, quantiles and random draws."""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, ParamSpec
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smlife.distributions.axes import TIME, Axis
+from smlife.distributions.curves import Curve
+from smlife.numerics import Array
+
+Arguments = ParamSpec("Arguments")
+
+
+def numeric(method: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
+    """Overflow is expected inside; a result without dimensions comes out as a scalar."""
+
+    @wraps(method)
+    def quiet(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+        with np.errstate(all="ignore"):
+            return np.asarray(method(*args, **kwargs))[()]
+
+    return quiet
+
+
+def floats(values: ArrayLike) -> Array:
+    return np.asarray(values, dtype=float)
+
+
+class Functions:
+    def __init__(
+        self, curve: Curve, name: str, params: Mapping[str, Any], axis: Axis = TIME
+    ) -> None:
+        self._curve, self._axis = curve, axis
+        self.name = name
+        #: The parameters, in the paper's form.
+        self.params = dict(params)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value:.6g}" if np.ndim(value) == 0 else f"{name}=<array {np.shape(value)}>"
+            for name, value in self.params.items()
+        )
+        return f"{self.name}({', '.join(shown)})"
+
+    @numeric
+    def logpdf(self, t: ArrayLike) -> Any:
+        """Log density. At t = 0 it is the limit from above."""
+        return self._log_rate("log_density", floats(t), lambda: -np.inf)
+
+    @numeric
+    def pdf(self, t: ArrayLike) -> Any:
+        """Density."""
+        return np.exp(self.logpdf(t))
+
+    @numeric
+    def logcdf(self, t: ArrayLike) -> Any:
+        """Log of the distribution function."""
+        return self._curve.at("log_cdf", self._axis.to_x(floats(t)))
+
+    @numeric
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability of failing by t."""
+        return np.exp(self.logcdf(t))
+
+    @numeric
+    def logsf(self, t: ArrayLike) -> Any:
+        """Log of the survival function."""
+        return self._curve.at("log_sf", self._axis.to_x(floats(t)))
+
+    @numeric
+    def sf(self, t: ArrayLike) -> Any:
+        """The probability of surviving past t."""
+        return np.exp(self.logsf(t))
+
+    @numeric
+    def cumhaz(self, t: ArrayLike) -> Any:
+        """Cumulative hazard, -log sf."""
+        return 0.0 - self.logsf(t)
+
+    @numeric
+    def hazard(self, t: ArrayLike) -> Any:
+        """pdf / sf, formed without either."""
+        at_end = self._axis.log_hazard_at_end
+        return np.exp(self._log_rate("log_hazard", floats(t), lambda: at_end(self._curve)))
+
+    @numeric
+    def reversed_hazard(self, t: ArrayLike) -> Any:
+        """pdf / cdf, formed without either. It is NaN below the support."""
+        t = floats(t)
+        inside = np.exp(self._log_rate("log_reversed_hazard", t, lambda: -np.inf))
+        at_zero = (t == 0) & (self._axis.start == 0)
+        return np.where(at_zero, np.inf, np.where(t <= self._axis.start, np.nan, inside))
+
+    @numeric
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantile function, the inverse of ``cdf``."""
+        return self._quantile(np.log(-np.log1p(-floats(q))))
+
+    @numeric
+    def isf(self, q: ArrayLike) -> Any:
+        """The inverse of ``sf``."""
+        return self._quantile(np.log(-np.log(floats(q))))
+
+    def median(self) -> Any:
+        """The median."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The central range that holds this probability."""
+        confidence = floats(confidence)
+        if np.any((confidence < 0) | (confidence > 1)):
+            raise ValueError("confidence must lie between 0 and 1")
+        return self.ppf((1 - confidence) / 2), self.isf((1 - confidence) / 2)
+
+    def support(self) -> tuple[Any, Any]:
+        """The ends of the support."""
+        shape = self._curve.shape
+        return np.full(shape, self._axis.start)[()], np.full(shape, np.inf)[()]
+
+    @numeric
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Random draws. ``random_state`` is a NumPy Generator or a seed."""
+        own = self._curve.shape
+        shape = own if size is None else tuple(np.atleast_1d(size).tolist())
+        if len(shape) < len(own) or any(
+            m not in (1, n) for m, n in zip(own[::-1], shape[::-1], strict=False)
+        ):
+            raise ValueError(f"size {shape} must end with the parameters' shape, {own}")
+        if isinstance(random_state, np.random.RandomState):
+            random_state = random_state.randint(2**31, size=4)
+        return self._axis.to_y(self._curve.sample(np.random.default_rng(random_state), shape))
+
+    @numeric
+    def bowley_skewness(self) -> Any:
+        """Skewness from the quartiles."""
+        low, middle, high = (self.ppf(k / 4) for k in (1, 2, 3))
+        return (high - 2 * middle + low) / (high - low)
+
+    @numeric
+    def moors_kurtosis(self) -> Any:
+        """Kurtosis from the octiles."""
+        octile = {k: self.ppf(k / 8) for k in (1, 2, 3, 5, 6, 7)}
+        return (octile[7] - octile[5] + octile[3] - octile[1]) / (octile[6] - octile[2])
+
+    def _quantile(self, log_cumhaz: Array) -> Array:
+        return self._axis.to_y(self._curve.log_quantile(log_cumhaz))
+
+    def _log_rate(self, quantity: str, t: Array, at_end: Callable[[], Array | float]) -> Array:
+        """A density or hazard per unit of t, with its limits at the ends of the support."""
+        axis, x = self._axis, self._axis.to_x(t)
+        value = self._curve(quantity, np.where(np.isfinite(x), x, self._curve.origin))
+        value = np.where(t < axis.start, -np.inf, value - axis.log_jacobian(x))
+        if np.any(t == axis.start):
+            value = np.where(t == axis.start, axis.log_density_at_start(self._curve), value)
+        if np.any(t == np.inf):
+            value = np.where(t == np.inf, at_end(), value)
+        return np.where(np.isnan(t + self._curve.origin), np.nan, value)

@@ -1,0 +1,76 @@
+"""Integrals against a curve, over pieces that its own quantiles mark out."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from smlife.distributions.curves import Curve, log_cumhaz_of
+from smlife.numerics import Array
+from smlife.numerics.quadrature import log_integrate
+from smlife.numerics.special import log1mexp, log_failure
+
+_CHUNK = 256
+# Log cumulative hazards within the range integrated over.
+_LEVELS = np.array(
+    [-3e4, -700, -120, -37, -14, -6, -2.5, -0.5, 0.7, 1.6, 2.6, 3.7, 5.5, 8, 11, 15, 20]
+)[:, None]
+
+
+def elementwise(
+    function: Callable[..., Array],
+    curve: Curve,
+    *arguments: Array | float,
+    width: int | None = None,
+) -> Array:
+    """Broadcast a curve with arguments, and call ``function`` on flat chunks of them.
+
+    With ``width``, it returns that many numbers for each. NaN in an argument gives NaN.
+    """
+    shape = np.broadcast_shapes(curve.shape, *map(np.shape, arguments))
+    flat = curve.transform(lambda values: np.broadcast_to(values, shape).ravel())
+    columns = [np.broadcast_to(np.asarray(item, dtype=float), shape).ravel() for item in arguments]
+    defined = np.broadcast_to(~np.isnan(curve.origin), shape).ravel()
+    for column in columns:
+        defined = defined & ~np.isnan(column)
+    rows = np.flatnonzero(defined)
+    result = np.full((len(defined), width) if width else len(defined), np.nan)
+    with np.errstate(all="ignore"):
+        for start in range(0, len(rows), _CHUNK):
+            chunk = rows[start : start + _CHUNK]
+            part = flat.transform(lambda values, chunk=chunk: values[chunk])  # type: ignore[misc]
+            result[chunk] = function(part, *(column[chunk] for column in columns))
+    return result.reshape(shape + result.shape[1:])
+
+
+def log_mass(curve: Curve, low: Array, high: Array) -> Array:
+    """The log probability of (low, high], formed in the nearer tail."""
+    start, end = curve.at("log_cdf", low), curve.at("log_cdf", high)
+    in_lower = start < -0.7
+    larger = np.where(in_lower, end, curve.at("log_sf", low))
+    smaller = np.where(in_lower, start, curve.at("log_sf", high))
+    return np.where((high > low) & (larger > smaller), larger + log1mexp(smaller - larger), -np.inf)
+
+
+def knots(curve: Curve, low: Array, high: Array) -> Array:
+    """Finite, sorted knots from low to high: quantiles of the law restricted to that range."""
+    mass = log_mass(curve, low, high)
+    log_cdf = np.logaddexp(curve.at("log_cdf", low), mass + log_failure(_LEVELS))
+    log_sf = np.logaddexp(curve.at("log_sf", high), mass - np.exp(_LEVELS))
+    inner = curve.log_quantile(log_cumhaz_of(log_cdf, log_sf))
+    marks = np.vstack(np.broadcast_arrays(*inner, *curve.landmarks(), low, high))
+    usable = np.isfinite(marks) & (marks >= low) & (marks <= high)
+    spare = np.where(usable, marks, -np.inf).max(axis=0)
+    return np.sort(np.where(usable, marks, np.where(np.isfinite(spare), spare, 0.0)), axis=0)
+
+
+def log_expectation(
+    curve: Curve, log_function: Callable[[Array], Array], low: Array, high: Array, exists: Array
+) -> Array:
+    """log E[g(x); low < x <= high] for a flat curve; inf where it is known not to exist."""
+    high = np.where(exists, np.maximum(low, high), low)
+    if not (high > low).any():
+        return np.where(exists, -np.inf, np.full(len(low), np.inf))
+    total = log_integrate(
+        lambda x: log_function(x) + curve("log_density", x), knots(curve, low, high)
+    )
+    return np.where(exists, np.where(high > low, total, -np.inf), np.inf)

@@ -1,0 +1,103 @@
+"""One set of observations, with the plans, standardised rows and searches made on it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from smlife.estimation.plan import (
+    Plan,
+    Request,
+    Split,
+    free_columns,
+    reduce_designs,
+)
+from smlife.estimation.planner import Planner
+from smlife.estimation.problem import Problem
+from smlife.estimation.rows import Rows, Scaling
+from smlife.estimation.search import Fit, Search
+from smlife.numerics import Array
+from smlife.sample.basis import Basis
+from smlife.sample.observations import Observations
+
+_ALWAYS_COLLAPSED = 5000
+
+
+@dataclass
+class _Prepared:
+    rows: Rows
+    #: For each observation, its row once ties are collapsed; None if they were not.
+    destination: Array | None
+    searches: dict[float, Search] = field(default_factory=dict)
+
+
+class Workspace:
+    """Models that hold the same coefficients share their rows, and so their sub-model fits."""
+
+    def __init__(self, data: Observations) -> None:
+        self.data = data
+        self._bases: dict[Hashable, Basis] = {}
+        self._scalings: dict[Hashable, Scaling] = {}
+        self._prepared: dict[Hashable, _Prepared] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Workspace, (self.data,)
+
+    def plan(self, request: Request) -> Plan:
+        return Planner(request, self).plan()
+
+    def reduced(self, splits: Mapping[str, Split]) -> Observations:
+        designs, offsets = reduce_designs(splits, self.data.designs, self.data.offsets)
+        return replace(self.data, designs=designs, offsets=offsets)
+
+    def basis(self, key: str, free: list[int]) -> Basis:
+        if (key, *free) not in self._bases:
+            columns = free_columns(self.data.designs[key], free)
+            self._bases[key, *free] = Basis.of(columns, self.data.weights)
+        return self._bases[key, *free]
+
+    def scaling(self, splits: Mapping[str, Split]) -> Scaling:
+        if _signature(splits) not in self._scalings:
+            bases = {key: self.basis(key, split.free) for key, split in splits.items()}
+            self._scalings[_signature(splits)] = Scaling.of(self.reduced(splits), bases)
+        return self._scalings[_signature(splits)]
+
+    def rows(self, plan: Plan) -> Rows:
+        return self._prepare(plan).rows
+
+    def problem(self, plan: Plan) -> Problem:
+        return Problem(plan.spec, self.rows(plan))
+
+    def search(self, plan: Plan, effort: float = 1.0) -> Search:
+        prepared = self._prepare(plan)
+        return prepared.searches.setdefault(effort, Search(prepared.rows, effort))
+
+    def fit(self, plan: Plan, effort: float = 1.0) -> Fit:
+        return self.search(plan, effort).fit(plan.spec)
+
+    def per_observation(self, plan: Plan, values: Array) -> Array:
+        """Values for the plan's rows, spread back over the observations."""
+        destination = self._prepare(plan).destination
+        return values if destination is None else values[destination]
+
+    def _prepare(self, plan: Plan) -> _Prepared:
+        signature = _signature(plan.splits)
+        if signature not in self._prepared:
+            data, destination = self.reduced(plan.splits), None
+            if len(data) <= _ALWAYS_COLLAPSED or _mostly_tied(data):
+                data, destination = data.collapsed()
+            self._prepared[signature] = _Prepared(Rows(data, plan.scaling), destination)
+        return self._prepared[signature]
+
+
+def _signature(splits: Mapping[str, Split]) -> Hashable:
+    return tuple((key, *sorted(split.held.items())) for key, split in splits.items())
+
+
+def _mostly_tied(data: Observations) -> bool:
+    head = np.arange(_ALWAYS_COLLAPSED)
+    if len(np.unique(data.lower[head])) > len(head) / 2:
+        return False
+    return len(data.take(head, None).collapsed()[0]) < len(head) / 2

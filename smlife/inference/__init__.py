@@ -1,0 +1,1 @@
+"""Covariance, tests, intervals, prediction and fit statistics."""

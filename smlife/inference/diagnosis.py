@@ -1,0 +1,140 @@
+"""Says in plain words what a verdict means for this fit, and what to do about it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from smlife.families.catalogue import NAMED
+from smlife.inference.estimate import Estimate
+
+_LOG_FLOAT_RANGE = 708.0
+_ENDS = {"log": ("0", "infinity"), "logit": ("0", "1"), "identity": ("minus infinity", "infinity")}
+
+
+def verdict_message(estimate: Estimate) -> str | None:
+    """None for a regular fit."""
+    verdict, name = estimate.end.verdict, estimate.plan.request.variant.name
+    if verdict == "regular":
+        return None
+    movement, like = _movement(estimate), estimate.fit.like
+    if verdict == "unbounded":
+        return (
+            f"{name}: the likelihood is unbounded. The density collapses onto a few observed times"
+            f"{': ' + movement if movement else ''}. These estimates mean nothing. Fit a model with "
+            "fewer parameters, hold one with fixed=, or give rounded times as intervals with upper=."
+        )
+    if verdict == "failed":
+        labels = _listed(estimate.plan.labels)
+        if like:
+            return (
+                f"{name}: no maximum was found for {labels}. From the {like} fit the likelihood "
+                f"only climbs toward a spike, so the estimates shown are that fit's. Fit {like} instead."
+            )
+        return (
+            f"{name}: no maximum was established for {labels}; the estimates are only the best point "
+            "reached. Raise maxiter or search, leave out start_params, or fit a simpler model."
+        )
+    return f"{name}: {movement or 'the likelihood is flat at its highest'}. {_remedy(estimate)}"
+
+
+def range_message(estimate: Estimate) -> str | None:
+    """Names the values that a float cannot hold."""
+    plan = estimate.plan
+    lost = [
+        label
+        for label, link, value in zip(plan.labels, plan.links, estimate.linked, strict=True)
+        if link.name == "log" and _LOG_FLOAT_RANGE < abs(value) < np.inf
+    ]
+    if not lost:
+        return None
+    remedy = "Fit 'time ~ 1' with from_formula, whose parameters are free of the time unit."
+    return (
+        f"In this form {_listed(lost)} lies outside the range of a float, and is shown as 0 or inf. "
+        f"The likelihood, tests and predictions are not affected. {'' if plan.spec.intercept else remedy}"
+    ).strip()
+
+
+def notes(estimate: Estimate) -> list[str]:
+    """What a reader of the summary should know."""
+    fit, labels = estimate.fit, np.array(estimate.plan.labels)
+    found = [verdict_message(estimate), range_message(estimate), *estimate.plan.notes]
+    if estimate.resting.any():
+        found.append(
+            f"At the boundary 0, without a standard error: {_listed(labels[estimate.resting])}. "
+            "The other errors are conditional on that."
+        )
+    if fit.best.verdict == "limit" and estimate.has_error.any():
+        found.append("The standard errors shown are conditional on that limit.")
+    elif fit.best.verdict == "limit" and estimate.covariance is None:
+        found.append("The density ends sharply at an observed time, so no standard error is valid.")
+    top = fit.ends[0]
+    if top.value > fit.best.value + 1e-3:
+        kind = {"unbounded": "a spike", "limit": "a limit"}.get(
+            top.verdict, f"a {top.verdict} point"
+        )
+        found.append(
+            f"A higher point exists: {kind} at log-likelihood {top.value + fit.log_jacobian:.3f}. "
+            "See results.maxima."
+        )
+    return [note for note in found if note]
+
+
+def _movement(estimate: Estimate) -> str:
+    plan, clauses = estimate.plan, []
+    # The parameters that drive a limit come first; a scale only follows them.
+    family = plan.spec.variant.family
+    order = sorted(
+        range(len(plan.labels)), key=lambda k: plan.labels[k] in (*family.scales, "Intercept")
+    )
+    for k in order:
+        if estimate.heading[k]:
+            end = _ENDS[plan.links[k].name][int(estimate.heading[k] > 0)]
+            clauses.append(f"{plan.labels[k]} runs to {end}")
+    adrift = [plan.labels[k] for k in order if estimate.loose[k] and not estimate.heading[k]]
+    if adrift:
+        clauses.append(f"the data do not determine {_listed(adrift)}")
+    return _listed(clauses)
+
+
+def _remedy(estimate: Estimate) -> str:
+    plan = estimate.plan
+    coefficients = len(plan.labels) - len(plan.parameters)
+    if estimate.loose[:coefficients].any() and not estimate.loose[coefficients:].any():
+        if estimate.heading.any():
+            return (
+                "The likelihood keeps rising that way, as it does when a group of rows has no "
+                "events. Merge that level with another, or leave its rows out."
+            )
+        return "Some terms have the same effect on the likelihood; remove one of them."
+    limit = _known_limit(estimate)
+    simpler = estimate.fit.like
+    if limit in NAMED and simpler not in NAMED:
+        simpler = limit
+    if simpler:
+        return f"These data cannot tell this model from {simpler}; fit that instead."
+    tends = f"The model tends to {limit}. " if limit else ""
+    return (
+        f"{tends}The likelihood rises toward a finite value there, so these data do not determine "
+        "the parameters. Hold one with fixed=, or choose a sub-model with submodel_tests()."
+    )
+
+
+def _known_limit(estimate: Estimate) -> str | None:
+    baseline, labels = estimate.plan.spec.baseline, estimate.plan.labels
+    heading = dict(zip(labels, estimate.heading, strict=True))
+    for limit in baseline.family.limits:
+        matches = heading.get(limit.parameter) == (1 if limit.toward > 0 else -1)
+        if matches and limit.held.items() <= baseline.fixed.items():
+            others = [
+                k
+                for k in estimate.plan.parameters
+                if k not in (limit.parameter, *baseline.family.scales)
+            ]
+            if limit.name not in NAMED or not any(heading[k] for k in others):
+                return limit.name
+    return None
+
+
+def _listed(items: Sequence[str] | np.ndarray) -> str:
+    words = [str(item) for item in items]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

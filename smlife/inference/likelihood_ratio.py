@@ -1,0 +1,147 @@
+"""Whether one model lies within another, and the law of their likelihood ratio."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from smlife.estimation.plan import Plan
+from smlife.estimation.spec import CURE
+from smlife.families.catalogue import is_log_concave
+from smlife.families.nesting import Nesting, find_nesting
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN, Observations
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """``at_zero`` names the parameters that the null puts on their boundary."""
+
+    df: int
+    at_zero: tuple[str, ...] = ()
+    irregular: str | None = None
+
+    def pvalue(self, statistic: float) -> float:
+        """With several parameters at 0, the half-and-half mixture is an upper bound."""
+        if statistic <= 0:
+            return 1.0
+        full = stats.chi2.sf(statistic, self.df)
+        if not self.at_zero:
+            return float(full)
+        return float(full + (stats.chi2.sf(statistic, self.df - 1) if self.df > 1 else 0.0)) / 2
+
+    @property
+    def description(self) -> str:
+        if self.irregular:
+            return f"nominal: {self.irregular}"
+        return f"chi2 mixture ({', '.join(self.at_zero)} at 0)" if self.at_zero else "chi2"
+
+
+def statistic(llf: float, restricted_llf: float) -> float:
+    """Twice the gain. A gain within the fits' own accuracy is none."""
+    gain = llf - restricted_llf
+    return 2 * gain if gain > 1e-8 else 0.0
+
+
+class NotNested(ValueError):
+    pass
+
+
+def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Observations) -> NullLaw:
+    """Each plan comes with its reduced observations, for the same rows in the same order."""
+    df = len(full.labels) - len(inner.labels)
+    if df <= 0:
+        raise NotNested("it does not have fewer parameters; call the test on the larger fit")
+    nesting = _family_nesting(full, inner)
+    _check_effect(full, inner, inner_data)
+    pairs = {MAIN: MAIN} | {
+        nesting.renamed.get(k, k if k == CURE else None): k for k in inner.spec.varying
+    }
+    for key, inner_key in pairs.items():
+        if key != MAIN and key not in full.spec.varying:
+            raise NotNested(
+                f"it has covariates on {inner_key}, and the larger model has none there"
+            )
+        _check_span(full, full_data, str(key), inner, inner_data, inner_key)
+    held = dict(nesting.held)
+    if (
+        full.spec.cure
+        and full.spec.fixed_cure is None
+        and (not inner.spec.cure or inner.spec.fixed_cure == 0)
+    ):
+        held[CURE] = 0.0
+    family = full.spec.variant.family
+    at_zero = tuple(k for k in full.spec.free if held.get(k) == 0 and family[k].may_be_zero)
+    lost = [name for name in at_zero if name in full.spec.varying]
+    irregular = f"at {lost[0]} = 0 its covariates have no effect" if lost else nesting.irregular
+    return NullLaw(df, at_zero, irregular)
+
+
+def _family_nesting(full: Plan, inner: Plan) -> Nesting:
+    nesting = find_nesting(inner.spec.baseline, full.spec.baseline)
+    if nesting is None or nesting.needs:
+        raise NotNested("no values of the larger model's free parameters give it")
+    baseline = full.spec.baseline
+    with_unit = [k for k, value in baseline.fixed.items() if value and baseline.family[k].has_unit]
+    if with_unit and full.spec.intercept != inner.spec.intercept:
+        raise NotNested(f"fixed {with_unit[0]} has another meaning with an intercept than without")
+    inner_cure = inner.spec.fixed_cure if inner.spec.cure else 0.0
+    full_cure = full.spec.fixed_cure if full.spec.cure else 0.0
+    if full_cure is not None and full_cure != inner_cure:
+        raise NotNested("the larger model cannot have its cure fraction")
+    return nesting
+
+
+def _check_effect(full: Plan, inner: Plan, inner_data: Observations) -> None:
+    effects = {full.spec.effect, inner.spec.effect}
+    if len(effects) == 1 or not (inner.scaling.size(MAIN) or MAIN in inner_data.offsets):
+        return
+    # A Weibull on time is one on the hazard, and a log-logistic on time is one on the odds.
+    interchangeable = all(is_log_concave(inner.spec.baseline, effect) for effect in effects)
+    if not interchangeable or inner.spec.varying - {CURE} or MAIN in inner_data.offsets:
+        raise NotNested(f"their covariates act differently: {' and '.join(sorted(effects))}")
+
+
+def _check_span(
+    full: Plan,
+    full_data: Observations,
+    key: str,
+    inner: Plan,
+    inner_data: Observations,
+    inner_key: str,
+) -> None:
+    count = len(full_data)
+    spanning = [full_data.designs.get(key, np.empty((count, 0)))]
+    if key == MAIN and _takes_constant(full):
+        spanning.append(np.ones((count, 1)))
+    known = inner_data.offsets.get(inner_key, np.zeros(count)) - full_data.offsets.get(key, 0.0)
+    needed = {"its offset and fixed coefficients": known}
+    if inner_key in inner_data.designs:
+        needed |= dict(
+            zip(inner.coefficients[inner_key], inner_data.designs[inner_key].T, strict=True)
+        )
+    if key == MAIN and inner.spec.intercept and full.spec.effect != "aft":
+        # Its constant is the baseline's scale, which the larger model has as a parameter.
+        needed = {k: v - v.mean() if np.ptp(v) == 0 else v for k, v in needed.items()}
+    for name, outside in zip(
+        needed, _outside(np.hstack(spanning), np.column_stack(list(needed.values()))), strict=True
+    ):
+        if outside:
+            raise NotNested(f"the larger model's design cannot reproduce {name}")
+
+
+def _takes_constant(plan: Plan) -> bool:
+    """Whether the baseline can absorb a constant added to the main linear predictor."""
+    if plan.spec.effect == "aft":
+        return set(plan.spec.baseline.family.scales) <= set(plan.spec.free)
+    return plan.coordinates.terms.layout.closure is not None
+
+
+def _outside(spanning: Array, columns: Array) -> Array:
+    sizes = np.linalg.norm(spanning, axis=0)
+    scaled = spanning / np.where(sizes > 0, sizes, 1.0)
+    rest = columns - scaled @ np.linalg.lstsq(scaled, columns, rcond=1e-13)[0]
+    spread = np.linalg.norm(columns - columns.mean(axis=0), axis=0)
+    return np.linalg.norm(rest, axis=0) > 1e-7 * spread + 1e-11 * np.linalg.norm(columns, axis=0)

@@ -1,0 +1,43 @@
+"""Runs independent tasks through joblib, with a progress bar where someone is watching."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+_QUIET_SECONDS = 2.0
+
+
+def run_all(
+    task: Callable[[Any], Result], items: Sequence[Any], n_jobs: int | None, label: str
+) -> list[Result]:
+    """The results in order. ``n_jobs=None`` leaves the choice to an enclosing joblib context."""
+    # Imported here: both are slow to import and most fits need neither.
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+    from tqdm.auto import tqdm
+
+    streams = getattr(get_active_backend()[0], "supports_return_generator", True)
+    parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    results = parallel(delayed(task)(item) for item in items)
+    bar = tqdm(results, label, len(items), leave=False, disable=not watched, delay=_QUIET_SECONDS)
+    return list(bar)
+
+
+def replicate_seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
+    """One stream for each replicate, so that no number depends on which worker ran it."""
+    if not isinstance(count, int | np.integer) or count < 2:
+        raise ValueError(f"nrep must be a whole number of at least 2, not {count!r}")
+    if isinstance(seed, np.random.RandomState):
+        seed = seed.randint(2**31, size=4)
+    entropy = np.random.default_rng(seed).integers(2**63, size=2)
+    return np.random.SeedSequence(entropy.tolist()).spawn(count)
+
+
+def worker_count(n_jobs: int | None) -> int:
+    from joblib import effective_n_jobs
+
+    return int(effective_n_jobs(n_jobs))

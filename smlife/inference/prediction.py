@@ -1,0 +1,215 @@
+"""Predictions for rows or for their average, with delta-method intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+from scipy.optimize.elementwise import bracket_root, find_root
+
+from smlife.inference.estimate import Estimate
+from smlife.inference.quantities import Conditional, Valued
+from smlife.inference.row_laws import RowLaws
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+BY_TIME = ("survival", "cdf", "pdf", "hazard", "cumhaz", "rmst")
+QUANTITIES = ("linear", "mean", "median", "quantile", *BY_TIME)
+
+
+@dataclass(frozen=True)
+class Query:
+    """``points`` are the times or probabilities: one row for all, or one column with a row each."""
+
+    which: str
+    points: Array
+    given: Array
+    #: Labels for the points, or None if there is one value for each row.
+    columns: pd.Index | None
+
+
+def critical_value(alpha: float) -> float:
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, as 0.05 for 95%; it is {alpha!r}")
+    return float(stats.norm.isf(alpha / 2))
+
+
+@dataclass(frozen=True, repr=False)
+class Prediction:
+    """Predicted values with standard errors and intervals.
+
+    Subtracting one prediction from another of the same fit gives their difference, with an
+    interval that allows for their correlation.
+    """
+
+    estimate: Estimate
+    which: str
+    index: pd.Index
+    values: Array
+    gradient: Array
+    #: The range of the quantity.
+    least: Array
+    most: Array
+    is_difference: bool = False
+
+    @property
+    def predicted(self) -> pd.Series:
+        return pd.Series(self.values, self.index, name="predicted")
+
+    @property
+    def se(self) -> pd.Series:
+        with np.errstate(all="ignore"):
+            size = (
+                1.0
+                if self.is_difference and self.which == "linear"
+                else 1 / np.abs(self._link()[1])
+            )
+            if self.is_difference:
+                size = np.maximum(
+                    np.abs(self.values), np.abs(self.gradient).max(axis=-1, initial=0)
+                )
+            errors = self.estimate.error_of(self.gradient, np.where(size > 0, size, np.inf))
+        return pd.Series(np.where(np.isfinite(self.values), errors, np.nan), self.index, name="se")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Limits formed on a scale without bounds, so that they stay in the quantity's range."""
+        errors = self.se.to_numpy()
+        with np.errstate(all="ignore"):
+            linked, slope, inverse = self._link()
+            margin = critical_value(alpha) * errors * np.abs(slope)
+            limits = np.sort([inverse(linked - margin), inverse(linked + margin)], axis=0)
+        at_edge = ~np.isfinite(linked) & np.isfinite(errors)
+        lower, upper = np.clip(np.where(at_edge, self.values, limits), self.least, self.most)
+        return pd.DataFrame({"ci_lower": lower, "ci_upper": upper}, self.index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
+        columns = {"predicted": self.values, "se": self.se.to_numpy()}
+        limits = {name: limit.to_numpy() for name, limit in self.conf_int(alpha).items()}
+        return pd.DataFrame(columns | limits, self.index)
+
+    def __sub__(self, other: Prediction) -> Prediction:
+        if not isinstance(other, Prediction):
+            return NotImplemented
+        if other.estimate is not self.estimate:
+            raise ValueError("predictions from different fits cannot be subtracted")
+        times = [
+            item.index.get_level_values(-1) if item.index.names[-1] in ("time", "q") else None
+            for item in (self, other)
+        ]
+        same_times = all(t is None for t in times) or (
+            times[0] is not None and times[0].equals(times[1])
+        )
+        if other.which != self.which or len(other.values) != len(self.values) or not same_times:
+            raise ValueError(
+                "both predictions must be of the same quantity, times and number of rows"
+            )
+        with np.errstate(all="ignore"):
+            return replace(
+                self,
+                values=self.values - other.values,
+                gradient=self.gradient - other.gradient,
+                least=self.least - other.most,
+                most=self.most - other.least,
+                is_difference=True,
+            )
+
+    def __repr__(self) -> str:
+        return f"Prediction of {self.which}\n{self.summary_frame()}"
+
+    def _link(self) -> tuple[Array, Array, Callable[[Array], Array]]:
+        """The values on the unbounded scale, its slope there, and the way back."""
+        values, least, width = self.values, self.least, self.most - self.least
+        if self.is_difference or self.which == "linear":
+            return values, np.ones_like(values), lambda linked: linked
+        if self.which == "survival":
+            cumhaz = -np.log(values)
+            return np.log(cumhaz), 1 / (values * cumhaz), lambda z: np.exp(-np.exp(z))
+        if self.which == "cdf":
+            cumhaz = -np.log1p(-values)
+            return np.log(cumhaz), 1 / ((1 - values) * cumhaz), lambda z: -np.expm1(-np.exp(z))
+        excess, bounded = values - least, np.isfinite(width)
+        share = np.where(bounded, np.minimum(excess / width, 1.0), 0.0)
+        return (
+            np.where(bounded, special.logit(share), np.log(excess)),
+            1 / (excess * (1 - share)),
+            lambda z: least + np.where(bounded, width * special.expit(z), np.exp(z)),
+        )
+
+
+def value_range(query: Query, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    ranges: dict[str, tuple[Any, Any]] = {
+        "linear": (-np.inf, np.inf),
+        "survival": (0.0, 1.0),
+        "cdf": (0.0, 1.0),
+        "rmst": (np.minimum(query.given, query.points), query.points),
+        **dict.fromkeys(("mean", "median", "quantile"), (query.given, np.inf)),
+    }
+    least, most = ranges.get(query.which, (0.0, np.inf))
+    return np.broadcast_to(least, shape), np.broadcast_to(most, shape)
+
+
+def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Valued:
+    """Rows by points, and the gradient in the fit's coordinates."""
+    if query.which == "linear":
+        return _linear(laws, theta)
+    curve = laws.curve.transform(lambda link: link[:, None])
+    method = {"mean": "rmst", "median": "quantile"}.get(query.which, query.which)
+    with np.errstate(all="ignore"):
+        values, gradient = getattr(Conditional(curve, query.given, differentiate), method)(
+            query.points
+        )
+    shape = (laws.count, query.points.shape[1])
+    if gradient is not None:
+        gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))
+    return np.broadcast_to(values, shape), gradient
+
+
+def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple[Array, Array]:
+    """The quantity for the population that the rows make up: that of their mean survival curve."""
+    weights = weights / weights.sum()
+
+    def mean(which: str, points: Array = query.points) -> tuple[Array, Array]:
+        values, gradient = by_row(laws, theta, replace(query, which=which, points=points), True)
+        assert gradient is not None
+        return weights @ values, np.tensordot(weights, gradient, 1)
+
+    with np.errstate(all="ignore"):
+        if query.which in ("median", "quantile"):
+            times = _population_quantile(laws, theta, query, weights)
+            at = np.where(np.isfinite(times), times, np.nan)[None]
+            return times, mean("survival", at)[1] / mean("pdf", at)[0][:, None]
+        if query.which not in ("cumhaz", "hazard"):
+            return mean(query.which)
+        survival, slope = mean("survival")
+        if query.which == "cumhaz":
+            cumhaz = np.where(survival < 0.5, -np.log(survival), -np.log1p(-mean("cdf")[0]))
+            return cumhaz, -slope / survival[:, None]
+        density, density_slope = mean("pdf")
+        hazard = density / survival
+        return hazard, (density_slope - hazard[:, None] * slope) / survival[:, None]
+
+
+def _population_quantile(laws: RowLaws, theta: Array, query: Query, weights: Array) -> Array:
+    def miss(x: Array, q: Array) -> Array:
+        at = replace(query, which="cdf", points=np.exp(x).reshape(1, -1))
+        return (weights @ by_row(laws, theta, at, False)[0]).reshape(x.shape) - q
+
+    q = query.points[0]
+    own = np.log(by_row(laws, theta, query, False)[0]).min(axis=0)
+    start = np.where(np.isfinite(own), own, 0.0)
+    found = bracket_root(miss, start - 0.1, start + 1.0, args=(q,), maxiter=12)
+    root = find_root(miss, found.bracket, args=(q,)).x
+    return np.exp(np.where(np.isfinite(own), np.where(found.success, root, np.inf), own))
+
+
+def _linear(laws: RowLaws, theta: Array) -> tuple[Array, Array]:
+    linked, jacobian = laws.plan.report(theta)
+    design = laws.designs.get(MAIN, np.empty((laws.count, 0)))
+    count = design.shape[1]
+    values = design @ linked[:count] + laws.offsets.get(MAIN, 0.0)
+    return values[:, None], (design @ jacobian[:count])[:, None]

@@ -1,0 +1,146 @@
+"""The profile likelihood of one reported value, and the interval that it gives."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import brentq
+
+from smlife.estimation.ascent import ascend
+from smlife.estimation.plan import Plan
+from smlife.estimation.verdict import End
+from smlife.estimation.workspace import Workspace
+from smlife.inference.estimate import Estimate
+from smlife.numerics import Array
+
+# Past these link values, or this many natural steps for a coefficient, an end counts as open.
+_REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
+_FARTHEST, _COEFFICIENT_REACH = 600.0, 1e3
+_FROM_ZERO = -60.0
+
+
+class Profile:
+    """Follows the ridge from the estimate, starting each fit from the nearest ones already made."""
+
+    def __init__(self, estimate: Estimate, workspace: Workspace, label: str) -> None:
+        self.estimate, self.data, self.label = estimate, workspace.data, label
+        self.place = estimate.plan.labels.index(label)
+        self.link = estimate.plan.links[self.place]
+        self.centre = float(estimate.linked[self.place])
+        self._is_parameter = label in estimate.plan.parameters
+        self._workspace = workspace
+        self._visited: dict[float, tuple[Plan, End]] = {self.centre: (estimate.plan, estimate.end)}
+
+    def drop(self, linked: float, search: bool = False) -> float:
+        """How far the log-likelihood lies below the fit's when the value is held here."""
+        if search or linked not in self._visited:
+            # A held coefficient changes the rows, which are not worth keeping.
+            workspace = self._workspace if self._is_parameter else Workspace(self.data)
+            value = float(self.link.to_natural(linked))
+            plan = workspace.plan(self.estimate.plan.with_fixed({self.label: value}))
+            ends = ascend(workspace.problem(plan), self._starts(plan, linked))
+            if search:
+                ends += workspace.fit(plan).ends
+            usable = [end for end in ends if end.verdict != "unbounded"] or ends
+            if not usable:
+                return np.inf
+            self._visited[linked] = plan, max(usable, key=lambda end: end.value)
+        return self.estimate.end.value - self._visited[linked][1].value
+
+    def limit(self, side: int, allowed: float) -> float:
+        """The link value on one side at which the drop reaches ``allowed``; infinite if open."""
+        family = self.estimate.plan.spec.variant.family
+        may_rest = self._is_parameter and family[self.label].may_be_zero
+        if side < 0 and (np.isinf(self.centre) or (may_rest and self.drop(-np.inf) < allowed)):
+            return -np.inf
+        inside, step, edge = (
+            max(self.centre, _FROM_ZERO) if may_rest else self.centre,
+            self._first_step(),
+            self._edge(side),
+        )
+        for _ in range(60):
+            if side * (edge - inside) <= 0:
+                return side * np.inf
+            trial = inside + side * min(step, abs(edge - inside))
+            drop = self.drop(trial)
+            if drop < allowed:
+                inside, step = trial, step * 1.7
+            elif drop > 10 * allowed and step > 1e-9:
+                # So steep a fall may only mean that the climb lost the ridge.
+                self._visited.pop(trial, None)
+                step /= 4
+            else:
+                root = brentq(
+                    lambda v: np.sqrt(max(min(self.drop(v), 1e6), 0)) - np.sqrt(allowed),
+                    inside,
+                    trial,
+                    xtol=1e-7 * step,
+                )
+                # Another ridge may be higher here; if so the walk goes on along that one.
+                if self._is_concave or self.drop(root, search=True) > allowed - 1e-3:
+                    return float(root)
+                self._visited = {
+                    v: fit for v, fit in self._visited.items() if side * (v - root) <= 0
+                }
+                inside = root
+        return np.nan
+
+    @property
+    def _is_concave(self) -> bool:
+        return self._workspace.problem(self.estimate.plan).concave
+
+    def _first_step(self) -> float:
+        error, natural = (
+            self.estimate.link_errors[self.place],
+            1 / self.estimate.plan.sizes[self.place],
+        )
+        return float(min(error, 2 * natural) if np.isfinite(error) and error > 0 else natural / 2)
+
+    def _edge(self, side: int) -> float:
+        plan = self.estimate.plan
+        if not self._is_parameter:
+            return self.centre + side * _COEFFICIENT_REACH * max(
+                1 / plan.sizes[self.place], np.nan_to_num(self.estimate.link_errors[self.place])
+            )
+        parameter = plan.spec.variant.family[self.label]
+        if parameter.role == "power" and side < 0:
+            return -_REACH["exponent"]
+        if parameter.role == "real" and parameter.has_unit:
+            return self.centre + side * _COEFFICIENT_REACH * self._first_step()
+        reach = _REACH.get(parameter.role, _FARTHEST)
+        regular = self.estimate.end.verdict == "regular" and np.isfinite(self.centre)
+        return side * min(max(reach, side * self.centre + 5 if regular else 0), 700.0)
+
+    def _starts(self, plan: Plan, linked: float) -> Array:
+        nearest = sorted(
+            self._visited, key=lambda v: 0.0 if v == linked else np.nan_to_num(abs(v - linked))
+        )[:2]
+        reports, starts = [], []
+        for value in nearest:
+            own, end = self._visited[value]
+            report = dict(zip(own.labels, own.report(end.theta)[0], strict=True))
+            reports.append(np.array([report.get(label, 0.0) for label in plan.labels]))
+            if self._is_parameter:
+                starts.append(
+                    plan.coordinates.from_points(own.coordinates.to_points(end.theta[None]))[0]
+                )
+        with np.errstate(all="ignore"):
+            if len(nearest) > 1:
+                slope = (reports[0] - reports[1]) / (nearest[0] - nearest[1])
+            else:
+                covariance = self.estimate.link_covariance[self.place]
+                by_label = dict(
+                    zip(self.estimate.plan.labels, covariance / covariance[self.place], strict=True)
+                )
+                slope = np.array([by_label.get(label, 0.0) for label in plan.labels])
+            ahead = reports[0] + np.nan_to_num(slope * (linked - nearest[0]), posinf=0, neginf=0)
+        return np.array([*starts, plan.point(reports[0]), plan.point(ahead)])
+
+
+def profile_limits(
+    estimate: Estimate, workspace: Workspace, label: str, critical: float
+) -> list[float]:
+    """The interval on the natural scale. An open end is the end of the parameter's range."""
+    profile = Profile(estimate, workspace, label)
+    return [
+        float(profile.link.to_natural(profile.limit(side, critical**2 / 2))) for side in (-1, 1)
+    ]

@@ -1,0 +1,125 @@
+"""Each predicted quantity with its exact gradient in the links of a row's law.
+
+Arrays are rows by columns, and a gradient has the links along a further axis.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from smlife.distributions import tails
+from smlife.distributions.curves import FamilyCurve
+from smlife.distributions.functions import Functions
+from smlife.distributions.integrals import elementwise, knots
+from smlife.numerics import Array
+from smlife.numerics.quadrature import integrate
+
+#: A value, and its gradient if that was asked for.
+Valued = tuple[Array, Array | None]
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """The laws of rows that have survived to ``given``. Times count from the origin."""
+
+    curve: FamilyCurve
+    given: Array
+    differentiate: bool
+
+    def cumhaz(self, times: Array) -> Valued:
+        later, slope = self._log_sf(np.maximum(times, self.given))
+        start, start_slope = self._log_sf(self.given)
+        return np.maximum(start - later, 0.0), None if slope is None else start_slope - slope
+
+    def survival(self, times: Array) -> Valued:
+        cumhaz, slope = self.cumhaz(times)
+        survival = np.exp(-cumhaz)
+        return survival, _times(-survival, slope)
+
+    def cdf(self, times: Array) -> Valued:
+        cumhaz, slope = self.cumhaz(times)
+        return -np.expm1(-cumhaz), _times(np.exp(-cumhaz), slope)
+
+    def hazard(self, times: Array) -> Valued:
+        hazard = np.where(times < self.given, 0.0, Functions(self.curve, "", {}).hazard(times))
+        return hazard, _times(hazard, self._gradient("log_hazard", times, at_ends=np.nan))
+
+    def pdf(self, times: Array) -> Valued:
+        (hazard, by_hazard), (survival, by_survival) = self.hazard(times), self.survival(times)
+        density = np.where(survival == 0, 0.0, hazard * survival)
+        if by_hazard is None:
+            return density, None
+        return density, _times(survival, by_hazard) + _times(hazard, by_survival)  # type: ignore[operator]
+
+    def quantile(self, q: Array) -> Valued:
+        start, start_slope = self._log_sf(self.given)
+        x = self.curve.log_quantile(np.log(-start - np.log1p(-q)))
+        time = np.maximum(np.exp(x), np.where(np.isnan(x), np.nan, self.given))
+        if start_slope is None:
+            return time, None
+        slopes = self.curve.gradient("log_sf", np.where(np.isfinite(x), x, np.nan))
+        return time, _times(time, (start_slope - slopes[..., :-1]) / slopes[..., -1:])
+
+    def rmst(self, times: Array) -> Valued:
+        """E[min(T, t)], which at t = inf is the mean."""
+        curve, shift = self.curve.without_scale()
+        # Ends at 0 and infinity stay scalars, so rows that differ only in scale share one integral.
+        low, high = (
+            np.log(end) - (shift if np.isfinite(np.log(end)).any() else 0.0)
+            for end in (self.given, np.maximum(times, self.given))
+        )
+        if not np.isfinite(high).any():
+            high = np.full(np.shape(times), np.inf)
+        width = 1 + self.differentiate * len(self.curve.links)
+        areas = elementwise(partial(_area, width), curve, low, high, width=width)
+        areas = areas * np.exp(shift)[..., None]
+        return np.minimum(times, self.given) + areas[..., 0], areas[
+            ..., 1:
+        ] if self.differentiate else None
+
+    def _log_sf(self, times: Array) -> tuple[Array, Array | None]:
+        return self.curve.at("log_sf", np.log(times)), self._gradient("log_sf", times, at_ends=0.0)
+
+    def _gradient(self, quantity: str, times: Array, at_ends: float) -> Array | None:
+        if not self.differentiate:
+            return None
+        x = np.where(times == np.inf, self.curve.origin + 700.0, np.log(times))
+        slopes = self.curve.gradient(quantity, np.where(times > 0, x, self.curve.origin))[..., :-1]
+        return np.where((times > 0)[..., None], slopes, at_ends)
+
+
+def _times(factor: Array, gradient: Array | None) -> Array | None:
+    return (
+        None
+        if gradient is None
+        else np.where(factor[..., None] == 0, 0.0, factor[..., None] * gradient)
+    )
+
+
+def _area(width: int, curve: FamilyCurve, low: Array, high: Array) -> Array:
+    """The area under S(t) / S(low) between two log times, then its gradient."""
+    exists = (high < np.inf) | tails.exceeds(tails.upper_power(curve), 1.0)
+    marks = knots(curve, low, np.where(exists, high, np.maximum(low, curve.origin)))
+    start = curve.at("log_sf", low)
+    level = (marks + curve("log_sf", marks) - start).max(axis=0)
+    start_slope = 0.0
+    if width > 1 and np.isfinite(low).any():
+        slopes = curve.gradient("log_sf", np.where(np.isfinite(low), low, marks[0]))[..., :-1]
+        start_slope = np.where(np.isfinite(low)[:, None], slopes, 0.0)
+
+    def integrand(x: Array) -> Array:
+        height = np.exp(x + curve("log_sf", x) - start - level)[..., None]
+        if width == 1:
+            return height
+        slopes = curve.gradient("log_sf", x)[..., :-1] - start_slope
+        return np.concatenate([height, np.where(height > 0, height * slopes, 0.0)], axis=-1)
+
+    # The integrand is exp(x) S, so it also needs knots on the scale of x itself.
+    top = marks[np.argmax(marks + curve("log_sf", marks), axis=0), np.arange(len(low))]
+    steps = np.maximum(top - np.array([[1.0], [4.0], [12.0], [37.0]]), low)
+    areas = integrate(integrand, np.sort(np.vstack([marks, steps]), axis=0), atol=1e-13)
+    areas = np.where((high > low)[:, None], areas * np.exp(level)[:, None], 0.0)
+    return np.where(exists[:, None], areas, np.r_[np.inf, np.full(width - 1, np.nan)])

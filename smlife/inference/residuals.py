@@ -1,0 +1,110 @@
+"""Residuals, all from the cumulative hazard that each row has used up, and mixture membership."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from smlife.distributions.curves import FamilyCurve
+from smlife.distributions.integrals import log_mass
+from smlife.estimation.spec import CURE
+from smlife.families.mixture import log_weights_of
+from smlife.inference.simulate import observation_window
+from smlife.numerics import Array
+from smlife.numerics.special import log1mexp
+from smlife.sample.observations import Observations
+
+KINDS = ("cox_snell", "martingale", "deviance", "quantile")
+
+
+def _event_range(data: Observations) -> tuple[Array, Array]:
+    start, end = observation_window(data)
+    return np.maximum(np.log(data.lower), start), np.minimum(np.log(data.upper), end)
+
+
+def unit_exponential(curve: FamilyCurve, data: Observations) -> Observations:
+    """The data carried onto the Cox-Snell scale, where a right model makes them standard exponential."""
+    with np.errstate(all="ignore"):
+        start, end = observation_window(data)
+
+        def used(x: Array) -> Array:
+            open_ended = curve.at("log_sf", start) - curve.at("log_sf", x)
+            if data.cutoff is None:
+                return np.maximum(open_ended, 0.0)
+            within = -log1mexp(
+                np.minimum(log_mass(curve, start, x) - log_mass(curve, start, end), 0.0)
+            )
+            return np.maximum(np.where(end == np.inf, open_ended, within), 0.0)
+
+        lower, upper = (used(x) for x in _event_range(data))
+    return Observations(lower, np.where(data.failed, upper, np.inf), weights=data.weights)
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """For an event known only to an interval, the expectation given that interval is used."""
+
+    scaled: Observations
+
+    def of_kind(self, kind: str, seed: Any) -> Array:
+        if kind not in KINDS:
+            raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+        with np.errstate(all="ignore"):
+            return self._quantile(seed) if kind == "quantile" else getattr(self, f"_{kind}")()
+
+    def _expected(self) -> Array:
+        lower, width = self.scaled.lower, self.scaled.upper - self.scaled.lower
+        return np.where(
+            self.scaled.exact,
+            lower,
+            lower + 1 - np.where(np.isinf(width), 0, 1 / special.exprel(width)),
+        )
+
+    def _cox_snell(self) -> Array:
+        return np.where(self.scaled.failed, self._expected(), self.scaled.lower)
+
+    def _martingale(self) -> Array:
+        return np.where(self.scaled.failed, 1 - self._expected(), -self.scaled.lower)
+
+    def _deviance(self) -> Array:
+        """Against the best multiple of each row's own hazard."""
+        lower, upper = self.scaled.lower, self.scaled.upper
+        width = upper - lower
+        best = np.log(upper / lower) / width
+        saturated = np.where(
+            (lower > 0) & self.scaled.failed, log1mexp(-best * width) - best * lower, 0.0
+        )
+        gap = np.where(
+            self.scaled.exact, lower - 1 - np.log(lower), saturated + lower - log1mexp(-width)
+        )
+        return np.sign(self._martingale()) * np.sqrt(2 * np.maximum(gap, 0.0))
+
+    def _quantile(self, seed: Any) -> Array:
+        """Normal scores; a censored row's is drawn within its range (Dunn and Smyth, 1996)."""
+        lower, upper = self.scaled.lower, self.scaled.upper
+        uniform = np.random.default_rng(seed).random(len(lower))
+        cumhaz = np.where(
+            self.scaled.exact, lower, lower - np.log1p(uniform * np.expm1(lower - upper))
+        )
+        return -special.ndtri_exp(-cumhaz)
+
+
+def membership(curve: FamilyCurve, data: Observations) -> Array:
+    """Rows by components, with the cured last if there are any: each one's posterior probability."""
+    parts = curve.components() or [curve]
+    with np.errstate(all="ignore"):
+        low, high = _event_range(data)
+        at = np.where(data.exact, low, 0.0)
+        terms = [
+            log_weight + np.where(data.exact, part("log_density", at), log_mass(part, low, high))
+            for part, log_weight in zip(parts, log_weights_of(curve.links, len(parts)), strict=True)
+        ]
+        if CURE in curve.links:
+            odds = curve.links[CURE]
+            # A single family's curve already carries the share that is not cured.
+            cured = odds if parts[0] is not curve else -np.logaddexp(0, -odds)
+            terms.append(np.where(high == np.inf, cured, -np.inf))
+        return special.softmax(np.column_stack(terms), axis=1)

@@ -1,0 +1,82 @@
+"""The models that a fit is tested against: its null model, its sub-models, and those without a term."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from smlife.estimation.plan import Plan, Request
+from smlife.estimation.spec import CURE
+from smlife.estimation.workspace import Workspace
+from smlife.families.nesting import submodels
+from smlife.sample.basis import Basis
+from smlife.sample.design import Design
+from smlife.sample.observations import MAIN
+
+
+def without_columns(
+    plan: Plan, workspace: Workspace, dropped: Mapping[str, Collection[int]]
+) -> tuple[Plan, Workspace]:
+    """The model without some estimated columns. A constant that they spanned is kept."""
+    data, request = workspace.data, plan.request
+    designs, columns = dict(data.designs), dict(request.columns)
+    for key, gone in dropped.items():
+        split = plan.splits[key]
+        kept = [k for k in range(len(split.labels)) if k not in gone or k in split.held]
+        designs[key], columns[key] = designs[key][:, kept], tuple(columns[key][k] for k in kept)
+        estimated = designs[key][:, [j for j, k in enumerate(kept) if k not in split.held]]
+        if (
+            plan.scaling.bases[key].constant is not None
+            and Basis.of(estimated, data.weights).constant is None
+        ):
+            designs[key] = np.column_stack([np.ones(len(data)), designs[key]])
+            columns[key] = ("(constant)", *columns[key])
+    smaller = Workspace(replace(data, designs=designs))
+    return smaller.plan(replace(request, columns=columns)), smaller
+
+
+def null_model(plan: Plan, workspace: Workspace) -> tuple[Plan, Workspace]:
+    """The same family with every estimated slope at 0."""
+    return without_columns(plan, workspace, {key: split.free for key, split in plan.splits.items()})
+
+
+def terms(
+    plan: Plan, designs: Mapping[str, Design]
+) -> Iterator[tuple[str, str, frozenset[str], list[int]]]:
+    """Each term's label, design, factors and estimated columns."""
+    for key, design in designs.items():
+        split = plan.splits[key]
+        prefix = (
+            "" if key == MAIN or not split.labels else split.labels[0].removesuffix(design.names[0])
+        )
+        for name, (factors, columns) in design.terms.items():
+            estimated = [k for k in columns if k not in split.held]
+            if estimated:
+                yield prefix + name, key, factors, estimated
+
+
+def droppable_terms(
+    plan: Plan, designs: Mapping[str, Design]
+) -> Iterator[tuple[str, str, list[int]]]:
+    """The terms that no interaction contains, whose test does not depend on the coding."""
+    every = list(terms(plan, designs))
+    for name, key, factors, columns in every:
+        if factors and not any(key == other[1] and factors < other[2] for other in every):
+            yield name, key, columns
+
+
+def submodel_requests(plan: Plan) -> Iterator[Request]:
+    """The same covariates and options for each named sub-model that can take them."""
+    request, spec = plan.request, plan.spec
+    own = {
+        k: v
+        for k, v in plan.fixed.items()
+        if k in request.variant.free and k in spec.baseline.fixed
+    }
+    others = {k: v for k, v in request.fixed.items() if k not in own}
+    shape_designs = spec.varying - {CURE}
+    for inner, _ in submodels(request.variant.fix(**own)):
+        if not shape_designs or (
+            inner.family is spec.baseline.family and shape_designs <= set(inner.free)
+        ):
+            yield replace(request, variant=inner, fixed=others)

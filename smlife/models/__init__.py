@@ -1,0 +1,1 @@
+"""The statsmodels face: model classes, results and summaries."""

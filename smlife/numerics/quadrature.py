@@ -1,0 +1,71 @@
+"""Adaptive quadrature of many integrals at once, each over its own pieces."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import cubature
+
+from smlife.numerics import Array
+
+_RELATIVE_TOLERANCE = 1e-10
+_MOST_SUBDIVISIONS = 150
+_ZOOM = np.linspace(0.0, 1.0, 13)[:, None]
+
+
+def integrate(
+    integrand: Callable[[Array], Array], knots: Array, atol: Array | float = 0.0
+) -> Array:
+    """Integrals from the first knot to the last. ``knots`` is sorted down each column.
+
+    The integrand takes points by columns, and may return further axes after those two.
+    """
+    starts, widths = knots[:-1], np.diff(knots, axis=0)
+    used = widths.any(axis=1) | (np.arange(len(widths)) == 0)
+    starts, widths = starts[used], widths[used]
+    recent: dict[bytes, Array] = {}
+
+    def over_unit_interval(u: Array) -> Array:
+        # cubature asks again for nodes that it has just been given.
+        new = [k for k, node in enumerate(u) if node.tobytes() not in recent]
+        if new:
+            if len(recent) > 200:
+                recent.clear()
+                new = list(range(len(u)))
+            recent.update(zip((u[k].tobytes() for k in new), summed(u[new, :, None]), strict=True))
+        return np.array([recent[node.tobytes()] for node in u])
+
+    def summed(u: Array) -> Array:
+        # Nodes crowd toward the knots, where a density's edge is likely to be.
+        points = starts + widths * (u * u * (3 - 2 * u))
+        values = integrand(points.reshape(-1, knots.shape[1]))
+        values = values.reshape(points.shape + values.shape[2:])
+        weights = (widths * (6 * u * (1 - u))).reshape(points.shape + (1,) * (values.ndim - 3))
+        return np.where(weights == 0, 0.0, values * weights).sum(axis=1)
+
+    with np.errstate(all="ignore"):
+        return cubature(
+            over_unit_interval,
+            [0.0],
+            [1.0],
+            rtol=_RELATIVE_TOLERANCE,
+            atol=atol,
+            max_subdivisions=_MOST_SUBDIVISIONS,
+        ).estimate
+
+
+def log_integrate(log_integrand: Callable[[Array], Array], knots: Array) -> Array:
+    """The log of ``integrate`` for a positive integrand of any size, given on the log scale."""
+    each = np.arange(knots.shape[1])
+    with np.errstate(all="ignore"):
+        points, peak = np.sort(np.vstack([knots, (knots[1:] + knots[:-1]) / 2]), axis=0), -np.inf
+        for _ in range(4):
+            heights = np.fmax(log_integrand(points), -np.inf)
+            best = heights.argmax(axis=0)
+            peak, top = np.maximum(peak, heights[best, each]), points[best, each]
+            left = np.where(points < top, points, points[0]).max(axis=0)
+            right = np.where(points > top, points, points[-1]).min(axis=0)
+            points = left + (right - left) * _ZOOM
+        level = np.where(np.isfinite(peak), peak, 0.0)
+        knots = np.sort(np.vstack([knots, top]), axis=0)
+        total = integrate(lambda x: np.exp(np.fmax(log_integrand(x) - level, -np.inf)), knots)
+        return np.where(peak == np.inf, np.inf, level + np.log(total))

@@ -1,0 +1,22 @@
+"""Plots of data and fits. They need matplotlib, which the ``plot`` extra installs.
+
+Each takes ``ax=`` and returns the figure.
+"""
+
+from smlife.plots.checks import cox_snell, diagnostics, pp, profile, qq, weibull_paper
+from smlife.plots.curves import density, hazard, models, survival
+from smlife.plots.total_time import ttt
+
+__all__ = [
+    "cox_snell",
+    "density",
+    "diagnostics",
+    "hazard",
+    "models",
+    "pp",
+    "profile",
+    "qq",
+    "survival",
+    "ttt",
+    "weibull_paper",
+]

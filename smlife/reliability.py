@@ -1,0 +1,75 @@
+"""Measures of a repairable system, for any life and repair distributions, scipy's included.
+
+Examples
+--------
+>>> import smlife
+>>> life = smlife.Weibull.distribution(scale=1000, shape=1.5)
+>>> repair = smlife.LogNormal.distribution(scale=20, sigma=0.5)
+>>> print(f"{smlife.reliability.availability(life, repair):.4f}")
+0.9755
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smlife.distributions.renewal import point_availability
+
+__all__ = ["availability", "maintainability", "mtbf", "mttf", "mttr"]
+
+
+def mttf(life: Any) -> Any:
+    """Mean time to failure."""
+    return _duration(life, "life").mean()
+
+
+def mttr(repair: Any) -> Any:
+    """Mean time to repair."""
+    return _duration(repair, "repair").mean()
+
+
+def mtbf(life: Any, repair: Any) -> Any:
+    """Mean time between failures: a life and the repair that follows it."""
+    return mttf(life) + mttr(repair)
+
+
+def maintainability(repair: Any, t: ArrayLike) -> Any:
+    """The probability that a repair is finished by t."""
+    return _duration(repair, "repair").cdf(t)
+
+
+def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
+    """The probability of being up: in the steady state, or at time t after a new start.
+
+    Every repair is taken to make the system as good as new. At a time t the value solves the
+    alternating renewal equation, to about 1e-7 for smooth distributions.
+    """
+    with np.errstate(all="ignore"):
+        if t is None:
+            return 1 / (1 + np.divide(mttr(repair), mttf(life)))
+        t = np.asarray(t, dtype=float)
+        if np.any(t < 0):
+            raise ValueError("t must be 0 or more: the system starts new at time 0")
+        medians = _duration(life, "life").ppf(0.5), _duration(repair, "repair").ppf(0.5)
+        shape = np.broadcast_shapes(*map(np.shape, medians))
+        result = np.where(t == 0, 1.0, np.full(shape, np.nan))
+        for time in np.unique(t[t > 0]):
+            at_time = (
+                availability(life, repair)
+                if time == np.inf
+                else point_availability(life, repair, time, shape)
+            )
+            result = np.where(t == time, at_time, result)
+        return result[()]
+
+
+def _duration(distribution: Any, argument: str) -> Any:
+    if not all(hasattr(distribution, name) for name in ("mean", "sf", "ppf", "support")):
+        raise TypeError(
+            f"{argument} must be a frozen distribution, such as results.get_distribution() "
+            "or scipy.stats.expon(scale=8)"
+        )
+    if np.any(distribution.support()[0] < 0):
+        raise ValueError(f"{argument} can be negative; use a distribution of positive durations")
+    return distribution

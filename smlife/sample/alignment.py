@@ -1,0 +1,113 @@
+"""Keeps every per-row input on the same rows: by index, through a subset, past missing values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from smlife.numerics import Array
+from smlife.sample.columns import as_series, find_column, first_rows, suggestion
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some rows of the caller's frame, by position. None stands for all of them in order.
+
+    ``labelled`` is False where the index is ours, so that a Series has nothing to align with.
+    """
+
+    frame: pd.DataFrame
+    positions: Array | None = None
+    labelled: bool = True
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.frame.index if self.positions is None else self.frame.index[self.positions]
+
+    def column(self, name: Hashable) -> pd.Series | None:
+        column = find_column(self.frame, name)
+        return None if column is None else self._take(column)
+
+    def resolve(self, value: Any, argument: str) -> pd.Series:
+        """A column name, a Series, an array with a value per row of the frame, or a scalar."""
+        if isinstance(value, str):
+            column = self.column(value)
+            if column is None:
+                known = self.frame.columns
+                hint = suggestion(value, known) if len(known) else "Pass the values themselves."
+                raise ValueError(f"{argument}={value!r} is not a column of the data. {hint}")
+            return column
+        if np.ndim(value) == 0 and not hasattr(value, "__len__"):
+            return pd.Series(value, pd.RangeIndex(len(self.labels)))
+        series = as_series(value, argument)
+        if self.labelled and isinstance(value, pd.Series | pd.DataFrame):
+            if not series.index.equals(self.frame.index):
+                return self._by_label(series, argument)
+        elif len(series) != len(self.frame):
+            raise ValueError(
+                f"{argument} has {len(series)} values but the data have {len(self.frame)} rows; "
+                "give one value for each row, before any subset"
+            )
+        return self._take(series)
+
+    def subset(self, subset: Any) -> Selection:
+        """The rows picked by a boolean mask or by index labels."""
+        if subset is None:
+            return self
+        index = self.frame.index
+        if isinstance(subset, slice):
+            return replace(
+                self, positions=pd.Series(np.arange(len(index)), index).loc[subset].to_numpy()
+            )
+        if isinstance(subset, str) or types.infer_dtype(as_series(subset, "subset")) == "boolean":
+            mask = self.resolve(subset, "subset")
+            if types.infer_dtype(mask) != "boolean" or mask.isna().any():
+                raise ValueError("subset must be True or False in every row, or a list of labels")
+            return replace(self, positions=np.flatnonzero(mask.to_numpy(dtype=bool)))
+        wanted = pd.Index(subset)
+        if not wanted.isin(index).all():
+            raise ValueError(
+                f"subset names {first_rows(~wanted.isin(index), wanted)}, not in the data"
+            )
+        wanted = wanted if index.is_unique else wanted.unique()
+        return replace(self, positions=index.get_indexer_for(wanted))
+
+    def where(self, keep: Array) -> Selection:
+        rows = np.flatnonzero(keep)
+        return replace(self, positions=rows if self.positions is None else self.positions[rows])
+
+    def _take(self, column: pd.Series) -> pd.Series:
+        column = column if self.positions is None else column.iloc[self.positions]
+        return pd.Series(column.array, copy=False)
+
+    def _by_label(self, series: pd.Series, argument: str) -> pd.Series:
+        labels = self.labels
+        if series.index.equals(labels):
+            return pd.Series(series.array, copy=False)
+        if not (series.index.is_unique and self.frame.index.is_unique):
+            raise ValueError(
+                f"{argument} cannot be matched to the data: their indexes differ and have repeated "
+                "labels. Pass a column name, or an array in the order of the rows."
+            )
+        positions = series.index.get_indexer(labels)
+        if (positions < 0).any():
+            raise ValueError(
+                f"the index of {argument} lacks {first_rows(positions < 0, labels)} of the data. "
+                "Give it the data's index, or pass an array in the order of the rows."
+            )
+        return pd.Series(series.array[positions], copy=False)
+
+
+def missing_by_column(columns: Mapping[str, pd.Series]) -> dict[str, Array]:
+    """The mask of missing values of each column that has any."""
+    masks = {name: np.asarray(column.array.isna()) for name, column in columns.items()}
+    return {name: mask for name, mask in masks.items() if mask.any()}
+
+
+def keep_rows(columns: Mapping[str, pd.Series], keep: Array) -> dict[str, pd.Series]:
+    return {name: pd.Series(column.array[keep], copy=False) for name, column in columns.items()}

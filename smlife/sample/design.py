@@ -1,0 +1,227 @@
+"""A design: the recipe, learned once, that turns variables into a matrix.
+
+patsy decides the coding and the column names. The matrix is filled here, column by column, which
+is faster and lets the recipe be plain data that pickles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from smlife.numerics import Array
+from smlife.sample.columns import (
+    first_rows,
+    looks_numeric,
+    plain,
+    refuse_times,
+    text_message,
+    to_numbers,
+)
+from smlife.sample.factors import Factor, Variables
+
+MOST_COLUMNS = 5_000
+MOST_CELLS = 1_000_000_000
+
+#: A design column is a product of parts: a factor's code, and its column or its value by level.
+Part = tuple[str, int | Array]
+
+
+@dataclass(frozen=True)
+class Design:
+    names: tuple[str, ...]
+    columns: tuple[tuple[Part, ...], ...]
+    factors: Mapping[str, Factor]
+    levels: Mapping[str, tuple[Any, ...]]
+    #: For each term, the codes of its factors and the positions of its columns.
+    terms: Mapping[str, tuple[frozenset[str], tuple[int, ...]]]
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(n for factor in self.factors.values() for n in factor.variables))
+
+    @classmethod
+    def of_columns(cls, names: Sequence[str], ones: Sequence[bool]) -> Design:
+        """A design that is its variables as they are; those marked in ``ones`` need no data."""
+        columns = tuple(() if one else ((name, 0),) for name, one in zip(names, ones, strict=True))
+        factors = {column[0][0]: Factor.column(column[0][0]) for column in columns if column}
+        terms = {
+            name: (frozenset(code for code, _ in columns[k]), (k,)) for k, name in enumerate(names)
+        }
+        return cls(tuple(names), columns, factors, {}, terms)
+
+    @classmethod
+    def learn(
+        cls,
+        terms: Sequence[patsy.Term],
+        factors: Mapping[str, Factor],
+        variables: Variables,
+        labels: pd.Index,
+    ) -> tuple[Design, Array]:
+        """The design of these terms on these rows, and its matrix."""
+        values = {code: factor.evaluate(variables, labels) for code, factor in factors.items()}
+        stand_ins = {code: _StandIn(code, value, labels) for code, value in values.items()}
+        _refuse_oversize(terms, stand_ins, len(labels))
+        proxies = [
+            patsy.Term([stand_ins[factor.code] for factor in term.factors]) for term in terms
+        ]
+        [info] = patsy.design_matrix_builders(
+            [proxies], lambda: iter([{}]), patsy.EvalEnvironment([])
+        )
+        columns = [
+            column
+            for subterms in info.term_codings.values()
+            for subterm in subterms
+            for column in _columns_of(subterm)
+        ]
+        spans = {
+            term.name(): (
+                frozenset(f.name() for f in term.factors),
+                tuple(range(span.start, span.stop)),
+            )
+            for term, span in info.term_slices.items()
+        }
+        levels = {code: item.levels for code, item in stand_ins.items() if item.levels is not None}
+        design = cls(tuple(info.column_names), tuple(columns), factors, levels, spans)
+        return design, design._fill(values, labels)
+
+    def matrix(self, variables: Variables, labels: pd.Index) -> Array:
+        """The design of new rows without missing values."""
+        values = {code: factor.evaluate(variables, labels) for code, factor in self.factors.items()}
+        return self._fill(values, labels)
+
+    def _fill(self, values: Mapping[str, Any], labels: pd.Index) -> Array:
+        tables = {
+            code: _codes(code, value, self.levels[code], labels)
+            if code in self.levels
+            else _numbers(code, value, labels)
+            for code, value in values.items()
+        }
+        matrix = np.empty((len(labels), len(self.names)), order="F")
+        for target, parts in zip(matrix.T, self.columns, strict=True):
+            pieces = [
+                tables[code][:, pick] if isinstance(pick, int) else pick[tables[code]]
+                for code, pick in parts
+            ]
+            target[:] = prod(pieces[1:], start=pieces[0]) if pieces else 1.0
+        return matrix
+
+
+class _StandIn:
+    """Shows patsy a factor's kind, width and levels without its rows."""
+
+    origin = None
+
+    def __init__(self, code: str, value: Any, labels: pd.Index) -> None:
+        self.code, self.contrast = (
+            code,
+            getattr(value, "contrast", None) if _is_boxed(value) else None,
+        )
+        self.levels = _levels(code, value, labels)
+        self.width = len(self.levels) if self.levels else (np.shape(value)[1:] or (1,))[0]
+
+    def name(self) -> str:
+        return self.code
+
+    def memorize_passes_needed(self, *_: Any) -> int:
+        return 0
+
+    def eval(self, *_: Any) -> Any:
+        if self.levels is None:
+            return np.zeros((1, self.width))
+        return patsy.builtins.C(self.levels[:1], self.contrast, self.levels)
+
+
+def _is_boxed(value: Any) -> bool:
+    """Whether the formula wrapped it in C()."""
+    return type(value).__module__.startswith("patsy.categorical")
+
+
+def _as_column(value: Any) -> pd.Series:
+    return plain(pd.Series(value.data if _is_boxed(value) else value, copy=False))
+
+
+def _levels(code: str, value: Any, labels: pd.Index) -> tuple[Any, ...] | None:
+    """The levels that occur, in order, or None for a numeric factor."""
+    if not _is_boxed(value) and np.ndim(value) != 1:
+        return None
+    column = _as_column(value)
+    if not _is_boxed(value):
+        refuse_times(column, repr(code))
+        if column.dtype.kind in "if":
+            return None
+        if column.dtype == object and looks_numeric(column):
+            remedy = f" If they are the names of groups, write C({code})."
+            raise ValueError(text_message(column, repr(code), labels) + remedy)
+    seen = column.dropna().unique().tolist()
+    declared = value.levels if _is_boxed(value) else None
+    if declared is None and isinstance(column.dtype, pd.CategoricalDtype):
+        declared = column.cat.categories.tolist()
+    if declared is None:
+        declared = sorted(
+            seen, key=patsy.util.SortAnythingKey if len(seen) <= MOST_COLUMNS else str
+        )
+    levels = tuple(filter(set(seen).__contains__, declared))
+    if len(seen) < 2:
+        raise ValueError(f"{code!r} is {seen} in every row used, so it has no effect; remove it")
+    return levels
+
+
+def _refuse_oversize(
+    terms: Sequence[patsy.Term], factors: Mapping[str, _StandIn], rows: int
+) -> None:
+    widths = {term.name(): prod(factors[f.code].width for f in term.factors) for term in terms}
+    total = sum(widths.values())
+    if total > MOST_COLUMNS or total * rows > MOST_CELLS:
+        widest = max(widths, key=widths.__getitem__)
+        raise ValueError(
+            f"the design would have about {total:,} columns and {rows:,} rows, past the limit of "
+            f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells. {widest!r} alone makes "
+            f"{widths[widest]:,}: convert it to numbers, group its levels, or leave it out."
+        )
+
+
+def _columns_of(subterm: patsy.SubtermInfo) -> list[tuple[Part, ...]]:
+    choices: list[list[Part]] = []
+    for factor in subterm.factors:
+        contrast = subterm.contrast_matrices.get(factor)
+        picks = range(factor.width) if contrast is None else contrast.matrix.T
+        choices.append([(factor.code, pick) for pick in picks])
+    # patsy varies the first factor fastest.
+    return [column[::-1] for column in product(*choices[::-1])]
+
+
+def _codes(code: str, value: Any, levels: tuple[Any, ...], labels: pd.Index) -> Array:
+    column = _as_column(value)
+    found, distinct = pd.factorize(column, use_na_sentinel=False)
+    place = {level: k for k, level in enumerate(levels)}
+    codes = np.array([place.get(level, -1) for level in distinct.tolist()], dtype=np.intp)[found]
+    if (codes < 0).any():
+        raise ValueError(
+            f"{code!r} has a level that the fit has not seen: {first_rows(codes < 0, labels, column)}. "
+            f"Its levels are {list(levels[:20])}."
+        )
+    return codes
+
+
+def _numbers(code: str, value: Any, labels: pd.Index) -> Array:
+    if np.ndim(value) == 1:
+        table = to_numbers(pd.Series(value, copy=False), repr(code), labels)[:, None]
+    else:
+        table = np.asarray(value, dtype=float)
+    if table.ndim != 2 or len(table) != len(labels):
+        raise ValueError(f"{code!r} must give one value for each row; its shape is {table.shape}")
+    if not np.isfinite(table).all():
+        bad = ~np.isfinite(table).all(axis=1)
+        raise ValueError(
+            f"{code!r} is not finite in {first_rows(bad, labels, table[:, 0])}. "
+            "Correct those rows, leave them out with subset=, or change the term."
+        )
+    return table

@@ -1,0 +1,199 @@
+"""Gathers a sample from a formula and a frame, or from arrays."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import CensoredData
+
+from smlife.numerics import Array
+from smlife.sample.alignment import Selection, keep_rows, missing_by_column
+from smlife.sample.columns import as_frame, as_series, is_polars, suggestion, to_numbers
+from smlife.sample.design import Design
+from smlife.sample.factors import Factor, Variables, is_built_in, names_in
+from smlife.sample.formula import response_codes, split, terms_of
+from smlife.sample.observations import MAIN
+from smlife.sample.sample import Inputs, Sample, build_sample
+
+_MOST_REPEATED_ROWS = 10_000_000
+
+
+def formula_sample(
+    formula: str,
+    data: Any,
+    subset: Any,
+    namespace: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+    designs: Mapping[str, Any],
+    missing: str,
+) -> Sample:
+    """``designs`` holds a formula or a matrix for each parameter that has covariates."""
+    left, right = split(formula)
+    codes = response_codes(left)
+    selection = Selection(as_frame(data), labelled=not is_polars(data)).subset(subset)
+    inputs = Inputs(selection, codes["endog"])
+    for role, code in codes.items():
+        inputs.computed[role] = _factor(code, inputs, namespace)
+        inputs.titles[role] = f"the time {code!r}" if role == "endog" else f"{role} ({code!r})"
+    inputs.add_arguments(arguments)
+    for key, design in {MAIN: right, **designs}.items():
+        _add_design(inputs, key, design, namespace)
+    return build_sample(inputs, missing)
+
+
+def array_sample(
+    endog: Any, exog: Any, arguments: Mapping[str, Any], designs: Mapping[str, Any], missing: str
+) -> Sample:
+    if isinstance(endog, CensoredData):
+        if exog is not None or designs or any(value is not None for value in arguments.values()):
+            raise ValueError(
+                "CensoredData does not keep the order of its rows, so it cannot be matched with "
+                "exog or other per-row arguments. Pass the times with status= or upper= instead."
+            )
+        endog, upper = _censored_intervals(endog)
+        arguments = {"upper": upper}
+    if isinstance(endog, str):
+        raise TypeError("endog must hold the times; to fit a formula, call from_formula")
+    name = getattr(endog, "name", None) or "y"
+    times = as_series(endog, "endog")
+    given = [endog, exog, *arguments.values()]
+    indexed = [item for item in given if isinstance(item, pd.Series | pd.DataFrame)]
+    index = next((item.index for item in indexed if len(item) == len(times)), times.index)
+    frame = pd.DataFrame(index=index)
+    if exog is not None:
+        columns = _matrix_columns(exog, "exog", Selection(frame, labelled=bool(indexed)))
+        frame = pd.DataFrame(columns, copy=False).set_axis(index)
+    inputs = Inputs(Selection(frame, labelled=bool(indexed)), str(name))
+    inputs.add_arguments({"endog": endog, **arguments})
+    inputs.titles["endog"] = "the time (endog)" if name == "y" else f"the time {name!r} (endog)"
+    for key, design in {MAIN: None if exog is None else frame, **designs}.items():
+        if design is not None:
+            _add_design(inputs, key, design, {})
+    return build_sample(inputs, missing)
+
+
+def _add_design(inputs: Inputs, key: str, design: Any, namespace: Mapping[str, Any]) -> None:
+    if not isinstance(design, str):
+        columns = _matrix_columns(design, key or "exog", inputs.selection, key)
+        inputs.variables |= columns
+        inputs.learners[key] = partial(_learn_columns, list(columns))
+        return
+    left, right = split(design)
+    if left:
+        raise ValueError(f"the formula for {key} must have no left side, as in '~ x'")
+    terms = terms_of(right)
+    codes = dict.fromkeys(factor.code for term in terms for factor in term.factors)
+    factors = {code: _factor(code, inputs, namespace) for code in codes}
+    inputs.learners[key] = partial(_learn_formula, terms, factors)
+
+
+def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
+    """A factor, whose per-row variables are added to the inputs."""
+    selection, variables = inputs.selection, []
+    for name in names_in(code):
+        column = selection.column(name)
+        if column is None and name in namespace:
+            value = namespace[name]
+            is_vector = isinstance(value, list | np.ndarray | pd.Series) and np.ndim(value) == 1
+            if is_vector and len(value) == len(selection.frame):
+                column = selection.resolve(value, name)
+        elif column is None and (name == code or not is_built_in(name)):
+            hint = suggestion(name, selection.frame.columns)
+            raise ValueError(
+                f"the formula uses {name!r}, which is not a column of the data. {hint}"
+            )
+        if column is not None:
+            inputs.variables[name] = column
+            variables.append(name)
+    if names_in(code) and not variables:
+        raise ValueError(
+            f"{code!r} in the formula reads no column of the data; refer to columns by name. "
+            + suggestion(code, selection.frame.columns)
+        )
+    return Factor(code, tuple(variables), namespace)
+
+
+def _learn_formula(
+    terms: Any,
+    factors: Mapping[str, Factor],
+    variables: Variables,
+    labels: pd.Index,
+    frequencies: Array | None,
+) -> tuple[Design, Array]:
+    stateful = [factor for factor in factors.values() if factor.is_stateful]
+    seen, seen_labels = variables, labels
+    whole = frequencies is not None and not (frequencies % 1).any()
+    if stateful and whole and frequencies is not None and frequencies.sum() <= _MOST_REPEATED_ROWS:
+        # Centres and knots must be those of the repeated rows.
+        repeated = np.repeat(np.arange(len(labels)), frequencies.astype(int))
+        seen, seen_labels = keep_rows(variables, repeated), labels[repeated]
+    for factor in stateful:
+        factor.learn(seen, seen_labels)
+    return Design.learn(terms, factors, variables, labels)
+
+
+def _learn_columns(
+    names: list[str], variables: Variables, labels: pd.Index, _: Array | None
+) -> tuple[Design, Array]:
+    for name in names:
+        if variables[name].dtype.kind == "O":
+            raise ValueError(
+                f"column {name!r} of the design holds text or categories. Convert it to numbers, "
+                "or use from_formula, which codes categories."
+            )
+    ones = [bool((to_numbers(variables[name], repr(name), labels) == 1).all()) for name in names]
+    design = Design.of_columns(names, ones)
+    return design, design.matrix(variables, labels)
+
+
+def _matrix_columns(
+    matrix: Any, argument: str, selection: Selection, key: str = MAIN
+) -> dict[str, pd.Series]:
+    """A matrix's columns by name. Those without names get statsmodels': const, x1, x2 and so on."""
+    if isinstance(matrix, pd.Series):
+        matrix = matrix.to_frame(matrix.name or "x1")
+    if isinstance(matrix, pd.DataFrame | Mapping) or (is_polars(matrix) and np.ndim(matrix) == 2):
+        frame = as_frame(matrix, argument)
+        names = [str(name) for name in frame.columns]
+        pieces = [frame.iloc[:, k] for k in range(len(names))]
+        pieces = pieces if isinstance(matrix, pd.DataFrame) else [piece.array for piece in pieces]
+    else:
+        table = np.asanyarray(matrix)
+        if table.ndim not in (1, 2):
+            raise ValueError(f"{argument} must be a matrix with a row for each time")
+        pieces = list(table.reshape(len(table), -1).T)
+        names = getattr(
+            getattr(matrix, "design_info", None), "column_names", None
+        ) or _default_names(pieces, key)
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"{argument} has several columns named {twice!r}; rename or drop one")
+    return {
+        name: selection.resolve(piece, argument) for name, piece in zip(names, pieces, strict=True)
+    }
+
+
+def _default_names(columns: list[Array], key: str) -> list[str]:
+    ones = next((k for k, column in enumerate(columns) if np.all(column == 1)), None)
+    names = [f"{key}_x{k}" if key else f"x{k}" for k in range(1, len(columns) + (ones is None))]
+    return names if ones is None else [*names[:ones], "const", *names[ones:]]
+
+
+def _censored_intervals(data: CensoredData) -> tuple[Array, Array]:
+    # scipy offers no public way to read these back.
+    exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
+    lower = np.concatenate([exact, np.zeros(len(left)), right, interval[:, 0]])
+    return lower, np.concatenate([exact, left, np.full(len(right), np.inf), interval[:, 1]])
+
+
+def extra_columns(sample: Sample, matrix: Any) -> dict[str, Array]:
+    """Further covariates for a sample's rows, under names that no formula gives."""
+    selection = sample.selection_for(matrix)
+    columns = _matrix_columns(matrix, "exog_extra", selection)
+    if missing_by_column(columns):
+        raise ValueError("exog_extra has missing values in rows that the fit uses")
+    return {
+        f"extra {k}": to_numbers(column, repr(k), sample.labels) for k, column in columns.items()
+    }

@@ -1,0 +1,200 @@
+"""The checked sample, and the one path by which both interfaces arrive at it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.numerics import Array
+from smlife.sample.alignment import Selection, keep_rows, missing_by_column
+from smlife.sample.columns import as_series, first_rows, plain
+from smlife.sample.design import Design
+from smlife.sample.factors import Factor, Variables
+from smlife.sample.observations import MAIN, Observations
+from smlife.sample.response import Checker
+
+#: Learns a design from variables without missing values, row labels and frequency weights.
+Learner = Callable[[Variables, pd.Index, Array | None], tuple[Design, Array]]
+
+
+@dataclass(frozen=True)
+class Description:
+    """What outlives the rows: how to read new data, and the counts that a summary shows."""
+
+    endog_name: str
+    designs: Mapping[str, Design]
+    time_unit: str | None
+    nobs: float
+    nevents: float
+    missing_rows: int
+    weightless_rows: int
+    #: The mean sampling weight, by which the weights used in fitting are divided.
+    sampling_scale: float | None
+    has_offset: bool
+    #: The offset's column, if it was given by name.
+    offset_column: str | None
+
+
+@dataclass(frozen=True)
+class Sample:
+    """``observations`` holds whole design matrices, and both kinds of weight multiplied."""
+
+    description: Description
+    observations: Observations
+    labels: pd.Index
+    frequencies: Array | None
+    #: The caller's rows, for cluster groups given later. It is not saved.
+    selection: Selection | None = field(default=None, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"selection": None}
+
+    def selection_for(self, values: Any) -> Selection:
+        """How to read per-row input given after the fact: for the caller's rows or for those used."""
+        used = Selection(pd.DataFrame(index=self.labels))
+        if self.selection is None:
+            return used
+        positional = not isinstance(values, str | pd.Series | pd.DataFrame)
+        shorter = positional and len(values) == len(self.labels) != len(self.selection.frame)
+        return used if shorter else self.selection
+
+    def clusters(self, groups: Any) -> Array:
+        """A code from 0 for each row's cluster."""
+        column = self.selection_for(groups).resolve(groups, "groups")
+        codes = pd.factorize(column)[0]
+        if (codes < 0).any():
+            raise ValueError(
+                f"groups is missing in {first_rows(codes < 0, self.labels)}. "
+                "Give every row a cluster, or leave those rows out."
+            )
+        if codes.max() < 1:
+            raise ValueError("groups has a single cluster; a clustered covariance needs several")
+        return codes
+
+
+@dataclass
+class Inputs:
+    """Aligned but unchecked input, as an interface gathers it."""
+
+    selection: Selection
+    endog_name: str
+    #: Per-row arguments given as values, and those to be computed from the variables.
+    arguments: dict[str, pd.Series] = field(default_factory=dict)
+    computed: dict[str, Factor] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    variables: dict[str, pd.Series] = field(default_factory=dict)
+    learners: dict[str, Learner] = field(default_factory=dict)
+    offset_column: str | None = None
+
+    def add_arguments(self, arguments: Mapping[str, Any]) -> None:
+        for name, value in arguments.items():
+            if value is None:
+                continue
+            if name in self.titles:
+                raise ValueError(f"{name} is given twice, in the response and as an argument")
+            self.arguments[name] = self.selection.resolve(value, name)
+            by_name = isinstance(value, str)
+            self.titles[name] = f"{name} (column {value!r})" if by_name else name
+            if name == "offset" and by_name:
+                self.offset_column = value
+
+
+def build_sample(inputs: Inputs, missing: str) -> Sample:
+    inputs, missing_rows = _complete_rows(inputs, missing)
+    inputs, weightless_rows = _weighted_rows(inputs)
+    labels = inputs.selection.labels
+    if not len(labels):
+        raise ValueError(
+            f"no rows are left to fit: {missing_rows} have missing values and {weightless_rows} "
+            "have a weight of 0. Check the data and subset."
+        )
+    variables = {name: plain(column) for name, column in inputs.variables.items()}
+    columns = dict(inputs.arguments)
+    for name, factor in inputs.computed.items():
+        factor.learn(variables, labels)
+        columns[name] = as_series(factor.evaluate(variables, labels), repr(factor.code))
+    checker = Checker(columns, inputs.titles, labels)
+    response, offset = checker.response(), checker.numbers("offset")
+    weights = frequencies = checker.numbers("freq_weights", 0)
+    sampling, sampling_scale = checker.numbers("sampling_weights", 0), None
+    if sampling is not None:
+        sampling_scale = float(np.average(sampling, weights=frequencies))
+        weights = sampling / sampling_scale * (1.0 if frequencies is None else frequencies)
+    learned = {key: learn(variables, labels, frequencies) for key, learn in inputs.learners.items()}
+    observations = Observations(
+        response.lower,
+        response.upper,
+        response.entry,
+        response.cutoff,
+        weights,
+        {key: matrix for key, (_, matrix) in learned.items()},
+        {} if offset is None else {MAIN: offset},
+    )
+    failed = observations.failed
+    description = Description(
+        inputs.endog_name,
+        {key: design for key, (design, _) in learned.items()},
+        response.unit,
+        _count(len(labels) if frequencies is None else frequencies.sum()),
+        _count(failed.sum() if frequencies is None else frequencies[failed].sum()),
+        missing_rows,
+        weightless_rows,
+        sampling_scale,
+        offset is not None,
+        inputs.offset_column,
+    )
+    return Sample(description, observations, labels, frequencies, inputs.selection)
+
+
+def _count(total: float) -> float:
+    return int(total) if float(total).is_integer() else float(total)
+
+
+def _only(inputs: Inputs, keep: Array) -> Inputs:
+    return replace(
+        inputs,
+        selection=inputs.selection.where(keep),
+        arguments=keep_rows(inputs.arguments, keep),
+        variables=keep_rows(inputs.variables, keep),
+    )
+
+
+def _complete_rows(inputs: Inputs, missing: str) -> tuple[Inputs, int]:
+    """One mask over every input, applied before any transform learns from the data."""
+    if missing not in ("drop", "raise"):
+        raise ValueError(f"missing must be 'drop' or 'raise', not {missing!r}")
+    titled = {inputs.titles[name]: column for name, column in inputs.arguments.items()}
+    gaps = missing_by_column(titled | {repr(k): column for k, column in inputs.variables.items()})
+    if not gaps:
+        return inputs, 0
+    labels = inputs.selection.labels
+    for title, mask in gaps.items():
+        if missing == "raise" or mask.all():
+            raise ValueError(
+                f"{title} is missing in {first_rows(mask, labels)}. Fill the values in"
+                + (", or leave it out." if mask.all() else ", or pass missing='drop'.")
+            )
+        if title == inputs.titles.get("upper"):
+            warnings.warn(
+                f"{title} is missing in {first_rows(mask, labels)}, which are dropped. "
+                "If they are right-censored, set upper to inf.",
+                stacklevel=5,
+            )
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    return _only(inputs, ~incomplete), int(incomplete.sum())
+
+
+def _weighted_rows(inputs: Inputs) -> tuple[Inputs, int]:
+    """A row of weight 0 is as if absent: it must not bring a level or move a knot."""
+    checker = Checker(inputs.arguments, inputs.titles, inputs.selection.labels)
+    weights = [checker.numbers(name, 0) for name in ("freq_weights", "sampling_weights")]
+    zeros = [values == 0 for values in weights if values is not None and not values.all()]
+    if not zeros:
+        return inputs, 0
+    weightless = np.logical_or.reduce(zeros)
+    return _only(inputs, ~weightless), int(weightless.sum())
