@@ -69,7 +69,7 @@ class Curve(ABC):
         safe = np.minimum(np.log(-self.log_survivors) - 1.0, 0.0)
         x = self.invert(np.where(inside, log_cumhaz, safe))
         beyond = np.where(log_cumhaz == -np.inf, -np.inf, np.inf)
-        return np.where(inside, x, np.where(np.isnan(log_cumhaz), np.nan, beyond))
+        return np.where(inside, x, np.where(np.isnan(log_cumhaz + self.origin), np.nan, beyond))
 
     def at(self, quantity: str, x: Array) -> Array:
         """ "log_cdf" or "log_sf" at any x, the infinite ends included."""
@@ -78,7 +78,8 @@ class Curve(ABC):
             start, end = 0.0, self.log_survivors
         else:
             start, end = -np.inf, log1mexp(self.log_survivors)
-        return np.select([x == -np.inf, x == np.inf, np.isnan(x)], [start, end, np.nan], value)
+        undefined = np.isnan(x + self.origin)
+        return np.select([undefined, x == -np.inf, x == np.inf], [np.nan, start, end], value)
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class FamilyCurve(Curve):
         """A mixture's components, also under a cure or an effect; none for a single family."""
         family = self.variant.family
         while not family.parts and (baseline := baseline_of(family)) is not None:
-            family = baseline
+            family = baseline.family
         if not family.parts:
             return []
         variants = component_variants(Variant(family.name, family, self.variant.fixed_items))

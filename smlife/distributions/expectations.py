@@ -114,9 +114,11 @@ class Expectations(Functions):
             marks = knots(curve, low, high)
             sizes = np.abs(integrand(marks))
             total = integrate(integrand, marks, atol=1e-14 * sizes.max(axis=0))
+            # The last knot at which the integrand could be evaluated shows whether it dies out.
             outermost = (np.cumsum(sizes[::-1] > 0, axis=0)[::-1] == 1) & (sizes > 0)
-            far = curve("log_sf", marks) - curve.at("log_sf", low) < -30
-            if np.any(outermost & far & (high == np.inf) & (sizes > 1e-6 * np.abs(total))):
+            far = (curve("log_sf", marks) - curve.at("log_sf", low) < -30) & (high == np.inf)
+            alive = outermost & far & (sizes > 1e-6 * np.abs(total))
+            if alive.any() or not np.isfinite(total).all():
                 message = (
                     "the integrand has not died out in the tail: the expectation may not exist"
                 )

@@ -17,6 +17,7 @@ _PROBE = -300.0
 _PATIENCE = 8
 
 
+@np.errstate(all="ignore")
 def ascend(
     problem: Problem, starts: Array, floor: float = -np.inf, iterations: int = ITERATIONS
 ) -> list[End]:

@@ -72,7 +72,8 @@ class Search:
 
     def fit(self, spec: Spec) -> Fit:
         if spec not in self.fits:
-            self.fits[spec] = self._fit(Problem(spec, self.rows))
+            with np.errstate(all="ignore"):
+                self.fits[spec] = self._fit(Problem(spec, self.rows))
         return self.fits[spec]
 
     def fit_with(self, spec: Spec, starts: Array) -> Fit:

@@ -32,9 +32,9 @@ class Spec:
         """The baseline with the effect's ratio and the cure fraction as further parameters."""
         family = self.baseline.family
         if self.effect in RATIOS:
-            family = generated_family(self.effect, family)
+            family = generated_family(self.effect, family, ())
         if self.cure:
-            family = generated_family(CURE, family)
+            family = generated_family(CURE, family, ())
         variant = Variant(self.baseline.name, family, self.baseline.fixed_items)
         return variant if self.fixed_cure is None else variant.fix(cure=self.fixed_cure)
 

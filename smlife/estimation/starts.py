@@ -171,7 +171,7 @@ class Starts:
         order = np.lexsort([~events, times])
         times, weights, events = times[order], weights[order], events[order]
         at_risk = np.maximum(np.cumsum(weights[::-1])[::-1], weights)
-        jumps = (weights / at_risk)[events]
+        jumps = weights[events] / at_risk[events]
         return times[events], np.log(np.cumsum(jumps) - jumps / 2)
 
     @cached_property

@@ -72,6 +72,7 @@ class Evaluator:
             return self.log_quantile(log_cumhaz, links)
         return _run(self._inverse, log_cumhaz, links)
 
+    @np.errstate(all="ignore")
     def log_quantile(self, log_cumhaz: Array | float, links: Mapping[str, Array]) -> Array:
         """The log time at which the log cumulative hazard has these finite, attainable values."""
         if self._inverse is None:

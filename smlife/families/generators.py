@@ -1,13 +1,13 @@
 """Families made from a baseline by adding parameters: generators, covariate effects and cure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cache
 
-from smlife.families.family import Family, Variant
+from smlife.families.family import Component, Family, Variant
 from smlife.families.inverses import before_cdf_power, before_gamma_generator
 from smlife.families.law import Law
-from smlife.families.parameters import Parameter
+from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import Expr, log
 from smlife.numerics.functions import flip, log1p, log_expm1_exp, log_failure, log_softplus
 
@@ -50,27 +50,34 @@ GENERATORS = {
 
 
 @cache
-def generated_family(kind: str, baseline: Family) -> Family:
-    """The baseline's parameters, then the generator's. A name already taken gains a number."""
+def generated_family(kind: str, baseline: Family, hidden: tuple[str, ...]) -> Family:
+    """The baseline's parameters, then the generator's.
+
+    A name already taken gains a number, unless the baseline's is ``hidden`` and can give way.
+    """
     generator = GENERATORS[kind]
-    added = [
-        replace(parameter, name=_unused(parameter.name, baseline))
-        for parameter in generator.parameters
-    ]
-    inverse = baseline.log_quantile
+    names = _baseline_names(baseline, hidden)
+    kept = [replace(parameter, name=names[parameter.name]) for parameter in baseline.parameters]
+    added = [replace(item, name=_unused(item.name, names.values())) for item in generator.parameters]
+
+    def split(values: Values) -> tuple[Values, list[Expr]]:
+        return {own: values[name] for own, name in names.items()}, [values[p.name] for p in added]
+
+    def law(log_t: Expr, values: Values) -> Law:
+        own, extra = split(values)
+        return generator.apply(baseline.law(log_t, own), *extra)
+
+    def log_quantile(z: Expr, values: Values) -> Expr:
+        own, extra = split(values)
+        assert baseline.log_quantile is not None
+        return baseline.log_quantile(generator.undo(z, *extra), own)
+
     return Family(
         f"{kind}({baseline.name})",
-        (*baseline.parameters, *added),
-        lambda log_t, values: generator.apply(
-            baseline.law(log_t, values), *(values[item.name] for item in added)
-        ),
-        inverse
-        and (
-            lambda z, values: inverse(
-                generator.undo(z, *(values[item.name] for item in added)), values
-            )
-        ),
-        (generated_family, (kind, baseline)),
+        (*kept, *added),
+        law,
+        log_quantile if baseline.log_quantile else None,
+        (generated_family, (kind, baseline, hidden)),
     )
 
 
@@ -78,15 +85,24 @@ def generate(kind: str, baseline: Variant) -> Variant:
     """Apply a generator to a baseline, which keeps its fixed values."""
     if baseline.family.parts:
         raise ValueError(f"{kind} does not take a mixture; mix the generated families instead")
-    family = generated_family(kind, baseline.family)
-    return Variant(f"{kind}({baseline.name})", family, baseline.fixed_items)
+    hidden = tuple(p.name for p in GENERATORS[kind].parameters if p.name in baseline.fixed)
+    names = _baseline_names(baseline.family, hidden)
+    variant = Variant(f"{kind}({baseline.name})", generated_family(kind, baseline.family, hidden))
+    return variant.fix(**{names[name]: value for name, value in baseline.fixed.items()})
 
 
-def baseline_of(family: Family) -> Family | None:
+def baseline_of(family: Family) -> Component | None:
     """The family that a generator was applied to."""
-    return family.recipe[1][1] if family.recipe[0] is generated_family else None
+    if family.recipe[0] is not generated_family:
+        return None
+    _, baseline, hidden = family.recipe[1]
+    return Component(baseline, _baseline_names(baseline, hidden))
 
 
-def _unused(name: str, family: Family) -> str:
-    candidates = (name, *(f"{name}{k}" for k in range(2, len(family.names) + 2)))
-    return next(candidate for candidate in candidates if candidate not in family.names)
+def _baseline_names(baseline: Family, hidden: tuple[str, ...]) -> dict[str, str]:
+    return {name: f"baseline_{name}" if name in hidden else name for name in baseline.names}
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    candidates = (name, *(f"{name}{k}" for k in range(2, len(taken) + 2)))
+    return next(candidate for candidate in candidates if candidate not in taken)

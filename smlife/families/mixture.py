@@ -31,13 +31,7 @@ def mix(variants: Sequence[Variant], name: str | None = None) -> Variant:
 
 def component_variants(variant: Variant) -> list[Variant]:
     """Each component with the fixed values that fall to it."""
-    fixed = variant.fixed
-    return [
-        Variant(part.family.name, part.family).fix(
-            **{own: fixed[outer] for own, outer in part.names.items() if outer in fixed}
-        )
-        for part in variant.family.components
-    ]
+    return [part.within(variant) for part in variant.family.components]
 
 
 def weight_names(count: int) -> list[str]:

@@ -178,10 +178,7 @@ def _ingredients(outer: Variant) -> list[Variant]:
     if outer.family.parts:
         return [_named_as(component) for component in component_variants(outer)]
     baseline = baseline_of(outer.family)
-    if baseline is None:
-        return []
-    fixed = {name: value for name, value in outer.fixed.items() if name in baseline.names}
-    return [_named_as(Variant(baseline.name, baseline).fix(**fixed))]
+    return [] if baseline is None else [_named_as(baseline.within(outer))]
 
 
 def _steps_into(family: Family) -> Iterator[_Step]:
@@ -189,9 +186,8 @@ def _steps_into(family: Family) -> Iterator[_Step]:
     baseline = baseline_of(family)
     if baseline is not None:
         added = dict.fromkeys(family.names[len(baseline.names) :], 1.0)
-        same = {name: name for name in baseline.names}
-        outer = Variant(family.name, family).fix(**added)
-        yield _Step(Variant(baseline.name, baseline), outer, same, lambda *_: {})
+        inner, outer = Variant("", baseline.family), Variant("", family).fix(**added)
+        yield _Step(inner, outer, baseline.names, lambda *_: {})
 
 
 def _routes(origin: Family, start: Nesting, target: Family) -> Iterator[Nesting]:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,7 +23,9 @@ def run_all(
     streams = getattr(get_active_backend()[0], "supports_return_generator", True)
     parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    results = parallel(delayed(task)(item) for item in items)
+    # Dask hashes the callable, and a partial is hashable whatever it holds.
+    call = delayed(partial(task))
+    results = parallel(call(item) for item in items)
     bar = tqdm(results, label, len(items), leave=False, disable=not watched, delay=_QUIET_SECONDS)
     return list(bar)
 

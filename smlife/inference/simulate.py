@@ -85,7 +85,8 @@ class Simulator:
 def _censoring_times(times: Array, censored: Array, generator: np.random.Generator) -> Array:
     if not (censored & np.isfinite(times)).any():
         return np.full(len(times), np.inf)
-    seen = np.where(np.isfinite(times), times, 0.0)
+    # A failure tied with a censoring came first, so it says nothing about censoring at that time.
+    seen = np.where(np.isfinite(times), np.where(censored, times, np.nextafter(times, 0)), 0.0)
     steps = survival_steps(
         Observations(seen, np.where(censored & np.isfinite(times), seen, np.inf))
     )

@@ -1,5 +1,6 @@
 """Turns the arguments of ``fit`` into a search, a climb or a run of a statsmodels optimiser."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -57,6 +58,7 @@ def effort_of(search: Any) -> float:
     return float(search)
 
 
+@np.errstate(all="ignore")
 def run(
     plan: Plan,
     workspace: Workspace,
@@ -87,7 +89,8 @@ def run(
     if method == "newton":
         return fit_from(problem, start, 3 * ITERATIONS if maxiter is None else maxiter)
     adapter = _Adapter(problem)
-    with np.errstate(all="ignore"):
+    # scipy reports running out of steps as a RuntimeWarning; the verdict says that already.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         done = adapter.fit(
             np.where(np.isinf(start[0]), _NEARLY_ZERO, start[0]),
             method,

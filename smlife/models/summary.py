@@ -117,7 +117,12 @@ class Report:
             headers and [escape(header) for header in headers],
             [escape(row[0]) for row in rows],
             title and escape(title),
-            txt_fmt=layout | {"header_align": "r", "table_dec_above": "=" if title else None, "table_dec_below": "="},
+            txt_fmt=layout
+            | {
+                "header_align": "r",
+                "table_dec_above": "=" if title else None,
+                "table_dec_below": "=",
+            },
         )
 
 

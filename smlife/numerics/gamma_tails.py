@@ -24,6 +24,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _SERIES_REACH = 4.0
 _SERIES_TERMS = 28
+_OVERFLOW = 300.0
 # Beyond this |q| the generalized gamma is safely written through the shape 1 / q**2.
 _NEARLY_NORMAL = 0.2
 
@@ -45,8 +46,10 @@ def gamma_tail(shape: Array, log_x: Array, upper: bool) -> TailTerms:
     x = np.exp(log_x)
     far_is_upper = x >= np.maximum(shape, 1.0)
     by_series = ~far_is_upper & (x < _SERIES_REACH)
-    by_rule = ~by_series
-    moments = np.empty((3, *x.shape))
+    by_rule = ~by_series & (log_x < _OVERFLOW)
+    # At an x that large, the whole upper tail lies at its edge.
+    moments = np.zeros((3, *x.shape))
+    moments[0] = -log_x
     if by_series.any():
         moments[:, by_series] = _series_moments(shape[by_series], x[by_series])
     if by_rule.any():
@@ -89,10 +92,10 @@ def prentice_tail(q: Array, w: Array) -> TailTerms:
     """The terms of P(W > w) for that law, with derivatives in q, smooth through q = 0."""
     q, w = np.broadcast_arrays(q, w)
     terms = np.full((4, *w.shape), np.nan)
-    nearly_normal = np.abs(q) < _NEARLY_NORMAL
+    nearly_normal = (np.abs(q) < _NEARLY_NORMAL) & (q * w < _OVERFLOW)
     if nearly_normal.any():
         terms[:, nearly_normal] = _nearly_normal_tail(q[nearly_normal], w[nearly_normal])
-    for upper, rows in ((True, q >= _NEARLY_NORMAL), (False, q <= -_NEARLY_NORMAL)):
+    for upper, rows in ((True, ~nearly_normal & (q > 0)), (False, ~nearly_normal & (q < 0))):
         if rows.any():
             terms[:, rows] = _skewed_tail(q[rows], w[rows], upper)
     return TailTerms(*terms)

@@ -10,6 +10,7 @@ import pandas as pd
 from smlife.numerics import Array
 from smlife.sample.alignment import Selection, keep_rows, missing_by_column
 from smlife.sample.columns import as_frame, is_polars, plain, to_numbers
+from smlife.sample.design import Design
 from smlife.sample.observations import MAIN
 from smlife.sample.sample import Description, Sample
 
@@ -33,10 +34,13 @@ def fitted_rows(sample: Sample) -> NewRows:
 
 
 def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows:
-    needed = list(
-        dict.fromkeys(n for design in description.designs.values() for n in design.variables)
-    )
-    selection = Selection(_frame(description, exog, needed))
+    """``exog`` holds the variables by name or, as a plain array, the main design itself."""
+    designs = dict(description.designs)
+    if not isinstance(exog, pd.Series | pd.DataFrame | Mapping) and not is_polars(exog):
+        exog = _as_design(description, exog)
+        designs[MAIN] = Design.of_columns(list(exog), [False] * exog.shape[1])
+    needed = list(dict.fromkeys(name for design in designs.values() for name in design.variables))
+    selection = Selection(_as_frame(exog, needed))
     columns = {}
     for name in needed:
         columns[name] = selection.column(name)
@@ -54,29 +58,30 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
         complete &= ~gaps
     variables = {name: plain(column) for name, column in keep_rows(columns, complete).items()}
     labels = selection.labels[complete]
-    designs = {
+    matrices = {
         key: design.matrix(variables, labels) if len(labels) else np.empty((0, len(design.names)))
-        for key, design in description.designs.items()
+        for key, design in designs.items()
     }
     offsets = {MAIN: to_numbers(variables[MAIN], "offset", labels)} if MAIN in variables else {}
-    return NewRows(selection, complete, designs, offsets)
+    return NewRows(selection, complete, matrices, offsets)
 
 
-def _frame(description: Description, exog: Any, needed: list[str]) -> pd.DataFrame:
-    if isinstance(exog, pd.Series):
-        is_column = exog.name in needed or not set(needed) <= set(exog.index)
-        if is_column and len(needed) == 1:
-            return exog.to_frame(needed[0])
-        return pd.DataFrame([exog.to_dict()], index=[0 if exog.name is None else exog.name])
-    if isinstance(exog, pd.DataFrame | Mapping) or is_polars(exog):
+def _as_frame(exog: Any, needed: list[str]) -> pd.DataFrame:
+    """A Series is the one variable that the model needs, or else one row."""
+    if not isinstance(exog, pd.Series):
         return as_frame(exog, "exog").rename(columns=str)
-    main = description.designs.get(MAIN)
-    if main is None or not set(needed) <= set(main.names):
-        raise TypeError(f"exog must be a DataFrame or a dict with the columns {needed}")
+    if len(needed) == 1 and needed[0] not in exog.index:
+        return exog.to_frame(needed[0])
+    return pd.DataFrame([exog.to_dict()], index=[0 if exog.name is None else exog.name])
+
+
+def _as_design(description: Description, exog: Any) -> pd.DataFrame:
+    names = description.designs[MAIN].names if MAIN in description.designs else ()
     table = np.asarray(exog, dtype=float)
-    table = (
-        table.reshape(-1, 1) if table.ndim < 2 and len(main.names) == 1 else np.atleast_2d(table)
-    )
-    if table.ndim != 2 or table.shape[1] != len(main.names):
-        raise ValueError(f"exog must have the {len(main.names)} columns {list(main.names)}")
-    return pd.DataFrame(table, columns=main.names)
+    table = table.reshape(-1, 1) if table.ndim < 2 and len(names) == 1 else np.atleast_2d(table)
+    if table.ndim != 2 or table.shape[1] != len(names):
+        raise ValueError(
+            f"as an array, exog must have the design's {len(names)} columns {list(names)}; "
+            "or pass the variables in a DataFrame"
+        )
+    return pd.DataFrame(table, columns=names)
