@@ -22,11 +22,15 @@ def fit(data, formula=FORMULA, **options):
 
 VARIANTS = {
     "nullable": lambda d: d.convert_dtypes(),
-    "nullable floats": lambda d: d.astype({"time": "Float64", "karno": "Float32", "status": "boolean"}),
+    "nullable floats": lambda d: d.astype(
+        {"time": "Float64", "karno": "Float32", "status": "boolean"}
+    ),
     "objects": lambda d: d.astype(object),
     "object booleans": lambda d: d.assign(status=d["status"].astype(bool).astype(object)),
     "small integers": lambda d: d.astype({"karno": "int8", "status": "uint8", "time": "int16"}),
-    "unused levels": lambda d: d.assign(celltype=pd.Categorical(d["celltype"], ["a", *sorted(set(d["celltype"])), "z"])),
+    "unused levels": lambda d: d.assign(
+        celltype=pd.Categorical(d["celltype"], ["a", *sorted(set(d["celltype"])), "z"])
+    ),
     "categorical status": lambda d: d.astype({"status": "category"}),
     "shuffled": lambda d: d.sample(frac=1, random_state=0),
     "one label": lambda d: d.set_axis([7] * len(d)),
@@ -35,7 +39,9 @@ VARIANTS = {
     "dict": lambda d: d.to_dict("list"),
     "polars": lambda d: pl.DataFrame(d.to_dict("list")),
     "polars kinds": lambda d: pl.DataFrame(d.to_dict("list")).with_columns(
-        pl.col("celltype").cast(pl.Categorical), pl.col("status").cast(pl.Boolean), pl.duration(days="time").alias("time")
+        pl.col("celltype").cast(pl.Categorical),
+        pl.col("status").cast(pl.Boolean),
+        pl.duration(days="time").alias("time"),
     ),
 }
 
@@ -59,9 +65,16 @@ def test_timedeltas_state_their_unit(veteran):
 
 
 def test_names_with_spaces_and_accents(veteran):
-    names = {"time": "durée (j)", "karno": unicodedata.normalize("NFD", "qualité"), "celltype": "cell type", "status": "décès"}
+    names = {
+        "time": "durée (j)",
+        "karno": unicodedata.normalize("NFD", "qualité"),
+        "celltype": "cell type",
+        "status": "décès",
+    }
     data = veteran.rename(columns=names)
-    results = smlife.Weibull.from_formula('Surv(Q("durée (j)"), décès) ~ qualité + `cell type`', data).fit()
+    results = smlife.Weibull.from_formula(
+        'Surv(Q("durée (j)"), décès) ~ qualité + `cell type`', data
+    ).fit()
     assert_allclose(results.llf, LLF, atol=1e-6, rtol=0)
     with pytest.raises(ValueError, match="backticks"):
         fit(veteran, "time ~ cell type")
@@ -69,10 +82,17 @@ def test_names_with_spaces_and_accents(veteran):
 
 @pytest.mark.parametrize(
     "terms",
-    ["celltype * karno + C(trt, Sum)", "0 + celltype:C(prior) + bs(age, df=4):C(trt)", "C(celltype, Treatment('large')) + (age > 60) + cr(karno, df=3, constraints='center')"],
+    [
+        "celltype * karno + C(trt, Sum)",
+        "0 + celltype:C(prior) + bs(age, df=4):C(trt)",
+        "C(celltype, Treatment('large')) + (age > 60) + cr(karno, df=3, constraints='center')",
+    ],
 )
 def test_the_design_is_patsys(veteran, terms):
-    model, expected = smlife.Weibull.from_formula(f"time ~ {terms}", veteran, fixed={}), patsy.dmatrix(terms, veteran)
+    model, expected = (
+        smlife.Weibull.from_formula(f"time ~ {terms}", veteran, fixed={}),
+        patsy.dmatrix(terms, veteran),
+    )
     assert model.exog_names[:-1] == expected.design_info.column_names
     assert_allclose(model.exog, expected, atol=1e-12)
 
@@ -81,11 +101,20 @@ def test_series_align_by_index_through_subsets(veteran):
     shuffled = veteran.sample(frac=1, random_state=1)
     assert_allclose(fit(veteran, status=shuffled["status"]).llf, LLF, atol=1e-6, rtol=0)
     labels = shuffled.index[:90]
-    expected = smlife.Weibull.from_formula(FORMULA, veteran.loc[labels], status="status").fit(cov_type="cluster", cov_kwds={"groups": "age"})
+    expected = smlife.Weibull.from_formula(FORMULA, veteran.loc[labels], status="status").fit(
+        cov_type="cluster", cov_kwds={"groups": "age"}
+    )
     for subset in (labels, veteran.index.isin(labels), shuffled.index.to_series().isin(labels)):
-        for status, groups in (("status", shuffled["age"]), (veteran["status"].to_numpy(), veteran["age"].to_numpy())):
+        for status, groups in (
+            ("status", shuffled["age"]),
+            (veteran["status"].to_numpy(), veteran["age"].to_numpy()),
+        ):
             model = smlife.Weibull.from_formula(FORMULA, veteran, subset, status=status)
-            assert_allclose(model.fit(cov_type="cluster", cov_kwds={"groups": groups}).bse, expected.bse, rtol=1e-8)
+            assert_allclose(
+                model.fit(cov_type="cluster", cov_kwds={"groups": groups}).bse,
+                expected.bse,
+                rtol=1e-8,
+            )
     exog = patsy.dmatrix("karno + celltype", veteran, return_type="dataframe")
     arrays = smlife.Weibull(veteran["time"], exog[::-1], status=shuffled["status"]).fit()
     assert_allclose(arrays.llf, LLF, atol=1e-6, rtol=0)
@@ -99,7 +128,10 @@ def test_one_missing_mask_comes_before_transforms(veteran):
     data = veteran.convert_dtypes()
     for row, column in enumerate(["karno", "status", "celltype", "time", "trt", "age"]):
         data.loc[row, column] = pd.NA
-    formula, options = "time ~ center(karno) + bs(age, df=3) + celltype", {"param_formulas": {"shape": "~ C(trt)"}}
+    formula, options = (
+        "time ~ center(karno) + bs(age, df=3) + celltype",
+        {"param_formulas": {"shape": "~ C(trt)"}},
+    )
     model = smlife.Weibull.from_formula(formula, data, status="status", **options)
     expected = smlife.Weibull.from_formula(formula, veteran[6:], status="status", **options)
     cluster = {"cov_type": "cluster", "cov_kwds": {"groups": "karno"}}
@@ -114,13 +146,18 @@ def test_the_callers_data_and_variables(veteran):
         return values / 2
 
     extra, before = veteran["karno"].to_numpy() * 1.0, veteran.copy(deep=True)  # noqa: F841
-    results = smlife.Weibull.from_formula("Surv(time, status == 1) ~ halve(extra) + celltype", veteran).fit()
+    results = smlife.Weibull.from_formula(
+        "Surv(time, status == 1) ~ halve(extra) + celltype", veteran
+    ).fit()
     assert_allclose(results.llf, LLF, atol=1e-6, rtol=0)
     pd.testing.assert_frame_equal(veteran, before)
 
 
 def test_later_edits_to_arrays_do_not_reach_the_model(veteran):
-    times, exog = veteran["time"].to_numpy(float, copy=True), np.column_stack([np.ones(137), veteran["karno"]])
+    times, exog = (
+        veteran["time"].to_numpy(float, copy=True),
+        np.column_stack([np.ones(137), veteran["karno"]]),
+    )
     model, expected = smlife.Weibull(times, exog), smlife.Weibull(times.copy(), exog.copy()).fit()
     times[:], exog[:] = 1, 0
     assert model.fit().llf == expected.llf
@@ -139,7 +176,10 @@ def changed(column, values):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (changed("time", [-1, -2]), r"'time' is negative in rows 3 \(-1\), 8 \(-2\)\. Lifetimes must"),
+        (
+            changed("time", [-1, -2]),
+            r"'time' is negative in rows 3 \(-1\), 8 \(-2\)\. Lifetimes must",
+        ),
         (changed("time", [np.inf, 5]), "'time' is not finite in row 3.*censored"),
         (changed("time", [0, 5]), "'time' is zero for an event in row 3.*upper="),
         (changed("time", ["12+", 5]), r"'time' holds text.*row 3 \('12\+'\)"),
@@ -148,12 +188,24 @@ def changed(column, values):
         (changed("karno", [np.inf, 5]), "'karno' is not finite in row 3"),
         (changed("status", [3, 1]), "status.*is not 0 or 1 in row 3"),
         (lambda d: d.assign(status=d["status"] + 1), "coded 1/2.*status == 2"),
-        (lambda d: d.assign(status=d["status"].map({0: "alive", 1: "dead"})), "status.*holds text.*'dead'"),
+        (
+            lambda d: d.assign(status=d["status"].map({0: "alive", 1: "dead"})),
+            "status.*holds text.*'dead'",
+        ),
         (lambda d: d.assign(status=0), "no events"),
-        (lambda d: d.assign(time=pd.Timestamp("2020") + pd.to_timedelta(d["time"], unit="D")), "'time' holds dates"),
-        (lambda d: d.assign(karno=pd.Timestamp("2020") + pd.to_timedelta(d["age"], unit="D")), "'karno' holds dates"),
+        (
+            lambda d: d.assign(time=pd.Timestamp("2020") + pd.to_timedelta(d["time"], unit="D")),
+            "'time' holds dates",
+        ),
+        (
+            lambda d: d.assign(karno=pd.Timestamp("2020") + pd.to_timedelta(d["age"], unit="D")),
+            "'karno' holds dates",
+        ),
         (lambda d: d.assign(karno=60), "collinear: 'karno' is a linear combination of Intercept"),
-        (lambda d: d.assign(karno=2.0 * (d["celltype"] == "large")), r"'karno' is a linear combination of celltype\[T.large\]"),
+        (
+            lambda d: d.assign(karno=2.0 * (d["celltype"] == "large")),
+            r"'karno' is a linear combination of celltype\[T.large\]",
+        ),
         (lambda d: d.assign(karno=np.nan), "'karno' is missing"),
         (lambda d: d.rename(columns={"karno": "Karno"}), "'karno', which is not a column.*'Karno'"),
         (lambda d: d.rename(columns={"age": "karno"}), "2 columns named 'karno'"),

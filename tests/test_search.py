@@ -68,9 +68,10 @@ def test_gompertz_makeham_avoids_the_spike_on_the_largest_time():
     assert_allclose(results.llf, stats.expon(scale=times.mean()).logpdf(times).sum(), atol=1e-6)
 
 
-def test_a_spike_is_returned_when_nothing_else_is_left():
+@pytest.mark.parametrize("name", ["Weibull", "LogNormal", "Gamma", "Gompertz", "EGWG", "GEMW"])
+def test_a_spike_is_returned_when_nothing_else_is_left(name):
     with pytest.warns(ConvergenceWarning, match="unbounded"):
-        results = smlife.Weibull([3.0] * 8).fit()
+        results = getattr(smlife, name)([3.0] * 8).fit()
     assert results.verdict == "unbounded"
     assert results.bse.isna().all()
 

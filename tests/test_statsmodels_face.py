@@ -26,9 +26,14 @@ def results(veteran):
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "HC1", "cluster"])
 def test_log_normal_without_censoring_is_least_squares(veteran, cov_type):
-    options = {"cov_type": cov_type, "cov_kwds": {"groups": veteran["diagtime"]} if cov_type == "cluster" else None}
+    options = {
+        "cov_type": cov_type,
+        "cov_kwds": {"groups": veteran["diagtime"]} if cov_type == "cluster" else None,
+    }
     ours = smlife.LogNormal.from_formula("time ~ karno + age", veteran).fit(**options)
-    theirs = sm.OLS(np.log(veteran["time"]), sm.add_constant(veteran[["karno", "age"]])).fit(**options)
+    theirs = sm.OLS(np.log(veteran["time"]), sm.add_constant(veteran[["karno", "age"]])).fit(
+        **options
+    )
     # The small-sample factors count sigma too, and the likelihood's variance divides by n.
     factor = {"nonrobust": 134 / 137, "HC0": 1}.get(cov_type, 134 / 133)
     assert_allclose(ours.params[:3], theirs.params, rtol=1e-8)
@@ -46,9 +51,15 @@ def test_bad_covariance_requests_raise(veteran):
 
 
 def test_labels_are_stable_and_unique(veteran):
-    model = smlife.Weibull.from_formula("time ~ shape + scale", veteran.assign(shape=veteran["age"], scale=veteran["karno"]))
+    model = smlife.Weibull.from_formula(
+        "time ~ shape + scale", veteran.assign(shape=veteran["age"], scale=veteran["karno"])
+    )
     for _ in range(2):
-        assert list(model.fit().params.index) == model.exog_names == ["Intercept", "shape_coef", "scale", "shape"]
+        assert (
+            list(model.fit().params.index)
+            == model.exog_names
+            == ["Intercept", "shape_coef", "scale", "shape"]
+        )
 
 
 def test_criteria_count_free_parameters(veteran):
@@ -57,13 +68,24 @@ def test_criteria_count_free_parameters(veteran):
     expected = deviance + np.array([10, 10 + 60 / (n - 6), 5 * np.log(n), 10 * np.log(np.log(n))])
     assert_allclose([results.aic, results.aicc, results.bic, results.hqic], expected, rtol=1e-10)
     assert (results.df_model, results.df_resid, results.nevents) == (4, 132, 128)
-    assert_allclose(results.llr_pvalue, stats.chi2.sf(2 * (751.2212105752 - 716.9720640636), 4), rtol=1e-6)
+    assert_allclose(
+        results.llr_pvalue, stats.chi2.sf(2 * (751.2212105752 - 716.9720640636), 4), rtol=1e-6
+    )
 
 
 def test_covariance_selections(results):
     whole = results.cov_params()
-    assert list(whole.index) == list(whole.columns) == list(results.conf_int().index) == list(results.bse.index)
-    assert results.cov_params(column="karno") == results.cov_params(column=4) == whole.loc["karno", "karno"]
+    assert (
+        list(whole.index)
+        == list(whole.columns)
+        == list(results.conf_int().index)
+        == list(results.bse.index)
+    )
+    assert (
+        results.cov_params(column="karno")
+        == results.cov_params(column=4)
+        == whole.loc["karno", "karno"]
+    )
     pd.testing.assert_frame_equal(results.cov_params(column=[1, 5]), whole.iloc[[1, 5], [1, 5]])
     matrix = np.arange(12.0).reshape(2, 6)
     assert_allclose(results.cov_params(r_matrix=matrix), matrix @ whole.to_numpy() @ matrix.T)
@@ -71,7 +93,9 @@ def test_covariance_selections(results):
 
 def test_wald_tests(results):
     params, covariance = results.params, results.cov_params()
-    assert_allclose(results.t_test("shape = 1").tvalue, (params["shape"] - 1) / results.bse["shape"])
+    assert_allclose(
+        results.t_test("shape = 1").tvalue, (params["shape"] - 1) / results.bse["shape"]
+    )
     cells = params.index[1:4]
     expected = params[cells] @ np.linalg.solve(covariance.loc[cells, cells], params[cells])
     joint = results.wald_test(", ".join(cells))

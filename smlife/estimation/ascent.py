@@ -1,6 +1,6 @@
 """From starts to judged, distinct end points, with parameters that may be 0 settled there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,39 +10,51 @@ from smlife.estimation.problem import Problem
 from smlife.estimation.verdict import End, judge
 from smlife.numerics import Array
 
-ITERATIONS = 150
+# Steps in each round. Between rounds the ends are judged, and hopeless climbs are given up.
+ROUNDS = (35, 60, 150, 250)
 # Changes in the log-likelihood below this are of no account.
 NEGLIGIBLE_GAIN = 1e-6
 _PROBE = -300.0
-_PATIENCE = 8
+# A climb's pace is taken over this many steps, and projected this many steps ahead.
+_PATIENCE, _HORIZON = 6, 200
 
 
 @np.errstate(all="ignore")
 def ascend(
-    problem: Problem, starts: Array, floor: float = -np.inf, iterations: int = ITERATIONS
+    problem: Problem, starts: Array, floor: float = -np.inf, rounds: Sequence[int] = ROUNDS
 ) -> list[End]:
-    """The distinct ends reached, highest first. Starts that cannot reach ``floor`` may be lost."""
-    ends, converged = _climb(problem, starts, floor, iterations)
+    """The distinct ends reached, highest first.
+
+    A slow climb is lost if it cannot reach ``floor``, or the best regular maximum found.
+    """
     found: list[End] = []
+    for number, iterations in enumerate(rounds, start=1):
+        ends = _round(problem, starts, floor, iterations)
+        floor = max([floor, *(end.value for end in ends if end.verdict == "regular")])
+        pending = [end for end in distinct(ends) if end.verdict == "failed"]
+        found += [end for end in ends if end.verdict != "failed"]
+        if number == len(rounds) or not pending:
+            return distinct(found + pending)
+        starts = np.array([end.theta for end in pending])
+    return found
+
+
+def _round(problem: Problem, starts: Array, floor: float, iterations: int) -> list[End]:
+    found: list[End] = []
+    ends, converged = _climb(problem, starts, floor, iterations)
     for _ in range(4):
-        if not len(ends.value):
+        if not (len(converged) and iterations and problem.coordinates.may_rest.any()):
             break
-        if problem.coordinates.may_rest.any() and iterations:
-            ends, converged, rising, seeds = _settle(problem, ends, converged, iterations)
-        else:
-            rising, seeds = np.zeros(len(converged), dtype=bool), ends.theta[:0]
+        ends, converged, rising, seeds = _settle(problem, ends, converged, iterations)
         if not len(seeds):
-            found += judge(problem, ends, converged)
             break
-        released, released_converged = _climb(problem, seeds, -np.inf, iterations)
+        released, released_converged = _climb(problem, seeds, floor, iterations)
         # A point at 0 stands unless leaving 0 really led higher.
-        top = released.value.max(initial=-np.inf)
-        stands = ~rising | (ends.value + 10 * NEGLIGIBLE_GAIN > top)
-        if stands.any():
-            found += judge(problem, ends[stands], converged[stands])
+        stands = ~rising | (ends.value + 10 * NEGLIGIBLE_GAIN > released.value.max(initial=-np.inf))
+        found += judge(problem, ends[stands], converged[stands])
         gained = released.value > ends.value[rising].min() + 10 * NEGLIGIBLE_GAIN
         ends, converged = released[gained], released_converged[gained]
-    return distinct(found)
+    return found + judge(problem, ends, converged)
 
 
 def distinct(ends: Iterable[End]) -> list[End]:
@@ -64,7 +76,7 @@ def _repeats(end: End, other: End) -> bool:
 def _climb(
     problem: Problem, starts: Array, floor: float, iterations: int
 ) -> tuple[Climbers, Array]:
-    abandon = _Abandon(problem, floor, iterations) if len(starts) > 1 else None
+    abandon = _Abandon(problem, floor) if len(starts) > 1 or floor > -np.inf else None
     ascent = climb(problem.objective, starts, problem.terrain, iterations, abandon)
     order = np.argsort(-ascent.ends.value, kind="stable")
     order = order[np.isfinite(ascent.ends.value[order]) & ~ascent.abandoned[order]]
@@ -78,8 +90,8 @@ def _climb(
 class _Abandon:
     """Gives up on starts that have joined a better one, or that crawl far below the floor."""
 
-    def __init__(self, problem: Problem, floor: float, iterations: int) -> None:
-        self.terrain, self.floor, self.iterations = problem.terrain, floor, iterations
+    def __init__(self, problem: Problem, floor: float) -> None:
+        self.terrain, self.floor = problem.terrain, floor
         self.history: list[Array] = []
 
     def __call__(self, iteration: int, theta: Array, value: Array, running: Array) -> Array:
@@ -87,7 +99,7 @@ class _Abandon:
         dropped = np.zeros(len(value), dtype=bool)
         if iteration > _PATIENCE:
             pace = (value - self.history[-1 - _PATIENCE]) / _PATIENCE
-            dropped = value + 4 * pace * (self.iterations - iteration) < self.floor - 0.5
+            dropped = value + _HORIZON * pace < self.floor - 0.1
         if iteration % 3 == 0:
             live = np.flatnonzero(running)
             place = np.maximum(theta, -1e3)
@@ -140,4 +152,8 @@ def _settle(
         seed = probes[inward]
         seed[np.arange(len(seed)), which[inward]] = _PROBE + np.log(gain / slopes[inward])
         seeds.append(seed)
-    return ends, converged, rising, np.concatenate(seeds)
+    # Where the slope is slight, the seed can land far beyond the linear range.
+    near = (
+        problem.likelihood.value(np.concatenate(seeds)) > np.tile(ends.value[points[inward]], 2) - 5
+    )
+    return ends, converged, rising, np.concatenate(seeds)[near]

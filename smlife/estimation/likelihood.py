@@ -18,6 +18,8 @@ from smlife.numerics.kernel import Kernel
 _BLOCK_CELLS = 12_000
 _DESIGN_CELLS = 4_000_000
 _POINTS_AT_ONCE = 96
+# Up to this size, products of covariates are kept and shared by all points.
+_TABULATED_CELLS = 300_000
 # Truncation subtracts terms. Once they are this large per row, the difference is rounding error.
 _CANCELLATION = 1e6
 
@@ -143,8 +145,12 @@ class Likelihood:
         for bend, (one, other) in zip(
             table[end:], combinations_with_replacement(self._slices, 2), strict=True
         ):
-            scaled = (bend[:, None] * covariates[one]).reshape(-1, len(weights))
-            products = (scaled @ covariates[other].T).reshape(len(value), len(covariates[one]), -1)
+            shape = len(value), len(covariates[one]), len(covariates[other])
+            if len(value) > 1 and len(group) * shape[1] * shape[2] <= _TABULATED_CELLS:
+                products = (bend @ group.products(one, other)[rows]).reshape(shape)
+            else:
+                scaled = (bend[:, None] * covariates[one]).reshape(-1, len(weights))
+                products = (scaled @ covariates[other].T).reshape(shape)
             hessian[:, self._slices[one], self._slices[other]] += products
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -66,9 +66,17 @@ class Group:
     weights: Array
     covariates: Mapping[str, Array]
     offsets: Mapping[str, Array]
+    _products: dict[tuple[str, str], Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.log_t)
+
+    def products(self, one: str, other: str) -> Array:
+        """Each row's outer product of two sets of covariates, flattened."""
+        if (one, other) not in self._products:
+            outer = np.einsum("in,jn->nij", self.covariates[one], self.covariates[other], order="C")
+            self._products[one, other] = outer.reshape(len(self), -1)
+        return self._products[one, other]
 
 
 class Rows:

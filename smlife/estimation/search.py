@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import ceil
 
 import numpy as np
 
-from smlife.estimation.ascent import ITERATIONS, NEGLIGIBLE_GAIN, ascend, distinct
+from smlife.estimation.ascent import NEGLIGIBLE_GAIN, ROUNDS, ascend, distinct
 from smlife.estimation.coordinates import Coordinates, Points
+from smlife.estimation.mixture_starts import inserted
 from smlife.estimation.problem import Problem
 from smlife.estimation.rows import Rows
 from smlife.estimation.spec import CURE, Spec
-from smlife.estimation.starts import Starts
+from smlife.estimation.starts import central_start, ordinary_values, spread_starts
 from smlife.estimation.verdict import End
+from smlife.families.mixture import without_one_component
 from smlife.families.nesting import Lift, submodels
 from smlife.numerics import Array
 
 # Above this many distinct rows the search runs on a thinned sample, and climbs again on more.
 _SEARCHED_IN_FULL = 1500
-_THINNED = 600
+_THINNED, _ROWS_PER_SLOPE = 400, 15
 _GROWTH = 12
 # What trails by this much log-likelihood on the thinned rows will not lead on all of them.
 _DECISIVE = 6.0
@@ -61,14 +63,13 @@ class _Rung:
 class Search:
     """Fits models to one set of rows, remembering each so that sub-models are fitted once."""
 
-    def __init__(self, rows: Rows, effort: float = 1.0, iterations: int | None = None) -> None:
-        self.rows, self.effort, self._limit = rows, effort, iterations
-        self._iterations = ITERATIONS if iterations is None else iterations
+    def __init__(self, rows: Rows, effort: float = 1.0, rounds: Sequence[int] = ROUNDS) -> None:
+        self.rows, self.effort, self._rounds = rows, effort, rounds
         self.fits: dict[Spec, Fit] = {}
         self._smaller: Search | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Search, (self.rows, self.effort, self._limit)
+        return Search, (self.rows, self.effort, self._rounds)
 
     def fit(self, spec: Spec) -> Fit:
         if spec not in self.fits:
@@ -84,21 +85,23 @@ class Search:
 
     def _fit(self, problem: Problem) -> Fit:
         if problem.concave:
-            ends = self._ascend(problem, Starts(problem).central())
+            ends = self._ascend(problem, central_start(problem))
             if ends and ends[0].verdict != "failed":
                 return _chosen(problem, ends, [])
-        if len(self.rows.data) > _SEARCHED_IN_FULL:
+        if len(self.rows.data) > max(_SEARCHED_IN_FULL, 2 * self._fewest_rows):
             return self._from_thinned(problem)
         rungs, lifted = self._ladder(problem)
         floor = max((rung.value for rung in rungs), default=-np.inf)
-        starts = np.concatenate([*lifted, Starts(problem).spread(self._count(problem.spec))])
-        ends = self._ascend(problem, starts, floor)
-        return _chosen(
-            problem, _finished(problem, ends, floor) if self._limit is None else ends, rungs
-        )
+        starts = np.concatenate([*lifted, spread_starts(problem, self._count(problem.spec))])
+        return _chosen(problem, self._ascend(problem, starts, floor), rungs)
 
     def _ascend(self, problem: Problem, starts: Array, floor: float = -np.inf) -> list[End]:
-        return ascend(problem, starts, floor, self._iterations)
+        return ascend(problem, starts, floor, self._rounds)
+
+    @property
+    def _fewest_rows(self) -> int:
+        slopes = sum(basis.size for basis in self.rows.scaling.bases.values())
+        return max(_THINNED, _ROWS_PER_SLOPE * slopes)
 
     def _count(self, spec: Spec) -> int:
         family = spec.variant.family
@@ -113,8 +116,8 @@ class Search:
     ) -> tuple[list[_Rung], list[Array]]:
         """The sub-models' fits, and for each the starts that it suggests."""
         rungs, starts = [], []
-        target = problem.coordinates
-        ordinary = Starts(problem).ordinary if problem.spec.baseline.family.parts else {}
+        target, one_fewer = problem.coordinates, without_one_component(problem.spec.baseline)
+        ordinary = ordinary_values(problem) if problem.spec.baseline.family.parts else {}
         for spec, lift in _below(problem.spec):
             fit = self.fit(spec) if wanted(spec) else None
             if fit is None or fit.best.verdict == "unbounded":
@@ -126,6 +129,8 @@ class Search:
             at = carry(fit.coordinates, thetas, target, lift, _AT_LIMIT, ordinary)
             near = carry(fit.coordinates, thetas, target, lift, _NEAR_LIMIT, ordinary)
             starts.append(at if np.array_equal(at, near) else np.vstack([at[:1], near]))
+            if spec.baseline in one_fewer:
+                starts[-1] = np.vstack([starts[-1], inserted(problem, at[0], self.effort)])
             rungs.append(_Rung(spec.baseline.name, fit, at[0], -np.inf))
         if rungs:
             values = problem.likelihood.value(np.array([rung.point for rung in rungs]))
@@ -136,19 +141,24 @@ class Search:
         """Climb on these rows from the promising ends, and close sub-models, of fewer rows."""
         if self._smaller is None:
             size = len(self.rows.data) // _GROWTH
-            size = _THINNED if size < _SEARCHED_IN_FULL else size
-            self._smaller = Search(self.rows.thinned(size), self.effort, self._limit)
+            size = self._fewest_rows if size < _SEARCHED_IN_FULL else max(size, self._fewest_rows)
+            self._smaller = Search(self.rows.thinned(size), self.effort, self._rounds[:1])
         rough = self._smaller.fit(problem.spec)
         bar = rough.best.value - _DECISIVE
+        affordable = len(self.rows.data) < _GROWTH * _SEARCHED_IN_FULL
+        followed = ("regular", "limit", "failed") if affordable else ("regular", "limit")
         rivals = [
             end
+            for verdict in followed
             for end in rough.ends
-            if end is not rough.best and end.verdict != "unbounded" and end.value > bar
+            if end.verdict == verdict and end is not rough.best and end.value > bar
         ]
-        rivals.sort(key=lambda end: end.verdict != "regular")
-        affordable = len(self.rows.data) < _GROWTH * _SEARCHED_IN_FULL
         room = ceil(self.effort * (3 if affordable else 1))
-        ends = self._ascend(problem, np.array([end.theta for end in [rough.best, *rivals[:room]]]))
+        ends = self._ascend(problem, rough.best.theta[None])
+        if rivals:
+            lead = max((end.value for end in ends if end.verdict == "regular"), default=-np.inf)
+            starts = np.array([end.theta for end in rivals[:room]])
+            ends = distinct(ends + self._ascend(problem, starts, lead))
         fitted = self._smaller.fits
         rungs, lifted = self._ladder(
             problem, lambda spec: spec in fitted and fitted[spec].best.value > bar
@@ -159,14 +169,14 @@ class Search:
         ):
             # A limit on few rows is often a maximum on many, so look inward again.
             highest = int(np.argmax([rung.value for rung in rungs])) if rungs else 0
-            starts = [*lifted[highest : highest + 1], Starts(problem).spread(2 * room)]
-            ends = distinct(ends + self._ascend(problem, np.concatenate(starts), floor))
+            again = [*lifted[highest : highest + 1], spread_starts(problem, 2 * room)]
+            ends = distinct(ends + self._ascend(problem, np.concatenate(again), floor))
         return _chosen(problem, ends, rungs)
 
 
-def fit_from(problem: Problem, starts: Array, iterations: int = ITERATIONS) -> Fit:
+def fit_from(problem: Problem, starts: Array, rounds: Sequence[int] = ROUNDS) -> Fit:
     """The best end of a climb from the given starts alone."""
-    return _chosen(problem, ascend(problem, starts, iterations=iterations), [])
+    return _chosen(problem, ascend(problem, starts, rounds=rounds), [])
 
 
 def carry(
@@ -213,17 +223,6 @@ def _below(spec: Spec) -> Iterator[tuple[Spec, Lift]]:
             yield replace(spec, baseline=inner), nesting.lift
 
 
-def _finished(problem: Problem, ends: list[End], floor: float) -> list[End]:
-    """Give the best unfinished climbs more time, if they could change the choice."""
-    settled = max((end.value for end in ends if end.verdict == "regular"), default=-np.inf)
-    bar = max(floor, settled) - 0.01
-    pending = [end for end in ends if end.verdict == "failed" and end.value > bar][:4]
-    if not pending:
-        return ends
-    more = ascend(problem, np.array([end.theta for end in pending]), floor, 2 * ITERATIONS)
-    return distinct([end for end in ends if not any(end is other for other in pending)] + more)
-
-
 def _chosen(problem: Problem, ends: list[End], rungs: list[_Rung]) -> Fit:
     """The highest regular maximum no lower than any sub-model; else a limit; a spike last."""
     if not ends:
@@ -240,8 +239,8 @@ def _chosen(problem: Problem, ends: list[End], rungs: list[_Rung]) -> Fit:
         if end.verdict == verdict and end.value >= floor
     )
     best = next(eligible, None)
-    if best is None and top is not None and any(end.verdict != "unbounded" for end in ends):
-        # Every climb from the best sub-model ran into a spike: stay at that sub-model.
+    if best is None and top is not None and not _all_collapses(problem):
+        # Every climb that passed the best sub-model ran into a spike: stay at that sub-model.
         size = len(top.point)
         best = End(top.point, top.value, "failed", None, np.zeros((size, 0)), np.zeros(size))
         ends = sorted([*ends, best], key=lambda end: -end.value)
@@ -250,3 +249,10 @@ def _chosen(problem: Problem, ends: list[End], rungs: list[_Rung]) -> Fit:
     simplest = min(alike, key=lambda rung: rung.fit.coordinates.size, default=None)
     like = simplest.name if simplest and best.verdict != "regular" else None
     return Fit(problem.coordinates, best, tuple(ends), problem.rows.log_jacobian, like)
+
+
+def _all_collapses(problem: Problem) -> bool:
+    """Whether one spike can hold every event, so that the spike is the whole story."""
+    exact = problem.rows.exact
+    slopes = problem.coordinates.size - len(problem.spec.free)
+    return exact is not None and len(np.unique(exact.log_t)) <= 1 + slopes

@@ -39,6 +39,8 @@ class End:
 
 def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     """The verdict on each end."""
+    if not len(converged):
+        return []
     terrain = problem.terrain
     steps = terrain.steps(ends.theta)
     resting = np.isinf(ends.theta)
@@ -89,6 +91,8 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
     found = np.zeros(len(theta), dtype=bool)
     if rows.exact is None or (problem.concave and stationary.all()):
         return found
+    # A location and a width, and in a mixture also a weight.
+    placing = 3 if problem.spec.baseline.family.parts else 2
     width = _PEAK_WIDTH * problem.spread
     density = likelihood.event_log_density(theta)
     beside = np.maximum(*(likelihood.event_log_density(theta, side) for side in (-width, width)))
@@ -100,7 +104,7 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
         top = np.argmax(np.where(peaks[k], density[k], -np.inf))
         inside = (np.abs(residuals - residuals[top]) < width) & (density[k] > density[k, top] - 3)
         held = len(np.unique(rows.exact.log_t[inside]))
-        few = held <= 2 + (0 if slopes is None else len(slopes))
+        few = held <= placing + (0 if slopes is None else len(slopes))
         collapsing = density[k, top] > np.log(1e3 / problem.spread)
         found[k] = (few and 2 * held < distinct) if stationary[k] else (few or collapsing)
     return found

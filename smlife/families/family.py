@@ -43,7 +43,9 @@ class Component:
 
     def within(self, larger: Variant) -> Variant:
         """This family with those of the larger model's fixed values that fall to it."""
-        fixed = {own: larger.fixed[name] for own, name in self.names.items() if name in larger.fixed}
+        fixed = {
+            own: larger.fixed[name] for own, name in self.names.items() if name in larger.fixed
+        }
         return Variant(self.family.name, self.family).fix(**fixed)
 
 

@@ -58,7 +58,9 @@ def generated_family(kind: str, baseline: Family, hidden: tuple[str, ...]) -> Fa
     generator = GENERATORS[kind]
     names = _baseline_names(baseline, hidden)
     kept = [replace(parameter, name=names[parameter.name]) for parameter in baseline.parameters]
-    added = [replace(item, name=_unused(item.name, names.values())) for item in generator.parameters]
+    added = [
+        replace(item, name=_unused(item.name, names.values())) for item in generator.parameters
+    ]
 
     def split(values: Values) -> tuple[Values, list[Expr]]:
         return {own: values[name] for own, name in names.items()}, [values[p.name] for p in added]

@@ -34,6 +34,13 @@ def component_variants(variant: Variant) -> list[Variant]:
     return [part.within(variant) for part in variant.family.components]
 
 
+def without_one_component(variant: Variant) -> list[Variant]:
+    """The models left by removing each component in turn; none if it is not a mixture."""
+    pieces = component_variants(variant) if variant.family.parts else []
+    rests = (pieces[:k] + pieces[k + 1 :] for k in range(len(pieces)))
+    return [rest[0] if len(rest) == 1 else mix(rest) for rest in rests]
+
+
 def weight_names(count: int) -> list[str]:
     """The last of ``count`` weights has no name: it is what the others leave."""
     return ["p"] if count == 2 else [f"p_{k}" for k in range(1, count)]

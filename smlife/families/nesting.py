@@ -26,6 +26,7 @@ from smlife.families.mixture import (
     log_weights_of,
     weight_links,
     weight_names,
+    without_one_component,
 )
 from smlife.families.redundancy import redundant_parameters
 
@@ -176,7 +177,9 @@ def _named_as(variant: Variant, extra: Mapping[str, float] | None = None) -> Var
 
 def _ingredients(outer: Variant) -> list[Variant]:
     if outer.family.parts:
-        return [_named_as(component) for component in component_variants(outer)]
+        return [
+            _named_as(rest) for rest in (*without_one_component(outer), *component_variants(outer))
+        ]
     baseline = baseline_of(outer.family)
     return [] if baseline is None else [_named_as(baseline.within(outer))]
 

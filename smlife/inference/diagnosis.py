@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from smlife.families.catalogue import NAMED
+from smlife.families.mixture import log_weights_of
 from smlife.inference.estimate import Estimate
 
 _LOG_FLOAT_RANGE = 708.0
+_FEW_EVENTS = 10
 _ENDS = {"log": ("0", "infinity"), "logit": ("0", "1"), "identity": ("minus infinity", "infinity")}
 
 
@@ -54,7 +56,7 @@ def range_message(estimate: Estimate) -> str | None:
     ).strip()
 
 
-def notes(estimate: Estimate) -> list[str]:
+def notes(estimate: Estimate, nevents: float) -> list[str]:
     """What a reader of the summary should know."""
     fit, labels = estimate.fit, np.array(estimate.plan.labels)
     found = [verdict_message(estimate), range_message(estimate), *estimate.plan.notes]
@@ -67,6 +69,7 @@ def notes(estimate: Estimate) -> list[str]:
         found.append("The standard errors shown are conditional on that limit.")
     elif fit.best.verdict == "limit" and estimate.covariance is None:
         found.append("The density ends sharply at an observed time, so no standard error is valid.")
+    found += _small_components(estimate, nevents)
     top = fit.ends[0]
     if top.value > fit.best.value + 1e-3:
         kind = {"unbounded": "a spike", "limit": "a limit"}.get(
@@ -77,6 +80,20 @@ def notes(estimate: Estimate) -> list[str]:
             "See results.maxima."
         )
     return [note for note in found if note]
+
+
+def _small_components(estimate: Estimate, nevents: float) -> list[str]:
+    plan = estimate.plan
+    if estimate.end.verdict != "regular" or not plan.spec.baseline.family.parts:
+        return []
+    links = plan.coordinates.to_points(estimate.end.theta[None]).links
+    held = nevents * np.exp(log_weights_of(links, len(plan.spec.baseline.family.parts)))[:, 0]
+    return [
+        f"Component {k} rests on about {count:.0f} events, and may be a chance cluster. "
+        "Compare the other regular rows of results.maxima."
+        for k, count in enumerate(held, start=1)
+        if count < _FEW_EVENTS
+    ]
 
 
 def _movement(estimate: Estimate) -> str:

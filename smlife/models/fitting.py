@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from statsmodels.base.model import LikelihoodModel
 
-from smlife.estimation.ascent import ITERATIONS
+from smlife.estimation.ascent import ROUNDS
 from smlife.estimation.plan import Plan
 from smlife.estimation.problem import Problem
 from smlife.estimation.search import Fit, Search, fit_from
-from smlife.estimation.starts import Starts
+from smlife.estimation.starts import central_start, spread_starts
 from smlife.estimation.workspace import Workspace
 from smlife.numerics import Array
 from smlife.sample.columns import suggestion
@@ -76,7 +76,8 @@ def run(
         if start_params is None
         else plan.point(to_links(plan, start_params, "start_params"))[None]
     )
-    searcher = workspace.search(plan, effort) if maxiter is None else Search(rows, effort, maxiter)
+    rounds = ROUNDS if maxiter is None else (maxiter,)
+    searcher = workspace.search(plan, effort) if maxiter is None else Search(rows, effort, rounds)
     searches = start is None if search is None else bool(search)
     if searches and method == "newton":
         return searcher.fit(plan.spec) if start is None else searcher.fit_with(plan.spec, start)
@@ -85,9 +86,9 @@ def run(
         found = searcher.fit(plan.spec) if start is None else searcher.fit_with(plan.spec, start)
         start = found.best.theta[None]
     elif start is None:
-        start = Starts(problem).central() if problem.concave else Starts(problem).spread(1)
+        start = central_start(problem) if problem.concave else spread_starts(problem, 1)
     if method == "newton":
-        return fit_from(problem, start, 3 * ITERATIONS if maxiter is None else maxiter)
+        return fit_from(problem, start, rounds)
     adapter = _Adapter(problem)
     # scipy reports running out of steps as a RuntimeWarning; the verdict says that already.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -102,7 +103,7 @@ def run(
         )
     # Their tolerances are too loose for a verdict, so a run that finished is polished.
     finished = done.mle_retvals.get("converged", True) or maxiter is None
-    return fit_from(problem, np.atleast_2d(done.params), ITERATIONS if finished else 0)
+    return fit_from(problem, np.atleast_2d(done.params), ROUNDS if finished else (0,))
 
 
 def _check(method: str, maxiter: int | None, options: Mapping[str, Any]) -> None:

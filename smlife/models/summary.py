@@ -214,4 +214,4 @@ def _notes(results: IntervalResults) -> list[str]:
         notes.append(f"Rows left out for a weight of 0: {description.weightless_rows}.")
     if not results._has_likelihood:
         notes.append("With sampling weights the log-likelihood is a pseudo-likelihood.")
-    return notes + diagnosis.notes(results._estimate)
+    return notes + diagnosis.notes(results._estimate, results.nevents)

@@ -1,0 +1,153 @@
+"""One measurement in a process of its own. It prints a line of JSON.
+
+It runs in smlife's environment or in the peers', so each library is imported where it is used.
+"""
+
+import json
+import statistics
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+COVARIATES = [f"x{k}" for k in range(1, 11)]
+FORMULA = "time ~ " + " + ".join(COVARIATES)
+
+
+def read(path):
+    columns = np.fromfile(path).reshape(12, -1)
+    return pd.DataFrame(dict(zip(["time", "status", *COVARIATES], columns, strict=True)))
+
+
+def timed(action, repeats):
+    """The median of ``repeats`` runs after one to warm up; with 0 repeats, that first run."""
+    seconds = []
+    for _ in range(int(repeats) + 1):
+        start = time.perf_counter()
+        llf = action()
+        seconds.append(time.perf_counter() - start)
+    return {"seconds": statistics.median(seconds[1:] or seconds), "llf": float(llf)}
+
+
+def smlife_regression(path, repeats, family="Weibull"):
+    import smlife
+
+    data = read(path)
+
+    def fit():
+        results = getattr(smlife, family).from_formula(FORMULA, data, status="status").fit()
+        assert len(results.bse) > 10
+        return results.llf
+
+    return timed(fit, repeats)
+
+
+def smlife_memory(path):
+    import tracemalloc
+
+    import smlife
+
+    data = read(path)
+    tracemalloc.start()
+    smlife.Weibull.from_formula(FORMULA, data, status="status").fit().bse.sum()
+    return {"bytes": tracemalloc.get_traced_memory()[1], "design_bytes": 8 * 11 * len(data)}
+
+
+def lifelines_regression(path, repeats):
+    from lifelines import WeibullAFTFitter
+
+    data = read(path)
+    return timed(lambda: WeibullAFTFitter().fit(data, "time", "status").log_likelihood_, repeats)
+
+
+def surpyval_regression(path, repeats):
+    import surpyval
+
+    data = read(path)
+
+    def fit():
+        model = surpyval.WeibullAFT.fit(
+            x=data["time"].to_numpy(),
+            Z=data[COVARIATES].to_numpy(),
+            c=1 - data["status"].to_numpy(),
+        )
+        model.standard_errors()
+        return -model.neg_ll()
+
+    return timed(fit, repeats)
+
+
+def smlife_paper(path, family):
+    import smlife
+
+    times = pd.read_csv(path)["time"]
+    return timed(lambda: getattr(smlife, family)(times).fit().llf, 0)
+
+
+def surpyval_paper(path, family):
+    import surpyval
+    from autograd import numpy as anp
+
+    def egwg(t, a, b, c, d, theta):
+        return (1 - anp.exp(-a * t**b * (anp.exp(c * t**d) - 1))) ** theta
+
+    def egpgw(t, lam, alpha, theta, b, gamma):
+        return (1 - anp.exp(b * (1 - (1 + lam * t**alpha) ** theta))) ** gamma
+
+    def eggm(t, alpha, beta, lam, sigma, kappa):
+        return (1 - anp.exp(-alpha * (lam * t + sigma / kappa * (anp.exp(kappa * t) - 1)))) ** beta
+
+    cdf, times = {"EGWG": egwg, "EGPGW": egpgw, "EGGM": eggm}[family], pd.read_csv(path)["time"]
+
+    def fit():
+        model = surpyval.CustomDistribution(
+            family,
+            lambda t, *params: -anp.log(1 - cdf(t, *params)),
+            [f"v{k}" for k in range(5)],
+            ((0, None),) * 5,
+            (0, np.inf),
+        )
+        return -model.fit(times.to_numpy(float)).neg_ll()
+
+    return timed(fit, 0)
+
+
+def smlife_compare(path):
+    import smlife
+
+    times = pd.read_csv(path)["time"]
+    return timed(lambda: smlife.compare(times)["llf"].max(), 0)
+
+
+def importing(module):
+    measured = timed(lambda: bool(__import__(module)), 0)
+    return measured | {"matplotlib": "matplotlib" in sys.modules}
+
+
+def distributions():
+    from scipy import stats
+
+    import smlife
+
+    generator = np.random.default_rng(0)
+    law = smlife.EGWG.distribution(a=0.4, b=0.5, c=0.6, d=0.7, theta=0.8)
+    data = pd.DataFrame({"x": generator.normal(size=10_000)})
+    data["time"] = law.rvs(10_000, generator) * np.exp(0.3 * data["x"])
+    results = smlife.EGWG.from_formula("time ~ x", data).fit()
+    varying = smlife.EGWG.distribution(
+        a=0.4, b=0.5, c=0.6, d=np.linspace(0.5, 2, 10_000), theta=0.8
+    )
+    actions = {
+        "draws": lambda: law.rvs(10**6, generator)[0],
+        "scipy": lambda: stats.exponweib.rvs(0.8, 1.2, size=10**6, random_state=generator)[0],
+        "means": lambda: results.predict(data).iloc[0],
+        "varying": lambda: varying.mean()[0],
+    }
+    return {name: timed(action, 3)["seconds"] for name, action in actions.items()}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

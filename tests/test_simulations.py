@@ -1,0 +1,102 @@
+"""Long seeded simulations. Run them with ``pytest -m slow -s``, which prints the rates."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+import pytest
+from definitions import CASES
+from scipy import special
+from support import quiet_fit, simulate
+
+import smlife
+from smlife.estimation.search import Search
+
+pytestmark = pytest.mark.slow
+
+#: The range of the link value for each role that a parameter can have.
+RANGES = {
+    "scale": (-1, 1),
+    "shape": (-0.7, 1.1),
+    "spread": (-1, 0.5),
+    "exponent": (-1.2, 1.2),
+    "power": (-1.2, 1.5),
+    "multiplier": (-3, 1.5),
+    "weight": (-1, 1),
+    "real": (-1.5, 2),
+}
+
+
+def random_model(name, count, censored, covariates, seed):
+    cls = getattr(smlife, name)
+    generator = np.random.default_rng([seed, count, censored, covariates, *name.encode()])
+    values = {}
+    for key in CASES[name][1]:
+        role = cls._variant.family[key].role
+        values[key] = {"weight": special.expit, "real": float}.get(role, np.exp)(generator.uniform(*RANGES[role]))
+    slopes = (0.5, -0.4) if covariates else (0, 0)
+    data = simulate(cls.distribution(**values), count, generator, 0.3 * censored, slopes)
+    return cls.from_formula(f"Surv(time, status) ~ {'x + group' if covariates else 1}", data)
+
+
+def best_regular_with_more_effort(model):
+    """Twenty times the starts for the model itself. Its sub-models have runs of their own."""
+    default, spec = model._workspace.search(model._plan), model._plan.spec
+    heavy = Search(default.rows, effort=20)
+    heavy.fits = {other: fit for other, fit in default.fits.items() if other != spec}
+    fit = heavy.fit(spec)
+    values = [end.value + fit.log_jacobian for end in fit.ends if end.verdict == "regular"]
+    return max(values, default=-np.inf)
+
+
+@pytest.mark.parametrize(("count", "seeds"), [(50, 3), (500, 1)])
+def test_a_much_larger_search_finds_no_higher_regular_maximum(count, seeds):
+    misses, verdicts = [], Counter()
+    for seed, name, censored, covariates in itertools.product(range(seeds), CASES, (0, 1), (0, 1)):
+        model = random_model(name, count, censored, covariates, seed)
+        results = quiet_fit(model)
+        verdicts[results.verdict] += 1
+        gap = best_regular_with_more_effort(model) - results.llf
+        if gap > 1e-3:
+            misses.append(name)
+            print(f"miss: {name}, n={count}, {censored=}, {covariates=}, {seed=}, by {gap:.3f}", flush=True)
+    print(f"n={count}: {len(misses)} misses in {verdicts.total()} runs; {dict(verdicts)}")
+    assert len(misses) <= 0.01 * verdicts.total()
+
+
+REGULAR_CASES = {
+    "EGWG": {"a": 0.4, "b": 0.5, "c": 0.6, "d": 0.7, "theta": 0.8},
+    "EGPGW": {"lam": 0.0088, "alpha": 2.5756, "theta": 0.1966, "b": 2.0293, "gamma": 0.5069},
+    "EGGM": {"alpha": 1, "beta": 3, "lam": 0.1, "sigma": 0.02, "kappa": 0.3},
+    "GEMW": {"alpha": 0.5, "beta": 0.2, "lam": 2.7, "k": 1.3, "delta": 2},
+}
+
+
+@pytest.mark.parametrize("name", REGULAR_CASES)
+def test_intervals_cover(name):
+    cls, replicates = getattr(smlife, name), 1000
+    law, covered, verdicts = cls.distribution(**REGULAR_CASES[name]), [], Counter()
+    for seed in range(replicates):
+        model = cls.from_formula("Surv(time, status) ~ x + group", simulate(law, 300, seed))
+        results = quiet_fit(model)
+        verdicts[results.verdict] += 1
+        low, high = results.conf_int().loc["x"]
+        band = results.get_prediction({"x": 0.0, "group": 0}, "survival", law.median()).conf_int().iloc[0]
+        # A fit that gives no interval counts as not covering.
+        covered.append([low < 0.5 < high, band.iloc[0] < 0.5 < band.iloc[1]])
+    rates = np.mean(covered, axis=0)
+    print(f"{name}: coefficient {rates[0]:.3f}, S(t) {rates[1]:.3f}; {dict(verdicts)}")
+    assert np.all((rates >= 0.93) & (rates <= 0.97))
+
+
+@pytest.mark.parametrize("name", ["PGW", "ModifiedWeibull"])
+@pytest.mark.filterwarnings("ignore:The .* fit is not regular")
+def test_likelihood_ratio_size(name):
+    law, pvalues = smlife.Weibull.distribution(scale=2, shape=1.3), []
+    for seed in range(2000):
+        data = simulate(law, 300, seed)
+        full, null = (quiet_fit(cls.from_formula("Surv(time, status) ~ x + group", data)) for cls in (getattr(smlife, name), smlife.Weibull))
+        pvalues.append(full.compare_lr_test(null).pvalue)
+    size = np.mean(np.array(pvalues) < 0.05)
+    print(f"Weibull within {name}: size {size:.4f}")
+    assert 0.035 <= size <= 0.065
