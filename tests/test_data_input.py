@@ -234,7 +234,7 @@ def test_bad_arguments_are_named(veteran, options, words):
 
 
 def test_unknown_keywords_raise(veteran):
-    with pytest.raises(TypeError, match="'stauts'. Did you mean 'status'"):
+    with pytest.raises(TypeError, match=r"'stauts'. Did you mean 'status'"):
         smlife.Weibull(veteran["time"], stauts=veteran["status"])
     with pytest.raises(TypeError, match="freq_weights"):
         smlife.Weibull.from_formula(FORMULA, veteran, weights="age")
@@ -249,7 +249,7 @@ def test_a_missing_upper_end_is_not_dropped_quietly():
 
 def test_an_oversized_design_is_refused_before_it_is_built():
     data = pd.DataFrame({"time": 1.0, "name": [f"n{k}" for k in range(200_000)]})
-    with pytest.raises(ValueError, match="limit of 5,000 columns.*'name'"):
+    with pytest.raises(ValueError, match=r"limit of 5,000 columns.*'name'"):
         smlife.Weibull.from_formula("time ~ name", data)
 
 

@@ -202,7 +202,7 @@ def test_modes():
 
 
 def test_hazard_shapes():
-    # The exponentiated Weibull's shape is decided by shape and by shape times power, each against 1.
+    # This family's hazard is decided by shape and by shape times power, each against 1.
     law = smlife.ExponentiatedWeibull.distribution(
         1, [1, 2, 0.5, 3, 0.5, 1.05], [1, 1, 1, 0.2, 4, 0.9]
     )
@@ -226,7 +226,10 @@ def test_hazard_shapes():
 def test_arguments_and_parameters_broadcast():
     law = smlife.EGWG.distribution(a=[[0.4], [0.1]], b=[0, 0.5, 1], c=0.6, d=0.7, theta=0.8)
     one, t = smlife.EGWG.distribution(0.1, 0.5, 0.6, 0.7, 0.8), np.array([0.3, 0.8])[:, None, None]
-    for name in "pdf sf ppf hazard rmst mean_past_life mean_residual_life mgf cf lorenz renyi_entropy moment".split():
+    for name in (
+        "pdf sf ppf hazard rmst mean_past_life mean_residual_life "
+        "mgf cf lorenz renyi_entropy moment"
+    ).split():
         found = getattr(law, name)(t)
         assert found.shape == (2, 2, 3)
         assert_allclose(found[1, 1, 1], getattr(one, name)(0.8), rtol=1e-9, err_msg=name)

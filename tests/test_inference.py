@@ -138,6 +138,17 @@ def test_score_tests_match_closed_forms(veteran):
         fit_formula("Exponential", "time ~ 1", veteran).score_test()
 
 
+def test_a_score_pointing_below_zero_is_no_evidence_against_zero(veteran, aarset):
+    assert fit_formula("ModifiedWeibull", "time ~ karno", veteran).params["beta"] == 0
+    assert fit_formula(
+        "ModifiedWeibull", "time ~ karno", veteran, fixed={"beta": 0}
+    ).score_test() == (0, 1, 1)
+    statistic, pvalue, _ = smlife.Gompertz(aarset, fixed={"growth": 0}).fit().score_test()
+    u = aarset / aarset.mean()
+    expected = (u - u**2 / 2).sum() ** 2 / ((u**3).sum() / 3 - (u**2).sum() ** 2 / 200)
+    assert_allclose([statistic, pvalue], [expected, stats.chi2.sf(expected, 1) / 2], rtol=1e-7)
+
+
 def test_link_symmetric_and_profile_intervals_of_an_exponential(glass):
     results, mean, z = smlife.Exponential(glass).fit(), glass.mean(), stats.norm.ppf(0.95)
     margins = np.array([-z, z]) / np.sqrt(63)

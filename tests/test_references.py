@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
-from support import REFERENCE, fit_formula, reference
+from support import ROOT, fit_formula, reference
 
 import smlife
 
@@ -85,7 +85,8 @@ NESTED = [
     for pair in """Exponential<Weibull Weibull<ExponentiatedWeibull Exponential<Gompertz
     ExponentiatedExponential<ExponentiatedWeibull Gompertz<GeneralizedGompertz GWG<EGWG EMWE<EGWG
     ExponentiatedExponential<GeneralizedGompertz WeibullExtension<GWG WeibullExtension<EMWE
-    Gompertz<WeibullExtension GeneralizedGompertz<EMWE Weibull<WeibullExtension EPGW<EGPGW GPGW<EGPGW
+    Gompertz<WeibullExtension GeneralizedGompertz<EMWE Weibull<WeibullExtension EPGW<EGPGW
+    GPGW<EGPGW
     EGNH<EGPGW PGW<EPGW PGW<GPGW ENH<EPGW ENH<EGNH NadarajahHaghighi<ENH NadarajahHaghighi<PGW
     Weibull<PGW ExponentiatedWeibull<EPGW GompertzMakeham<EGGM Gompertz<GompertzMakeham
     GeneralizedGompertz<EGGM GEW<GEMW GMW<GEMW EMW<GEMW ModifiedWeibull<GMW ModifiedWeibull<EMW
@@ -116,7 +117,7 @@ def test_known_maxima_are_reached_in_any_time_unit(name, formula):
         assert_allclose(other["llf"], found["llf"], atol=1e-5, rtol=0)
 
 
-PUBLISHED = pd.read_csv(REFERENCE / "published.csv")
+PUBLISHED = pd.read_csv(ROOT / "examples" / "published.csv")
 
 
 @cache

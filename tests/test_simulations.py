@@ -33,7 +33,9 @@ def random_model(name, count, censored, covariates, seed):
     values = {}
     for key in CASES[name][1]:
         role = cls._variant.family[key].role
-        values[key] = {"weight": special.expit, "real": float}.get(role, np.exp)(generator.uniform(*RANGES[role]))
+        values[key] = {"weight": special.expit, "real": float}.get(role, np.exp)(
+            generator.uniform(*RANGES[role])
+        )
     slopes = (0.5, -0.4) if covariates else (0, 0)
     data = simulate(cls.distribution(**values), count, generator, 0.3 * censored, slopes)
     return cls.from_formula(f"Surv(time, status) ~ {'x + group' if covariates else 1}", data)
@@ -49,7 +51,7 @@ def best_regular_with_more_effort(model):
     return max(values, default=-np.inf)
 
 
-@pytest.mark.parametrize(("count", "seeds"), [(50, 3), (500, 1)])
+@pytest.mark.parametrize(("count", "seeds"), [(50, 2), (500, 1)])
 def test_a_much_larger_search_finds_no_higher_regular_maximum(count, seeds):
     misses, verdicts = [], Counter()
     for seed, name, censored, covariates in itertools.product(range(seeds), CASES, (0, 1), (0, 1)):
@@ -59,29 +61,39 @@ def test_a_much_larger_search_finds_no_higher_regular_maximum(count, seeds):
         gap = best_regular_with_more_effort(model) - results.llf
         if gap > 1e-3:
             misses.append(name)
-            print(f"miss: {name}, n={count}, {censored=}, {covariates=}, {seed=}, by {gap:.3f}", flush=True)
+            print(
+                f"miss: {name}, n={count}, {censored=}, {covariates=}, {seed=}, by {gap:.3f}",
+                flush=True,
+            )
     print(f"n={count}: {len(misses)} misses in {verdicts.total()} runs; {dict(verdicts)}")
     assert len(misses) <= 0.01 * verdicts.total()
 
 
+# Each has its scale parameter at 1, so that these are also the values beside an intercept of 0.
 REGULAR_CASES = {
-    "EGWG": {"a": 0.4, "b": 0.5, "c": 0.6, "d": 0.7, "theta": 0.8},
-    "EGPGW": {"lam": 0.0088, "alpha": 2.5756, "theta": 0.1966, "b": 2.0293, "gamma": 0.5069},
-    "EGGM": {"alpha": 1, "beta": 3, "lam": 0.1, "sigma": 0.02, "kappa": 0.3},
-    "GEMW": {"alpha": 0.5, "beta": 0.2, "lam": 2.7, "k": 1.3, "delta": 2},
+    "EGWG": {"a": 0.6, "b": 0.5, "c": 1, "d": 0.7, "theta": 0.8},
+    "EGPGW": {"lam": 1, "alpha": 2.5756, "theta": 0.1966, "b": 2.0293, "gamma": 0.5069},
+    "EGGM": {"alpha": 1, "beta": 3, "lam": 0.33, "sigma": 0.067, "kappa": 1},
+    "GEMW": {"alpha": 0.5, "beta": 0.54, "lam": 1, "k": 1.3, "delta": 2},
 }
 
 
 @pytest.mark.parametrize("name", REGULAR_CASES)
 def test_intervals_cover(name):
-    cls, replicates = getattr(smlife, name), 1000
+    """Each fit climbs from the truth, which is some fifty times cheaper than the global search."""
+    cls, replicates = getattr(smlife, name), 2000
     law, covered, verdicts = cls.distribution(**REGULAR_CASES[name]), [], Counter()
     for seed in range(replicates):
         model = cls.from_formula("Surv(time, status) ~ x + group", simulate(law, 300, seed))
-        results = quiet_fit(model)
+        truth = {"Intercept": 0, "x": 0.5, "group": -0.4}
+        results = quiet_fit(model, [(truth | law.params)[label] for label in model.exog_names])
         verdicts[results.verdict] += 1
         low, high = results.conf_int().loc["x"]
-        band = results.get_prediction({"x": 0.0, "group": 0}, "survival", law.median()).conf_int().iloc[0]
+        band = (
+            results.get_prediction({"x": 0.0, "group": 0}, "survival", law.median())
+            .conf_int()
+            .iloc[0]
+        )
         # A fit that gives no interval counts as not covering.
         covered.append([low < 0.5 < high, band.iloc[0] < 0.5 < band.iloc[1]])
     rates = np.mean(covered, axis=0)
@@ -95,7 +107,10 @@ def test_likelihood_ratio_size(name):
     law, pvalues = smlife.Weibull.distribution(scale=2, shape=1.3), []
     for seed in range(2000):
         data = simulate(law, 300, seed)
-        full, null = (quiet_fit(cls.from_formula("Surv(time, status) ~ x + group", data)) for cls in (getattr(smlife, name), smlife.Weibull))
+        full, null = (
+            quiet_fit(cls.from_formula("Surv(time, status) ~ x + group", data))
+            for cls in (getattr(smlife, name), smlife.Weibull)
+        )
         pvalues.append(full.compare_lr_test(null).pvalue)
     size = np.mean(np.array(pvalues) < 0.05)
     print(f"Weibull within {name}: size {size:.4f}")

@@ -104,6 +104,8 @@ def test_wald_tests(results):
     assert_allclose(results.wald_test_terms().table.loc["celltype"], [expected, joint.pvalue, 3])
     assert_allclose(results.f_test(np.eye(6)[1:4]).fvalue, expected / 3)
     assert np.isnan(results.pvalues["shape"])
+    pairs = results.t_test_pairwise("celltype").result_frame
+    assert_allclose(pairs.loc["squamous-large", "coef"], 1.1084893768 - 0.78648783284, rtol=1e-6)
 
 
 def test_wald_tests_work_beside_a_parameter_at_zero_and_on_parameter_formulas(veteran):

@@ -46,7 +46,7 @@ def test_a_formula_fit_opens_in_another_process_despite_later_edits(tmp_path, ve
 
 @pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
 def test_every_saved_format_opens_whole(version, veteran):
-    # Weibull.from_formula("Surv(time, status) ~ center(karno) + celltype", veteran), with HC0 errors.
+    # Each holds the Weibull fit of "Surv(time, status) ~ center(karno) + celltype", with HC0.
     results = smlife.load(ROOT / "tests" / "saved" / f"format_{version}.pickle")
     assert_allclose(
         [results.llf, results.llnull], [-716.5148934946, -748.0912139916], atol=1e-6, rtol=0

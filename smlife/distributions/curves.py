@@ -46,6 +46,10 @@ class Curve(ABC):
     def origin(self) -> Array:
         """The largest log time scale."""
 
+    def take(self, index: Array | int, shape: tuple[int, ...] | None = None) -> Curve:
+        """Some of the parameter sets, once broadcast to ``shape``."""
+        return self.transform(lambda values: np.broadcast_to(values, shape or self.shape)[index])
+
     def landmarks(self) -> list[Array]:
         """Values of x near features that the curve's own quantiles may step over."""
         return []
@@ -131,8 +135,7 @@ class FamilyCurve(Curve):
         for part, log_weight in zip(parts, log_weights_of(self.links, len(parts)), strict=True):
             uniform -= np.exp(log_weight)
             own = pending & ((uniform < 0) | (part is parts[-1]))
-            rows = part.transform(lambda link, own=own: np.broadcast_to(link, size)[own])  # type: ignore[misc]
-            draws[own] = rows.sample(generator, (int(own.sum()),))
+            draws[own] = part.take(own, size).sample(generator, (int(own.sum()),))
             pending &= ~own
         return draws
 
@@ -213,7 +216,7 @@ def log_cumhaz_of(log_cdf: Array, log_sf: Array) -> Array:
 
 
 def _log_beta_tail(a: Array, b: Array, log_p: Array, log_complement: Array) -> Array:
-    """The log of the regularised incomplete beta function, by its series where scipy's underflows."""
+    """The log regularised incomplete beta function, by its series where scipy's underflows."""
     p = np.exp(log_p)
     tail = special.betainc(a, b, p)
     small = tail < 1e-290

@@ -140,9 +140,8 @@ class Expectations(Functions):
             curve.at("log_cdf", axis.to_x(-reach)),
             log_mass(curve, axis.to_x(reach), s * 0 + np.inf),
         )
-        for k in np.flatnonzero(outside > -33):
-            one = Functions(curve.transform(lambda values, k=k: values[k]), "", {}, axis)  # type: ignore[misc]
-            total[k] += _fast_waves(one, s[k], marks[:, k])
+        for k in np.flatnonzero(outside > -33).tolist():
+            total[k] += _fast_waves(Functions(curve.take(k), "", {}, axis), s[k], marks[:, k])
         return np.where((s == 0)[:, None], [1.0, 0.0], total)
 
 

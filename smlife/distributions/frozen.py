@@ -73,7 +73,7 @@ def from_paper_form(
             sum(paper[k] for k in (*parameter.follows, parameter.name)) >= 1
         ):
             raise ValueError(
-                f"the weights {', '.join(parameter.follows)}, {parameter.name} must sum to less than 1"
+                f"{', '.join(parameter.follows)} and {parameter.name} must sum to less than 1"
             )
     curve = FamilyCurve(variant, evaluator(variant).unit_free_form(paper))
     return Distribution(curve, variant.name, {name: value[()] for name, value in values.items()})

@@ -37,8 +37,7 @@ def elementwise(
     with np.errstate(all="ignore"):
         for start in range(0, len(rows), _CHUNK):
             chunk = rows[start : start + _CHUNK]
-            part = flat.transform(lambda values, chunk=chunk: values[chunk])  # type: ignore[misc]
-            result[chunk] = function(part, *(column[chunk] for column in columns))
+            result[chunk] = function(flat.take(chunk), *(column[chunk] for column in columns))
     return result.reshape(shape + result.shape[1:])
 
 

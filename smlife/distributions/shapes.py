@@ -44,7 +44,7 @@ class Shapes(Functions):
     @staticmethod
     def _each(function: Any) -> Any:
         def flat(curve: Curve, blank: Array) -> list[float]:
-            return [function(curve.transform(lambda v, k=k: v[k])) for k in range(len(blank))]  # type: ignore[misc]
+            return [function(curve.take(k)) for k in range(len(blank))]
 
         return flat
 

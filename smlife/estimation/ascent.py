@@ -30,7 +30,7 @@ def ascend(
     found: list[End] = []
     for number, iterations in enumerate(rounds, start=1):
         ends = _round(problem, starts, floor, iterations)
-        floor = max([floor, *(end.value for end in ends if end.verdict == "regular")])
+        floor = max(floor, best_regular(ends))
         pending = [end for end in distinct(ends) if end.verdict == "failed"]
         found += [end for end in ends if end.verdict != "failed"]
         if number == len(rounds) or not pending:
@@ -55,6 +55,10 @@ def _round(problem: Problem, starts: Array, floor: float, iterations: int) -> li
         gained = released.value > ends.value[rising].min() + 10 * NEGLIGIBLE_GAIN
         ends, converged = released[gained], released_converged[gained]
     return found + judge(problem, ends, converged)
+
+
+def best_regular(ends: Iterable[End]) -> float:
+    return max((end.value for end in ends if end.verdict == "regular"), default=-np.inf)
 
 
 def distinct(ends: Iterable[End]) -> list[End]:

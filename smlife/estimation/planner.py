@@ -115,7 +115,7 @@ class Planner:
                 )
             parameter = Parameter(name, "real") if name in coefficients else self.family[name]
             is_number = isinstance(value, int | float | np.integer | np.floating)
-            if not (is_number and parameter.allows(np.float64(value))):
+            if not (is_number and parameter.allows(np.array(value, dtype=float))):
                 raise ValueError(f"fixed[{name!r}] must be {parameter.range_text}, not {value!r}")
 
     def _redundant(self, values: dict[str, float], varying: frozenset[str]) -> dict[str, float]:

@@ -48,3 +48,8 @@ class Spec:
         """``variant`` with only those values fixed that are the same in every row."""
         fixed = frozenset(item for item in self.variant.fixed_items if item[0] not in self.varying)
         return Variant(self.variant.name, self.variant.family, fixed)
+
+    def can_shrink_to(self, inner: Variant) -> bool:
+        """Whether a smaller baseline still has every parameter that is given covariates."""
+        needed = self.varying - {CURE}
+        return not needed or (inner.family is self.baseline.family and needed <= set(inner.free))

@@ -15,7 +15,7 @@ Verdict: TypeAlias = Literal["regular", "limit", "unbounded", "failed"]
 _FLAT = 1e4
 # At a maximum Newton's step shrinks to nothing; toward a limit it keeps its length.
 _STEP_LEFT = 0.01
-# A peak is narrow if the log density falls this far, on both sides, within this share of the spread.
+# A peak is narrow if the log density falls this far on both sides within this share of the spread.
 _PEAK_FALL, _PEAK_WIDTH = 1.5, 0.05
 # Information about location, times the variance of log time: near 1 for a smooth density.
 _CLIFF = 200.0
@@ -35,6 +35,8 @@ class End:
     covariance: Array | None
     loose: Array
     drift: Array
+    #: The gain still to be had from a natural step through the walls that it stands against.
+    pressure: float = 0.0
 
 
 def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
@@ -78,7 +80,8 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
             point = problem.objective.arrive(ends[[k]], (point + last_step)[None])[0]
             value += 0.5 * float(last_step @ ends.gradient[k])
         loose = jacobian @ np.column_stack([followed, level])
-        judged.append(End(point, value, verdict, covariance, loose, jacobian @ drift))
+        pressure = float(np.abs(ends.gradient[k] @ outward).sum())
+        judged.append(End(point, value, verdict, covariance, loose, jacobian @ drift, pressure))
     return judged
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from smlife.estimation.choice import Fit
 from smlife.estimation.plan import (
     Plan,
     Request,
@@ -17,7 +18,7 @@ from smlife.estimation.plan import (
 from smlife.estimation.planner import Planner
 from smlife.estimation.problem import Problem
 from smlife.estimation.rows import Rows, Scaling
-from smlife.estimation.search import Fit, Search
+from smlife.estimation.search import Search
 from smlife.numerics import Array
 from smlife.sample.basis import Basis
 from smlife.sample.observations import Observations

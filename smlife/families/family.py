@@ -108,6 +108,10 @@ class Variant:
         return tuple(name for name in self.family.names if name not in fixed)
 
     @property
+    def has_free_scales(self) -> bool:
+        return set(self.family.scales) <= set(self.free)
+
+    @property
     def structural(self) -> frozenset[tuple[str, float]]:
         """The fixed values that remove terms from the formula, whatever the time unit."""
         return frozenset(

@@ -260,7 +260,7 @@ def _joined(
     triples = list(zip(pieces, (slots[k] for k in places), nestings, strict=True))
 
     def lift(point: Point, depth: float) -> Point:
-        lifted = {}
+        lifted: dict[str, float] = {}
         for piece, slot, nesting in triples:
             own = nesting.lift({name: point[key] for name, key in piece.names.items()}, depth)
             lifted |= {slot.names[name]: value for name, value in own.items()}

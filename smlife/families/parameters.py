@@ -55,7 +55,9 @@ class Link:
         return log(natural) if self.name == "log" else natural
 
     def natural_expr(self, linked: Expr) -> Expr:
-        return {"log": exp, "logit": expit, "identity": as_expr}[self.name](linked)
+        return (
+            linked if self.name == "identity" else {"log": exp, "logit": expit}[self.name](linked)
+        )
 
 
 LOG, LOGIT, IDENTITY = Link("log"), Link("logit"), Link("identity")

@@ -58,11 +58,11 @@ def _probe(variant: Variant) -> Array:
     values = to_unit_free(family.parameters, paper, family.names, 0.0)
     z = family.law(log_t, values).upper.log_cumhaz
     times = np.linspace(-4.0, 1.5, 40)
-    inputs = {"log t": times}
+    inputs: dict[str, Array] = {"log t": times}
     for k, name in enumerate(family.names):
         # Only 0 and 1 change a family's structure; any other fixed value acts as an ordinary one.
         value = variant.fixed.get(name)
-        ordinary = np.float64(0.2 + 0.3 * np.sin(2.0 * k + 1))
+        ordinary = np.array(0.2 + 0.3 * np.sin(2.0 * k + 1))
         inputs[f"link {name}"] = family[name].link.to_link(value) if value in (0, 1) else ordinary
     with np.errstate(all="ignore"):
         columns = Kernel(gradient(z, [links[name] for name in variant.free])).with_exact_zeros(

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smlife.estimation.choice import fit_from
 from smlife.estimation.plan import Plan
 from smlife.estimation.problem import Problem
 from smlife.estimation.rows import Rows
-from smlife.estimation.search import Search, fit_from
+from smlife.estimation.search import Search
 from smlife.inference.estimate import Estimate
 from smlife.inference.parallel import replicate_seeds, run_all
 from smlife.inference.prediction import critical_value
@@ -66,7 +67,7 @@ class Bootstrap(tuple):
 
 @dataclass(frozen=True)
 class _Resampler:
-    """``units`` gives each row's resampling unit, and ``frequencies`` how often each unit occurs."""
+    """``units`` gives each row's resampling unit, and ``frequencies`` how often it occurs."""
 
     plan: Plan
     start: Array

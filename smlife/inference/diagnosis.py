@@ -7,6 +7,7 @@ import numpy as np
 from smlife.families.catalogue import NAMED
 from smlife.families.mixture import log_weights_of
 from smlife.inference.estimate import Estimate
+from smlife.sample.observations import MAIN
 
 _LOG_FLOAT_RANGE = 708.0
 _FEW_EVENTS = 10
@@ -22,19 +23,22 @@ def verdict_message(estimate: Estimate) -> str | None:
     if verdict == "unbounded":
         return (
             f"{name}: the likelihood is unbounded. The density collapses onto a few observed times"
-            f"{': ' + movement if movement else ''}. These estimates mean nothing. Fit a model with "
-            "fewer parameters, hold one with fixed=, or give rounded times as intervals with upper=."
+            f"{': ' + movement if movement else ''}. These estimates mean nothing. "
+            "Fit a model with fewer parameters, hold one with fixed=, or give rounded times as "
+            "intervals with upper=."
         )
     if verdict == "failed":
         labels = _listed(estimate.plan.labels)
         if like:
             return (
                 f"{name}: no maximum was found for {labels}. From the {like} fit the likelihood "
-                f"only climbs toward a spike, so the estimates shown are that fit's. Fit {like} instead."
+                f"only climbs toward a spike, so the estimates shown are that fit's. "
+                f"Fit {like} instead."
             )
         return (
-            f"{name}: no maximum was established for {labels}; the estimates are only the best point "
-            "reached. Raise maxiter or search, leave out start_params, or fit a simpler model."
+            f"{name}: no maximum was established for {labels}; the estimates are only the best "
+            "point reached. Raise maxiter or search, leave out start_params, or fit a "
+            "simpler model."
         )
     return f"{name}: {movement or 'the likelihood is flat at its highest'}. {_remedy(estimate)}"
 
@@ -51,8 +55,9 @@ def range_message(estimate: Estimate) -> str | None:
         return None
     remedy = "Fit 'time ~ 1' with from_formula, whose parameters are free of the time unit."
     return (
-        f"In this form {_listed(lost)} lies outside the range of a float, and is shown as 0 or inf. "
-        f"The likelihood, tests and predictions are not affected. {'' if plan.spec.intercept else remedy}"
+        f"In this form {_listed(lost)} lies outside the range of a float, and shows as 0 or inf. "
+        f"The likelihood, tests and predictions are not affected. "
+        f"{'' if plan.spec.intercept else remedy}"
     ).strip()
 
 
@@ -68,7 +73,7 @@ def notes(estimate: Estimate, nevents: float) -> list[str]:
     if fit.best.verdict == "limit" and estimate.has_error.any():
         found.append("The standard errors shown are conditional on that limit.")
     elif fit.best.verdict == "limit" and estimate.covariance is None:
-        found.append("The density ends sharply at an observed time, so no standard error is valid.")
+        found.append("The likelihood is not smooth at this limit, so no standard error is valid.")
     found += _small_components(estimate, nevents)
     top = fit.ends[0]
     if top.value > fit.best.value + 1e-3:
@@ -115,13 +120,20 @@ def _movement(estimate: Estimate) -> str:
 
 def _remedy(estimate: Estimate) -> str:
     plan = estimate.plan
-    coefficients = len(plan.labels) - len(plan.parameters)
-    if estimate.loose[:coefficients].any() and not estimate.loose[coefficients:].any():
-        if estimate.heading.any():
-            return (
-                "The likelihood keeps rising that way, as it does when a group of rows has no "
-                "events. Merge that level with another, or leave its rows out."
-            )
+    main, coefficients = (
+        len(plan.coefficients.get(MAIN, ())),
+        len(plan.labels) - len(plan.parameters),
+    )
+    if estimate.loose[:main].any() and not estimate.loose[main:].any() and estimate.heading.any():
+        return (
+            "The likelihood keeps rising that way, as it does when a group of rows has no "
+            "events. Merge that level with another, or leave its rows out."
+        )
+    if (
+        estimate.loose[:coefficients].sum() > 1
+        and not estimate.heading.any()
+        and not estimate.fit.like
+    ):
         return "Some terms have the same effect on the likelihood; remove one of them."
     limit = _known_limit(estimate)
     simpler = estimate.fit.like

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from smlife.estimation.choice import Fit
 from smlife.estimation.plan import Plan
-from smlife.estimation.search import Fit
 from smlife.estimation.verdict import End
 from smlife.numerics import Array
 
@@ -18,7 +18,7 @@ _LOOSE = 0.1
 
 @dataclass(frozen=True)
 class Estimate:
-    """``covariance`` is in the fit's coordinates, and None where no standard error has a meaning."""
+    """``covariance`` is in the fit's coordinates, and None where no error has a meaning."""
 
     plan: Plan
     fit: Fit

@@ -24,7 +24,7 @@ class Goodness(NamedTuple):
 
 
 def goodness(scaled: Observations, nobs: float, counted: bool) -> Goodness:
-    """``scaled`` is standard exponential under the model; ``counted`` says that weights are counts."""
+    """``scaled`` should be standard exponential; ``counted`` says that weights are counts."""
     with np.errstate(all="ignore"):
         single = as_single_rows(scaled) if counted and scaled.exact.all() else None
         if single is not None:

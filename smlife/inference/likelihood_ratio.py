@@ -119,12 +119,11 @@ def _check_span(
     known = inner_data.offsets.get(inner_key, np.zeros(count)) - full_data.offsets.get(key, 0.0)
     needed = {"its offset and fixed coefficients": known}
     if inner_key in inner_data.designs:
-        needed |= dict(
-            zip(inner.coefficients[inner_key], inner_data.designs[inner_key].T, strict=True)
-        )
-    if key == MAIN and inner.spec.intercept and full.spec.effect != "aft":
-        # Its constant is the baseline's scale, which the larger model has as a parameter.
-        needed = {k: v - v.mean() if np.ptp(v) == 0 else v for k, v in needed.items()}
+        design = inner_data.designs[inner_key]
+        if key == MAIN and inner.spec.intercept and full.spec.effect != "aft":
+            # Its constant is the baseline's scale, which the larger model has as a parameter.
+            design = design * (np.ptp(design, axis=0) > 0)
+        needed |= dict(zip(inner.coefficients[inner_key], design.T, strict=True))
     for name, outside in zip(
         needed, _outside(np.hstack(spanning), np.column_stack(list(needed.values()))), strict=True
     ):
@@ -135,7 +134,7 @@ def _check_span(
 def _takes_constant(plan: Plan) -> bool:
     """Whether the baseline can absorb a constant added to the main linear predictor."""
     if plan.spec.effect == "aft":
-        return set(plan.spec.baseline.family.scales) <= set(plan.spec.free)
+        return plan.spec.baseline.has_free_scales
     return plan.coordinates.terms.layout.closure is not None
 
 

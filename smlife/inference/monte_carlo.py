@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from smlife.estimation.choice import Fit
 from smlife.estimation.plan import Plan, Request
-from smlife.estimation.search import Fit
 from smlife.estimation.workspace import Workspace
 from smlife.inference.estimate import Estimate
 from smlife.inference.goodness import STATISTICS, goodness

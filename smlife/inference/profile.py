@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -16,6 +18,7 @@ from smlife.numerics import Array
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
 _FARTHEST, _COEFFICIENT_REACH = 600.0, 1e3
 _FROM_ZERO = -60.0
+_PRESSURE = 0.05
 
 
 class Profile:
@@ -39,7 +42,8 @@ class Profile:
             plan = workspace.plan(self.estimate.plan.with_fixed({self.label: value}))
             ends = ascend(workspace.problem(plan), self._starts(plan, linked))
             if search:
-                ends += workspace.fit(plan).ends
+                with suppress(ValueError):
+                    ends += workspace.fit(plan).ends
             usable = [end for end in ends if end.verdict != "unbounded"] or ends
             if not usable:
                 return np.inf
@@ -50,18 +54,18 @@ class Profile:
         """The link value on one side at which the drop reaches ``allowed``; infinite if open."""
         family = self.estimate.plan.spec.variant.family
         may_rest = self._is_parameter and family[self.label].may_be_zero
-        if side < 0 and (np.isinf(self.centre) or (may_rest and self.drop(-np.inf) < allowed)):
+        if side < 0 and may_rest and self.drop(-np.inf) < allowed:
             return -np.inf
-        inside, step, edge = (
-            max(self.centre, _FROM_ZERO) if may_rest else self.centre,
-            self._first_step(),
-            self._edge(side),
-        )
-        for _ in range(60):
+        inside = _FROM_ZERO if np.isinf(self.centre) else self.centre
+        step, edge = self._first_step(), self._edge(side)
+        for _ in range(80):
             if side * (edge - inside) <= 0:
                 return side * np.inf
             trial = inside + side * min(step, abs(edge - inside))
             drop = self.drop(trial)
+            if drop < allowed and self._visited[trial][1].verdict == "unbounded":
+                # The region that the data accept runs into a spike, and so has no end.
+                return side * np.inf
             if drop < allowed:
                 inside, step = trial, step * 1.7
             elif drop > 10 * allowed and step > 1e-9:
@@ -69,20 +73,27 @@ class Profile:
                 self._visited.pop(trial, None)
                 step /= 4
             else:
-                root = brentq(
-                    lambda v: np.sqrt(max(min(self.drop(v), 1e6), 0)) - np.sqrt(allowed),
-                    inside,
-                    trial,
-                    xtol=1e-7 * step,
-                )
-                # Another ridge may be higher here; if so the walk goes on along that one.
+                root = self._crossing(inside, trial, allowed)
                 if self._is_concave or self.drop(root, search=True) > allowed - 1e-3:
-                    return float(root)
-                self._visited = {
-                    v: fit for v, fit in self._visited.items() if side * (v - root) <= 0
-                }
+                    return side * np.inf if self._is_walled_in(root) else root
+                # Another ridge is higher here, so the walk goes on along that one.
+                self._visited = {v: f for v, f in self._visited.items() if side * (v - root) <= 0}
                 inside = root
         return np.nan
+
+    def _crossing(self, inside: float, outside: float, allowed: float) -> float:
+        def miss(linked: float) -> float:
+            return np.sqrt(np.clip(self.drop(linked), 0, 1e6)) - np.sqrt(allowed)
+
+        if miss(inside) >= 0:
+            return inside
+        return float(brentq(miss, inside, outside, xtol=1e-7 * abs(outside - inside)))
+
+    def _is_walled_in(self, linked: float) -> bool:
+        """Whether the profile falls here only because another parameter may go no further."""
+        if linked not in self._visited:
+            return False
+        return self._visited[linked][1].pressure > self.estimate.end.pressure + _PRESSURE
 
     @property
     def _is_concave(self) -> bool:

@@ -50,9 +50,8 @@ class Conditional:
     def pdf(self, times: Array) -> Valued:
         (hazard, by_hazard), (survival, by_survival) = self.hazard(times), self.survival(times)
         density = np.where(survival == 0, 0.0, hazard * survival)
-        if by_hazard is None:
-            return density, None
-        return density, _times(survival, by_hazard) + _times(hazard, by_survival)  # type: ignore[operator]
+        one, other = _times(survival, by_hazard), _times(hazard, by_survival)
+        return density, None if one is None or other is None else one + other
 
     def quantile(self, q: Array) -> Valued:
         start, start_slope = self._log_sf(self.given)
@@ -105,7 +104,7 @@ def _area(width: int, curve: FamilyCurve, low: Array, high: Array) -> Array:
     marks = knots(curve, low, np.where(exists, high, np.maximum(low, curve.origin)))
     start = curve.at("log_sf", low)
     level = (marks + curve("log_sf", marks) - start).max(axis=0)
-    start_slope = 0.0
+    start_slope = np.zeros(())
     if width > 1 and np.isfinite(low).any():
         slopes = curve.gradient("log_sf", np.where(np.isfinite(low), low, marks[0]))[..., :-1]
         start_slope = np.where(np.isfinite(low)[:, None], slopes, 0.0)

@@ -26,7 +26,7 @@ def _event_range(data: Observations) -> tuple[Array, Array]:
 
 
 def unit_exponential(curve: FamilyCurve, data: Observations) -> Observations:
-    """The data carried onto the Cox-Snell scale, where a right model makes them standard exponential."""
+    """The data on the Cox-Snell scale, where a right model makes them standard exponential."""
     with np.errstate(all="ignore"):
         start, end = observation_window(data)
 
@@ -93,7 +93,7 @@ class Residuals:
 
 
 def membership(curve: FamilyCurve, data: Observations) -> Array:
-    """Rows by components, with the cured last if there are any: each one's posterior probability."""
+    """Posterior probabilities: rows by components, with the cured last if there are any."""
     parts = curve.components() or [curve]
     with np.errstate(all="ignore"):
         low, high = _event_range(data)

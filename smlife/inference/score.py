@@ -1,15 +1,37 @@
 """Rao's score test, which needs only the smaller fit."""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from smlife.estimation.plan import Plan
 from smlife.estimation.reported import ReportedLikelihood
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
+from smlife.inference.likelihood_ratio import NullLaw
+from smlife.inference.wald import joint_statistic
 from smlife.numerics import Array
 from smlife.sample.sample import Sample
+
+
+class Scores(NamedTuple):
+    """The tested values' Newton steps in standard errors, and which of the values are at 0."""
+
+    steps: Array
+    correlation: Array
+    at_zero: Array
+
+    def test(self) -> tuple[float, float, int]:
+        """The statistic, p-value and degrees of freedom. A step below 0 is no evidence against 0."""
+        value, df = joint_statistic(self.steps, self.correlation)
+        if self.at_zero.any():
+            whiten = np.linalg.inv(np.linalg.cholesky(self.correlation))
+            bounds = np.where(self.at_zero, 0.0, -np.inf), np.inf
+            allowed = lsq_linear(whiten, whiten @ self.steps, bounds, method="bvls").x
+            value = joint_statistic(allowed, self.correlation)[0]
+        return value, NullLaw(df, ("a parameter",) * int(self.at_zero.sum())).pvalue(value), df
 
 
 def standard_scores(
@@ -19,10 +41,8 @@ def standard_scores(
     tested: Collection[str],
     kind: CovarianceKind,
     sample: Sample,
-) -> tuple[Array, Array]:
-    """The tested values' Newton steps in standard errors, and their correlations.
-
-    The observed information is used. Away from a maximum it may not be positive definite, and the
+) -> Scores:
+    """The observed information is used. Away from a maximum it may not be positive definite, and the
     outer product of the scores then takes its place.
     """
     likelihood = ReportedLikelihood(plan, workspace, np.array([links[k] for k in plan.labels]))
@@ -44,4 +64,6 @@ def standard_scores(
         covariance[np.ix_(chosen, chosen)],
     )
     errors = np.sqrt(np.diag(covariance))
-    return step / errors, covariance / np.outer(errors, errors)
+    return Scores(
+        step / errors, covariance / np.outer(errors, errors), likelihood.at_zero[is_tested]
+    )

@@ -1,4 +1,4 @@
-"""The models that a fit is tested against: its null model, its sub-models, and those without a term."""
+"""The models that a fit is tested against: its null, its sub-models, and those less a term."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from smlife.estimation.plan import Plan, Request
-from smlife.estimation.spec import CURE
 from smlife.estimation.workspace import Workspace
 from smlife.families.nesting import submodels
 from smlife.sample.basis import Basis
@@ -74,9 +73,6 @@ def submodel_requests(plan: Plan) -> Iterator[Request]:
         if k in request.variant.free and k in spec.baseline.fixed
     }
     others = {k: v for k, v in request.fixed.items() if k not in own}
-    shape_designs = spec.varying - {CURE}
     for inner, _ in submodels(request.variant.fix(**own)):
-        if not shape_designs or (
-            inner.family is spec.baseline.family and shape_designs <= set(inner.free)
-        ):
+        if spec.can_shrink_to(inner):
             yield replace(request, variant=inner, fixed=others)

@@ -181,8 +181,11 @@ class LifetimeModel(GenericLikelihoodModel):
         return results
 
     def loglike(self, params: Any) -> float:
-        """The log-likelihood on the time scale, at parameters as ``results.params`` has them."""
-        return self._at(params).value() * self._weight_scale
+        """The log-likelihood on the time scale; -inf at values that a parameter cannot take."""
+        try:
+            return self._at(params).value() * self._weight_scale
+        except fitting.OutOfRange:
+            return -np.inf
 
     def loglikeobs(self, params: Any) -> Array:
         """Each row's weighted share of the log-likelihood."""
@@ -271,7 +274,7 @@ class LifetimeModel(GenericLikelihoodModel):
             plan,
             formula,
         )
-        self._workspace = workspace or (sample and Workspace(sample.observations))
+        self._workspace = None if sample is None else workspace or Workspace(sample.observations)
         data = None if sample is None else sample.observations
         super().__init__(*((None, None) if data is None else (data.lower, data.designs.get(MAIN))))
         self.k_constant = int(plan.spec.intercept)

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from smlife.estimation.search import Fit, Search
+from smlife.estimation.choice import Fit
+from smlife.estimation.search import Search
 from smlife.estimation.spec import Spec
 from smlife.estimation.workspace import Workspace
 from smlife.inference import diagnosis
@@ -101,7 +102,10 @@ def compare(
     elif formula is None and data is None and subset is None:
         sample = array_sample(endog_or_formula, exog, *inputs)
     else:
-        raise ValueError("data and subset go with a formula, and exog with an array of times")
+        raise ValueError(
+            "data and subset go with a formula, and exog with an array of times; "
+            "pass the families as families="
+        )
     workspace = Workspace(sample.observations)
     models: dict[str, LifetimeModel] = {}
     errors: dict[str, Exception] = {}

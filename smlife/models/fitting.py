@@ -8,9 +8,10 @@ import numpy as np
 from statsmodels.base.model import LikelihoodModel
 
 from smlife.estimation.ascent import ROUNDS
+from smlife.estimation.choice import Fit, fit_from
 from smlife.estimation.plan import Plan
 from smlife.estimation.problem import Problem
-from smlife.estimation.search import Fit, Search, fit_from
+from smlife.estimation.search import Search
 from smlife.estimation.starts import central_start, spread_starts
 from smlife.estimation.workspace import Workspace
 from smlife.numerics import Array
@@ -30,6 +31,10 @@ _OPTIMISER_OPTIONS = {
 _NEARLY_ZERO = -30.0
 
 
+class OutOfRange(ValueError):
+    """A value that its parameter cannot take."""
+
+
 def to_links(plan: Plan, params: Any, argument: str) -> Array:
     """Checked natural values, given in order or by label, on the link scale."""
     labels = plan.labels
@@ -44,7 +49,7 @@ def to_links(plan: Plan, params: Any, argument: str) -> Array:
     for label, value in zip(labels, values, strict=True):
         if not (family[label].allows(value) if label in plan.parameters else np.isfinite(value)):
             needed = family[label].range_text if label in plan.parameters else "finite"
-            raise ValueError(f"{label} in {argument} must be {needed}, not {value}")
+            raise OutOfRange(f"{label} in {argument} must be {needed}, not {value}")
     return plan.to_link(values)
 
 

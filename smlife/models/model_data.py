@@ -28,8 +28,10 @@ class LifetimeData(ModelData):
         self.endog = self.orig_endog = endog
         self.exog = self.orig_exog = exog
         self.xnames, self.ynames, self.formula = list(plan.labels), description.endog_name, formula
-        self.row_labels, self._selection = sample and sample.labels, sample and sample.selection
-        self.k_constant, self.const_idx, self._cache = int(plan.spec.intercept), None, {}
+        self.row_labels = None if sample is None else sample.labels
+        self._selection = None if sample is None else sample.selection
+        self.k_constant, self.const_idx = int(plan.spec.intercept), None
+        self._cache: dict[str, Any] = {}
 
     @cached_property
     def frame(self) -> pd.DataFrame | None:

@@ -135,8 +135,11 @@ class Asked:
             for item in (*found, *value_range(query, shape))
             if item is not None
         ]
-        flat = [item.reshape(item.shape[0] * item.shape[1], *item.shape[2:]) for item in flat]
-        return Prediction(estimate, query.which, _cells(rows.selection, query.columns), *flat)
+        values, gradient, least, most = (
+            item.reshape(len(item) * shape[1], *item.shape[2:]) for item in flat
+        )
+        index = _cells(rows.selection, query.columns)
+        return Prediction(estimate, query.which, index, values, gradient, least, most)
 
     def _weights(self, weights: Any) -> Array:
         rows = self.rows

@@ -73,7 +73,7 @@ class LifetimeResults(
         self.model._restore(self._description, None, self._plan, self.model.formula)
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
-        """Write the results for ``smlife.load``. An existing file is replaced whole or not at all."""
+        """Write the results for ``smlife.load``. A file is replaced whole or not at all."""
         if remove_data:
             self.remove_data()
         storage.write(self, fname)

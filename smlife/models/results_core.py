@@ -13,7 +13,7 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
-from smlife.estimation.search import Fit
+from smlife.estimation.choice import Fit
 from smlife.inference import diagnosis, wald
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.estimate import Estimate
@@ -116,7 +116,7 @@ class CoreResults(GenericLikelihoodModelResults):
         cov_p: Any = None,
         other: Any = None,
     ) -> Any:
-        """The covariance of ``params``; of some by label or position; or of ``r_matrix @ params``."""
+        """The covariance of ``params``, of some of them, or of ``r_matrix @ params``."""
         labels = self._plan.labels
         matrix = np.asarray(self.normalized_cov_params if cov_p is None else cov_p) * (scale or 1.0)
         if (column is not None and r_matrix is not None) or (
@@ -135,7 +135,7 @@ class CoreResults(GenericLikelihoodModelResults):
 
     @cached_property
     def maxima(self) -> pd.DataFrame:
-        """Every distinct end point of the search, highest first: ``llf``, ``verdict``, parameters."""
+        """The search's distinct end points, highest first: ``llf``, ``verdict``, parameters."""
         fit, plan = self._estimate.fit, self._plan
         points = [plan.to_natural(plan.report(end.theta)[0]) for end in fit.ends]
         heights = [(end.value + fit.log_jacobian) * self.model._weight_scale for end in fit.ends]
@@ -148,7 +148,7 @@ class CoreResults(GenericLikelihoodModelResults):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. All criteria count free parameters, and are NaN under sampling weights."""
+        """Akaike's criterion. Criteria count free parameters; sampling weights make them NaN."""
         return self._criterion(2.0)
 
     @property
@@ -205,8 +205,8 @@ class CoreResults(GenericLikelihoodModelResults):
     def _need_likelihood(self, what: str) -> None:
         if not self._has_likelihood:
             raise ValueError(
-                f"{what} has no meaning with sampling_weights, which give only a pseudo-likelihood. "
-                "Use Wald tests or the bootstrap."
+                f"{what} has no meaning with sampling_weights, which give only a "
+                "pseudo-likelihood. Use Wald tests or the bootstrap."
             )
 
     def _criterion(self, penalty: float) -> float:

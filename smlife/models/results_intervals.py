@@ -144,7 +144,8 @@ class IntervalResults(CoreResults):
         plan, own = self._plan, self._plan.spec.effect
         if effect != own:
             raise ValueError(
-                f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), or refit with effect={effect!r}"
+                f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), "
+                f"or refit with effect={effect!r}"
             )
         labels = plan.coefficients.get(MAIN, [])
         if labels:

@@ -71,7 +71,8 @@ class LikelihoodRatioResults(CoreResults):
         cautions = self._cautions() + restricted._cautions()
         if restricted.llf > self.llf + 1e-5:
             cautions.append(
-                "The smaller model fits better, so the larger fit is not at its highest point; the statistic is set to 0."
+                "The smaller model fits better, so the larger fit is not at its highest point; "
+                "the statistic is set to 0."
             )
         if method == "bootstrap":
             pvalue = ratio_pvalue(

@@ -74,7 +74,7 @@ class PredictionResults(CoreResults):
         )
 
     def get_distribution(self, exog: Any = None, *, offset: Any = None) -> Distribution:
-        """The fitted distribution, with one set of parameters for each row if there are covariates."""
+        """The fitted distribution, with parameters for each row if there are covariates."""
         plain = exog is None and not has_covariates(self._description)
         rows = rows_for(self._description, None if plain else self.model._sample, exog, offset)
         curve = laws_of(self._plan, self._estimate.end.theta, rows).curve
@@ -144,7 +144,7 @@ class PredictionResults(CoreResults):
 
         The Series' name says what the model was compared with. ``ks_pvalue`` ignores that the
         parameters were estimated, as the papers' does, so it is too large. With ``nrep`` above 0 a
-        parametric bootstrap adds p-values that allow for estimation, named ``..._bootstrap_pvalue``.
+        parametric bootstrap adds p-values that allow for estimation, as ``ks_bootstrap_pvalue``.
         """
         seed = one_seed(seed, aliases)
         values = goodness(self._unit_exponential(), self.nobs, self._has_likelihood)._asdict()

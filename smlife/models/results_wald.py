@@ -1,17 +1,22 @@
 """Wald and score tests."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+from statsmodels.stats.contrast import (
+    ContrastResults,
+    MultiCompResult,
+    WaldTestResults,
+    t_test_multi,
+)
 
 from smlife.estimation.workspace import Workspace
 from smlife.inference import wald
-from smlife.inference.score import standard_scores
+from smlife.inference.score import Scores, standard_scores
 from smlife.inference.smaller import terms
 from smlife.models.results_core import CoreResults
 from smlife.numerics import Array
@@ -80,10 +85,38 @@ class WaldResults(CoreResults):
         )
         return WaldTestResults(None, "chi2", None, table=table)
 
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Compare every pair of a categorical term's levels, adjusted for multiplicity."""
+        design = self._description.designs.get(MAIN)
+        if design is None or term_name not in design.levels or term_name not in design.terms:
+            raise ValueError(f"{term_name!r} is not a categorical main effect of the formula")
+        levels, labels = list(factor_labels or design.levels[term_name]), self._plan.labels
+        coding = np.zeros((len(levels), len(labels)))
+        for k in design.terms[term_name][1]:
+            label = self._plan.splits[MAIN].labels[k]
+            if label in labels:
+                coding[:, labels.index(label)] = design.columns[k][0][1]
+            elif self.fixed.get(label):
+                raise ValueError(f"{label} is fixed, so it cannot be compared")
+        pairs = list(combinations(range(len(levels)), 2))
+        contrasts = np.array([coding[j] - coding[i] for i, j in pairs])
+        names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
+        table = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
+        return MultiCompResult(
+            result_frame=table, contrasts=contrasts, term=term_name, contrast_labels=names, term_encoding_matrix=coding
+        )
+
     def score_test(self, exog_extra: Any = None, *, hypothesis: str = "joint") -> ScoreTest:
         """Rao's test of added covariates or, without any, of the values given in ``fixed``.
 
-        It uses this fit's kind of covariance, and needs no fit of the larger model.
+        It uses this fit's kind of covariance, and needs no fit of the larger model. A
+        parameter held at 0 is tested one-sidedly.
 
         Parameters
         ----------
@@ -103,12 +136,12 @@ class WaldResults(CoreResults):
                 "nothing to test: pass exog_extra, or fit with the null values in fixed="
             )
         if hypothesis == "separate":
-            scores = np.concatenate([self._scores([name], extra)[0] for name in tested])
-            return ScoreTest(scores, 2 * stats.norm.sf(np.abs(scores)), 1)
-        value, df = wald.joint_statistic(*self._scores(tested, extra))
-        return ScoreTest(value, float(stats.chi2.sf(value, df)), df)
+            each = [self._scores([name], extra) for name in tested]
+            steps = np.concatenate([scores.steps for scores in each])
+            return ScoreTest(steps, np.array([scores.test()[1] for scores in each]), 1)
+        return ScoreTest(*self._scores(tested, extra).test())
 
-    def _scores(self, tested: list[str], extra: dict[str, Array]) -> tuple[Array, Array]:
+    def _scores(self, tested: list[str], extra: dict[str, Array]) -> Scores:
         (sample, workspace), plan = self.model._data(), self._plan
         links = dict(zip(plan.labels, self._estimate.linked, strict=True))
         request = plan.with_fixed({})
@@ -119,7 +152,7 @@ class WaldResults(CoreResults):
                 *(extra[k] for k in tested),
             ]
             # The main design comes first, as it does in every model.
-            designs = {MAIN: 0} | dict(data.designs) | {MAIN: np.column_stack(columns)}
+            designs = {MAIN: columns[0]} | dict(data.designs) | {MAIN: np.column_stack(columns)}
             names = (
                 {MAIN: ()}
                 | dict(request.columns)

@@ -105,7 +105,7 @@ class Report:
         escape: Callable[[str], str],
     ) -> SimpleTable:
         stub = max((len(label) for label in map(str, self.numbers.index)), default=0)
-        width = max(_WIDTH, stub + 6 * 11)
+        width = max(_WIDTH, stub + 6 * 11, 2 * (19 + max(len(row[1]) for row in self.facts)))
         if headers:
             layout = {"colwidths": [width - 6 * 11] + [10] * 6, "data_aligns": "r"}
         else:

@@ -143,8 +143,11 @@ class TailFunction:
         def pick(terms: gamma_tails.TailTerms, *_: Array) -> Array:
             return terms[index]
 
-        rule = partials and (lambda _, __, shape, edge: (0, *partials(shape, edge)))
-        operation = Operation(f"{name} term {index}", pick, rule)
+        def rule(_: Expr, __: Expr, shape: Expr, edge: Expr) -> tuple[Operand, ...]:
+            assert partials is not None
+            return 0, *partials(shape, edge)
+
+        operation = Operation(f"{name} term {index}", pick, rule if partials else None)
         return lambda shape, edge: operation(self._terms(shape, edge), shape, edge)
 
     def _tail_partials(self, shape: Expr, edge: Expr) -> tuple[Expr, Expr]:

@@ -22,7 +22,7 @@ def pp(results: LifetimeResults, *, ax: Any = None) -> Any:
 
 
 def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
-    """Event times against the fitted quantiles, those of the averaged curve if there are covariates."""
+    """Event times against the fitted quantiles; with covariates, those of the averaged curve."""
     ax, steps = canvas.axes(ax), survival_steps(canvas.observations(results))
     shown = np.unique(np.linspace(0, len(steps.times) - 1, _MOST_POINTS).astype(int))
     fitted = canvas.population(results, "quantile", steps.midpoints[shown]).values
@@ -72,7 +72,7 @@ def profile(
         known = np.array([value for value in (*ends, centre) if np.isfinite(value)] or [0.0])
         reach = max(np.ptp(known), 4 / results._plan.sizes[place])
         span = np.where(np.isfinite(ends), ends, [known.min() - reach, known.max() + reach])
-        values = link.to_natural(np.linspace(*span, 31))
+        values = link.to_natural(np.linspace(span[0], span[1], 31))
     heights = results.profile(name, values)
     ax.plot(heights.index, heights)
     level = results.llf - stats.chi2.isf(alpha, 1) / 2
@@ -100,9 +100,8 @@ def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
         raise ValueError(
             f"ax must hold six axes, as plt.subplots(2, 3) gives; it has {len(panels)}"
         )
-    for draw, panel in zip(
-        (curves.survival, curves.hazard, curves.density, pp, qq, cox_snell), panels, strict=True
-    ):
+    drawers: list[Any] = [curves.survival, curves.hazard, curves.density, pp, qq, cox_snell]
+    for draw, panel in zip(drawers, panels, strict=True):
         draw(results, ax=panel)
     return panels[0].figure
 

@@ -45,8 +45,7 @@ def hazard(
     """The fitted hazard with a pointwise band, for the fitted rows together or each of ``exog``."""
     ax = canvas.axes(ax)
     heights = _draw(ax, results, "hazard", exog, times, alpha)
-    # A hazard may be infinite at either end; the axis follows its bulk.
-    ax.set_ylim(0, min(1.3 * np.nanmax(heights), 4 * np.nanquantile(heights, 0.9)))
+    _follow_bulk(ax, heights)
     return canvas.finished(ax, "Hazard", canvas.time_label(results), "hazard")
 
 
@@ -71,7 +70,7 @@ def models(
     times: Any = None,
     ax: Any = None,
 ) -> Any:
-    """Several fits of the same data in one plot: a list, a dict by label, or rows of a comparison."""
+    """Several fits of the same data: a list, a dict by label, or rows of a comparison."""
     if isinstance(fits, pd.DataFrame):
         fits = {name: fits.results[name] for name in fits.index if name in fits.results}
     labelled = (
@@ -83,8 +82,11 @@ def models(
     if which == "survival":
         canvas.draw_steps(ax, canvas.observations(first))
     grid = canvas.time_grid(first, times)
-    for label, fit in labelled:
-        ax.plot(grid, canvas.population(fit, which, grid).values, label=label)
+    heights = [canvas.population(fit, which, grid).values for _, fit in labelled]
+    for (label, _), curve in zip(labelled, heights, strict=True):
+        ax.plot(grid, curve, label=label)
+    if which in ("hazard", "pdf"):
+        _follow_bulk(ax, heights)
     ax.set_ylim(bottom=0)
     return canvas.finished(ax, "Fitted models", canvas.time_label(first), which)
 
@@ -108,6 +110,11 @@ def _draw(
         if bands is not None:
             ax.fill_between(grid, *bands[k].T, color=line.get_color(), alpha=0.18, linewidth=0)
     return heights
+
+
+def _follow_bulk(ax: Any, heights: Any) -> None:
+    """A hazard or density may be infinite at either end, which must not flatten the rest."""
+    ax.set_ylim(0, min(1.3 * np.nanmax(heights), 4 * np.nanquantile(heights, 0.9)))
 
 
 def _profile_labels(exog: Any, count: int) -> list[str]:

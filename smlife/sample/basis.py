@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,11 +56,12 @@ class Basis:
         count = design.shape[1]
         total = len(design) if weights is None else weights.sum()
         mean = (design.sum(axis=0) if weights is None else weights @ design) / total
-        gram = sum(block @ block.T for block in _centred_blocks(design, mean, weights)) / total
+        blocks = _centred_blocks(design, mean, weights)
+        gram = sum((block @ block.T for block in blocks), np.zeros((count, count))) / total
         spread = np.sqrt(np.diag(gram))
         varying = np.flatnonzero(spread > 1e-13 * np.abs(mean))
         scale = spread[varying]
-        factor = _cholesky(gram[np.ix_(varying, varying)] / np.outer(scale, scale))
+        factor: Any = _cholesky(gram[np.ix_(varying, varying)] / np.outer(scale, scale))
         if factor is None:
             factor = np.empty((0, len(varying)))
             for block in _centred_blocks(design, mean, weights):

@@ -205,8 +205,8 @@ def _codes(code: str, value: Any, levels: tuple[Any, ...], labels: pd.Index) -> 
     codes = np.array([place.get(level, -1) for level in distinct.tolist()], dtype=np.intp)[found]
     if (codes < 0).any():
         raise ValueError(
-            f"{code!r} has a level that the fit has not seen: {first_rows(codes < 0, labels, column)}. "
-            f"Its levels are {list(levels[:20])}."
+            f"{code!r} has a level that the fit has not seen: "
+            f"{first_rows(codes < 0, labels, column)}. Its levels are {list(levels[:20])}."
         )
     return codes
 
@@ -219,7 +219,7 @@ def _numbers(code: str, value: Any, labels: pd.Index) -> Array:
     if table.ndim != 2 or len(table) != len(labels):
         raise ValueError(f"{code!r} must give one value for each row; its shape is {table.shape}")
     if not np.isfinite(table).all():
-        bad = ~np.isfinite(table).all(axis=1)
+        bad = np.asarray(~np.isfinite(table).all(axis=1))
         raise ValueError(
             f"{code!r} is not finite in {first_rows(bad, labels, table[:, 0])}. "
             "Correct those rows, leave them out with subset=, or change the term."

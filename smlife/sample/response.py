@@ -72,8 +72,8 @@ class Checker:
         for key, (values, own_unit) in read.items():
             if own_unit != unit and np.any((values != 0) & np.isfinite(values)):
                 raise ValueError(
-                    f"of {self.titles['endog']} and {self.titles[key]} one holds timedeltas and the "
-                    "other numbers, whose unit is unknown. Make them the same kind."
+                    f"of {self.titles['endog']} and {self.titles[key]} one holds timedeltas and "
+                    "the other numbers, whose unit is unknown. Make them the same kind."
                 )
         return {key: np.array(values) for key, (values, _) in read.items()}, unit
 

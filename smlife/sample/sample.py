@@ -55,7 +55,7 @@ class Sample:
         return vars(self) | {"selection": None}
 
     def selection_for(self, values: Any) -> Selection:
-        """How to read per-row input given after the fact: for the caller's rows or for those used."""
+        """How to read per-row input given later: for the caller's rows or for those used."""
         used = Selection(pd.DataFrame(index=self.labels))
         if self.selection is None:
             return used

@@ -136,8 +136,10 @@ class Benchmark:
             ]
             gains = [own[case]["llf"] - theirs[case]["llf"] for case in theirs]
             figures = (
-                f"smlife {means[0]:.3g} s, surpyval {means[1]:.3g} s, over the {len(theirs)} of {len(cases)} fits that it finished; "
-                f"smlife higher in {sum(gain > 1e-3 for gain in gains)}, lower in {sum(gain < -1e-3 for gain in gains)}"
+                f"smlife {means[0]:.3g} s, surpyval {means[1]:.3g} s, "
+                f"over the {len(theirs)} of {len(cases)} fits that it finished; "
+                f"smlife higher in {sum(gain > 1e-3 for gain in gains)}, "
+                f"lower in {sum(gain < -1e-3 for gain in gains)}"
             )
             ratio = means[1] / means[0]
         report(
@@ -188,7 +190,8 @@ class Benchmark:
             [ours("importing", name) for name in ("smlife", "statsmodels.api")] for _ in range(5)
         ]
         own, theirs = (statistics.median(run[k]["seconds"] for run in runs) for k in (0, 1))
-        figures = f"{own:.3g} s, {theirs:.3g} s; matplotlib {'' if runs[0][0]['matplotlib'] else 'not '}imported"
+        loaded = "imported" if runs[0][0]["matplotlib"] else "not imported"
+        figures = f"{own:.3g} s, {theirs:.3g} s; matplotlib {loaded}"
         report(
             "`import smlife` / `import statsmodels.api`", figures, own / theirs, ("at most", 1.2)
         )
@@ -203,7 +206,8 @@ class Benchmark:
             ("at most", 20),
         )
         print(
-            f"| EGWG means for 10,000 rows | {found['means']:.3g} s with covariates on time, {found['varying']:.3g} s with a shape for each row | | | |"
+            f"| EGWG means for 10,000 rows | {found['means']:.3g} s with covariates on time, "
+            f"{found['varying']:.3g} s with a shape for each row | | | |"
         )
 
 
