@@ -51,7 +51,7 @@ from smlife.models.named.gemw import (
     ModifiedWeibull,
 )
 from smlife.models.named.mixtures import ME, MEGWG, MGE, MGWG
-from smlife.models.results import LifetimeResults, load
+from smlife.models.statsmodels_results import LifetimeResults, load
 
 __version__ = "0.1.0"
 

@@ -214,6 +214,7 @@ def test_hazard_shapes():
         "unimodal",
         "bathtub",
     ]
+    assert smlife.WeibullExtension.distribution(1e4, 1, 0.05).hazard_shape() == "bathtub"
     assert smlife.LogNormal.distribution(1, 0.1).hazard_shape() == "unimodal"
     assert smlife.GompertzMakeham.distribution(1, 1e-9, 1).hazard_shape() == "increasing"
     assert smlife.ME.distribution(0.3, 1, 9).hazard_shape() == "decreasing"

@@ -12,7 +12,16 @@ import smlife
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
-ROOMS = ["numerics", "families", "distributions", "sample", "estimation", "inference", "models", "plots"]
+ROOMS = [
+    "numerics",
+    "families",
+    "distributions",
+    "sample",
+    "estimation",
+    "inference",
+    "models",
+    "plots",
+]
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +31,11 @@ def scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
 def test_code_prints_what_the_page_shows(page, capsys):
     namespace = {}
     for code, shown in BLOCK.findall(page.read_text("utf-8")):
@@ -30,7 +43,9 @@ def test_code_prints_what_the_page_shows(page, capsys):
         assert capsys.readouterr().out.split() == shown.split()
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
+)
 def test_examples_reach_a_conclusion(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     output = capsys.readouterr().out
@@ -38,11 +53,15 @@ def test_examples_reach_a_conclusion(script, capsys):
     if script.name == "published_fits.py":
         # A spike's height is only where its climb stopped, so the last column is not compared.
         page = " ".join((ROOT / "docs" / "published-fits.md").read_text("utf-8").split())
-        assert [line for line in output.splitlines() if " ".join(line.split()[:-1]) not in page] == []
+        assert [
+            line for line in output.splitlines() if " ".join(line.split()[:-1]) not in page
+        ] == []
 
 
 def test_the_api_page_lists_every_public_name():
-    listed = re.findall(r"^::: smlife\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
+    listed = re.findall(
+        r"^::: smlife\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE
+    )
     assert sorted(listed) == sorted(smlife.__all__)
 
 

@@ -132,6 +132,7 @@ def test_add_ons_find_what_they_need(results, veteran):
     table = str(summary_col([results, other], stars=True))
     assert all(part in table for part in ("shape", "sigma", "0.0292***", "(0.0046)"))
     assert isinstance(results, ResultsWrapper)
+    assert "statsmodels" in str(type(results))
     model = results.model
     assert (model.formula, len(model.data.frame)) == ("time ~ karno + celltype", 137)
     assert_allclose(model.predict(results.params, model.exog[:3]), results.predict(veteran[:3]))

@@ -70,8 +70,14 @@ class Shapes(Functions):
         return places[np.argsort(-heights)]
 
     def _hazard_code(self, curve: Curve) -> int:
-        x = _grid(curve)
-        _, directions = _turning_points(x, curve("log_hazard", x) - self._axis.log_jacobian(x))
+        axis, x = self._axis, _grid(curve)
+        heights = curve("log_hazard", x) - axis.log_jacobian(x)
+        # A hazard can turn beyond any grid, which its limits at the two ends give away.
+        ends = np.array(
+            [axis.log_density_at_start(curve), axis.log_hazard_at_end(curve)], dtype=float
+        )
+        first, last = np.where(np.isinf(ends), np.sign(ends) * np.finfo(float).max / 4, np.nan)
+        _, directions = _turning_points(np.r_[0.0, x, 0.0], np.r_[first, heights, last])
         return list(_NAMES).index(_SHAPES.get(tuple(directions), "other"))
 
 

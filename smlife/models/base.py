@@ -19,7 +19,7 @@ from smlife.models import fitting, storage
 from smlife.models.model_data import LifetimeData
 from smlife.models.options import Options
 from smlife.models.queries import Asked, rows_for
-from smlife.models.results import LifetimeResults
+from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.sample.interfaces import array_sample, formula_sample
 from smlife.sample.observations import MAIN

@@ -18,8 +18,8 @@ from smlife.models.derived import variant_of
 from smlife.models.fitting import effort_of
 from smlife.models.named import BY_NAME
 from smlife.models.options import Options
-from smlife.models.results import LifetimeResults
 from smlife.models.results_prediction import CRITERIA
+from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.columns import suggestion
 from smlife.sample.interfaces import array_sample, formula_sample
 

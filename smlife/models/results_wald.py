@@ -109,7 +109,11 @@ class WaldResults(CoreResults):
         names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
         table = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
         return MultiCompResult(
-            result_frame=table, contrasts=contrasts, term=term_name, contrast_labels=names, term_encoding_matrix=coding
+            result_frame=table,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=coding,
         )
 
     def score_test(self, exog_extra: Any = None, *, hypothesis: str = "joint") -> ScoreTest:

@@ -6,7 +6,7 @@ import numpy as np
 
 from smlife.inference.nonparametric import Steps, survival_steps
 from smlife.models.queries import has_covariates
-from smlife.models.results import LifetimeResults
+from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.sample.observations import Observations
 

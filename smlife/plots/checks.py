@@ -7,7 +7,7 @@ from scipy import stats
 
 from smlife.inference.nonparametric import Steps, survival_steps
 from smlife.models.queries import has_covariates
-from smlife.models.results import LifetimeResults
+from smlife.models.statsmodels_results import LifetimeResults
 from smlife.plots import canvas, curves
 
 _PERCENTAGES = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])

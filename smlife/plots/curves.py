@@ -8,7 +8,7 @@ import pandas as pd
 
 from smlife.inference.nonparametric import survival_steps
 from smlife.models.queries import has_covariates
-from smlife.models.results import LifetimeResults
+from smlife.models.statsmodels_results import LifetimeResults
 from smlife.plots import canvas
 from smlife.sample.columns import as_frame
 

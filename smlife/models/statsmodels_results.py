@@ -1,4 +1,7 @@
-"""The one results class."""
+"""The one results class.
+
+The module's name matters: marginaleffects looks for "statsmodels" in the name of a result's type.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
