@@ -151,6 +151,8 @@ def test_the_callers_data_and_variables(veteran):
     ).fit()
     assert_allclose(results.llf, LLF, atol=1e-6, rtol=0)
     pd.testing.assert_frame_equal(veteran, before)
+    with pytest.raises(ValueError, match="the table 'before'"):
+        smlife.Weibull.from_formula("time ~ I(karno * before.age)", veteran)
 
 
 def test_later_edits_to_arrays_do_not_reach_the_model(veteran):

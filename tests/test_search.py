@@ -133,6 +133,19 @@ def test_very_narrow_data_have_a_regular_fit(name, frozen):
     assert 0 <= results.llf - frozen.logpdf(times).sum() < 7
 
 
+@pytest.mark.parametrize("survivors", [1e4, 1e7, 1e10])
+def test_a_few_failures_among_very_many_survivors(survivors):
+    failures = np.array([110, 340, 415, 700, 880])
+    results = smlife.Weibull(
+        [*failures, 1000], status=[1] * 5 + [0], freq_weights=[1] * 5 + [survivors]
+    ).fit()
+    # With so few failed, the law up to 1000 is a power function.
+    shape = -1 / np.log(failures / 1000).mean()
+    assert_allclose(
+        [results.params["shape"], results.bse["shape"]], [shape, shape / np.sqrt(5)], rtol=1e-3
+    )
+
+
 def test_paper_form_beyond_a_float_warns_and_still_predicts(aarset):
     with pytest.warns(ValueWarning, match="lam lies outside the range of a float.*time ~ 1"):
         results = smlife.EGPGW(aarset * 1e6).fit()

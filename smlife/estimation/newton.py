@@ -87,8 +87,7 @@ class Spectrum(NamedTuple):
 def spectrum(at: Climbers, steps: Array, held: Array, tolerance: float) -> Spectrum:
     scale = np.where(held, 0.0, steps)
     information = at.hessian * -(scale[:, :, None] * scale[:, None, :])
-    diagonal = np.einsum("sii->si", information)
-    diagonal += held
+    np.einsum("sii->si", information)[...] += held
     curvature, directions = np.linalg.eigh(information)
     slope = ((at.gradient * scale)[:, None] @ directions)[:, 0]
     noise = tolerance + 1e-14 * np.abs(curvature).max(axis=1, keepdims=True, initial=0.0)

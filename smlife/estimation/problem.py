@@ -55,7 +55,7 @@ class Problem:
         lower[coordinates.may_rest] = -_MULTIPLIER_WALL
         if self.spec.effect == "aft" and MAIN in coordinates.slices:
             unit[coordinates.slices[MAIN]] = self.spread
-        return Terrain(lower, upper, unit, relative, 1e-11 + 2e-14 * self.rows.total)
+        return Terrain(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
 
     def _walls(self, role: str, name: str) -> tuple[float, float]:
         """Wider for data of small spread, which need large exponents in earnest."""

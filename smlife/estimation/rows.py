@@ -94,6 +94,7 @@ class Rows:
             upper = np.full(len(data), np.inf) if data.cutoff is None else data.cutoff
             self.groups += self._groups(_censoring(lower, upper, True), lower, upper, -1.0)
         self.total = float(len(data) if data.weights is None else data.weights.sum())
+        self.events = float(data.counts @ data.failed)
         self.exact = next((group for group in self.groups if group.kind == "exact"), None)
         #: Turns the log-likelihood of log time into that of time.
         self.log_jacobian = 0.0
@@ -136,10 +137,19 @@ class Rows:
         return log_t - slopes @ group.covariates[MAIN] if len(slopes) else log_t
 
     def moments(self, slopes: Array | None) -> tuple[float, float]:
-        """The mean and standard deviation of the residuals, censoring ignored."""
-        pairs = [(self.residuals(g, slopes), g.weights) for g in self.groups if g.sign > 0]
-        mean = sum(weights @ values for values, weights in pairs) / self.total
-        variance = sum(weights @ (values - mean) ** 2 for values, weights in pairs) / self.total
+        """The residuals' mean and standard deviation, with the censored weighing at most half."""
+        share = min(1.0, self.events / max(self.total - self.events, self.events))
+        groups = [group for group in self.groups if group.sign > 0]
+        parts = [
+            (self.residuals(g, slopes), g.weights, share if g.kind == "right" else 1.0)
+            for g in groups
+        ]
+        total = sum(factor * weights.sum() for _, weights, factor in parts)
+        mean = sum(factor * (weights @ values) for values, weights, factor in parts) / total
+        variance = (
+            sum(factor * (weights @ (values - mean) ** 2) for values, weights, factor in parts)
+            / total
+        )
         return float(mean), float(np.sqrt(variance)) if variance > 1e-24 else 1.0
 
     def thinned(self, size: int) -> Rows:
@@ -149,7 +159,7 @@ class Rows:
         """
         data, counts = self.data, self.data.counts
         failed = data.failed
-        share = max(0.5, counts[failed].sum() / self.total)
+        share = max(0.5, self.events / self.total)
         chosen, weights = [], []
         for mask, places in ((failed, share * size), (~failed, (1 - share) * size)):
             rows = np.flatnonzero(mask)

@@ -34,7 +34,7 @@ def central_start(problem: Problem) -> Array:
             for p in baseline.family.parameters
         }
         start = ground.coordinates(links | fixed_links(baseline, 1))
-        if problem.likelihood.value(start)[0] > -(5 + abs(log_spread)) * problem.rows.total:
+        if problem.likelihood.value(start)[0] > -(5 + abs(log_spread)) * 2 * problem.rows.events:
             break
     return start
 

@@ -115,7 +115,7 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
 
 def _at_cliff(problem: Problem, end: Climbers) -> bool:
     """Whether the density has a sharp edge on the data, where curvature is no measure of error."""
-    names, data = problem.coordinates.names, problem.rows.data
+    names = problem.coordinates.names
     scales = [k for k, name in enumerate(names) if name in problem.spec.baseline.family.scales]
     information = -end.hessian[0][np.ix_(scales, scales)].sum()
-    return bool(information * problem.spread**2 > _CLIFF * data.counts[data.failed].sum())
+    return bool(information * problem.spread**2 > _CLIFF * problem.rows.events)

@@ -28,20 +28,20 @@ class IntervalResults(CoreResults):
     def conf_int(
         self,
         alpha: float = 0.05,
-        cols: Sequence[str | int] | None = None,
         method: str = "link",
+        cols: Sequence[str | int] | None = None,
         **bootstrap: Any,
     ) -> pd.DataFrame:
         """Intervals at level 1 - alpha, with the limits in columns 0 and 1.
 
         Parameters
         ----------
-        cols : sequence, optional
-            The labels or positions wanted; by default all.
         method : {"link", "wald", "profile", "bootstrap"}
             ``"link"`` is Wald's interval on the log or logit scale, and ``"wald"`` the symmetric
             one. ``"profile"`` inverts the likelihood ratio test, and reports an open end as the end
             of the parameter's range. ``"bootstrap"`` takes percentiles.
+        cols : sequence, optional
+            The labels or positions wanted; by default all.
         **bootstrap
             The arguments of ``bootstrap``.
         """
@@ -153,7 +153,7 @@ class IntervalResults(CoreResults):
             labels = [
                 label for label, spread in zip(labels, basis.spread, strict=True) if spread > 0
             ]
-        limits = self.conf_int(alpha, labels, method, **bootstrap)
+        limits = self.conf_int(alpha, method, labels, **bootstrap)
         with np.errstate(over="ignore"):
             table = np.exp(
                 pd.DataFrame(

@@ -68,7 +68,7 @@ def profile(
     ax, place = canvas.axes(ax), results._place(name)
     link, centre = results._plan.links[place], results._estimate.linked[place]
     if values is None:
-        ends = link.to_link(results.conf_int(alpha / 5, [name], "profile").to_numpy()[0])
+        ends = link.to_link(results.conf_int(alpha / 5, "profile", [name]).to_numpy()[0])
         known = np.array([value for value in (*ends, centre) if np.isfinite(value)] or [0.0])
         reach = max(np.ptp(known), 4 / results._plan.sizes[place])
         span = np.where(np.isfinite(ends), ends, [known.min() - reach, known.max() + reach])

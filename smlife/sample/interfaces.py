@@ -97,6 +97,15 @@ def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
         if column is None and name in namespace:
             value = namespace[name]
             is_vector = isinstance(value, list | np.ndarray | pd.Series) and np.ndim(value) == 1
+            if (
+                isinstance(value, pd.DataFrame | np.ndarray)
+                and value.ndim == 2
+                and len(value) == len(selection.frame)
+            ):
+                raise ValueError(
+                    f"the formula uses the table {name!r}, whose rows cannot be kept in step with "
+                    "the data's. Put its columns in the data, and refer to them by name."
+                )
             if is_vector and len(value) == len(selection.frame):
                 column = selection.resolve(value, name)
         elif column is None and (name == code or not is_built_in(name)):
