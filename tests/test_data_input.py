@@ -259,3 +259,24 @@ def test_nearly_collinear_columns_still_fit(veteran):
     veteran["year"] = 1950 + veteran["age"]
     raw, centred = (fit(veteran, f"time ~ {x} + I({x}**2) + I({x}**3)") for x in ("year", "age"))
     assert_allclose([raw.llf, raw.bse.iloc[3]], [centred.llf, centred.bse.iloc[3]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ("I(age^2)", r"power with \*\*"),
+        ("ph.ecog", r'Q\("ph.ecog"\)'),
+        ("factor(trt)", r"C\(x\)"),
+        ("log(age)", "np.log"),
+    ],
+)
+def test_habits_from_r_get_their_translation(veteran, terms, words):
+    with pytest.raises(ValueError, match=words):
+        fit(veteran.assign(**{"ph.ecog": veteran["prior"]}), f"time ~ {terms}")
+
+
+def test_a_term_that_looks_at_other_rows_is_not_recomputed_on_new_ones(veteran):
+    results = fit(veteran, "time ~ I(age - age.mean())")
+    assert_allclose(results.predict(), fit(veteran, "time ~ age").predict())
+    with pytest.raises(ValueError, match="depends on the other rows"):
+        results.predict(veteran[:1])

@@ -157,6 +157,8 @@ def test_what_does_not_exist_is_infinite():
     assert smlife.Weibull.distribution(1, 0.5).renyi_entropy(2) == -np.inf
     with pytest.warns(integrate.IntegrationWarning, match="may not exist"):
         smlife.LogLogistic.distribution(1, 1.5).expect(lambda t: t**1.5)
+    with pytest.warns(integrate.IntegrationWarning, match="may not exist"):
+        smlife.LogLogistic.distribution(1, 0.8).expect()
 
 
 def test_extreme_moments_stay_accurate():
@@ -171,6 +173,14 @@ def test_extreme_moments_stay_accurate():
     assert_allclose(
         smlife.Rayleigh.distribution(1).cgf(300), 150**2 + np.log(300 * np.sqrt(np.pi)), rtol=1e-11
     )
+    # Far out the cumulant generating function is the largest value of s t - t**shape.
+    shapes = np.array([1.1, 1.01])
+    assert_allclose(
+        smlife.Weibull.distribution(1, shapes).cgf(10),
+        (shapes - 1) * (10 / shapes) ** (shapes / (shapes - 1)),
+        rtol=1e-7,
+    )
+    assert_allclose(smlife.Gamma.distribution(1e80, 1e6).stats("s"), 0.002, rtol=1e-6)
     needle = smlife.mixture(smlife.LogNormal, smlife.LogNormal).distribution(1e-3, 1.7, 1e-5, 1, 1)
     assert_allclose(needle.mean(), 1e-3 * 1.7 + 0.999 * np.exp(0.5), rtol=1e-9)
 

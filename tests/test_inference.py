@@ -347,3 +347,48 @@ def test_compare_ranks_marks_and_survives_failures(aarset):
     partly = smlife.compare(aarset, families=["Exponential", "Weibull"], fixed={"shape": 2})
     assert list(partly["verdict"]) == ["regular", "failed"]
     assert "'shape'" in partly.loc["Exponential", "reason"]
+
+
+def test_a_full_set_of_dummies_on_the_hazard_has_the_usual_null(veteran):
+    coded, plain = (
+        fit_formula("Weibull", f"time ~ {lead}celltype", veteran, effect="ph")
+        for lead in ("0 + ", "")
+    )
+    assert_allclose(
+        [coded.llnull, coded.drop1().loc["celltype", "llf"]], -748.0912139916, atol=1e-6
+    )
+    assert_allclose(coded.llr_pvalue, plain.llr_pvalue)
+
+
+def test_a_fixed_coefficient_on_a_shape_breaks_nesting(veteran):
+    held = fit_formula(
+        "Weibull",
+        "time ~ karno + age",
+        veteran,
+        param_formulas={"shape": "~ trt"},
+        fixed={"log_shape_trt": 0.25},
+    )
+    with pytest.raises(ValueError, match="fixed coefficients"):
+        held.compare_lr_test(fit_formula("Weibull", "time ~ karno", veteran))
+
+
+def test_sub_models_keep_the_covariates_of_a_shape(veteran):
+    tests = fit_formula(
+        "PGW", "time ~ karno", veteran, param_formulas={"alpha": "~ trt"}
+    ).submodel_tests()
+    # The first is survreg's with strata(trt).
+    assert_allclose(
+        tests.loc["Weibull", ["llf", "df_diff"]].astype(float), [-726.0040758, 1], atol=1e-6
+    )
+    assert tests.loc["NadarajahHaghighi", "df_diff"] == 2
+    terms = fit_formula(
+        "Weibull", "time ~ karno", veteran, param_formulas={"shape": "~ 0 + trt"}
+    ).drop1()
+    assert list(terms["df_diff"]) == [1, 1]
+
+
+def test_the_bootstrap_says_when_a_rare_level_is_not_drawn(veteran):
+    with pytest.warns(UserWarning, match=r"rare level.*first"):
+        fit_formula("Weibull", "time ~ first", veteran.assign(first=veteran.index == 0)).bootstrap(
+            20
+        )

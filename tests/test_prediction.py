@@ -126,6 +126,12 @@ def test_averages_and_their_difference(results, veteran):
     assert_allclose(results.predict(which="survival", times=median).mean(), 0.5, rtol=1e-9)
     hazard = results.get_prediction(which="hazard", times=median, average=True).predicted
     assert_allclose(hazard, results.predict(which="pdf", times=median).mean() / 0.5, rtol=1e-9)
+    for which in ("hazard", "cumhaz"):
+        alone, mean = (
+            results.get_prediction(veteran[:1], which, [50, 1e7], average=flag)
+            for flag in (False, True)
+        )
+        assert_allclose(mean.summary_frame(), alone.summary_frame(), rtol=1e-6)
     with pytest.raises(ValueError, match="same quantity"):
         large - results.get_prediction(arms[0], "rmst", [50, 100], average=True)
 

@@ -29,7 +29,7 @@ class Expectations(Functions):
         def flat(curve: Curve, s: Array) -> Array:
             exists = self._axis.has_mgf(curve, s)
             total = log_expectation(
-                curve, lambda x: s * self._axis.to_y(x), *_whole_line(s), exists
+                curve, lambda x: s * self._axis.to_y(x), *_whole_line(s), exists, far=True
             )
             return np.where(s == 0, 0.0, total)
 
@@ -64,8 +64,8 @@ class Expectations(Functions):
     def renyi_entropy(self, order: ArrayLike) -> Any:
         """log(integral of pdf**order) / (1 - order), which at order 1 is Shannon's entropy."""
         order = floats(order)
-        if np.any(order <= 0):
-            raise ValueError("order must be positive")
+        if np.any((order <= 0) | np.isinf(order)):
+            raise ValueError("order must be positive and finite")
 
         def flat(curve: Curve, order: Array) -> Array:
             exists = np.ones(len(order), dtype=bool)
@@ -117,7 +117,9 @@ class Expectations(Functions):
             # The last knot at which the integrand could be evaluated shows whether it dies out.
             outermost = (np.cumsum(sizes[::-1] > 0, axis=0)[::-1] == 1) & (sizes > 0)
             far = (curve("log_sf", marks) - curve.at("log_sf", low) < -30) & (high == np.inf)
-            alive = outermost & far & (sizes > 1e-6 * np.abs(total))
+            alive = (
+                outermost & far & ((sizes > 1e-6 * np.abs(total)) | (sizes == sizes.max(axis=0)))
+            )
             if alive.any() or not np.isfinite(total).all():
                 message = (
                     "the integrand has not died out in the tail: the expectation may not exist"

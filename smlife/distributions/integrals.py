@@ -14,6 +14,8 @@ _CHUNK = 256
 _LEVELS = np.array(
     [-3e4, -700, -120, -37, -14, -6, -2.5, -0.5, 0.7, 1.6, 2.6, 3.7, 5.5, 8, 11, 15, 20]
 )[:, None]
+# An exponential weight can move the integrand's peak this far out.
+_FAR_LEVELS = np.array([[30.0], [60.0], [150.0], [350.0], [690.0]])
 
 
 def elementwise(
@@ -50,11 +52,11 @@ def log_mass(curve: Curve, low: Array, high: Array) -> Array:
     return np.where((high > low) & (larger > smaller), larger + log1mexp(smaller - larger), -np.inf)
 
 
-def knots(curve: Curve, low: Array, high: Array) -> Array:
+def knots(curve: Curve, low: Array, high: Array, far: bool = False) -> Array:
     """Finite, sorted knots from low to high: quantiles of the law restricted to that range."""
-    mass = log_mass(curve, low, high)
-    log_cdf = np.logaddexp(curve.at("log_cdf", low), mass + log_failure(_LEVELS))
-    log_sf = np.logaddexp(curve.at("log_sf", high), mass - np.exp(_LEVELS))
+    mass, levels = log_mass(curve, low, high), np.vstack([_LEVELS, _FAR_LEVELS[: 5 * far]])
+    log_cdf = np.logaddexp(curve.at("log_cdf", low), mass + log_failure(levels))
+    log_sf = np.logaddexp(curve.at("log_sf", high), mass - np.exp(levels))
     inner = curve.log_quantile(log_cumhaz_of(log_cdf, log_sf))
     marks = np.vstack(np.broadcast_arrays(*inner, *curve.landmarks(), low, high))
     usable = np.isfinite(marks) & (marks >= low) & (marks <= high)
@@ -63,13 +65,18 @@ def knots(curve: Curve, low: Array, high: Array) -> Array:
 
 
 def log_expectation(
-    curve: Curve, log_function: Callable[[Array], Array], low: Array, high: Array, exists: Array
+    curve: Curve,
+    log_function: Callable[[Array], Array],
+    low: Array,
+    high: Array,
+    exists: Array,
+    far: bool = False,
 ) -> Array:
     """log E[g(x); low < x <= high] for a flat curve; inf where it is known not to exist."""
     high = np.where(exists, np.maximum(low, high), low)
     if not (high > low).any():
         return np.where(exists, -np.inf, np.full(len(low), np.inf))
     total = log_integrate(
-        lambda x: log_function(x) + curve("log_density", x), knots(curve, low, high)
+        lambda x: log_function(x) + curve("log_density", x), knots(curve, low, high, far)
     )
     return np.where(exists, np.where(high > low, total, -np.inf), np.inf)

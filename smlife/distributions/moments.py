@@ -143,8 +143,11 @@ class Moments(Functions):
 
     @numeric
     def _standardised(self, order: int) -> Any:
-        moment = self.central_moment(order)
-        return np.where(moment == np.inf, np.inf, moment / self.var() ** (order / 2))
+        # Without its scale, so that neither moment overflows.
+        law = Moments(self._curve.without_scale()[0], self.name, {}, self._axis)
+        moment = law.central_moment(order)
+        ratio = np.where(moment == np.inf, np.inf, moment / law.var() ** (order / 2))
+        return ratio + 0 * self._curve.origin
 
     def _partial(
         self,

@@ -19,6 +19,8 @@ _SMALLEST_RADIUS = 1e-9
 _STALLED_GAIN = 1e-5
 # A step that promises less than this and fails has met rounding error.
 _ROUNDING_GAIN = 1e-7
+# A climb beside a wall that gains this little in this many steps has found its limit.
+_CRAWL_GAIN, _CRAWL_STEPS = 0.01, 100
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Terrain:
     def steps(self, theta: Array) -> Array:
         far = np.where(self.relative & np.isfinite(theta), np.abs(theta) / 5, 0.0)
         return np.maximum(self.unit, far)
+
+    def near_wall(self, theta: Array) -> Array:
+        gaps = np.minimum(self.upper - theta, theta - self.lower) / self.steps(theta)
+        return np.asarray((np.abs(gaps) < 0.5).any(axis=1))
 
     def against_wall(self, theta: Array, push: Array) -> Array:
         return ((theta >= self.upper) & (push >= 0)) | ((theta <= self.lower) & (push <= 0))
@@ -72,7 +78,6 @@ class Ascent(NamedTuple):
     ends: Climbers
     converged: Array
     abandoned: Array
-    iterations: int
 
 
 class Spectrum(NamedTuple):
@@ -119,7 +124,7 @@ def _climb(
     radius, returning = np.ones(count), np.zeros(count, dtype=bool)
     converged, abandoned = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
     running = np.isfinite(best.value)
-    iteration = 0
+    iteration, earlier = 0, np.full(count, -np.inf)
     while running.any():
         live = np.flatnonzero(running)
         here, back = base[live], returning[live]
@@ -132,6 +137,8 @@ def _climb(
         running[live] = going
         if iteration == max_iterations or not going.any():
             break
+        if iteration == max_iterations - _CRAWL_STEPS:
+            earlier = best.value.copy()
         iteration += 1
         live, back, gain, length = live[going], back[going], gain[going], length[going]
         trial = objective(objective.arrive(here, target)[going])
@@ -152,7 +159,8 @@ def _climb(
             dropped = running & abandon(iteration, best.theta, best.value, running)
             abandoned |= dropped
             running &= ~dropped
-    return Ascent(best, converged, abandoned, iteration)
+    crawling = running & (best.value - earlier < _CRAWL_GAIN) & terrain.near_wall(best.theta)
+    return Ascent(best, converged | crawling, abandoned)
 
 
 def _next_radius(

@@ -19,6 +19,8 @@ _STEP_LEFT = 0.01
 _PEAK_FALL, _PEAK_WIDTH = 1.5, 0.05
 # Information about location, times the variance of log time: near 1 for a smooth density.
 _CLIFF = 200.0
+# The logit beyond which a share is as good as 0 or 1.
+_EMPTY = 8.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     spikes = _spikes(problem, theta, stationary)
     distance = np.where(held, 0.0, theta / steps**2)
     distance[:, problem.objective.scales] = 0.0
+    # Between two equal components the weight is flat wherever it stands, and is heading nowhere.
+    for k, name in enumerate(problem.coordinates.names):
+        if problem.coordinates.terms.family[name].role == "weight":
+            distance[np.abs(theta[:, k]) < _EMPTY, k] = 0.0
     judged = []
     for k, jacobian in enumerate(jacobians):
         firm = directions[k][:, ~flat[k]]

@@ -114,6 +114,7 @@ LOG_LOGISTIC = declare(
     closures=[Closure("po", {}, _absorb_in_scale)],
 )
 
+
 GAMMA = declare(
     "Gamma",
     [_SCALE, _SHAPE],

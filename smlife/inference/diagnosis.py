@@ -124,7 +124,7 @@ def _remedy(estimate: Estimate) -> str:
         len(plan.coefficients.get(MAIN, ())),
         len(plan.labels) - len(plan.parameters),
     )
-    if estimate.loose[:main].any() and not estimate.loose[main:].any() and estimate.heading.any():
+    if estimate.loose[:main].any() and not estimate.loose[main:].any():
         return (
             "The likelihood keeps rising that way, as it does when a group of rows has no "
             "events. Merge that level with another, or leave its rows out."

@@ -14,6 +14,8 @@ from smlife.families.nesting import Nesting, find_nesting
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
 
+_NO_DESIGN = "no design"
+
 
 @dataclass(frozen=True)
 class NullLaw:
@@ -56,15 +58,15 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
         raise NotNested("it does not have fewer parameters; call the test on the larger fit")
     nesting = _family_nesting(full, inner)
     _check_effect(full, inner, inner_data)
-    pairs = {MAIN: MAIN} | {
-        nesting.renamed.get(k, k if k == CURE else None): k for k in inner.spec.varying
-    }
-    for key, inner_key in pairs.items():
-        if key != MAIN and key not in full.spec.varying:
-            raise NotNested(
-                f"it has covariates on {inner_key}, and the larger model has none there"
-            )
-        _check_span(full, full_data, str(key), inner, inner_data, inner_key)
+    same_family = full.spec.baseline.family is inner.spec.baseline.family
+    sources = {MAIN: MAIN} | dict.fromkeys(full.spec.varying, _NO_DESIGN)
+    for name in inner.spec.varying:
+        key = name if same_family or name == CURE else nesting.renamed.get(name)
+        if key not in full.spec.varying:
+            raise NotNested(f"it has covariates on {name}, and the larger model has none there")
+        sources[key] = name
+    for key, source in sources.items():
+        _check_span(full, full_data, key, inner, inner_data, source)
     held = dict(nesting.held)
     if (
         full.spec.cure
@@ -82,7 +84,7 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
 def _family_nesting(full: Plan, inner: Plan) -> Nesting:
     nesting = find_nesting(inner.spec.baseline, full.spec.baseline)
     if nesting is None or nesting.needs:
-        raise NotNested("no values of the larger model's free parameters give it")
+        raise NotNested("no values of the larger model's free parameters are known to give it")
     baseline = full.spec.baseline
     with_unit = [k for k, value in baseline.fixed.items() if value and baseline.family[k].has_unit]
     if with_unit and full.spec.intercept != inner.spec.intercept:

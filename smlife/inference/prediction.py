@@ -185,13 +185,31 @@ def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple
             return times, mean("survival", at)[1] / mean("pdf", at)[0][:, None]
         if query.which not in ("cumhaz", "hazard"):
             return mean(query.which)
-        survival, slope = mean("survival")
-        if query.which == "cumhaz":
-            cumhaz = np.where(survival < 0.5, -np.log(survival), -np.log1p(-mean("cdf")[0]))
-            return cumhaz, -slope / survival[:, None]
-        density, density_slope = mean("pdf")
-        hazard = density / survival
-        return hazard, (density_slope - hazard[:, None] * slope) / survival[:, None]
+        return _population_rate(laws, theta, query, weights)
+
+
+def _population_rate(
+    laws: RowLaws, theta: Array, query: Query, weights: Array
+) -> tuple[Array, Array]:
+    """Through each row's share of the survivors, which outlives the underflow of survival."""
+    cumhaz, slopes = by_row(laws, theta, replace(query, which="cumhaz"), True)
+    assert slopes is not None
+    log_survival = special.logsumexp(-cumhaz, axis=0, b=weights[:, None])
+    shares = weights[:, None] * np.exp(-cumhaz - log_survival)
+
+    def among_survivors(terms: Array) -> Array:
+        return np.where(shares[..., None] == 0, 0.0, shares[..., None] * terms).sum(axis=0)
+
+    slope = among_survivors(slopes)
+    if query.which == "cumhaz":
+        return np.where(
+            log_survival < -0.5, -log_survival, -np.log1p(weights @ np.expm1(-cumhaz))
+        ), slope
+    hazards, hazard_slopes = by_row(laws, theta, query, True)
+    hazard = among_survivors(hazards[..., None])
+    return hazard[:, 0], among_survivors(
+        hazard_slopes - hazards[..., None] * slopes
+    ) + hazard * slope
 
 
 def _population_quantile(laws: RowLaws, theta: Array, query: Query, weights: Array) -> Array:

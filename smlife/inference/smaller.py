@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from smlife.estimation.plan import Plan, Request
+from smlife.estimation.plan import Plan
+from smlife.estimation.spec import CURE
 from smlife.estimation.workspace import Workspace
 from smlife.families.nesting import submodels
 from smlife.sample.basis import Basis
@@ -21,7 +22,8 @@ def without_columns(
     designs, columns = dict(data.designs), dict(request.columns)
     for key, gone in dropped.items():
         split = plan.splits[key]
-        kept = [k for k in range(len(split.labels)) if k not in gone or k in split.held]
+        given = {k for k in split.held if split.labels[k] in request.fixed}
+        kept = sorted(given | set(split.free) - set(gone))
         designs[key], columns[key] = designs[key][:, kept], tuple(columns[key][k] for k in kept)
         estimated = designs[key][:, [j for j, k in enumerate(kept) if k not in split.held]]
         if (
@@ -64,15 +66,30 @@ def droppable_terms(
             yield name, key, columns
 
 
-def submodel_requests(plan: Plan) -> Iterator[Request]:
-    """The same covariates and options for each named sub-model that can take them."""
+def submodel_plans(plan: Plan, workspace: Workspace) -> Iterator[tuple[Plan, Workspace]]:
+    """Each named sub-model with the same options, and the covariates of the parameters it keeps."""
     request, spec = plan.request, plan.spec
     own = {
         k: v
         for k, v in plan.fixed.items()
         if k in request.variant.free and k in spec.baseline.fixed
     }
-    others = {k: v for k, v in request.fixed.items() if k not in own}
-    for inner, _ in submodels(request.variant.fix(**own)):
-        if spec.can_shrink_to(inner):
-            yield replace(request, variant=inner, fixed=others)
+    for inner, nesting in submodels(request.variant.fix(**own)):
+        keys = {MAIN: MAIN, CURE: CURE} | {
+            new: old for old, new in nesting.renamed.items() if old in inner.free
+        }
+        designs = {keys[k]: v for k, v in workspace.data.designs.items() if k in keys}
+        same = designs.keys() == workspace.data.designs.keys()
+        smaller = workspace if same else Workspace(replace(workspace.data, designs=designs))
+        labels = {
+            CURE,
+            *(
+                label
+                for k, split in plan.splits.items()
+                if keys.get(k) == k
+                for label in split.labels
+            ),
+        }
+        fixed = {k: v for k, v in request.fixed.items() if k in labels and k not in own}
+        columns = {keys[k]: v for k, v in request.columns.items() if k in keys}
+        yield smaller.plan(replace(request, variant=inner, fixed=fixed, columns=columns)), smaller

@@ -118,6 +118,13 @@ class IntervalResults(CoreResults):
                 f"{found.n_failed} of {nrep} replicates found no maximum and are left out",
                 stacklevel=2,
             )
+        lost = found.params.isna().sum() - found.n_failed
+        if lost.any():
+            warnings.warn(
+                f"some replicates do not determine these parameters, as when a rare level is not "
+                f"drawn: {lost[lost > 0].to_dict()} of {nrep}. Their bootstrap errors are too small.",
+                stacklevel=2,
+            )
         return found
 
     def time_ratios(

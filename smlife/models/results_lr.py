@@ -12,7 +12,7 @@ from smlife.estimation.plan import Plan
 from smlife.estimation.workspace import Workspace
 from smlife.inference.likelihood_ratio import NotNested, NullLaw, null_law, statistic
 from smlife.inference.monte_carlo import ratio_pvalue
-from smlife.inference.smaller import droppable_terms, submodel_requests, without_columns
+from smlife.inference.smaller import droppable_terms, submodel_plans, without_columns
 from smlife.models.results_core import CoreResults
 from smlife.models.results_intervals import one_seed
 from smlife.sample.observations import Observations
@@ -32,6 +32,7 @@ class LikelihoodRatioResults(CoreResults):
         restricted: LikelihoodRatioResults,
         method: str = "auto",
         *,
+        assume_nested: bool = False,
         nrep: int = 199,
         seed: Any = 0,
         n_jobs: int | None = None,
@@ -47,6 +48,8 @@ class LikelihoodRatioResults(CoreResults):
             ``"auto"`` uses the chi-squared law, or its mixture when the null puts a parameter at 0,
             and warns where neither holds. ``"chi2"`` never uses the mixture. ``"bootstrap"``
             simulates ``nrep`` samples from the smaller fit, censored as the data are.
+        assume_nested : bool
+            Test models whose nesting smlife cannot establish, taking the null to be interior.
 
         Returns
         -------
@@ -63,10 +66,14 @@ class LikelihoodRatioResults(CoreResults):
         try:
             law = self._law(restricted._plan, inner)
         except NotNested as reason:
-            raise ValueError(
-                f"the {restricted._name} fit is not nested in the {self._name} fit: {reason}. "
-                "Compare models that are not nested by their AIC."
-            ) from None
+            df = self.df_modelwc - restricted.df_modelwc
+            if not (assume_nested and df > 0):
+                raise ValueError(
+                    f"the {restricted._name} fit is not nested in the {self._name} fit, as far as "
+                    f"smlife can tell: {reason}. Compare such models by their AIC. If it is nested, "
+                    "fit it as the larger family with fixed=, or pass assume_nested=True."
+                ) from None
+            law = NullLaw(df)
         value = statistic(self.llf, restricted.llf)
         cautions = self._cautions() + restricted._cautions()
         if restricted.llf > self.llf + 1e-5:
@@ -101,10 +108,8 @@ class LikelihoodRatioResults(CoreResults):
         The column ``law`` says what the p-value is from. Where it says "nominal", confirm the
         result with ``compare_lr_test(..., method="bootstrap")``.
         """
-        workspace = self.model._data()[1]
-        plans = {
-            r.variant.name: (workspace.plan(r), workspace) for r in submodel_requests(self._plan)
-        }
+        pairs = submodel_plans(self._plan, self.model._data()[1])
+        plans = {plan.request.variant.name: (plan, workspace) for plan, workspace in pairs}
         return self._table(plans, "model")
 
     def drop1(self) -> pd.DataFrame:
@@ -140,10 +145,8 @@ class LikelihoodRatioResults(CoreResults):
         for name, (plan, workspace) in plans.items():
             try:
                 law, fit = self._law(plan, workspace), workspace.fit(plan, self._effort)
-            except NotNested:
-                continue
             except ValueError as error:
-                rows[name] = (*[np.nan] * 5, "failed", str(error))
+                rows[name] = (*[np.nan] * 5, "not tested", str(error))
                 continue
             value, verdicts = statistic(self.llf, fit.llf), {self.verdict, fit.best.verdict}
             if "unbounded" in verdicts:

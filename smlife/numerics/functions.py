@@ -26,11 +26,13 @@ from smlife.numerics.expression import (
 from smlife.numerics.special import LOG_SQRT_2PI, NEGLIGIBLE
 
 
-def _with_two_derivatives(function: Callable[..., Array]) -> Operation:
-    name = function.__name__
-    second = Operation(f"{name}''", partial(function, order=2))
-    first = Operation(f"{name}'", partial(function, order=1), lambda _, x: (second(x),))
-    return Operation(name, partial(function, order=0), lambda _, x: (first(x),))
+def _with_derivatives(function: Callable[..., Array], highest: int, order: int = 0) -> Operation:
+    """The operation for a function that takes the ``order`` of the derivative wanted."""
+    name, compute = function.__name__ + "'" * order, partial(function, order=order)
+    if order == highest:
+        return Operation(name, compute)
+    derivative = _with_derivatives(function, highest, order + 1)
+    return Operation(name, compute, lambda _, x: (derivative(x),))
 
 
 def _other_if_one_vanishes(x: Expr, y: Expr) -> Expr | None:
@@ -89,13 +91,12 @@ def minimum(x: Operand, y: Operand) -> Expr:
     return if_less(y, x, y, x)
 
 
-log_exprel = _with_two_derivatives(special.log_exprel)
-exp_remainder = _with_two_derivatives(special.exp_remainder)
-stirling_error = _with_two_derivatives(special.stirling_error)
+log_exprel = _with_derivatives(special.log_exprel, 3)
+exp_remainder = _with_derivatives(special.exp_remainder, 2)
+stirling_error = _with_derivatives(special.stirling_error, 2)
 
 trigamma = Operation("trigamma", special.trigamma)
 digamma = Operation("digamma", scipy_special.digamma, lambda _, x: (trigamma(x),))
-gammaln = Operation("gammaln", scipy_special.gammaln, lambda _, x: (digamma(x),))
 log_ndtr = Operation(
     "log_ndtr", scipy_special.log_ndtr, lambda y, x: (exp(-0.5 * x * x - LOG_SQRT_2PI - y),)
 )
@@ -105,8 +106,10 @@ log_gamma_quantile = Operation("log_gamma_quantile", gamma_tails.log_gamma_quant
 
 
 def gamma_log_density(shape: Expr, log_x: Expr) -> Expr:
-    """The log density of log X for a standard gamma variable X."""
-    return shape * log_x - exp(log_x) - gammaln(shape)
+    """The log density of log X for a standard gamma X, about its mode, where large terms cancel."""
+    offset = log_x - log(shape)
+    peak = 0.5 * log(shape) - LOG_SQRT_2PI - stirling_error(shape**-0.5)
+    return peak - shape * (expm1(offset) - offset)
 
 
 def prentice_log_density(q: Expr, w: Expr) -> Expr:

@@ -40,7 +40,9 @@ class TailTerms(NamedTuple):
 
 def gamma_tail(shape: Array, log_x: Array, upper: bool) -> TailTerms:
     """The terms of Q(shape, x) or P(shape, x). The density in the ratio is that of log x."""
-    log_density = shape * log_x - np.exp(log_x) - special.gammaln(shape)
+    offset = log_x - np.log(shape)
+    peak = 0.5 * np.log(shape) - LOG_SQRT_2PI - stirling_error(shape**-0.5, 0)
+    log_density = peak - shape * (np.expm1(offset) - offset)
     digamma, digamma_slope = special.digamma(shape), trigamma(shape)
     shape, log_x = np.broadcast_arrays(shape, log_x)
     x = np.exp(log_x)

@@ -9,6 +9,8 @@ from smlife.numerics import Array
 
 _RELATIVE_TOLERANCE = 1e-10
 _MOST_SUBDIVISIONS = 150
+_MOST_ZOOMS = 14
+_ROUNDING_DOMINATES = 1e12
 _ZOOM = np.linspace(0.0, 1.0, 13)[:, None]
 
 
@@ -58,14 +60,25 @@ def log_integrate(log_integrand: Callable[[Array], Array], knots: Array) -> Arra
     each = np.arange(knots.shape[1])
     with np.errstate(all="ignore"):
         points, peak = np.sort(np.vstack([knots, (knots[1:] + knots[:-1]) / 2]), axis=0), -np.inf
-        for _ in range(4):
+        for _ in range(_MOST_ZOOMS):
             heights = np.fmax(log_integrand(points), -np.inf)
             best = heights.argmax(axis=0)
             peak, top = np.maximum(peak, heights[best, each]), points[best, each]
-            left = np.where(points < top, points, points[0]).max(axis=0)
-            right = np.where(points > top, points, points[-1]).min(axis=0)
+            before = np.maximum((points < top).sum(axis=0) - 1, 0)
+            after = np.minimum((points <= top).sum(axis=0), len(points) - 1)
+            left, right = points[before, each], points[after, each]
+            if not np.any(peak - np.minimum(heights[before, each], heights[after, each]) > 30):
+                break
             points = left + (right - left) * _ZOOM
         level = np.where(np.isfinite(peak), peak, 0.0)
-        knots = np.sort(np.vstack([knots, top]), axis=0)
-        total = integrate(lambda x: np.exp(np.fmax(log_integrand(x) - level, -np.inf)), knots)
-        return np.where(peak == np.inf, np.inf, level + np.log(total))
+        flanks = np.clip(
+            top + (right - left) * np.array([[-8.0], [-1], [0], [1], [8]]), knots[0], knots[-1]
+        )
+        # A peak this high is all rounding error across its width, and its height is the answer.
+        resolved = np.abs(level) < _ROUNDING_DOMINATES
+
+        def scaled(x: Array) -> Array:
+            return np.where(resolved, np.exp(np.fmax(log_integrand(x) - level, -np.inf)), 0.0)
+
+        total = integrate(scaled, np.sort(np.vstack([knots, flanks]), axis=0))
+        return np.where(resolved & (peak < np.inf), level + np.log(total), peak)

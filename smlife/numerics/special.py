@@ -65,14 +65,16 @@ def flip(z: Array) -> Array:
 
 
 def log_exprel(x: Array, order: int) -> Array:
-    """log((exp(x) - 1) / x), or its first or second derivative."""
+    """log((exp(x) - 1) / x), or one of its first three derivatives."""
     size = np.abs(x)
     if order == 0:
         direct = np.where(x == np.inf, x, np.maximum(x, 0.0) + np.log(-np.expm1(-size) / size))
     elif order == 1:
         direct = -1 / np.expm1(-x) - 1 / x
-    else:
+    elif order == 2:
         direct = 1 / (x * x) - np.exp(-size) / np.expm1(-size) ** 2
+    else:
+        direct = -2 / x**3 - np.sign(x) * np.exp(-size) * (1 + np.exp(-size)) / np.expm1(-size) ** 3
     return _series_near_zero(direct, x, size < 0.1, _LOG_EXPREL_SERIES, order)
 
 

@@ -42,6 +42,8 @@ class Design:
     levels: Mapping[str, tuple[Any, ...]]
     #: For each term, the codes of its factors and the positions of its columns.
     terms: Mapping[str, tuple[frozenset[str], tuple[int, ...]]]
+    #: The factors whose value in a row depends on the other rows, as x - x.mean() does.
+    unrepeatable: tuple[str, ...] = ()
 
     @property
     def variables(self) -> list[str]:
@@ -89,11 +91,19 @@ class Design:
             for term, span in info.term_slices.items()
         }
         levels = {code: item.levels for code, item in stand_ins.items() if item.levels is not None}
-        design = cls(tuple(info.column_names), tuple(columns), factors, levels, spans)
+        unrepeatable = tuple(
+            k for k in factors if not _is_row_wise(factors[k], values[k], variables, labels)
+        )
+        design = cls(tuple(info.column_names), tuple(columns), factors, levels, spans, unrepeatable)
         return design, design._fill(values, labels)
 
     def matrix(self, variables: Variables, labels: pd.Index) -> Array:
         """The design of new rows without missing values."""
+        if self.unrepeatable:
+            raise ValueError(
+                f"{self.unrepeatable[0]!r} depends on the other rows, so it would mean something "
+                "else on new ones. Refit with center(), standardize() or a column made beforehand."
+            )
         values = {code: factor.evaluate(variables, labels) for code, factor in self.factors.items()}
         return self._fill(values, labels)
 
@@ -137,6 +147,22 @@ class _StandIn:
         if self.levels is None:
             return np.zeros((1, self.width))
         return patsy.builtins.C(self.levels[:1], self.contrast, self.levels)
+
+
+def _is_row_wise(factor: Factor, value: Any, variables: Variables, labels: pd.Index) -> bool:
+    """Whether the first few rows alone give the values that they have among all."""
+    if factor.is_column:
+        return True
+    try:
+        alone = factor.evaluate(
+            {name: variables[name].iloc[:3] for name in factor.variables}, labels[:3]
+        )
+    except ValueError:
+        return False
+    one, other = (np.asarray(item.data if _is_boxed(item) else item)[:3] for item in (alone, value))
+    if one.dtype.kind == other.dtype.kind == "f" and one.shape == other.shape:
+        return np.allclose(one, other, rtol=1e-9, atol=1e-12, equal_nan=True)
+    return np.array_equal(one, other)
 
 
 def _is_boxed(value: Any) -> bool:

@@ -18,6 +18,13 @@ import patsy.builtins
 from smlife.sample.columns import looks_numeric, text_message
 
 Variables = Mapping[str, pd.Series]
+_FROM_R = {
+    "factor": "Write C(x).",
+    "strata": "Pass param_formulas={'shape': '~ C(x)'}.",
+    "offset": "Pass offset=.",
+    "cluster": "Pass cov_type='cluster' to fit.",
+    **{name: f"Write np.{name}." for name in ("log", "log10", "log2", "exp", "sqrt")},
+}
 
 
 @lru_cache(maxsize=1024)
@@ -30,6 +37,8 @@ def names_in(code: str) -> tuple[str, ...]:
             f"cannot read {code.strip()!r} in the formula. Write a column name that has spaces "
             'or symbols as Q("the name") or in backticks.'
         ) from None
+    if any(isinstance(node, ast.BitXor) for node in ast.walk(tree)):
+        raise ValueError(f"in {code.strip()!r}, ^ is Python's exclusive or; write a power with **")
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and id(n) not in called]
     return tuple(dict.fromkeys(names + [q for node in ast.walk(tree) if (q := _quoted(node))]))
@@ -105,7 +114,10 @@ class Factor:
                 if column.dtype == object and looks_numeric(column):
                     raise ValueError(text_message(column, repr(name), labels)) from None
             cause = error.__cause__ or error
-            raise ValueError(f"cannot evaluate {self.code!r} in the formula: {cause}") from error
+            hint = _FROM_R.get(str(getattr(cause, "name", None)), "")
+            raise ValueError(
+                f"cannot evaluate {self.code!r} in the formula: {cause}. {hint}".strip()
+            ) from error
 
     def _prepare(self) -> None:
         self._factor, self._state = patsy.EvalFactor(self.code), {}

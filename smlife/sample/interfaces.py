@@ -109,7 +109,12 @@ def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
             if is_vector and len(value) == len(selection.frame):
                 column = selection.resolve(value, name)
         elif column is None and (name == code or not is_built_in(name)):
-            hint = suggestion(name, selection.frame.columns)
+            quoted = [
+                k for k in map(str, selection.frame.columns) if k in code and not k.isidentifier()
+            ]
+            hint = (
+                f'Write Q("{quoted[0]}").' if quoted else suggestion(name, selection.frame.columns)
+            )
             raise ValueError(
                 f"the formula uses {name!r}, which is not a column of the data. {hint}"
             )

@@ -77,6 +77,8 @@ def _as_frame(exog: Any, needed: list[str]) -> pd.DataFrame:
 
 def _as_design(description: Description, exog: Any) -> pd.DataFrame:
     names = description.designs[MAIN].names if MAIN in description.designs else ()
+    if not names:
+        raise ValueError("the first argument is exog, and this model has none; pass times= by name")
     table = np.asarray(exog, dtype=float)
     table = table.reshape(-1, 1) if table.ndim < 2 and len(names) == 1 else np.atleast_2d(table)
     if table.ndim != 2 or table.shape[1] != len(names):
