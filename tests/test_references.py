@@ -95,26 +95,39 @@ NESTED = [
 ]
 
 
-@pytest.mark.parametrize(("name", "formula"), MAXIMA.groupby(["data", "formula"]).groups)
-def test_known_maxima_are_reached_in_any_time_unit(name, formula):
-    rows = MAXIMA[(MAXIMA["data"] == name) & (MAXIMA["formula"] == formula)].set_index("model")
-    data = smlife.datasets.load(name)
-    data["status"] = data.get("status", 1)
+PROBLEMS = list(MAXIMA.groupby(["data", "formula"]).groups)
 
-    def table(unit):
-        scaled = data.assign(time=data["time"] * unit)
-        found = smlife.compare(formula, scaled, list(rows.index), status="status").loc[rows.index]
-        return found.assign(llf=found["llf"] + data["status"].sum() * np.log(unit))
 
-    found = table(1.0)
+def known_maxima(name, formula):
+    return MAXIMA[(MAXIMA["data"] == name) & (MAXIMA["formula"] == formula)].set_index("model")
+
+
+@cache
+def found_maxima(name, formula, unit):
+    data, models = smlife.datasets.load(name), known_maxima(name, formula).index
+    data = data.assign(time=data["time"] * unit, status=data.get("status", 1))
+    found = smlife.compare(formula, data, list(models), status="status").loc[models]
+    return found.assign(llf=found["llf"] + data["status"].sum() * np.log(unit))
+
+
+@pytest.mark.parametrize(("name", "formula"), PROBLEMS)
+def test_known_maxima_are_reached(name, formula):
+    rows, found = known_maxima(name, formula), found_maxima(name, formula, 1.0)
     assert not (found["llf"] < rows["regular_llf"] - 1e-3).any()
     assert (found["verdict"][rows["regular_llf"] == rows["highest_llf"]] == "regular").all()
     assert set(found["verdict"]) <= {"regular", "limit"}
     assert [pair for pair in NESTED if found["llf"][pair[0]] > found["llf"][pair[1]] + 1e-5] == []
-    for unit in (1e-6, 1e6):
-        other = table(unit)
-        assert other["verdict"].to_dict() == found["verdict"].to_dict()
-        assert_allclose(other["llf"], found["llf"], atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [pytest.param(*p, marks=() if p[0] == "aarset" else pytest.mark.slow) for p in PROBLEMS],
+)
+def test_known_maxima_do_not_depend_on_the_time_unit(name, formula, unit):
+    found, other = (found_maxima(name, formula, own) for own in (1.0, unit))
+    assert other["verdict"].to_dict() == found["verdict"].to_dict()
+    assert_allclose(other["llf"], found["llf"], atol=1e-5, rtol=0)
 
 
 PUBLISHED = pd.read_csv(ROOT / "examples" / "published.csv")

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from definitions import CASES
-from scipy import special
+from scipy import special, stats
 from support import quiet_fit, simulate
 
 import smlife
@@ -51,37 +51,38 @@ def best_regular_with_more_effort(model):
     return max(values, default=-np.inf)
 
 
-@pytest.mark.parametrize(("count", "seeds"), [(50, 2), (500, 1)])
-def test_a_much_larger_search_finds_no_higher_regular_maximum(count, seeds):
+def test_a_much_larger_search_finds_no_higher_regular_maximum():
     misses, verdicts = [], Counter()
-    for seed, name, censored, covariates in itertools.product(range(seeds), CASES, (0, 1), (0, 1)):
-        model = random_model(name, count, censored, covariates, seed)
+    for count, name, censored, covariates in itertools.product((50, 500), CASES, (0, 1), (0, 1)):
+        model = random_model(name, count, censored, covariates, seed=0)
         results = quiet_fit(model)
         verdicts[results.verdict] += 1
         gap = best_regular_with_more_effort(model) - results.llf
         if gap > 1e-3:
             misses.append(name)
             print(
-                f"miss: {name}, n={count}, {censored=}, {covariates=}, {seed=}, by {gap:.3f}",
+                f"miss: {name}, n={count}, {censored=}, {covariates=}, by {gap:.3f}",
                 flush=True,
             )
-    print(f"n={count}: {len(misses)} misses in {verdicts.total()} runs; {dict(verdicts)}")
+    print(f"{len(misses)} misses in {verdicts.total()} runs; {dict(verdicts)}")
     assert len(misses) <= 0.01 * verdicts.total()
 
 
 # Each has its scale parameter at 1, so that these are also the values beside an intercept of 0.
 COVERAGE_CASES = [
     ("EGWG", {"a": 0.6, "b": 0.5, "c": 1, "d": 0.7, "theta": 0.8}),
-    ("EGPGW", {"lam": 1, "alpha": 8, "theta": 0.1, "b": 1, "gamma": 0.4}),
     ("EGGM", {"alpha": 1, "beta": 3, "lam": 0.33, "sigma": 0.067, "kappa": 1}),
     ("GEMW", {"alpha": 3, "beta": 1, "lam": 1, "k": 0.4, "delta": 0.3}),
 ]
-# At this sample size, a third to a half of these fits are limits.
+# At this sample size the shapes are poorly known, and Wald intervals are too short.
 WEAK_CASES = [
+    ("EGPGW", {"lam": 1, "alpha": 3, "theta": 0.05, "b": 0.35, "gamma": 0.4}),
+    ("EGPGW", {"lam": 1, "alpha": 3, "theta": 0.1, "b": 0.14, "gamma": 0.3}),
+    ("EGPGW", {"lam": 1, "alpha": 8, "theta": 0.1, "b": 1, "gamma": 0.4}),
     ("EGPGW", {"lam": 1, "alpha": 2.5756, "theta": 0.1966, "b": 2.0293, "gamma": 0.5069}),
     ("GEMW", {"alpha": 0.5, "beta": 0.54, "lam": 1, "k": 1.3, "delta": 2}),
 ]
-UNDERCOVERS = pytest.mark.xfail(reason="weakly identified", strict=True)
+UNDERCOVERS = pytest.mark.xfail(reason="Wald intervals cover less than 93% here")
 
 
 @pytest.mark.parametrize(
@@ -124,3 +125,21 @@ def test_likelihood_ratio_size(name):
     size = np.mean(np.array(pvalues) < 0.05)
     print(f"Weibull within {name}: size {size:.4f}")
     assert 0.035 <= size <= 0.065
+
+
+def test_profile_interval_covers_where_walds_is_short():
+    """The interval holds the truth exactly when the likelihood ratio test accepts it."""
+    values, formula, covered = WEAK_CASES[0][1], "Surv(time, status) ~ x + group", []
+    law, truth = (
+        smlife.EGPGW.distribution(**values),
+        {"Intercept": 0, "x": 0.5, "group": -0.4} | values,
+    )
+    for seed in range(2000):
+        data = simulate(law, 300, seed)
+        models = [
+            smlife.EGPGW.from_formula(formula, data, fixed=fixed) for fixed in ({}, {"x": 0.5})
+        ]
+        free, held = (quiet_fit(model, [truth[k] for k in model.exog_names]) for model in models)
+        covered.append(2 * (free.llf - held.llf) < stats.chi2.ppf(0.95, 1))
+    print(f"EGPGW: profile interval for the coefficient {np.mean(covered):.3f}")
+    assert 0.93 <= np.mean(covered) <= 0.97

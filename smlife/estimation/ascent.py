@@ -15,6 +15,7 @@ ROUNDS = (35, 60, 150, 250)
 # Changes in the log-likelihood below this are of no account.
 NEGLIGIBLE_GAIN = 1e-6
 _PROBE = -300.0
+_NEIGHBOURS = 128
 # A climb's pace is taken over this many steps, and projected this many steps ahead.
 _PATIENCE, _HORIZON = 6, 200
 
@@ -105,12 +106,17 @@ class _Abandon:
             pace = (value - self.history[-1 - _PATIENCE]) / _PATIENCE
             dropped = value + _HORIZON * pace < self.floor - 0.1
         if iteration % 3 == 0:
-            live = np.flatnonzero(running)
+            # Each climb is compared with those just above it, which keeps the cost linear.
+            order = np.argsort(-value, kind="stable")
+            ranks = np.flatnonzero(running[order])
+            above = ranks[:, None] - np.arange(1, min(_NEIGHBOURS, len(value)))
+            live, others = order[ranks], order[np.maximum(above, 0)]
             place = np.maximum(theta, -1e3)
-            apart = np.abs(place[live, None] - place) / self.terrain.steps(theta[live])[:, None]
-            lead = value - value[live, None]
-            ahead = (lead > 0) | ((lead == 0) & (np.arange(len(value)) < live[:, None]))
-            dropped[live] |= ((apart.max(axis=2) < 0.1) & ahead & (lead < 0.1)).any(axis=1)
+            apart = (
+                np.abs(place[live, None] - place[others]) / self.terrain.steps(theta[live])[:, None]
+            )
+            close = (above >= 0) & (value[others] - value[live, None] < 0.1)
+            dropped[live] |= (close & (apart.max(axis=2, initial=0.0) < 0.1)).any(axis=1)
         return dropped
 
 

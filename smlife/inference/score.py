@@ -24,7 +24,7 @@ class Scores(NamedTuple):
     at_zero: Array
 
     def test(self) -> tuple[float, float, int]:
-        """The statistic, p-value and degrees of freedom. A step below 0 is no evidence against 0."""
+        """The statistic, p-value and df. A step below 0 is no evidence against a value of 0."""
         value, df = joint_statistic(self.steps, self.correlation)
         if self.at_zero.any():
             whiten = np.linalg.inv(np.linalg.cholesky(self.correlation))
@@ -42,9 +42,8 @@ def standard_scores(
     kind: CovarianceKind,
     sample: Sample,
 ) -> Scores:
-    """The observed information is used. Away from a maximum it may not be positive definite, and the
-    outer product of the scores then takes its place.
-    """
+    """From the observed information. Away from a maximum that may not be positive definite, and
+    the outer product of the scores then takes its place."""
     likelihood = ReportedLikelihood(plan, workspace, np.array([links[k] for k in plan.labels]))
     is_tested = np.isin(plan.labels, list(tested))
     used = is_tested | ~likelihood.at_zero

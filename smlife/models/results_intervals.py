@@ -122,7 +122,7 @@ class IntervalResults(CoreResults):
         if lost.any():
             warnings.warn(
                 f"some replicates do not determine these parameters, as when a rare level is not "
-                f"drawn: {lost[lost > 0].to_dict()} of {nrep}. Their bootstrap errors are too small.",
+                f"drawn: {lost[lost > 0].to_dict()} of {nrep}. Their errors are too small.",
                 stacklevel=2,
             )
         return found

@@ -70,8 +70,8 @@ class LikelihoodRatioResults(CoreResults):
             if not (assume_nested and df > 0):
                 raise ValueError(
                     f"the {restricted._name} fit is not nested in the {self._name} fit, as far as "
-                    f"smlife can tell: {reason}. Compare such models by their AIC. If it is nested, "
-                    "fit it as the larger family with fixed=, or pass assume_nested=True."
+                    f"smlife can tell: {reason}. Compare such models by their AIC. If it is "
+                    "nested, fit it as the larger family with fixed=, or pass assume_nested=True."
                 ) from None
             law = NullLaw(df)
         value = statistic(self.llf, restricted.llf)

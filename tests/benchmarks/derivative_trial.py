@@ -119,7 +119,6 @@ if __name__ == "__main__":
         ready = time.perf_counter()
         for block in blocks * 10:
             hessian(block)
-        print(
-            f"| {name} | {1e3 * (ready - start):.0f} ms | {100 * (time.perf_counter() - ready):.0f} ms |"
-        )
+        first, each = ready - start, (time.perf_counter() - ready) / 10
+        print(f"| {name} | {1e3 * first:.0f} ms | {1e3 * each:.0f} ms |")
         np.testing.assert_allclose(results[-1], results[0], rtol=1e-6)
