@@ -25,6 +25,7 @@ _THINNED, _ROWS_PER_SLOPE = 400, 15
 _GROWTH = 12
 # What trails by this much log-likelihood on the thinned rows will not lead on all of them.
 _DECISIVE = 6.0
+_SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
 
 
@@ -85,13 +86,15 @@ class Search:
         """The sub-models' fits, and for each the starts that it suggests."""
         baseline = problem.spec.baseline
         defaults = ordinary_values(problem) if baseline.family.parts else {}
+        # A small mixture is cheap to climb, so it can afford to try more places for a component.
+        cheapness = _CHEAP_INSERTIONS if len(problem.spec.free) <= _SMALL_MIXTURE else 1
         found, starts = [], []
         for name, spec, lift in models_below(problem.spec):
             if not wanted(spec) or self.fit(spec).best.verdict == "unbounded":
                 continue
             own = lifted_starts(self.fits[spec], problem.coordinates, lift, defaults)
             if spec.baseline in without_one_component(baseline):
-                own = np.vstack([own, inserted(problem, own[0], self.effort)])
+                own = np.vstack([own, inserted(problem, own[0], self.effort * cheapness)])
             found.append((name, self.fits[spec], own[0]))
             starts.append(own)
         points = np.array([own[0] for own in starts]).reshape(len(starts), problem.coordinates.size)
