@@ -54,7 +54,8 @@ def log_mass(curve: Curve, low: Array, high: Array) -> Array:
 
 def knots(curve: Curve, low: Array, high: Array, far: bool = False) -> Array:
     """Finite, sorted knots from low to high: quantiles of the law restricted to that range."""
-    mass, levels = log_mass(curve, low, high), np.vstack([_LEVELS, _FAR_LEVELS[: 5 * far]])
+    mass = log_mass(curve, low, high)
+    levels = np.vstack([_LEVELS, _FAR_LEVELS]) if far else _LEVELS
     log_cdf = np.logaddexp(curve.at("log_cdf", low), mass + log_failure(levels))
     log_sf = np.logaddexp(curve.at("log_sf", high), mass - np.exp(levels))
     inner = curve.log_quantile(log_cumhaz_of(log_cdf, log_sf))

@@ -29,15 +29,16 @@ def ascend(
     A slow climb is lost if it cannot reach ``floor``, or the best regular maximum found.
     """
     found: list[End] = []
-    for number, iterations in enumerate(rounds, start=1):
+    pending: list[End] = []
+    for iterations in rounds:
         ends = _round(problem, starts, floor, iterations)
         floor = max(floor, best_regular(ends))
         pending = [end for end in distinct(ends) if end.verdict == "failed"]
         found += [end for end in ends if end.verdict != "failed"]
-        if number == len(rounds) or not pending:
-            return distinct(found + pending)
+        if not pending:
+            break
         starts = np.array([end.theta for end in pending])
-    return found
+    return distinct(found + pending)
 
 
 def _round(problem: Problem, starts: Array, floor: float, iterations: int) -> list[End]:

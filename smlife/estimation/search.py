@@ -88,12 +88,13 @@ class Search:
         defaults = ordinary_values(problem) if baseline.family.parts else {}
         # A small mixture is cheap to climb, so it can afford to try more places for a component.
         cheapness = _CHEAP_INSERTIONS if len(problem.spec.free) <= _SMALL_MIXTURE else 1
+        one_fewer = without_one_component(baseline)
         found, starts = [], []
         for name, spec, lift in models_below(problem.spec):
             if not wanted(spec) or self.fit(spec).best.verdict == "unbounded":
                 continue
             own = lifted_starts(self.fits[spec], problem.coordinates, lift, defaults)
-            if spec.baseline in without_one_component(baseline):
+            if spec.baseline in one_fewer:
                 own = np.vstack([own, inserted(problem, own[0], self.effort * cheapness)])
             found.append((name, self.fits[spec], own[0]))
             starts.append(own)
@@ -115,10 +116,8 @@ class Search:
         floor = max((rung.value for rung in rungs), default=-np.inf)
         if not best_regular(ends) > floor - NEGLIGIBLE_GAIN:
             # A limit on few rows is often a maximum on many, so look inward again.
-            again = [own for rung, own in zip(rungs, lifted, strict=True) if rung.value == floor][
-                :1
-            ]
-            again.append(spread_starts(problem, 2 * self._room))
+            highest = [own for rung, own in zip(rungs, lifted, strict=True) if rung.value == floor]
+            again = [*highest[:1], spread_starts(problem, 2 * self._room)]
             ends = distinct(ends + self._ascend(problem, np.concatenate(again), floor))
         return chosen(problem, ends, rungs)
 
@@ -132,9 +131,8 @@ class Search:
     def _rivals(self, rough: Fit, bar: float) -> list[Array]:
         verdicts = ("regular", "limit", "failed") if self._is_cheap else ("regular", "limit")
         close = [end for end in rough.ends if end is not rough.best and end.value > bar]
-        return [end.theta for kind in verdicts for end in close if end.verdict == kind][
-            : self._room
-        ]
+        rivals = [end.theta for kind in verdicts for end in close if end.verdict == kind]
+        return rivals[: self._room]
 
     @property
     def _is_cheap(self) -> bool:

@@ -84,12 +84,15 @@ def run(
     rounds = ROUNDS if maxiter is None else (maxiter,)
     searcher = workspace.search(plan, effort) if maxiter is None else Search(rows, effort, rounds)
     searches = start is None if search is None else bool(search)
-    if searches and method == "newton":
+
+    def searched() -> Fit:
         return searcher.fit(plan.spec) if start is None else searcher.fit_with(plan.spec, start)
+
+    if searches and method == "newton":
+        return searched()
     problem = workspace.problem(plan)
     if searches and not (problem.concave and start is None):
-        found = searcher.fit(plan.spec) if start is None else searcher.fit_with(plan.spec, start)
-        start = found.best.theta[None]
+        start = searched().best.theta[None]
     elif start is None:
         start = central_start(problem) if problem.concave else spread_starts(problem, 1)
     if method == "newton":

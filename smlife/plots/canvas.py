@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from smlife.inference.nonparametric import Steps, survival_steps
+from smlife.inference.nonparametric import survival_steps
 from smlife.models.queries import has_covariates
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
@@ -78,11 +78,10 @@ def population(results: LifetimeResults, which: str, points: Array) -> Any:
     )
 
 
-def draw_steps(ax: Any, data: Observations, **style: Any) -> Steps:
+def draw_steps(ax: Any, data: Observations) -> None:
     steps = survival_steps(data)
     start = 0.0 if data.entry is None else data.entry.min()
     end = max(data.lower.max(), steps.times.max(initial=start))
     heights = np.r_[1.0, steps.survival]
-    style = {"color": DATA_COLOUR, "linewidth": 1, "label": steps.method} | style
+    style = {"color": DATA_COLOUR, "linewidth": 1, "label": steps.method}
     ax.step(np.r_[start, steps.times, end], np.r_[heights, heights[-1]], where="post", **style)
-    return steps
