@@ -16,7 +16,7 @@ from smlife.distributions.moments import Moments
 from smlife.distributions.shapes import Shapes
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
-from smlife.families.gemw import GAMMA_WEIBULL
+from smlife.families.named.gemw import GAMMA_WEIBULL
 from smlife.families.parameters import Parameter
 from smlife.numerics import Array
 

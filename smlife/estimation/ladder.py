@@ -10,7 +10,8 @@ import numpy as np
 from smlife.estimation.choice import Fit
 from smlife.estimation.coordinates import Coordinates, Points
 from smlife.estimation.spec import CURE, Spec
-from smlife.families.nesting import Lift, submodels
+from smlife.families.embedding import Lift
+from smlife.families.nesting import submodels
 from smlife.numerics import Array
 
 # How far toward a limit a sub-model is placed: to be at it, and to start a climb away from it.

@@ -11,7 +11,6 @@ from smlife.estimation.likelihood import Likelihood
 from smlife.estimation.newton import Terrain
 from smlife.estimation.rows import Rows
 from smlife.estimation.spec import Spec
-from smlife.families.catalogue import is_log_concave
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 
@@ -25,7 +24,7 @@ class Problem:
         self.spec, self.rows = spec, rows
         self.coordinates = Coordinates(spec, rows.scaling)
         self.likelihood = Likelihood(self.coordinates, rows)
-        self.concave = is_log_concave(spec.baseline, spec.effect) and not (
+        self.concave = spec.baseline.is_log_concave(spec.effect) and not (
             spec.varying or spec.cure or rows.data.truncated
         )
         self.objective = Anchored(self.likelihood, enabled=not self.concave)

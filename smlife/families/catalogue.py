@@ -1,27 +1,25 @@
-"""Every named model."""
+"""Every named model, gathered from the files of ``families.named``."""
 
-from smlife.families import classical, eggm, egpgw, egwg, gemw
+from collections.abc import Iterator
+from importlib import import_module
+from pkgutil import iter_modules
+from types import ModuleType
+
+from smlife.families import named
 from smlife.families.family import Variant
-from smlife.families.mixture import mix
 
-MEGWG = mix([egwg.EGWG] * 2, "MEGWG")
-MGWG = mix([egwg.GWG] * 2, "MGWG")
-MGE = mix([classical.EXPONENTIATED_EXPONENTIAL] * 2, "MGE")
-ME = mix([classical.EXPONENTIAL] * 2, "ME")
 
-SINGLE: dict[str, Variant] = {
+def _declared_in(module: ModuleType) -> Iterator[Variant]:
+    """A file's models come after those of the files that it builds on."""
+    for item in vars(module).values():
+        if isinstance(item, Variant):
+            yield item
+        elif isinstance(item, ModuleType) and item.__package__ == named.__name__:
+            yield from _declared_in(item)
+
+
+NAMED: dict[str, Variant] = {
     variant.name: variant
-    for module in (classical, egwg, egpgw, eggm, gemw)
-    for variant in vars(module).values()
-    if isinstance(variant, Variant) and variant is not classical.DEFECTIVE_GOMPERTZ
+    for file in iter_modules(named.__path__)
+    for variant in _declared_in(import_module(f"{named.__name__}.{file.name}"))
 }
-NAMED: dict[str, Variant] = SINGLE | {variant.name: variant for variant in (ME, MGE, MGWG, MEGWG)}
-
-
-def is_log_concave(variant: Variant, effect: str) -> bool:
-    """Whether an untruncated likelihood is concave in some coordinates, so has one maximum."""
-    if variant.family is classical.WEIBULL.family:
-        return variant.fixed.get("power") == 1 and effect != "po"
-    if variant.family is classical.LOG_LOGISTIC.family:
-        return effect != "ph"
-    return variant.family is classical.LOG_NORMAL.family and effect == "aft"

@@ -35,6 +35,22 @@ class Closure:
 
 
 @dataclass(frozen=True)
+class Concave:
+    """With ``held`` fixed, an untruncated likelihood has one maximum under each of ``effects``."""
+
+    effects: tuple[str, ...]
+    held: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Confounding:
+    """At the values ``held``, a change of the time scale can undo any change in ``parameter``."""
+
+    parameter: str
+    held: Mapping[str, float]
+
+
+@dataclass(frozen=True)
 class Component:
     """A family with one time scale, and the names that its parameters have in a larger one."""
 
@@ -66,6 +82,10 @@ class Family:
     parts: tuple[Component, ...] = ()
     limits: tuple[Limit, ...] = ()
     closures: tuple[Closure, ...] = ()
+    concave: Concave | None = None
+    confounding: Confounding | None = None
+    #: The parameters known to be such that no data could estimate them.
+    redundant: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -120,6 +140,13 @@ class Variant:
             if value == 0 or (value == 1 and not self.family[name].has_unit)
         )
 
+    def is_log_concave(self, effect: str) -> bool:
+        """Whether an untruncated likelihood is concave in some coordinates, so has one maximum."""
+        concave = self.family.concave
+        if concave is None:
+            return False
+        return effect in concave.effects and concave.held.items() <= self.fixed_items
+
     def fix(self, name: str | None = None, /, **values: float) -> Variant:
         """The sub-model with more values fixed."""
         merged = {**self.fixed, **{key: float(value) for key, value in values.items()}}
@@ -140,6 +167,9 @@ def declare(
     log_quantile: Callable[..., Expr] | None,
     limits: Sequence[Limit] = (),
     closures: Sequence[Closure] = (),
+    concave: Concave | None = None,
+    confounding: Confounding | None = None,
+    redundant: Sequence[str] = (),
 ) -> Variant:
     """Register a family from its law on the unit scale.
 
@@ -159,5 +189,8 @@ def declare(
         (built_in, (name,)),
         limits=tuple(limits),
         closures=tuple(closures),
+        concave=concave,
+        confounding=confounding,
+        redundant=tuple(redundant),
     )
     return Variant(name, _BUILT_IN[name])

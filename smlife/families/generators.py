@@ -4,16 +4,12 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cache
 
-from smlife.families.classical import EXPONENTIATED_WEIBULL, GENERALIZED_GOMPERTZ
-from smlife.families.family import Component, Family, Variant
+from smlife.families.family import Component, Family, Variant, built_in
 from smlife.families.inverses import before_cdf_power, before_gamma_generator
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import Expr, log
 from smlife.numerics.functions import flip, log1p, log_expm1_exp, log_failure, log_softplus
-
-# Exponentiating one of their sub-models only frees that power again.
-_HAVE_A_POWER = (EXPONENTIATED_WEIBULL.family, GENERALIZED_GOMPERTZ.family)
 
 
 @dataclass(frozen=True)
@@ -91,11 +87,9 @@ def generate(kind: str, baseline: Variant) -> Variant:
     """Apply a generator to a baseline, which keeps its fixed values."""
     if baseline.family.parts:
         raise ValueError(f"{kind} does not take a mixture; mix the generated families instead")
-    if (
-        kind == "exponentiated"
-        and baseline.family in _HAVE_A_POWER
-        and ("power", 1) in baseline.fixed_items
-    ):
+    # In a built-in family "power" is this very power of F, which need only be freed again.
+    is_built_in = baseline.family.recipe[0] is built_in
+    if kind == "exponentiated" and is_built_in and ("power", 1) in baseline.fixed_items:
         return Variant(
             f"{kind}({baseline.name})", baseline.family, baseline.fixed_items - {("power", 1)}
         )

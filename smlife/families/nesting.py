@@ -1,25 +1,15 @@
-"""What nests in what, and how a point of the smaller model is carried into the larger.
+"""What nests in what, and how a point of the smaller model is carried into the larger."""
 
-Points here are unit-free values on the link scale. Where the smaller model is only a limit of the
-larger, ``depth`` says how far toward that limit the point is placed.
-"""
-
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import permutations
-from math import exp
-from typing import TypeAlias
 
 import numpy as np
 
-from smlife.families import classical
 from smlife.families.catalogue import NAMED
-from smlife.families.eggm import EGGM
-from smlife.families.egpgw import EGPGW
-from smlife.families.egwg import EGWG
+from smlife.families.embedding import AS_A_LIMIT, EMBEDDINGS, Embedding, Lift, Point
 from smlife.families.family import Family, Variant
-from smlife.families.gemw import GEMW
 from smlife.families.generators import baseline_of
 from smlife.families.mixture import (
     component_variants,
@@ -29,9 +19,6 @@ from smlife.families.mixture import (
     without_one_component,
 )
 from smlife.families.redundancy import redundant_parameters
-
-Point: TypeAlias = Mapping[str, float]
-Lift: TypeAlias = Callable[[Point, float], Point]
 
 
 @dataclass(frozen=True)
@@ -48,84 +35,6 @@ class Nesting:
     renamed: Mapping[str, str]
     needs: Mapping[str, float] = field(default_factory=dict)
     irregular: str | None = None
-
-
-@dataclass(frozen=True)
-class _Step:
-    """One family inside another. ``rest`` gives the values that are neither held nor renamed."""
-
-    inner: Variant
-    outer: Variant
-    renamed: Mapping[str, str]
-    rest: Lift
-    irregular: str | None = None
-
-
-def _from_gompertz(scale: str, multiplier: str) -> Lift:
-    def rest(point: Point, depth: float) -> Point:
-        log_growth = max(point["growth"], -depth) if point["growth"] < -25 else point["growth"]
-        return {scale: point["rate"] - log_growth, multiplier: -log_growth}
-
-    return rest
-
-
-def _scale_as(name: str) -> Lift:
-    return lambda point, _: {name: point["scale"]}
-
-
-_EW, _GG = classical.EXPONENTIATED_WEIBULL, classical.GENERALIZED_GOMPERTZ
-_PRENTICE = classical.GENERALIZED_GAMMA
-_LIMIT = "it is reached only as a parameter runs to infinity"
-_STEPS = (
-    _Step(_EW, GEMW.fix(beta=0, delta=1), {"shape": "k", "power": "alpha"}, _scale_as("lam")),
-    _Step(_EW, EGPGW.fix(theta=1, b=1), {"shape": "alpha", "power": "gamma"}, _scale_as("lam")),
-    _Step(
-        _EW,
-        EGWG.fix(b=0),
-        {"shape": "d", "power": "theta"},
-        lambda point, depth: {"c": point["scale"] + depth / exp(point["shape"]), "a": depth},
-        _LIMIT,
-    ),
-    _Step(
-        classical.EXPONENTIATED_EXPONENTIAL,
-        _GG.fix(growth=0),
-        {"power": "power"},
-        _scale_as("rate"),
-    ),
-    _Step(_GG, EGWG.fix(b=0, d=1), {"power": "theta"}, _from_gompertz("c", "a")),
-    _Step(_GG, EGGM.fix(alpha=1, lam=0), {"power": "beta"}, _from_gompertz("kappa", "sigma")),
-    _Step(
-        EGWG.fix(b=0),
-        EGPGW,
-        {"d": "alpha", "theta": "gamma", "a": "b"},
-        lambda point, depth: {"lam": point["c"] + depth / exp(point["d"]), "theta": depth},
-        _LIMIT,
-    ),
-    _Step(
-        classical.GOMPERTZ,
-        classical.DEFECTIVE_GOMPERTZ,
-        {},
-        lambda point, _: {"rate": point["rate"], "growth": exp(point["growth"])},
-    ),
-    _Step(classical.EXPONENTIAL, classical.GAMMA.fix(shape=1), {}, _scale_as("scale")),
-    _Step(
-        classical.WEIBULL,
-        _PRENTICE.fix(q=1),
-        {},
-        lambda point, _: {"scale": point["scale"], "sigma": -point["shape"]},
-    ),
-    _Step(classical.LOG_NORMAL, _PRENTICE.fix(q=0), {"sigma": "sigma"}, _scale_as("scale")),
-    _Step(
-        classical.GAMMA,
-        _PRENTICE,
-        {},
-        lambda point, _: {
-            "scale": point["scale"] + point["shape"],
-            "sigma": -point["shape"] / 2,
-            "q": exp(-point["shape"] / 2),
-        },
-    ),
-)
 
 
 def find_nesting(inner: Variant, outer: Variant) -> Nesting | None:
@@ -163,7 +72,7 @@ def estimable(variant: Variant) -> Variant:
 
 
 # These have no redundant parameter, which spares their fits the probe.
-_NAMED = frozenset(v.fix(alpha=1) if v == EGGM else v for v in NAMED.values())
+_NAMED = frozenset(v.fix(**dict.fromkeys(v.family.redundant, 1.0)) for v in NAMED.values())
 
 
 def _named_as(variant: Variant, extra: Mapping[str, float] | None = None) -> Variant:
@@ -184,13 +93,13 @@ def _ingredients(outer: Variant) -> list[Variant]:
     return [] if baseline is None else [_named_as(baseline.within(outer))]
 
 
-def _steps_into(family: Family) -> Iterator[_Step]:
-    yield from (step for step in _STEPS if step.outer.family is family)
+def _steps_into(family: Family) -> Iterator[Embedding]:
+    yield from EMBEDDINGS.get(family, ())
     baseline = baseline_of(family)
     if baseline is not None:
         added = dict.fromkeys(family.names[len(baseline.names) :], 1.0)
         inner, outer = Variant("", baseline.family), Variant("", family).fix(**added)
-        yield _Step(inner, outer, baseline.names, lambda *_: {})
+        yield Embedding(inner, outer, baseline.names, lambda *_: {})
 
 
 def _routes(origin: Family, start: Nesting, target: Family) -> Iterator[Nesting]:
@@ -203,7 +112,7 @@ def _routes(origin: Family, start: Nesting, target: Family) -> Iterator[Nesting]
                 yield _extended(route, step)
 
 
-def _extended(route: Nesting, step: _Step) -> Nesting:
+def _extended(route: Nesting, step: Embedding) -> Nesting:
     family = step.outer.family
     held_links = {k: float(family[k].link.to_link(v)) for k, v in step.outer.fixed.items()}
 
@@ -213,14 +122,14 @@ def _extended(route: Nesting, step: _Step) -> Nesting:
         return {**held_links, **kept, **step.rest(inner, depth)}
 
     carried = {new: route.held[old] for old, new in step.renamed.items() if old in route.held}
-    if family is classical.DEFECTIVE_GOMPERTZ.family and route.held.get("growth") == 0:
-        carried["growth"] = 0.0
-    loses_growth = route.held.get("growth") == 0 and "growth" not in family.names
+    at_zero = {name for name, value in route.held.items() if value == 0}
+    carried |= dict.fromkeys(at_zero.intersection(step.zero_is_shared), 0.0)
+    at_limit = AS_A_LIMIT if at_zero.intersection(step.zero_is_limit) else None
     return Nesting(
         lift,
         {**step.outer.fixed, **carried},
         {own: step.renamed[old] for own, old in route.renamed.items() if old in step.renamed},
-        irregular=route.irregular or step.irregular or (_LIMIT if loses_growth else None),
+        irregular=route.irregular or step.irregular or at_limit,
     )
 
 
@@ -233,9 +142,10 @@ def _meet_fixed(route: Nesting, outer: Variant) -> Nesting | None:
             needs[sources[name]] = value
         elif route.held.get(name) != value:
             return None
-    irregular = route.irregular
-    if outer.family is EGPGW.family and route.held.get("theta") == 1 and "b" in outer.free:
-        irregular = irregular or "at theta = 1, b cannot be told from the time scale"
+    irregular, lost = route.irregular, outer.family.confounding
+    if lost and lost.held.items() <= route.held.items() and lost.parameter in outer.free:
+        where = " and ".join(f"{name} = {value:g}" for name, value in lost.held.items())
+        irregular = irregular or f"at {where}, {lost.parameter} cannot be told from the time scale"
     return replace(route, needs=needs, irregular=irregular)
 
 

@@ -9,7 +9,6 @@ from scipy import stats
 
 from smlife.estimation.plan import Plan
 from smlife.estimation.spec import CURE
-from smlife.families.catalogue import is_log_concave
 from smlife.families.nesting import Nesting, find_nesting
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
@@ -101,7 +100,7 @@ def _check_effect(full: Plan, inner: Plan, inner_data: Observations) -> None:
     if len(effects) == 1 or not (inner.scaling.size(MAIN) or MAIN in inner_data.offsets):
         return
     # A Weibull on time is one on the hazard, and a log-logistic on time is one on the odds.
-    interchangeable = all(is_log_concave(inner.spec.baseline, effect) for effect in effects)
+    interchangeable = all(inner.spec.baseline.is_log_concave(effect) for effect in effects)
     if not interchangeable or inner.spec.varying - {CURE} or MAIN in inner_data.offsets:
         raise NotNested(f"their covariates act differently: {' and '.join(sorted(effects))}")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from smlife.estimation.plan import Request
 from smlife.estimation.spec import CURE
-from smlife.families.classical import DEFECTIVE_GOMPERTZ, GOMPERTZ
 from smlife.families.family import Variant
+from smlife.families.named.classical import DEFECTIVE
 from smlife.sample.columns import suggestion
 from smlife.sample.sample import Description
 
@@ -63,11 +63,11 @@ class Options:
 
     def request(self, variant: Variant, description: Description) -> Request:
         if self.defective:
-            if variant != GOMPERTZ:
+            if variant not in DEFECTIVE:
                 raise ValueError(
                     f"defective=True is for Gompertz only; give {variant.name} cure=True instead"
                 )
-            variant = DEFECTIVE_GOMPERTZ.fix(variant.name)
+            variant = DEFECTIVE[variant].fix(variant.name)
         return Request(
             variant,
             self.effect,

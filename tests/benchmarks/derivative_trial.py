@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from smlife.families.egwg import EGWG
+from smlife.families.named.egwg import EGWG
 from smlife.numerics.derivatives import gradient_and_hessian
 from smlife.numerics.expression import symbol
 from smlife.numerics.kernel import Kernel

@@ -1,6 +1,6 @@
 """The classical families."""
 
-from smlife.families import classical
+from smlife.families.named import classical
 from smlife.models.base import LifetimeModel
 
 

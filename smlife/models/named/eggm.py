@@ -1,6 +1,6 @@
 """EGGM and its sub-model, after Olosunde and Adekoya (2020)."""
 
-from smlife.families import eggm
+from smlife.families.named import eggm
 from smlife.models.base import LifetimeModel
 
 

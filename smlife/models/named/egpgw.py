@@ -1,6 +1,6 @@
 """EGPGW and its sub-models, after Selim and Salem (2023)."""
 
-from smlife.families import egpgw
+from smlife.families.named import egpgw
 from smlife.models.base import LifetimeModel
 
 

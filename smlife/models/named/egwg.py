@@ -1,6 +1,6 @@
 """EGWG and its sub-models, after El-Bassiouny, El-Damcese, Mustafa and Eliwa (2017)."""
 
-from smlife.families import egwg
+from smlife.families.named import egwg
 from smlife.models.base import LifetimeModel
 
 

@@ -3,7 +3,7 @@
 Q is the regularised upper incomplete gamma function.
 """
 
-from smlife.families import gemw
+from smlife.families.named import gemw
 from smlife.models.base import LifetimeModel
 
 

@@ -1,6 +1,6 @@
 """The named mixtures, after El-Bassiouny, El-Damcese, Mustafa and Eliwa (2016)."""
 
-from smlife.families import catalogue
+from smlife.families.named import mixtures
 from smlife.models.base import LifetimeModel
 
 
@@ -18,7 +18,7 @@ class MEGWG(LifetimeModel):
     ['p', 'a_1', 'b_1', 'c_1', 'd_1', 'theta_1', 'a_2', 'b_2', 'c_2', 'd_2', 'theta_2']
     """
 
-    _variant = catalogue.MEGWG
+    _variant = mixtures.MEGWG
 
 
 class MGWG(LifetimeModel):
@@ -35,7 +35,7 @@ class MGWG(LifetimeModel):
     ['p', 'a_1', 'b_1', 'c_1', 'd_1', 'a_2', 'b_2', 'c_2', 'd_2']
     """
 
-    _variant = catalogue.MGWG
+    _variant = mixtures.MGWG
 
 
 class MGE(LifetimeModel):
@@ -52,7 +52,7 @@ class MGE(LifetimeModel):
     ['p', 'scale_1', 'power_1', 'scale_2', 'power_2']
     """
 
-    _variant = catalogue.MGE
+    _variant = mixtures.MGE
 
 
 class ME(LifetimeModel):
@@ -69,4 +69,4 @@ class ME(LifetimeModel):
     ['p', 'scale_1', 'scale_2']
     """
 
-    _variant = catalogue.ME
+    _variant = mixtures.ME

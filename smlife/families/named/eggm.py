@@ -4,9 +4,11 @@ Olosunde and Adekoya (2020):
 F = [1 - exp(-alpha (lam t + sigma / kappa (exp(kappa t) - 1)))]^beta.
 """
 
+from smlife.families.embedding import embed
 from smlife.families.family import Closure, declare
 from smlife.families.inverses import before_cdf_power, descend
 from smlife.families.law import Law
+from smlife.families.named import classical
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import Expr, exp, log
 from smlife.numerics.functions import log_saturation, log_softplus, minimum
@@ -45,5 +47,11 @@ EGGM = declare(
     _law,
     _log_quantile,
     closures=[Closure("ph", {"beta": 1}, _absorb)],
+    redundant=["alpha"],
 )
 GOMPERTZ_MAKEHAM = EGGM.fix("GompertzMakeham", alpha=1, beta=1)
+embed(
+    classical.gompertz_within(
+        EGGM.fix(alpha=1, lam=0), power="beta", scale="kappa", multiplier="sigma"
+    )
+)

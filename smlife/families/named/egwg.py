@@ -3,11 +3,14 @@
 El-Bassiouny, El-Damcese, Mustafa and Eliwa (2017): F = [1 - exp(-a t^b (exp(c t^d) - 1))]^theta.
 """
 
+import math
 from math import inf
 
+from smlife.families.embedding import AS_A_LIMIT, Embedding, embed
 from smlife.families.family import Closure, Limit, declare
 from smlife.families.inverses import before_cdf_power, descend
 from smlife.families.law import Law
+from smlife.families.named import classical
 from smlife.families.parameters import Parameter
 from smlife.numerics.expression import ZERO, Expr, exp, log
 from smlife.numerics.functions import if_less, log_expm1_exp, log_saturation, log_softplus, minimum
@@ -46,3 +49,13 @@ GWG = EGWG.fix("GWG", theta=1)
 EMWE = EGWG.fix("EMWE", b=0)
 WEIBULL_EXTENSION = EGWG.fix("WeibullExtension", b=0, theta=1)
 CHEN = EGWG.fix("Chen", b=0, theta=1, c=1)
+embed(
+    Embedding(
+        classical.EXPONENTIATED_WEIBULL,
+        EMWE,
+        {"shape": "d", "power": "theta"},
+        lambda point, depth: {"c": point["scale"] + depth / math.exp(point["shape"]), "a": depth},
+        AS_A_LIMIT,
+    ),
+    classical.gompertz_within(EMWE.fix(d=1), power="theta", scale="c", multiplier="a"),
+)

@@ -3,9 +3,11 @@
 Pu, Oluyede, Qiu and Linder: F = Q(delta, -alpha log(1 - exp(-(t / lam)^k exp(beta t)))).
 """
 
+from smlife.families.embedding import Embedding, embed, scale_as
 from smlife.families.family import Closure, declare
 from smlife.families.inverses import before_cdf_power, before_gamma_generator
 from smlife.families.law import Law
+from smlife.families.named import classical
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import ZERO, Expr, exp, log
 from smlife.numerics.functions import if_less, wright_omega
@@ -53,3 +55,11 @@ GEE = GEMW.fix("GEE", beta=0, k=1)
 GER = GEMW.fix("GER", beta=0, k=2)
 GAMMA_EXPONENTIAL = GEMW.fix("GammaExponential", alpha=1, k=1, beta=0)
 GAMMA_RAYLEIGH = GEMW.fix("GammaRayleigh", alpha=1, beta=0, k=2)
+embed(
+    Embedding(
+        classical.EXPONENTIATED_WEIBULL,
+        GEMW.fix(beta=0, delta=1),
+        {"shape": "k", "power": "alpha"},
+        scale_as("lam"),
+    )
+)

@@ -3,11 +3,14 @@
 Selim and Salem (2023): F = [1 - exp(b (1 - (1 + lam t^alpha)^theta))]^gamma.
 """
 
+import math
 from math import inf
 
-from smlife.families.family import Closure, Limit, declare
+from smlife.families.embedding import AS_A_LIMIT, Embedding, embed, scale_as
+from smlife.families.family import Closure, Confounding, Limit, declare
 from smlife.families.inverses import before_cdf_power
 from smlife.families.law import Law
+from smlife.families.named import classical, egwg
 from smlife.families.parameters import Parameter
 from smlife.numerics.expression import Expr, exp, log
 from smlife.numerics.functions import log_expm1_exp, log_saturation, log_softplus
@@ -45,6 +48,7 @@ EGPGW = declare(
         Limit("b", inf, "an exponentiated Burr XII law"),
     ],
     closures=[Closure("ph", {"gamma": 1}, lambda values, shift: {"b": values["b"] * exp(shift)})],
+    confounding=Confounding("b", {"theta": 1}),
 )
 EPGW = EGPGW.fix("EPGW", b=1)
 GPGW = EGPGW.fix("GPGW", gamma=1)
@@ -52,3 +56,18 @@ PGW = EGPGW.fix("PGW", b=1, gamma=1)
 EGNH = EGPGW.fix("EGNH", alpha=1)
 ENH = EGPGW.fix("ENH", alpha=1, b=1)
 NADARAJAH_HAGHIGHI = EGPGW.fix("NadarajahHaghighi", alpha=1, b=1, gamma=1)
+embed(
+    Embedding(
+        classical.EXPONENTIATED_WEIBULL,
+        EGPGW.fix(theta=1, b=1),
+        {"shape": "alpha", "power": "gamma"},
+        scale_as("lam"),
+    ),
+    Embedding(
+        egwg.EMWE,
+        EGPGW,
+        {"d": "alpha", "theta": "gamma", "a": "b"},
+        lambda point, depth: {"lam": point["c"] + depth / math.exp(point["d"]), "theta": depth},
+        AS_A_LIMIT,
+    ),
+)

@@ -1,8 +1,10 @@
 """The classical families, in their usual parameters."""
 
+import math
 from math import inf
 
-from smlife.families.family import Closure, Limit, declare
+from smlife.families.embedding import Embedding, Point, embed, scale_as
+from smlife.families.family import Closure, Concave, Limit, Variant, declare
 from smlife.families.inverses import before_cdf_power
 from smlife.families.law import Law, gamma_law
 from smlife.families.parameters import Parameter, Values
@@ -48,6 +50,7 @@ EXPONENTIATED_WEIBULL = declare(
         Limit("power", inf, "a Frechet (inverse Weibull) law"),
     ],
     closures=[Closure("ph", {"power": 1}, _absorb_in_scale)],
+    concave=Concave(("aft", "ph"), {"power": 1}),
 )
 EXPONENTIATED_EXPONENTIAL = EXPONENTIATED_WEIBULL.fix("ExponentiatedExponential", shape=1)
 WEIBULL = EXPONENTIATED_WEIBULL.fix("Weibull", power=1)
@@ -78,13 +81,41 @@ GENERALIZED_GOMPERTZ = declare(
     closures=[Closure("ph", {"power": 1}, _absorb_in_rate)],
 )
 GOMPERTZ = GENERALIZED_GOMPERTZ.fix("Gompertz", power=1)
-DEFECTIVE_GOMPERTZ = declare(
-    "DefectiveGompertz",
-    [_RATE, Parameter("growth", "real", time_power=-1)],
-    _gompertz,
-    _defective_gompertz_quantile,
-    closures=[Closure("ph", {}, _absorb_in_rate)],
+#: What ``defective=True`` turns a model into.
+DEFECTIVE: dict[Variant, Variant] = {
+    GOMPERTZ: declare(
+        "DefectiveGompertz",
+        [_RATE, Parameter("growth", "real", time_power=-1)],
+        _gompertz,
+        _defective_gompertz_quantile,
+        closures=[Closure("ph", {}, _absorb_in_rate)],
+    )
+}
+embed(
+    Embedding(
+        EXPONENTIATED_EXPONENTIAL,
+        GENERALIZED_GOMPERTZ.fix(growth=0),
+        {"power": "power"},
+        scale_as("rate"),
+    ),
+    Embedding(
+        GOMPERTZ,
+        DEFECTIVE[GOMPERTZ],
+        {},
+        lambda point, _: {"rate": point["rate"], "growth": math.exp(point["growth"])},
+        zero_is_shared=("growth",),
+    ),
 )
+
+
+def gompertz_within(outer: Variant, power: str, scale: str, multiplier: str) -> Embedding:
+    """The generalized Gompertz in a family whose time scale is 1 / growth."""
+
+    def rest(point: Point, depth: float) -> Point:
+        log_growth = max(point["growth"], -depth) if point["growth"] < -25 else point["growth"]
+        return {scale: point["rate"] - log_growth, multiplier: -log_growth}
+
+    return Embedding(GENERALIZED_GOMPERTZ, outer, {"power": power}, rest, zero_is_limit=("growth",))
 
 
 def _log_normal(x: Expr, sigma: Expr) -> Law:
@@ -97,7 +128,11 @@ def _normal_quantile(z: Expr) -> Expr:
 
 
 LOG_NORMAL = declare(
-    "LogNormal", [_SCALE, _SIGMA], _log_normal, lambda z, sigma: sigma * _normal_quantile(z)
+    "LogNormal",
+    [_SCALE, _SIGMA],
+    _log_normal,
+    lambda z, sigma: sigma * _normal_quantile(z),
+    concave=Concave(("aft",)),
 )
 
 
@@ -112,6 +147,7 @@ LOG_LOGISTIC = declare(
     _log_logistic,
     lambda z, shape: log_expm1_exp(z) / shape,
     closures=[Closure("po", {}, _absorb_in_scale)],
+    concave=Concave(("aft", "po")),
 )
 
 
@@ -121,6 +157,7 @@ GAMMA = declare(
     lambda x, shape: gamma_law(shape, x, ZERO),
     lambda z, shape: log_gamma_quantile(shape, log_failure(z), -exp(z)),
 )
+embed(Embedding(EXPONENTIAL, GAMMA.fix(shape=1), {}, scale_as("scale")))
 
 
 def _generalized_gamma(x: Expr, sigma: Expr, q: Expr) -> Law:
@@ -154,4 +191,23 @@ GENERALIZED_GAMMA = declare(
         Limit("q", inf, "a power-function law that ends at the largest time"),
         Limit("q", -inf, "a Pareto law that starts at the smallest time"),
     ],
+)
+embed(
+    Embedding(
+        WEIBULL,
+        GENERALIZED_GAMMA.fix(q=1),
+        {},
+        lambda point, _: {"scale": point["scale"], "sigma": -point["shape"]},
+    ),
+    Embedding(LOG_NORMAL, GENERALIZED_GAMMA.fix(q=0), {"sigma": "sigma"}, scale_as("scale")),
+    Embedding(
+        GAMMA,
+        GENERALIZED_GAMMA,
+        {},
+        lambda point, _: {
+            "scale": point["scale"] + point["shape"],
+            "sigma": -point["shape"] / 2,
+            "q": math.exp(-point["shape"] / 2),
+        },
+    ),
 )
