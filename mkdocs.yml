@@ -54,4 +54,5 @@ nav:
       - accuracy.md
       - performance.md
       - architecture.md
+      - saved-format.md
   - api.md

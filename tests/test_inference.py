@@ -251,9 +251,8 @@ def test_workers_and_dask_give_the_same_numbers(glass):
 
 def test_simulated_samples_keep_the_censoring_pattern():
     def draws(results):
-        simulator = Simulator(
-            results._plan, results._estimate.end.theta, results.model._sample.observations
-        )
+        record = results.record
+        simulator = Simulator(record.plan, record.estimate.end.theta, record.sample.observations)
         return [simulator.draw(np.random.default_rng(seed)) for seed in range(40)]
 
     stopped = draws(fit_formula("Weibull", "time ~ 1", smlife.datasets.load_meeker()))

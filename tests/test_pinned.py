@@ -53,6 +53,8 @@ def test_a_saved_fit_opens_whole_and_survives_saving_again(release, name):
 
 @pytest.mark.parametrize("name", READ_OTHER)
 def test_other_pickled_objects_open(release, name):
+    if "pyarrow" in release.name and name in ("comparison", "prediction", "bootstrap", "summary"):
+        pytest.importorskip("pyarrow", reason="these are tables, which pandas pickles")
     item = pickle.loads((release / f"{name}.pickle").read_bytes())
     for copy in (item, pickle.loads(pickle.dumps(item))):
         found = np.array(READ_OTHER[name](copy), dtype=float)

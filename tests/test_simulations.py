@@ -32,7 +32,7 @@ def random_model(name, count, censored, covariates, seed):
     generator = np.random.default_rng([seed, count, censored, covariates, *name.encode()])
     values = {}
     for key in CASES[name][1]:
-        role = cls._variant.family[key].role
+        role = cls.variant.family[key].role
         values[key] = {"weight": special.expit, "real": float}.get(role, np.exp)(
             generator.uniform(*RANGES[role])
         )
@@ -43,7 +43,7 @@ def random_model(name, count, censored, covariates, seed):
 
 def best_regular_with_more_effort(model):
     """Twenty times the starts for the model itself. Its sub-models have runs of their own."""
-    default, spec = model._workspace.search(model._plan), model._plan.spec
+    default, spec = model._workspace.search(model._plan), model._plan.structure
     heavy = Search(default.rows, effort=20)
     heavy.fits = {other: fit for other, fit in default.fits.items() if other != spec}
     fit = heavy.fit(spec)

@@ -105,7 +105,10 @@ def _on_real_line(name: str, **given: ArrayLike) -> Distribution:
         key: _checked(name, Parameter(key, "exponent"), value) for key, value in given.items()
     }
     shapes = {"k": values["beta"], "delta": values.get("delta", 1.0)}
-    curve = from_paper_form(GAMMA_WEIBULL, (), {"lam": 1.0, **shapes})._curve
+    paper = {
+        key: floats(value) for key, value in {**GAMMA_WEIBULL.fixed, "lam": 1.0, **shapes}.items()
+    }
+    curve = FamilyCurve(GAMMA_WEIBULL, evaluator(GAMMA_WEIBULL).unit_free_form(paper))
     return Distribution(curve, name, {key: value[()] for key, value in values.items()}, REAL)
 
 

@@ -1,1 +1,1 @@
-"""Likelihood, Newton's method, the global search and the verdict. Knows no pandas."""
+"""Likelihood, Newton's method, the global search and the verdict."""

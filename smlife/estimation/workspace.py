@@ -7,19 +7,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from smlife.estimation.choice import Fit
-from smlife.estimation.plan import (
+from smlife.estimation.likelihood.rows import Rows
+from smlife.estimation.model.plan import (
     Plan,
-    Request,
     Split,
     free_columns,
     reduce_designs,
 )
-from smlife.estimation.planner import Planner
-from smlife.estimation.problem import Problem
-from smlife.estimation.rows import Rows, Scaling
-from smlife.estimation.search import Search
-from smlife.numerics import Array
+from smlife.estimation.model.request import Request
+from smlife.estimation.model.resolve import resolve
+from smlife.estimation.model.scaling import Scaling
+from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.search.outcome import Outcome
+from smlife.estimation.search.search import Search
 from smlife.sample.basis import Basis
 from smlife.sample.observations import Observations
 
@@ -29,8 +29,6 @@ _ALWAYS_COLLAPSED = 5000
 @dataclass
 class _Prepared:
     rows: Rows
-    #: For each observation, its row once ties are collapsed; None if they were not.
-    destination: Array | None
     searches: dict[float, Search] = field(default_factory=dict)
 
 
@@ -47,7 +45,7 @@ class Workspace:
         return Workspace, (self.data,)
 
     def plan(self, request: Request) -> Plan:
-        return Planner(request, self).plan()
+        return resolve(request, self)
 
     def reduced(self, splits: Mapping[str, Split]) -> Observations:
         designs, offsets = reduce_designs(splits, self.data.designs, self.data.offsets)
@@ -69,19 +67,14 @@ class Workspace:
         return self._prepare(plan).rows
 
     def problem(self, plan: Plan) -> Problem:
-        return Problem(plan.spec, self.rows(plan))
+        return Problem(plan.structure, self.rows(plan))
 
     def search(self, plan: Plan, effort: float = 1.0) -> Search:
         prepared = self._prepare(plan)
         return prepared.searches.setdefault(effort, Search(prepared.rows, effort))
 
-    def fit(self, plan: Plan, effort: float = 1.0) -> Fit:
-        return self.search(plan, effort).fit(plan.spec)
-
-    def per_observation(self, plan: Plan, values: Array) -> Array:
-        """Values for the plan's rows, spread back over the observations."""
-        destination = self._prepare(plan).destination
-        return values if destination is None else values[destination]
+    def fit(self, plan: Plan, effort: float = 1.0) -> Outcome:
+        return self.search(plan, effort).fit(plan.structure)
 
     def _prepare(self, plan: Plan) -> _Prepared:
         signature = _signature(plan.splits)
@@ -89,7 +82,7 @@ class Workspace:
             data, destination = self.reduced(plan.splits), None
             if len(data) <= _ALWAYS_COLLAPSED or _mostly_tied(data):
                 data, destination = data.collapsed()
-            self._prepared[signature] = _Prepared(Rows(data, plan.scaling), destination)
+            self._prepared[signature] = _Prepared(Rows(data, plan.scaling, destination))
         return self._prepared[signature]
 
 

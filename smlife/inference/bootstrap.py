@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smlife.estimation.choice import fit_from
-from smlife.estimation.plan import Plan
-from smlife.estimation.problem import Problem
-from smlife.estimation.rows import Rows
-from smlife.estimation.search import Search
-from smlife.inference.estimate import Estimate
-from smlife.inference.parallel import replicate_seeds, run_all
+from smlife.estimation.likelihood.rows import Rows
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.search.outcome import fit_from
+from smlife.estimation.search.search import Search
+from smlife.inference.fitted import Estimate, Fitted
+from smlife.inference.parallel import one_seed, replicate_seeds, run_all
 from smlife.inference.prediction import critical_value
 from smlife.numerics import Array
+from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 
 
@@ -89,9 +90,9 @@ class _Resampler:
             return nothing, "no events"
         rows = Rows(data, plan.scaling)
         try:
-            fit = None if self.search else fit_from(Problem(plan.spec, rows), self.start[None])
+            fit = None if self.search else fit_from(Problem(plan.structure, rows), self.start[None])
             if fit is None or fit.best.verdict != "regular":
-                fit = Search(rows).fit(plan.spec)
+                fit = Search(rows).fit(plan.structure)
         except (ValueError, np.linalg.LinAlgError):
             return nothing, "failed"
         if fit.best.verdict not in ("regular", "limit"):
@@ -103,15 +104,35 @@ class _Resampler:
 
 
 def case_bootstrap(
-    estimate: Estimate,
-    data: Observations,
-    frequencies: Array | None,
-    clusters: Array | None,
+    fitted: Fitted,
     nrep: int,
-    seed: Any,
-    n_jobs: int | None,
-    search: bool,
+    *,
+    seed: Any = 0,
+    n_jobs: int | None = None,
+    search: bool = False,
+    **aliases: Any,
 ) -> Bootstrap:
+    plan, seed = fitted.plan, one_seed(seed, aliases)
+    task = _Resampler(plan, fitted.estimate.end.theta, *_units(fitted), search)
+    values, verdicts = zip(
+        *run_all(task, replicate_seeds(seed, nrep), n_jobs, "bootstrap"), strict=True
+    )
+    found = Bootstrap(pd.DataFrame(np.array(values), columns=plan.labels), pd.Series(verdicts))
+    if found.n_failed:
+        warn(f"{found.n_failed} of {nrep} replicates found no maximum and are left out")
+    lost = found.params.isna().sum() - found.n_failed
+    if lost.any():
+        warn(
+            f"some replicates do not determine these parameters, as when a rare level is not "
+            f"drawn: {lost[lost > 0].to_dict()} of {nrep}. Their errors are too small."
+        )
+    return found
+
+
+def _units(fitted: Fitted) -> tuple[Observations, Array, Array]:
+    """The rows, the resampling unit of each, and how often each unit occurs."""
+    data = fitted.workspace.reduced(fitted.plan.splits)
+    frequencies, clusters = fitted.sample.frequencies, fitted.kind.clusters
     if clusters is not None:
         units, counts = clusters, np.ones(clusters.max() + 1)
     else:
@@ -124,10 +145,4 @@ def case_bootstrap(
         offsets, counts = dict(distinct.offsets), distinct.counts
         data = replace(distinct, weights=counts * offsets.pop("weight"), offsets=offsets)
         units = np.arange(len(data))
-    task = _Resampler(estimate.plan, estimate.end.theta, data, units, counts, search)
-    values, verdicts = zip(
-        *run_all(task, replicate_seeds(seed, nrep), n_jobs, "bootstrap"), strict=True
-    )
-    return Bootstrap(
-        pd.DataFrame(np.array(values), columns=estimate.plan.labels), pd.Series(verdicts)
-    )
+    return data, units, counts

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from smlife.families.catalogue import NAMED
 from smlife.families.mixture import log_weights_of
-from smlife.inference.estimate import Estimate
+from smlife.inference.fitted import Estimate, Fitted
+from smlife.sample.messages import warn
 from smlife.sample.observations import MAIN
 
 _LOG_FLOAT_RANGE = 708.0
@@ -14,12 +17,29 @@ _FEW_EVENTS = 10
 _ENDS = {"log": ("0", "infinity"), "logit": ("0", "1"), "identity": ("minus infinity", "infinity")}
 
 
+def warn_if_needed(estimate: Estimate) -> None:
+    """At most one warning."""
+    verdict, lost = verdict_message(estimate), range_message(estimate)
+    if verdict:
+        warn(f"{verdict} {lost or ''}".strip(), ConvergenceWarning)
+    elif lost:
+        warn(lost, ValueWarning)
+
+
+def maxima(fitted: Fitted) -> pd.DataFrame:
+    outcome, plan, scale = fitted.estimate.outcome, fitted.plan, fitted.description.weight_scale
+    points = [plan.to_natural(plan.report(end.theta)[0]) for end in outcome.ends]
+    heights = [(end.value + outcome.log_jacobian) * scale for end in outcome.ends]
+    head = pd.DataFrame({"llf": heights, "verdict": [end.verdict for end in outcome.ends]})
+    return pd.concat([head, pd.DataFrame(np.array(points), columns=plan.labels)], axis=1)
+
+
 def verdict_message(estimate: Estimate) -> str | None:
     """None for a regular fit."""
     verdict, name = estimate.end.verdict, estimate.plan.request.variant.name
     if verdict == "regular":
         return None
-    movement, like = _movement(estimate), estimate.fit.like
+    movement, like = _movement(estimate), estimate.outcome.like
     if verdict == "unbounded":
         return (
             f"{name}: the likelihood is unbounded. The density collapses onto a few observed times"
@@ -57,13 +77,13 @@ def range_message(estimate: Estimate) -> str | None:
     return (
         f"In this form {_listed(lost)} lies outside the range of a float, and shows as 0 or inf. "
         f"The likelihood, tests and predictions are not affected. "
-        f"{'' if plan.spec.intercept else remedy}"
+        f"{'' if plan.structure.intercept else remedy}"
     ).strip()
 
 
 def notes(estimate: Estimate, nevents: float) -> list[str]:
     """What a reader of the summary should know."""
-    fit, labels = estimate.fit, np.array(estimate.plan.labels)
+    fit, labels = estimate.outcome, np.array(estimate.plan.labels)
     found = [verdict_message(estimate), range_message(estimate), *estimate.plan.notes]
     if estimate.resting.any():
         found.append(
@@ -89,10 +109,10 @@ def notes(estimate: Estimate, nevents: float) -> list[str]:
 
 def _small_components(estimate: Estimate, nevents: float) -> list[str]:
     plan = estimate.plan
-    if estimate.end.verdict != "regular" or not plan.spec.baseline.family.parts:
+    if estimate.end.verdict != "regular" or not plan.structure.baseline.family.parts:
         return []
     links = plan.coordinates.to_points(estimate.end.theta[None]).links
-    held = nevents * np.exp(log_weights_of(links, len(plan.spec.baseline.family.parts)))[:, 0]
+    held = nevents * np.exp(log_weights_of(links, len(plan.structure.baseline.family.parts)))[:, 0]
     return [
         f"Component {k} rests on about {count:.0f} events, and may be a chance cluster. "
         "Compare the other regular rows of results.maxima."
@@ -104,7 +124,7 @@ def _small_components(estimate: Estimate, nevents: float) -> list[str]:
 def _movement(estimate: Estimate) -> str:
     plan, clauses = estimate.plan, []
     # The parameters that drive a limit come first; a scale only follows them.
-    family = plan.spec.variant.family
+    family = plan.structure.variant.family
     order = sorted(
         range(len(plan.labels)), key=lambda k: plan.labels[k] in (*family.scales, "Intercept")
     )
@@ -132,11 +152,11 @@ def _remedy(estimate: Estimate) -> str:
     if (
         estimate.loose[:coefficients].sum() > 1
         and not estimate.heading.any()
-        and not estimate.fit.like
+        and not estimate.outcome.like
     ):
         return "Some terms have the same effect on the likelihood; remove one of them."
     limit = _known_limit(estimate)
-    simpler = estimate.fit.like
+    simpler = estimate.outcome.like
     if limit in NAMED and simpler not in NAMED:
         simpler = limit
     if simpler:
@@ -149,7 +169,7 @@ def _remedy(estimate: Estimate) -> str:
 
 
 def _known_limit(estimate: Estimate) -> str | None:
-    baseline, labels = estimate.plan.spec.baseline, estimate.plan.labels
+    baseline, labels = estimate.plan.structure.baseline, estimate.plan.labels
     heading = dict(zip(labels, estimate.heading, strict=True))
     for limit in baseline.family.limits:
         matches = heading.get(limit.parameter) == (1 if limit.toward > 0 else -1)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from smlife.estimation.plan import Plan
-from smlife.estimation.spec import CURE
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import CURE
 from smlife.families.nesting import Nesting, find_nesting
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
@@ -57,51 +57,51 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
         raise NotNested("it does not have fewer parameters; call the test on the larger fit")
     nesting = _family_nesting(full, inner)
     _check_effect(full, inner, inner_data)
-    same_family = full.spec.baseline.family is inner.spec.baseline.family
-    sources = {MAIN: MAIN} | dict.fromkeys(full.spec.varying, _NO_DESIGN)
-    for name in inner.spec.varying:
+    same_family = full.structure.baseline.family is inner.structure.baseline.family
+    sources = {MAIN: MAIN} | dict.fromkeys(full.structure.varying, _NO_DESIGN)
+    for name in inner.structure.varying:
         key = name if same_family or name == CURE else nesting.renamed.get(name)
-        if key not in full.spec.varying:
+        if key not in full.structure.varying:
             raise NotNested(f"it has covariates on {name}, and the larger model has none there")
         sources[key] = name
     for key, source in sources.items():
         _check_span(full, full_data, key, inner, inner_data, source)
     held = dict(nesting.held)
     if (
-        full.spec.cure
-        and full.spec.fixed_cure is None
-        and (not inner.spec.cure or inner.spec.fixed_cure == 0)
+        full.structure.cure
+        and full.structure.fixed_cure is None
+        and (not inner.structure.cure or inner.structure.fixed_cure == 0)
     ):
         held[CURE] = 0.0
-    family = full.spec.variant.family
-    at_zero = tuple(k for k in full.spec.free if held.get(k) == 0 and family[k].may_be_zero)
-    lost = [name for name in at_zero if name in full.spec.varying]
+    family = full.structure.variant.family
+    at_zero = tuple(k for k in full.structure.free if held.get(k) == 0 and family[k].may_be_zero)
+    lost = [name for name in at_zero if name in full.structure.varying]
     irregular = f"at {lost[0]} = 0 its covariates have no effect" if lost else nesting.irregular
     return NullLaw(df, at_zero, irregular)
 
 
 def _family_nesting(full: Plan, inner: Plan) -> Nesting:
-    nesting = find_nesting(inner.spec.baseline, full.spec.baseline)
+    nesting = find_nesting(inner.structure.baseline, full.structure.baseline)
     if nesting is None or nesting.needs:
         raise NotNested("no values of the larger model's free parameters are known to give it")
-    baseline = full.spec.baseline
+    baseline = full.structure.baseline
     with_unit = [k for k, value in baseline.fixed.items() if value and baseline.family[k].has_unit]
-    if with_unit and full.spec.intercept != inner.spec.intercept:
+    if with_unit and full.structure.intercept != inner.structure.intercept:
         raise NotNested(f"fixed {with_unit[0]} has another meaning with an intercept than without")
-    inner_cure = inner.spec.fixed_cure if inner.spec.cure else 0.0
-    full_cure = full.spec.fixed_cure if full.spec.cure else 0.0
+    inner_cure = inner.structure.fixed_cure if inner.structure.cure else 0.0
+    full_cure = full.structure.fixed_cure if full.structure.cure else 0.0
     if full_cure is not None and full_cure != inner_cure:
         raise NotNested("the larger model cannot have its cure fraction")
     return nesting
 
 
 def _check_effect(full: Plan, inner: Plan, inner_data: Observations) -> None:
-    effects = {full.spec.effect, inner.spec.effect}
+    effects = {full.structure.effect, inner.structure.effect}
     if len(effects) == 1 or not (inner.scaling.size(MAIN) or MAIN in inner_data.offsets):
         return
     # A Weibull on time is one on the hazard, and a log-logistic on time is one on the odds.
-    interchangeable = all(inner.spec.baseline.is_log_concave(effect) for effect in effects)
-    if not interchangeable or inner.spec.varying - {CURE} or MAIN in inner_data.offsets:
+    interchangeable = all(inner.structure.baseline.is_log_concave(effect) for effect in effects)
+    if not interchangeable or inner.structure.varying - {CURE} or MAIN in inner_data.offsets:
         raise NotNested(f"their covariates act differently: {' and '.join(sorted(effects))}")
 
 
@@ -121,7 +121,7 @@ def _check_span(
     needed = {"its offset and fixed coefficients": known}
     if inner_key in inner_data.designs:
         design = inner_data.designs[inner_key]
-        if key == MAIN and inner.spec.intercept and full.spec.effect != "aft":
+        if key == MAIN and inner.structure.intercept and full.structure.effect != "aft":
             # Its constant is the baseline's scale, which the larger model has as a parameter.
             design = design * (np.ptp(design, axis=0) > 0)
         needed |= dict(zip(inner.coefficients[inner_key], design.T, strict=True))
@@ -134,9 +134,9 @@ def _check_span(
 
 def _takes_constant(plan: Plan) -> bool:
     """Whether the baseline can absorb a constant added to the main linear predictor."""
-    if plan.spec.effect == "aft":
-        return plan.spec.baseline.has_free_scales
-    return plan.coordinates.terms.layout.closure is not None
+    if plan.structure.effect == "aft":
+        return plan.structure.baseline.has_free_scales
+    return plan.structure.closure is not None
 
 
 def _outside(spanning: Array, columns: Array) -> Array:

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from smlife.estimation.choice import Fit
-from smlife.estimation.plan import Plan, Request
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.request import Request
+from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
-from smlife.inference.estimate import Estimate
+from smlife.inference.fitted import Estimate, Fitted
 from smlife.inference.goodness import STATISTICS, goodness
 from smlife.inference.likelihood_ratio import statistic
 from smlife.inference.parallel import replicate_seeds, run_all
-from smlife.inference.residuals import unit_exponential
+from smlife.inference.residuals import fitted_unit_exponential, unit_exponential
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.simulate import Simulator
 from smlife.numerics import Array
+from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 
 # Marks the larger model's designs while they travel with the simulated rows.
@@ -69,7 +71,7 @@ def _own(arrays: Mapping[str, Array], larger: bool) -> dict[str, Array]:
     }
 
 
-def _refit(request: Request, data: Observations) -> tuple[Plan, Fit]:
+def _refit(request: Request, data: Observations) -> tuple[Plan, Outcome]:
     workspace = Workspace(data)
     plan = workspace.plan(request)
     fit = workspace.fit(plan)
@@ -78,19 +80,20 @@ def _refit(request: Request, data: Observations) -> tuple[Plan, Fit]:
     return plan, fit
 
 
-def goodness_pvalues(
-    estimate: Estimate,
-    data: Observations,
-    observed: list[float],
-    nrep: int,
-    seed: Any,
-    n_jobs: int | None,
-) -> tuple[Array, int]:
-    """A p-value for each of ``STATISTICS``, and the number of replicates that failed."""
-    task = _Replicate(
-        Simulator(estimate.plan, estimate.end.theta, data), _Goodness(estimate.plan.request)
-    )
-    return _pvalues(task, observed, nrep, seed, n_jobs)
+def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) -> pd.Series:
+    """The statistics and criteria and, with ``nrep``, p-values that allow for estimation."""
+    scaled = fitted_unit_exponential(fitted)
+    values = goodness(scaled, fitted.description.nobs, fitted.has_likelihood)._asdict()
+    method = values.pop("method")
+    values |= fitted.criteria
+    if nrep:
+        fitted.need_likelihood("A parametric bootstrap")
+        simulator = Simulator(fitted.plan, fitted.estimate.end.theta, fitted.workspace.data)
+        task = _Replicate(simulator, _Goodness(fitted.plan.request))
+        pvalues, failed = _pvalues(task, [values[k] for k in STATISTICS], nrep, seed, n_jobs)
+        values |= {f"{k}_bootstrap_pvalue": p for k, p in zip(STATISTICS, pvalues, strict=True)}
+        values["failed_replicates"] = failed
+    return pd.Series(values, name=method, dtype=float)
 
 
 def ratio_pvalue(
@@ -121,8 +124,6 @@ def _pvalues(
     done = np.array([result for result in results if result is not None]).reshape(-1, len(observed))
     failed = nrep - len(done)
     if failed:
-        warnings.warn(
-            f"{failed} of {nrep} replicates could not be fitted and are left out", stacklevel=4
-        )
+        warn(f"{failed} of {nrep} replicates could not be fitted and are left out")
     pvalues = (1 + (done >= np.array(observed) - 1e-9).sum(axis=0)) / (1 + len(done))
     return np.where(np.isnan(observed) | (len(done) == 0), np.nan, pvalues), failed

@@ -30,6 +30,13 @@ def run_all(
     return list(bar)
 
 
+def one_seed(seed: Any, aliases: dict[str, Any]) -> Any:
+    """``seed``, which statsmodels calls ``rng`` and scipy ``random_state``."""
+    for name in set(aliases) - {"rng", "random_state"}:
+        raise TypeError(f"unknown keyword {name!r}; a bootstrap takes nrep, seed and n_jobs")
+    return next(iter(aliases.values()), seed)
+
+
 def replicate_seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
     """One stream for each replicate, so that no number depends on which worker ran it."""
     if not isinstance(count, int | np.integer) or count < 2:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special, stats
 from scipy.optimize.elementwise import bracket_root, find_root
 
-from smlife.inference.estimate import Estimate
+from smlife.inference.fitted import Estimate
 from smlife.inference.quantities import Conditional, Valued
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array

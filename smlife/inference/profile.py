@@ -7,11 +7,11 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import brentq
 
-from smlife.estimation.ascent import ascend
-from smlife.estimation.plan import Plan
-from smlife.estimation.verdict import End
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.optimise.climbs import ascend
+from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
-from smlife.inference.estimate import Estimate
+from smlife.inference.fitted import Fitted
 from smlife.numerics import Array
 
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
@@ -24,7 +24,13 @@ _PRESSURE = 0.05
 class Profile:
     """Follows the ridge from the estimate, starting each fit from the nearest ones already made."""
 
-    def __init__(self, estimate: Estimate, workspace: Workspace, label: str) -> None:
+    def __init__(self, fitted: Fitted, label: str) -> None:
+        fitted.need_likelihood("A profile likelihood")
+        if fitted.verdict == "unbounded":
+            raise ValueError(
+                "the likelihood is unbounded, so it has no profile; fit a simpler model"
+            )
+        estimate, workspace = fitted.estimate, fitted.workspace
         self.estimate, self.data, self.label = estimate, workspace.data, label
         self.place = estimate.plan.labels.index(label)
         self.link = estimate.plan.links[self.place]
@@ -52,7 +58,7 @@ class Profile:
 
     def limit(self, side: int, allowed: float) -> float:
         """The link value on one side at which the drop reaches ``allowed``; infinite if open."""
-        family = self.estimate.plan.spec.variant.family
+        family = self.estimate.plan.structure.variant.family
         may_rest = self._is_parameter and family[self.label].may_be_zero
         if side < 0 and may_rest and self.drop(-np.inf) < allowed:
             return -np.inf
@@ -112,7 +118,7 @@ class Profile:
             return self.centre + side * _COEFFICIENT_REACH * max(
                 1 / plan.sizes[self.place], np.nan_to_num(self.estimate.link_errors[self.place])
             )
-        parameter = plan.spec.variant.family[self.label]
+        parameter = plan.structure.variant.family[self.label]
         if parameter.role == "power" and side < 0:
             return -_REACH["exponent"]
         if parameter.role == "real" and parameter.has_unit:
@@ -147,11 +153,22 @@ class Profile:
         return np.array([*starts, plan.point(reports[0]), plan.point(ahead)])
 
 
-def profile_limits(
-    estimate: Estimate, workspace: Workspace, label: str, critical: float
-) -> list[float]:
-    """The interval on the natural scale. An open end is the end of the parameter's range."""
-    profile = Profile(estimate, workspace, label)
-    return [
-        float(profile.link.to_natural(profile.limit(side, critical**2 / 2))) for side in (-1, 1)
-    ]
+def profile_limits(fitted: Fitted, labels: list[str], critical: float) -> Array:
+    """Each interval on the natural scale. An open end is the end of the parameter's range."""
+    profiles = (Profile(fitted, label) for label in labels)
+    return np.array(
+        [
+            [one.link.to_natural(one.limit(side, critical**2 / 2)) for side in (-1, 1)]
+            for one in profiles
+        ]
+    )
+
+
+def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:
+    """The highest log-likelihood with one reported value held at each of these."""
+    profile = Profile(fitted, fitted.plan.labels[fitted.plan.place(name)])
+    with np.errstate(all="ignore"):
+        linked = profile.link.to_link(values)
+        outward = np.argsort(np.abs(linked - max(profile.centre, -1e3)))
+        drops = {k: profile.drop(float(linked[k])) for k in outward}
+    return [fitted.llf - drops[k] for k in range(len(values))]

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.integrals import log_mass
-from smlife.estimation.spec import CURE
+from smlife.estimation.model.structure import CURE
 from smlife.families.mixture import log_weights_of
+from smlife.inference.fitted import Fitted
+from smlife.inference.row_laws import RowLaws
 from smlife.inference.simulate import observation_window
 from smlife.numerics import Array
 from smlife.numerics.special import log1mexp
@@ -108,3 +111,34 @@ def membership(curve: FamilyCurve, data: Observations) -> Array:
             cured = odds if parts[0] is not curve else -np.logaddexp(0, -odds)
             terms.append(np.where(high == np.inf, cured, -np.inf))
         return special.softmax(np.column_stack(terms), axis=1)
+
+
+def fitted_curve(fitted: Fitted) -> FamilyCurve:
+    """The law of each fitted row."""
+    data, theta = fitted.sample.observations, fitted.estimate.end.theta
+    return RowLaws(fitted.plan, theta, data.designs, data.offsets, len(data)).curve
+
+
+def fitted_unit_exponential(fitted: Fitted) -> Observations:
+    return unit_exponential(fitted_curve(fitted), fitted.sample.observations)
+
+
+def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:
+    values = Residuals(fitted_unit_exponential(fitted)).of_kind(kind, seed)
+    return pd.Series(values, fitted.sample.labels, name=kind)
+
+
+def posterior(fitted: Fitted) -> pd.DataFrame:
+    structure, sample = fitted.plan.structure, fitted.sample
+    count = len(structure.baseline.family.parts)
+    if not (count or structure.cure):
+        raise ValueError("posterior() needs a mixture or a cure fraction")
+    if count and structure.effect != "aft":
+        raise ValueError(
+            f"with effect={structure.effect!r} a row's law is no longer a mixture of the components"
+        )
+    names = [f"component_{k + 1}" for k in range(count)] or ["susceptible"]
+    columns = names + ["cured"] * (CURE in structure.variant.family.names)
+    return pd.DataFrame(
+        membership(fitted_curve(fitted), sample.observations), sample.labels, columns
+    )

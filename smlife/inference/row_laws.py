@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from smlife.distributions.curves import FamilyCurve
-from smlife.estimation.plan import Plan, reduce_designs
+from smlife.estimation.model.plan import Plan, reduce_designs
 from smlife.numerics import Array
 
 
@@ -36,9 +36,9 @@ class RowLaws:
     @cached_property
     def curve(self) -> FamilyCurve:
         """On the scale of the user's time."""
-        variant = self.plan.spec.steady
+        variant = self.plan.structure.steady
         with np.errstate(all="ignore"):
-            outputs = self.plan.coordinates.terms.row_links(self._inputs)
+            outputs = self.plan.coordinates.mapping.row_links(self._inputs)
         links = {
             name: np.reshape(output, () if np.size(output) == 1 else -1)
             + (self.plan.scaling.centre if name in variant.family.scales else 0.0)
@@ -50,7 +50,7 @@ class RowLaws:
         """From rows by columns by links to rows by columns by the fit's coordinates."""
         coordinates = self.plan.coordinates
         with np.errstate(all="ignore"):
-            slopes = coordinates.terms.row_link_slopes.with_exact_zeros(self._inputs)
+            slopes = coordinates.mapping.row_link_slopes.with_exact_zeros(self._inputs)
             width = len(slopes) // gradient.shape[-1]
             total = np.zeros((width, self.count, gradient.shape[1]))
             for k, slope in enumerate(slopes):

@@ -1,19 +1,29 @@
 """Rao's score test, which needs only the smaller fit."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from smlife.estimation.plan import Plan
-from smlife.estimation.reported import ReportedLikelihood
+from smlife.estimation.likelihood.reported import ReportedLikelihood
+from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
+from smlife.inference.fitted import Fitted
 from smlife.inference.likelihood_ratio import NullLaw
 from smlife.inference.wald import joint_statistic
 from smlife.numerics import Array
+from smlife.sample.interfaces import extra_columns
+from smlife.sample.observations import MAIN
 from smlife.sample.sample import Sample
+
+
+class ScoreTest(NamedTuple):
+    statistic: Any
+    pvalue: Any
+    df: int
 
 
 class Scores(NamedTuple):
@@ -34,7 +44,57 @@ class Scores(NamedTuple):
         return value, NullLaw(df, ("a parameter",) * int(self.at_zero.sum())).pvalue(value), df
 
 
-def standard_scores(
+def score_test(fitted: Fitted, exog_extra: Any, hypothesis: str) -> ScoreTest:
+    if hypothesis not in ("joint", "separate"):
+        raise ValueError(f"hypothesis must be 'joint' or 'separate', not {hypothesis!r}")
+    if fitted.verdict != "regular":
+        raise ValueError(f"a score test needs a regular fit, and this one is {fitted.verdict!r}")
+    extra = {} if exog_extra is None else extra_columns(fitted.sample, exog_extra)
+    tested = list(extra or fitted.plan.request.fixed)
+    if not tested:
+        raise ValueError("nothing to test: pass exog_extra, or fit with the null values in fixed=")
+    if hypothesis == "separate":
+        each = [_scores(fitted, [name], extra) for name in tested]
+        steps = np.concatenate([scores.steps for scores in each])
+        return ScoreTest(steps, np.array([scores.test()[1] for scores in each]), 1)
+    return ScoreTest(*_scores(fitted, tested, extra).test())
+
+
+def _scores(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> Scores:
+    workspace, plan = fitted.workspace, fitted.plan
+    links = dict(zip(plan.labels, fitted.estimate.linked, strict=True))
+    request = plan.with_fixed({})
+    if extra:
+        data = workspace.data
+        columns = [
+            data.designs.get(MAIN, np.empty((len(data), 0))),
+            *(extra[k] for k in tested),
+        ]
+        # The main design comes first, as it does in every model.
+        designs = {MAIN: columns[0]} | dict(data.designs) | {MAIN: np.column_stack(columns)}
+        names = (
+            {MAIN: ()} | dict(request.columns) | {MAIN: (*request.columns.get(MAIN, ()), *tested)}
+        )
+        workspace, request = (
+            Workspace(replace(data, designs=designs)),
+            replace(request, columns=names),
+        )
+    else:
+        request = replace(
+            request, fixed={k: v for k, v in request.fixed.items() if k not in tested}
+        )
+    larger = workspace.plan(request)
+    if set(larger.labels) != {*links, *tested}:
+        raise ValueError(
+            f"freeing {', '.join(tested)} changes what the other parameters mean; "
+            "use compare_lr_test instead"
+        )
+    for label, link in zip(larger.labels, larger.links, strict=True):
+        links.setdefault(label, float(link.to_link(plan.request.fixed.get(label, 0.0))))
+    return _standard_scores(larger, workspace, links, tested, fitted.kind, fitted.sample)
+
+
+def _standard_scores(
     plan: Plan,
     workspace: Workspace,
     links: Mapping[str, float],
@@ -44,7 +104,9 @@ def standard_scores(
 ) -> Scores:
     """From the observed information. Away from a maximum that may not be positive definite, and
     the outer product of the scores then takes its place."""
-    likelihood = ReportedLikelihood(plan, workspace, np.array([links[k] for k in plan.labels]))
+    likelihood = ReportedLikelihood(
+        plan, workspace.rows(plan), np.array([links[k] for k in plan.labels])
+    )
     is_tested = np.isin(plan.labels, list(tested))
     used = is_tested | ~likelihood.at_zero
     gradient, hessian = likelihood.derivatives()

@@ -13,7 +13,7 @@ import numpy as np
 
 from smlife.distributions.curves import Curve, log_cumhaz_of
 from smlife.distributions.integrals import log_mass
-from smlife.estimation.plan import Plan
+from smlife.estimation.model.plan import Plan
 from smlife.inference.nonparametric import survival_steps
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from smlife.estimation.plan import Plan
-from smlife.estimation.spec import CURE
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import CURE
 from smlife.estimation.workspace import Workspace
 from smlife.families.nesting import submodels
 from smlife.sample.basis import Basis
@@ -68,11 +68,11 @@ def droppable_terms(
 
 def submodel_plans(plan: Plan, workspace: Workspace) -> Iterator[tuple[Plan, Workspace]]:
     """Each named sub-model with the same options, and the covariates of the parameters it keeps."""
-    request, spec = plan.request, plan.spec
+    request, structure = plan.request, plan.structure
     own = {
         k: v
         for k, v in plan.fixed.items()
-        if k in request.variant.free and k in spec.baseline.fixed
+        if k in request.variant.free and k in structure.baseline.fixed
     }
     for inner, nesting in submodels(request.variant.fix(**own)):
         keys = {MAIN: MAIN, CURE: CURE} | {

@@ -1,13 +1,17 @@
 """Wald tests that leave parameters without a standard error out of the arithmetic."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 
-from smlife.inference.estimate import Estimate
+from smlife.inference.fitted import Estimate, Fitted
+from smlife.inference.smaller import terms
 from smlife.numerics import Array
+from smlife.sample.observations import MAIN
 
 
 def constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
@@ -56,3 +60,68 @@ def joint_statistic(scores: Array, correlation: Array) -> tuple[float, int]:
         return np.nan, len(scores)
     inverse = np.linalg.pinv(correlation, rcond=1e-13, hermitian=True)
     return float(scores @ inverse @ scores), round(float(np.trace(inverse @ correlation)))
+
+
+def standardised(
+    estimate: Estimate, hypotheses: Any, cov_p: Any
+) -> tuple[Array, Array, Array, Array]:
+    """The contrasts' values, errors, distances from the null in errors, and correlations."""
+    matrix, null = constraints(hypotheses, estimate.plan.labels)
+    covariance = None if cov_p is None else np.asarray(cov_p, dtype=float)
+    effect, errors, correlation = contrasts(estimate, matrix, covariance)
+    with np.errstate(all="ignore"):
+        return effect, errors, (effect - null) / errors, correlation
+
+
+def term_constraints(
+    fitted: Fitted, skip_single: bool, combine_terms: Iterable[str] | None
+) -> list[tuple[str, Array]]:
+    """For each term, the matrix that picks its coefficients."""
+    plan, identity = fitted.plan, np.eye(len(fitted.plan.labels))
+    blocks = {
+        name: identity[[plan.labels.index(plan.splits[key].labels[k]) for k in columns]]
+        for name, key, _, columns in terms(plan, fitted.description.designs)
+    }
+    tests = [(name, block) for name, block in blocks.items() if len(block) > skip_single]
+    for part in combine_terms or ():
+        tests.append((part, np.vstack([block for name, block in blocks.items() if part in name])))
+    return tests
+
+
+def pairwise_contrasts(
+    fitted: Fitted, term_name: str, factor_labels: Sequence[str] | None
+) -> tuple[list[str], Array, Array]:
+    """The name and contrast of each pair of a term's levels, and the coding of the levels."""
+    design = fitted.description.designs.get(MAIN)
+    if design is None or term_name not in design.levels or term_name not in design.terms:
+        raise ValueError(f"{term_name!r} is not a categorical main effect of the formula")
+    levels, labels = list(factor_labels or design.levels[term_name]), fitted.plan.labels
+    coding = np.zeros((len(levels), len(labels)))
+    for k in design.terms[term_name][1]:
+        label = fitted.plan.splits[MAIN].labels[k]
+        if label in labels:
+            coding[:, labels.index(label)] = design.columns[k][0][1]
+        elif fitted.plan.fixed.get(label):
+            raise ValueError(f"{label} is fixed, so it cannot be compared")
+    pairs = list(combinations(range(len(levels)), 2))
+    differences = np.array([coding[j] - coding[i] for i, j in pairs])
+    names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
+    return names, differences, coding
+
+
+def selected_covariance(
+    estimate: Estimate, matrix: Array, r_matrix: Any, column: Any, other: Any
+) -> Any:
+    """All of a covariance matrix, some of its columns, or that of ``r_matrix @ params``."""
+    labels = estimate.plan.labels
+    if (column is not None and r_matrix is not None) or (other is not None and r_matrix is None):
+        raise ValueError("give either column, or r_matrix with or without other")
+    if r_matrix is not None:
+        left = np.atleast_2d(np.asarray(r_matrix, dtype=float))
+        right = left if other is None else np.atleast_2d(np.asarray(other, dtype=float))
+        return pd.DataFrame(transformed(matrix, left, right))
+    frame = pd.DataFrame(matrix, labels, labels)
+    if column is None:
+        return frame
+    places = [estimate.plan.place(item) for item in ([column] if np.ndim(column) == 0 else column)]
+    return frame.iloc[places, places] if np.ndim(column) else matrix[places[0], places[0]]

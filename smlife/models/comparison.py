@@ -6,19 +6,20 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from smlife.estimation.choice import Fit
-from smlife.estimation.search import Search
-from smlife.estimation.spec import Spec
+from smlife.estimation.fitting import effort_of
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import Structure
+from smlife.estimation.search.outcome import Outcome
+from smlife.estimation.search.search import Search
 from smlife.estimation.workspace import Workspace
 from smlife.inference import diagnosis
 from smlife.inference.covariance import CovarianceKind
+from smlife.inference.fitted import CRITERIA, Fitted
 from smlife.inference.parallel import run_all, worker_count
-from smlife.models.base import LifetimeModel, caller_namespace
+from smlife.models import arguments
 from smlife.models.derived import variant_of
-from smlife.models.fitting import effort_of
+from smlife.models.model import LifetimeModel
 from smlife.models.named import BY_NAME
-from smlife.models.options import Options
-from smlife.models.results_prediction import CRITERIA
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.columns import suggestion
 from smlife.sample.interfaces import array_sample, formula_sample
@@ -92,13 +93,14 @@ def compare(
     """
     if sort_by not in CRITERIA:
         raise ValueError(f"sort_by must be one of {', '.join(CRITERIA)}, not {sort_by!r}")
-    parsed, effort, classes = Options.of("compare", options), effort_of(search), _classes(families)
-    if parsed.per_row["sampling_weights"] is not None:
+    keywords = arguments.checked("compare", options)
+    effort, classes = effort_of(search), _classes(families)
+    if keywords["sampling_weights"] is not None:
         raise ValueError("compare ranks by likelihood, which sampling_weights do not give")
     formula = endog_or_formula if isinstance(endog_or_formula, str) else None
-    inputs = parsed.per_row, parsed.designs, parsed.missing
+    inputs = arguments.for_sample(keywords)
     if formula is not None and exog is None:
-        sample = formula_sample(formula, data, subset, caller_namespace(0), *inputs)
+        sample = formula_sample(formula, data, subset, arguments.caller_namespace(0), *inputs)
     elif formula is None and data is None and subset is None:
         sample = array_sample(endog_or_formula, exog, *inputs)
     else:
@@ -107,30 +109,34 @@ def compare(
             "pass the families as families="
         )
     workspace = Workspace(sample.observations)
-    models: dict[str, LifetimeModel] = {}
+    plans: dict[str, Plan] = {}
     errors: dict[str, Exception] = {}
     for name, cls in classes.items():
         try:
-            models[name] = cls._on(sample, workspace, parsed, formula)
+            plans[name] = workspace.plan(
+                arguments.request_of(cls.variant, keywords, sample.description)
+            )
         except ValueError as error:
             errors[name] = error
-    if not models:
+    if not plans:
         raise next(iter(errors.values()))
     results = {}
-    for name, fit in _fit_all(models, workspace, effort, n_jobs).items():
+    for name, fit in _fit_all(plans, workspace, effort, n_jobs).items():
         if isinstance(fit, Exception):
             errors[name] = fit
         else:
             settings = {"optimizer": "newton", "search": search}
+            plan, both = plans[name], (sample, workspace)
+            record = Fitted.of(plan, fit, both, CovarianceKind("nonrobust"), settings)
             results[name] = LifetimeResults(
-                models[name], fit, CovarianceKind("nonrobust"), settings
+                classes[name].from_plan(plan, sample.description, both), record
             )
     return _ranked(results, errors, sort_by)
 
 
 def _classes(families: Any) -> dict[str, type[LifetimeModel]]:
     if families is None:
-        return {name: cls for name, cls in BY_NAME.items() if not cls._variant.family.parts}
+        return {name: cls for name, cls in BY_NAME.items() if not cls.variant.family.parts}
     classes: dict[str, type[LifetimeModel]] = {}
     for item in [families] if isinstance(families, str | type) else families:
         if isinstance(item, str) and item not in BY_NAME:
@@ -145,19 +151,19 @@ def _classes(families: Any) -> dict[str, type[LifetimeModel]]:
 
 
 def _fit_all(
-    models: dict[str, LifetimeModel], workspace: Workspace, effort: float, n_jobs: int | None
-) -> dict[str, Fit | Exception]:
+    plans: dict[str, Plan], workspace: Workspace, effort: float, n_jobs: int | None
+) -> dict[str, Outcome | Exception]:
     """One process shares every fit. Workers each take a paper's family with its sub-models."""
     alone = worker_count(n_jobs) == 1
     batches: dict[Any, list[str]] = {}
-    for name, model in models.items():
+    for name, plan in plans.items():
         batches.setdefault(
-            name if alone else (model._variant.family, id(workspace.rows(model._plan))), []
+            name if alone else (plan.request.variant.family, id(workspace.rows(plan))), []
         ).append(name)
     tasks = [
         (
-            workspace.search(models[names[0]]._plan, effort),
-            [models[name]._plan.spec for name in names],
+            workspace.search(plans[names[0]], effort),
+            [plans[name].structure for name in names],
         )
         for names in batches.values()
     ]
@@ -167,15 +173,15 @@ def _fit_all(
         for names, batch in zip(batches.values(), done, strict=True)
         for name, fit in zip(names, batch, strict=True)
     }
-    return {name: fits[name] for name in models}
+    return {name: fits[name] for name in plans}
 
 
-def _fit_batch(task: tuple[Search, list[Spec]]) -> list[Fit | Exception]:
-    search, specs = task
-    fits: list[Fit | Exception] = []
-    for spec in specs:
+def _fit_batch(task: tuple[Search, list[Structure]]) -> list[Outcome | Exception]:
+    search, structures = task
+    fits: list[Outcome | Exception] = []
+    for structure in structures:
         try:
-            fits.append(search.fit(spec))
+            fits.append(search.fit(structure))
         except _FIT_ERRORS as error:
             fits.append(error)
     return fits
@@ -188,7 +194,7 @@ def _ranked(
         name: {"verdict": "failed", "reason": str(error)} for name, error in errors.items()
     }
     for name, fit in results.items():
-        reason = diagnosis.verdict_message(fit._estimate) or ""
+        reason = diagnosis.verdict_message(fit.record.estimate) or ""
         rows[name] = {
             "n_params": fit.df_modelwc,
             "llf": fit.llf,

@@ -9,7 +9,7 @@ from smlife.families.custom import trace_family
 from smlife.families.family import Variant
 from smlife.families.generators import generate
 from smlife.families.mixture import mix
-from smlife.models.base import LifetimeModel
+from smlife.models.model import LifetimeModel
 
 Model = type[LifetimeModel]
 
@@ -110,14 +110,14 @@ def _class_of(variant: Variant) -> Model:
 @cache
 def derived_class(name: str, variant: Variant) -> Model:
     doc = f"The {name} lifetime model, with parameters {', '.join(variant.free)}."
-    members = {"_variant": variant, "__doc__": doc, "__module__": "smlife"}
+    members = {"variant": variant, "__doc__": doc, "__module__": "smlife"}
     return _Derived(name, (LifetimeModel,), members)  # type: ignore[return-value]
 
 
 def _reduce_class(cls: Any) -> Any:
-    if "_variant" not in vars(cls):
+    if "variant" not in vars(cls):
         return cls.__qualname__
-    return derived_class, (cls.__name__, cls._variant)
+    return derived_class, (cls.__name__, cls.variant)
 
 
 copyreg.pickle(_Derived, _reduce_class)
@@ -125,7 +125,7 @@ copyreg.pickle(_Derived, _reduce_class)
 
 def variant_of(model: Any) -> Variant:
     if not (
-        isinstance(model, type) and issubclass(model, LifetimeModel) and hasattr(model, "_variant")
+        isinstance(model, type) and issubclass(model, LifetimeModel) and hasattr(model, "variant")
     ):
         raise TypeError(f"expected a model class such as smlife.Weibull, not {model!r}")
-    return model._variant
+    return model.variant

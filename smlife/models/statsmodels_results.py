@@ -1,25 +1,38 @@
-"""The one results class.
+"""The one results class. It labels what ``inference`` works out from the record of the fit.
 
 The module's name matters: marginaleffects looks for "statsmodels" in the name of a result's type.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Self
+from __future__ import annotations
 
-from statsmodels.base.wrapper import ResultsWrapper
+import copy
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
 
-from smlife.models import storage
-from smlife.models.results_intervals import IntervalResults
-from smlife.models.results_lr import LikelihoodRatioResults
-from smlife.models.results_prediction import PredictionResults
-from smlife.models.results_wald import WaldResults
-from smlife.models.summary import LifetimeSummary, LifetimeSummary2, Report
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
+
+from smlife.distributions.frozen import Distribution
+from smlife.inference import diagnosis, intervals, lr_tests, queries, residuals, score, wald
+from smlife.inference.bootstrap import Bootstrap, case_bootstrap
+from smlife.inference.fitted import Fitted
+from smlife.inference.lr_tests import LRTest
+from smlife.inference.monte_carlo import goodness_of_fit
+from smlife.inference.parallel import one_seed
+from smlife.inference.prediction import Prediction
+from smlife.inference.profile import profile_heights
+from smlife.inference.score import ScoreTest
+from smlife.models import compat, storage
+from smlife.models.report.content import report_of
+from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
 
 
-class LifetimeResults(
-    IntervalResults, WaldResults, LikelihoodRatioResults, PredictionResults, ResultsWrapper
-):
+class LifetimeResults(compat.Results):
     """The results of fitting any smlife model.
 
     Attributes
@@ -40,13 +53,74 @@ class LifetimeResults(
         The values held, by the user or because no data could estimate them.
     """
 
-    # Table packages accept only a ResultsWrapper. All is labelled already, so none is needed.
-    __getattribute__ = object.__getattribute__
-    __dir__ = object.__dir__
+    def __init__(self, model: GenericLikelihoodModel, record: Fitted) -> None:
+        self.model, self.record = model, record
+        self.verdict, self.llf = record.verdict, record.llf
+        self.converged = self.verdict == "regular"
+        self.nobs, self.nevents = record.description.nobs, record.description.nevents
+        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.k_constant, self.fixed = model.k_constant, record.plan.fixed
+        self.cov_type = record.kind.name
+        self.cov_kwds = {"description": f"Covariance type: {self.cov_type}"}
+        self.mle_settings = dict(record.settings)
+        self.mle_retvals = {"converged": self.converged, "verdict": self.verdict}
+        self._cache: dict[str, Any] = {}
+
+    def __repr__(self) -> str:
+        return f"<{self.record.name} results: {self.verdict}, llf={self.llf:.3f}, nobs={self.nobs}>"
 
     @property
-    def _results(self) -> Self:
-        return self
+    def endog(self) -> Array | None:
+        return None if self.record.data is None else self.record.sample.observations.lower
+
+    @property
+    def exog(self) -> Array | None:
+        return (
+            None if self.record.data is None else self.record.sample.observations.designs.get(MAIN)
+        )
+
+    # Estimates
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, then the parameters on their natural scale."""
+        return self._labelled(self.record.estimate.natural)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors: NaN for a value at 0, or one that the data do not determine."""
+        return self._labelled(self.record.estimate.errors)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """z statistics against 0: NaN for a parameter whose range ends at 0."""
+        return self._labelled(self.record.estimate.scores)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of ``tvalues``."""
+        return self._labelled(self.record.estimate.pvalues)
+
+    @property
+    def normalized_cov_params(self) -> Array:
+        return self.record.estimate.natural_covariance
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """The covariance of ``params``, of some of them, or of ``r_matrix @ params``."""
+        matrix = np.asarray(self.normalized_cov_params if cov_p is None else cov_p) * (scale or 1.0)
+        return wald.selected_covariance(self.record.estimate, matrix, r_matrix, column, other)
+
+    @cached_property
+    def maxima(self) -> pd.DataFrame:
+        """The search's distinct end points, highest first: ``llf``, ``verdict``, parameters."""
+        return diagnosis.maxima(self.record)
 
     def summary(
         self,
@@ -56,7 +130,7 @@ class LifetimeResults(
         alpha: float = 0.05,
     ) -> LifetimeSummary:
         """The fit as statsmodels tables, with notes on anything that a reader should know."""
-        return LifetimeSummary(Report(self, yname, xname, title, alpha))
+        return LifetimeSummary(report_of(self.record, yname, xname, title, alpha))
 
     def summary2(
         self,
@@ -67,46 +141,364 @@ class LifetimeResults(
         float_format: str = "%.4g",
     ) -> LifetimeSummary2:
         """The summary with DataFrames as its ``tables``."""
-        return LifetimeSummary2(Report(self, yname, xname, title, alpha), float_format)
+        return LifetimeSummary2(report_of(self.record, yname, xname, title, alpha), float_format)
+
+    # The likelihood
+
+    @property
+    def df_modelwc(self) -> int:
+        return len(self.record.plan.labels)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Criteria count free parameters; sampling weights make them NaN."""
+        return self.record.criteria["aic"]
+
+    @property
+    def aicc(self) -> float:
+        """Akaike's criterion corrected for small samples."""
+        return self.record.criteria["aicc"]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return self.record.criteria["bic"]
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion."""
+        return self.record.criteria["hqic"]
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of the same family without covariates, fitted when first asked for."""
+        return self.record.llnull
+
+    @property
+    def llr(self) -> float:
+        """The likelihood ratio statistic against the model without covariates."""
+        return self.record.llr
+
+    @property
+    def llr_pvalue(self) -> float:
+        """The p-value of ``llr``; NaN without covariates."""
+        return self.record.llr_pvalue
+
+    # Intervals
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: str = "link",
+        cols: Sequence[str | int] | None = None,
+        **bootstrap: Any,
+    ) -> pd.DataFrame:
+        """Intervals at level 1 - alpha, with the limits in columns 0 and 1.
+
+        Parameters
+        ----------
+        method : {"link", "wald", "profile", "bootstrap"}
+            ``"link"`` is Wald's interval on the log or logit scale, and ``"wald"`` the symmetric
+            one. ``"profile"`` inverts the likelihood ratio test, and reports an open end as the end
+            of the parameter's range. ``"bootstrap"`` takes percentiles.
+        cols : sequence, optional
+            The labels or positions wanted; by default all.
+        **bootstrap
+            The arguments of ``bootstrap``.
+        """
+        return intervals.parameter_limits(self.record, alpha, method, cols, bootstrap)
+
+    def profile(self, name: str, values: Any) -> pd.Series:
+        """The highest log-likelihood with one parameter or coefficient held at each value."""
+        values = np.atleast_1d(np.asarray(values, dtype=float))
+        heights = profile_heights(self.record, name, values)
+        return pd.Series(heights, pd.Index(values, name=name), name="llf")
+
+    def bootstrap(
+        self,
+        nrep: int = 200,
+        *,
+        seed: Any = 0,
+        n_jobs: int | None = None,
+        search: bool = False,
+        **aliases: Any,
+    ) -> Bootstrap:
+        """Refit to rows drawn with replacement, or to whole clusters if the fit has them.
+
+        Parameters
+        ----------
+        seed : int or Generator
+            Also accepted as ``rng`` or ``random_state``. The numbers do not depend on ``n_jobs``.
+        n_jobs : int, optional
+            The number of joblib workers.
+        search : bool
+            Search globally in every replicate. By default a replicate climbs from this fit, and
+            searches only if that finds no regular maximum.
+        """
+        return case_bootstrap(self.record, nrep, seed=seed, n_jobs=n_jobs, search=search, **aliases)
+
+    def time_ratios(
+        self, alpha: float = 0.05, method: str = "link", **bootstrap: Any
+    ) -> pd.DataFrame:
+        """exp(coefficient) with its interval: the factor by which a covariate stretches life."""
+        return intervals.ratios(self.record, "aft", alpha, method, bootstrap)
+
+    def hazard_ratios(
+        self, alpha: float = 0.05, method: str = "link", **bootstrap: Any
+    ) -> pd.DataFrame:
+        """As ``time_ratios``, for a fit with ``effect="ph"``."""
+        return intervals.ratios(self.record, "ph", alpha, method, bootstrap)
+
+    def odds_ratios(
+        self, alpha: float = 0.05, method: str = "link", **bootstrap: Any
+    ) -> pd.DataFrame:
+        """As ``time_ratios``, for a fit with ``effect="po"``."""
+        return intervals.ratios(self.record, "po", alpha, method, bootstrap)
+
+    # Tests
+
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Test linear combinations of ``params`` one at a time, as in statsmodels."""
+        return compat.t_results(
+            wald.standardised(self.record.estimate, r_matrix, cov_p), use_t, self.df_resid
+        )
+
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, *, use_f: bool | None = None, scalar: bool = True
+    ) -> ContrastResults:
+        """Test linear combinations of ``params`` jointly, as in statsmodels."""
+        value, df = wald.joint_statistic(
+            *wald.standardised(self.record.estimate, r_matrix, cov_p)[2:]
+        )
+        return compat.joint_results(
+            value if scalar else np.array([[value]]), df, use_f, self.df_resid
+        )
+
+    def f_test(self, r_matrix: Any, cov_p: Any = None) -> ContrastResults:
+        """``wald_test`` with an F statistic."""
+        return self.wald_test(r_matrix, cov_p, use_f=True)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Iterable[tuple[str, Any]] | None = None,
+        combine_terms: Iterable[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """A joint Wald test for each term of the formulas, as in statsmodels."""
+        tests = wald.term_constraints(self.record, skip_single, combine_terms)
+        tests += extra_constraints or ()
+        return compat.term_results([(name, self.wald_test(matrix)) for name, matrix in tests])
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Compare every pair of a categorical term's levels, adjusted for multiplicity."""
+        pairs = wald.pairwise_contrasts(self.record, term_name, factor_labels)
+        return compat.pairwise_results(self, term_name, *pairs, method, alpha)
+
+    def score_test(self, exog_extra: Any = None, *, hypothesis: str = "joint") -> ScoreTest:
+        """Rao's test of added covariates or, without any, of the values given in ``fixed``.
+
+        It uses this fit's kind of covariance, and needs no fit of the larger model. A
+        parameter held at 0 is tested one-sidedly.
+
+        Parameters
+        ----------
+        exog_extra : array_like, optional
+            Columns to add to the design.
+        hypothesis : {"joint", "separate"}
+            One chi-squared statistic, or a z statistic for adding each on its own.
+        """
+        return score.score_test(self.record, exog_extra, hypothesis)
+
+    def compare_lr_test(
+        self,
+        restricted: LifetimeResults,
+        method: str = "auto",
+        *,
+        assume_nested: bool = False,
+        nrep: int = 199,
+        seed: Any = 0,
+        n_jobs: int | None = None,
+        **aliases: Any,
+    ) -> LRTest:
+        """Test a smaller fit of the same rows against this one.
+
+        Nesting is checked across families, fixed values and designs.
+
+        Parameters
+        ----------
+        method : {"auto", "chi2", "bootstrap"}
+            ``"auto"`` uses the chi-squared law, or its mixture when the null puts a parameter at 0,
+            and warns where neither holds. ``"chi2"`` never uses the mixture. ``"bootstrap"``
+            simulates ``nrep`` samples from the smaller fit, censored as the data are.
+        assume_nested : bool
+            Test models whose nesting smlife cannot establish, taking the null to be interior.
+
+        Returns
+        -------
+        (statistic, pvalue, df_diff)
+        """
+        if not isinstance(restricted, LifetimeResults):
+            raise TypeError("restricted must be the results of another smlife fit")
+        seed = one_seed(seed, aliases)
+        return lr_tests.lr_test(
+            self.record, restricted.record, method, assume_nested, nrep, seed, n_jobs
+        )
+
+    def submodel_tests(self) -> pd.DataFrame:
+        """The likelihood ratio test against each named sub-model, indexed by its class name.
+
+        The column ``law`` says what the p-value is from. Where it says "nominal", confirm the
+        result with ``compare_lr_test(..., method="bootstrap")``.
+        """
+        return lr_tests.submodel_tests(self.record)
+
+    def drop1(self) -> pd.DataFrame:
+        """The likelihood ratio test of each term that no interaction contains."""
+        return lr_tests.drop1(self.record)
+
+    # Prediction
+
+    def predict(
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        times: Any = None,
+        q: Any = None,
+        given: Any = None,
+        *,
+        offset: Any = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict for each row, keeping its index. A row with a missing covariate gives NaN.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array, optional
+            New rows; by default those fitted.
+        which : str
+            "linear", "mean", "median", "quantile" (with ``q``), or one of "survival", "cdf",
+            "pdf", "hazard", "cumhaz" and "rmst" (with ``times``).
+        times, q : float or array_like
+            A sequence gives a DataFrame with a column for each; a scalar gives a Series.
+        given : float, array_like or str, optional
+            Condition on having survived this long. Times still count from the origin.
+        offset : array_like, optional
+            For new rows, unless the model's offset is a column of ``exog``.
+        """
+        asked = queries.ask(self.record, exog, which, times, q, given, offset)
+        return asked.values(self.record.plan, self.record.estimate.end.theta)
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        times: Any = None,
+        q: Any = None,
+        given: Any = None,
+        *,
+        offset: Any = None,
+        average: bool = False,
+        agg_weights: Any = None,
+    ) -> Prediction:
+        """As ``predict``, with standard errors and intervals by the delta method.
+
+        With ``average=True`` the quantity is that of the rows' mean survival curve, weighted by
+        ``agg_weights`` or, for the fitted rows, by their own weights.
+        """
+        asked = queries.ask(self.record, exog, which, times, q, given, offset)
+        return asked.prediction(self.record.estimate, average, agg_weights)
+
+    def get_distribution(self, exog: Any = None, *, offset: Any = None) -> Distribution:
+        """The fitted distribution, with parameters for each row if there are covariates."""
+        return queries.distribution(self.record, exog, offset)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The linear predictor of each row."""
+        return self.predict(which="linear")
+
+    def posterior(self) -> pd.DataFrame:
+        """Each row's probability of belonging to each mixture component, and of being cured."""
+        return residuals.posterior(self.record)
+
+    # Checking the fit
+
+    def residuals(self, kind: str = "cox_snell", seed: Any = 0) -> pd.Series:
+        """ "cox_snell", "martingale", "deviance" or "quantile" residuals.
+
+        A censored row's quantile residual is drawn at random, with ``seed``, from its range.
+        """
+        return residuals.residuals(self.record, kind, seed)
+
+    @property
+    def resid_cox_snell(self) -> pd.Series:
+        return self.residuals("cox_snell")
+
+    @property
+    def resid_martingale(self) -> pd.Series:
+        return self.residuals("martingale")
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        return self.residuals("deviance")
+
+    @property
+    def resid_quantile(self) -> pd.Series:
+        return self.residuals("quantile")
+
+    def gof(
+        self, nrep: int = 0, *, seed: Any = 0, n_jobs: int | None = None, **aliases: Any
+    ) -> pd.Series:
+        """Goodness of fit: ``ks``, ``ks_pvalue``, ``w_star``, ``a_star``, ``ss`` and the criteria.
+
+        The Series' name says what the model was compared with. ``ks_pvalue`` ignores that the
+        parameters were estimated, as the papers' does, so it is too large. With ``nrep`` above 0 a
+        parametric bootstrap adds p-values that allow for estimation, as ``ks_bootstrap_pvalue``.
+        """
+        return goodness_of_fit(self.record, nrep, one_seed(seed, aliases), n_jobs)
+
+    # Saving
 
     def remove_data(self) -> None:
         """Drop every row from these results and their model. Summary and prediction still work."""
-        self._llnull = self.llnull
-        self._kind, self._cache = replace(self._kind, clusters=None), {}
-        self.model._restore(self._description, None, self._plan, self.model.formula)
+        if self.record.data is not None:
+            self.record = self.record.without_rows(
+                storage.described_without_rows(self.record.sample)
+            )
+        self._cache = {}
+        self.model.remove_data()
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
-        """Write the results for ``smlife.load``. A file is replaced whole or not at all."""
+        """Write the results for ``smlife.load``. A file is replaced whole or not at all.
+
+        With ``remove_data`` the file gets no row, and these results lose theirs. Other fits of the
+        same model are not affected.
+        """
+        saved = self
         if remove_data:
-            self.remove_data()
-        storage.write(self, fname)
+            saved = LifetimeResults(copy.copy(self.model), self.record)
+            saved.remove_data()
+        storage.write(saved, fname)
+        self.model, self.record = saved.model, saved.record
 
     @classmethod
-    def load(cls, fname: storage.Target) -> "LifetimeResults":
+    def load(cls, fname: storage.Target) -> LifetimeResults:
         """As ``smlife.load``."""
-        return load(fname)
+        results = storage.read(fname)
+        if not isinstance(results, LifetimeResults):
+            raise ValueError(f"{fname} holds a {type(results).__name__}, not smlife results")
+        return results
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {
-            "model": self.model,
-            "fit": self._estimate.fit,
-            "covariance": self._estimate.covariance,
-            "kind": self._kind,
-            "settings": self.mle_settings,
-            "llnull": self._llnull,
-        }
-        return storage.packed(type(self), state)
+        return storage.packed_results(self.model, self.record)
 
-    def __repr__(self) -> str:
-        return f"<{self._name} results: {self.verdict}, llf={self.llf:.3f}, nobs={self.nobs}>"
-
-
-def load(fname: storage.Target) -> LifetimeResults:
-    """Read results written by ``results.save``.
-
-    The file is a pickle and can run code, so open only one that you trust.
-    """
-    results = storage.read(fname)
-    if not isinstance(results, LifetimeResults):
-        raise ValueError(f"{fname} holds a {type(results).__name__}, not smlife results")
-    return results
+    def _labelled(self, values: Array) -> pd.Series:
+        return pd.Series(values, self.record.plan.labels, dtype=float, copy=True)

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from smlife.inference.fitted import Fitted
 from smlife.inference.nonparametric import survival_steps
-from smlife.models.queries import has_covariates
+from smlife.inference.queries import ask
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.sample.observations import Observations
@@ -36,45 +37,46 @@ def finished(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
     return ax.figure
 
 
-def observations(results: LifetimeResults) -> Observations:
+def record_of(results: LifetimeResults) -> Fitted:
     if not isinstance(results, LifetimeResults):
         raise TypeError(f"expected the results of fit(), not {type(results).__name__}")
-    return results.model._data()[0].observations
+    return results.record
 
 
-def time_label(results: LifetimeResults) -> str:
-    name, unit = results._description.endog_name, results._description.time_unit
+def curve_label(fitted: Fitted) -> str:
+    return fitted.name + (", averaged" if fitted.description.has_covariates else "")
+
+
+def time_label(fitted: Fitted) -> str:
+    name, unit = fitted.description.endog_name, fitted.description.time_unit
     return f"{name} ({unit})" if unit else name
 
 
-def time_grid(results: LifetimeResults, times: Any) -> Array:
+def time_grid(fitted: Fitted, times: Any) -> Array:
     """The given times, or a grid over the time for which rows were under observation."""
     if times is not None:
         return np.asarray(times, dtype=float)
-    data = observations(results)
+    data = fitted.sample.observations
     end = np.where(data.failed, data.upper, data.lower).max()
     return (
-        first_entry(results)
-        + (end - first_entry(results)) * np.r_[1e-3, np.linspace(0, 1, 151)[1:]]
+        first_entry(fitted) + (end - first_entry(fitted)) * np.r_[1e-3, np.linspace(0, 1, 151)[1:]]
     )
 
 
-def first_entry(results: LifetimeResults) -> float:
+def first_entry(fitted: Fitted) -> float:
     """A product-limit curve is conditional on survival to this time."""
-    entry = observations(results).entry
+    entry = fitted.sample.observations.entry
     return 0.0 if entry is None else float(entry.min())
 
 
-def population(results: LifetimeResults, which: str, points: Array) -> Any:
+def population(fitted: Fitted, which: str, points: Array) -> Any:
     """The prediction for the fitted rows as a whole, on the same footing as their own curve."""
     asked = {"q" if which == "quantile" else "times": points}
-    query = results._asked(
-        None, which, asked.get("times"), asked.get("q"), first_entry(results), None
-    )
-    count = len(observations(results))
-    size = min(count, _MOST_AVERAGED_ROWS) if has_covariates(results._description) else 1
+    query = ask(fitted, None, which, asked.get("times"), asked.get("q"), first_entry(fitted), None)
+    count = len(fitted.sample.observations)
+    size = min(count, _MOST_AVERAGED_ROWS) if fitted.description.has_covariates else 1
     return query.of_rows(np.linspace(0, count - 1, size).astype(int)).prediction(
-        results._estimate, True, None
+        fitted.estimate, True, None
     )
 
 

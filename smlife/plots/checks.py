@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from smlife.inference.fitted import Fitted
 from smlife.inference.nonparametric import Steps, survival_steps
-from smlife.models.queries import has_covariates
+from smlife.inference.residuals import fitted_unit_exponential
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.plots import canvas, curves
 
@@ -16,23 +17,26 @@ _MOST_POINTS = 400
 
 def pp(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Each event's fitted probability of failure against the observed one."""
-    ax, steps = canvas.axes(ax), _residual_steps(results)
+    fitted = canvas.record_of(results)
+    ax, steps = canvas.axes(ax), _residual_steps(fitted)
     _against_line(ax, steps.midpoints, -np.expm1(-steps.times))
     return canvas.finished(ax, "P-P", "observed probability", "fitted probability")
 
 
 def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Event times against the fitted quantiles; with covariates, those of the averaged curve."""
-    ax, steps = canvas.axes(ax), survival_steps(canvas.observations(results))
+    fitted = canvas.record_of(results)
+    ax, steps = canvas.axes(ax), survival_steps(fitted.sample.observations)
     shown = np.unique(np.linspace(0, len(steps.times) - 1, _MOST_POINTS).astype(int))
-    fitted = canvas.population(results, "quantile", steps.midpoints[shown]).values
-    _against_line(ax, fitted, steps.times[shown])
-    return canvas.finished(ax, "Q-Q", "fitted quantile", f"observed {canvas.time_label(results)}")
+    curve = canvas.population(fitted, "quantile", steps.midpoints[shown]).values
+    _against_line(ax, curve, steps.times[shown])
+    return canvas.finished(ax, "Q-Q", "fitted quantile", f"observed {canvas.time_label(fitted)}")
 
 
 def cox_snell(results: LifetimeResults, *, ax: Any = None) -> Any:
     """The estimated cumulative hazard of the Cox-Snell residuals, which should be the identity."""
-    ax, steps = canvas.axes(ax), _residual_steps(results)
+    fitted = canvas.record_of(results)
+    ax, steps = canvas.axes(ax), _residual_steps(fitted)
     _against_line(ax, steps.times, -np.log1p(-steps.midpoints))
     return canvas.finished(
         ax, "Cox-Snell residuals", "residual", f"cumulative hazard ({steps.method})"
@@ -41,36 +45,36 @@ def cox_snell(results: LifetimeResults, *, ax: Any = None) -> Any:
 
 def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: Any = None) -> Any:
     """The data and the fit on axes where a Weibull is a straight line."""
-    ax, steps = canvas.axes(ax), survival_steps(canvas.observations(results))
+    fitted = canvas.record_of(results)
+    ax, steps = canvas.axes(ax), survival_steps(fitted.sample.observations)
     heights = _on_paper(steps.midpoints)
     ax.plot(steps.times, heights, "o", markersize=4, color=canvas.DATA_COLOUR, label=steps.method)
     grid = np.geomspace(
-        max(steps.times[0] / 1.2, canvas.first_entry(results)), steps.times[-1] * 1.2, 150
+        max(steps.times[0] / 1.2, canvas.first_entry(fitted)), steps.times[-1] * 1.2, 150
     )
-    fitted = canvas.population(results, "cdf", grid)
-    label = results._name + (", averaged" if has_covariates(results._description) else "")
-    [line] = ax.plot(grid, _on_paper(fitted.values), label=label)
+    curve = canvas.population(fitted, "cdf", grid)
+    label = canvas.curve_label(fitted)
+    [line] = ax.plot(grid, _on_paper(curve.values), label=label)
     if alpha is not None:
-        band = _on_paper(fitted.conf_int(alpha).to_numpy().T)
+        band = _on_paper(curve.conf_int(alpha).to_numpy().T)
         ax.fill_between(grid, *band, color=line.get_color(), alpha=0.18, linewidth=0)
     ax.set_yticks(_on_paper(_PERCENTAGES / 100), [f"{value:g}" for value in _PERCENTAGES])
     ax.set(xscale="log", ylim=(heights.min() - 0.5, heights.max() + 0.5))
     ax.grid(which="both", color="0.92")
-    return canvas.finished(
-        ax, "Weibull probability paper", canvas.time_label(results), "failed (%)"
-    )
+    return canvas.finished(ax, "Weibull probability paper", canvas.time_label(fitted), "failed (%)")
 
 
 def profile(
     results: LifetimeResults, name: str, *, values: Any = None, alpha: float = 0.05, ax: Any = None
 ) -> Any:
     """The profile log-likelihood of one parameter, with the level that bounds its interval."""
-    ax, place = canvas.axes(ax), results._place(name)
-    link, centre = results._plan.links[place], results._estimate.linked[place]
+    fitted = canvas.record_of(results)
+    ax, place = canvas.axes(ax), fitted.plan.place(name)
+    link, centre = fitted.plan.links[place], fitted.estimate.linked[place]
     if values is None:
         ends = link.to_link(results.conf_int(alpha / 5, "profile", [name]).to_numpy()[0])
         known = np.array([value for value in (*ends, centre) if np.isfinite(value)] or [0.0])
-        reach = max(np.ptp(known), 4 / results._plan.sizes[place])
+        reach = max(np.ptp(known), 4 / fitted.plan.sizes[place])
         span = np.where(np.isfinite(ends), ends, [known.min() - reach, known.max() + reach])
         values = link.to_natural(np.linspace(span[0], span[1], 31))
     heights = results.profile(name, values)
@@ -92,9 +96,10 @@ def profile(
 
 def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Six plots of one fit. ``ax``, if given, holds six axes."""
+    fitted = canvas.record_of(results)
     if ax is None:
         figure, ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")
-        figure.suptitle(f"{results._name}: {results.verdict} fit, log-likelihood {results.llf:.2f}")
+        figure.suptitle(f"{fitted.name}: {results.verdict} fit, log-likelihood {results.llf:.2f}")
     panels = np.ravel(ax)
     if len(panels) != 6:
         raise ValueError(
@@ -106,9 +111,8 @@ def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
     return panels[0].figure
 
 
-def _residual_steps(results: LifetimeResults) -> Steps:
-    canvas.observations(results)
-    return survival_steps(results._unit_exponential())
+def _residual_steps(fitted: Fitted) -> Steps:
+    return survival_steps(fitted_unit_exponential(fitted))
 
 
 def _against_line(ax: Any, x: Any, y: Any) -> None:

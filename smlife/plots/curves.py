@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smlife.inference.fitted import Fitted
 from smlife.inference.nonparametric import survival_steps
-from smlife.models.queries import has_covariates
+from smlife.inference.queries import ask
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.plots import canvas
 from smlife.sample.columns import as_frame
@@ -26,12 +27,13 @@ def survival(
     With covariates and no ``exog``, the curve is the average over the fitted rows.
     ``alpha=None`` leaves the band out.
     """
+    fitted = canvas.record_of(results)
     ax = canvas.axes(ax)
     if exog is None:
-        canvas.draw_steps(ax, canvas.observations(results))
-    _draw(ax, results, "survival", exog, times, alpha)
+        canvas.draw_steps(ax, fitted.sample.observations)
+    _draw(ax, fitted, "survival", exog, times, alpha)
     ax.set_ylim(0, 1.02)
-    return canvas.finished(ax, "Survival", canvas.time_label(results), "probability of survival")
+    return canvas.finished(ax, "Survival", canvas.time_label(fitted), "probability of survival")
 
 
 def hazard(
@@ -43,24 +45,26 @@ def hazard(
     ax: Any = None,
 ) -> Any:
     """The fitted hazard with a pointwise band, for the fitted rows together or each of ``exog``."""
+    fitted = canvas.record_of(results)
     ax = canvas.axes(ax)
-    heights = _draw(ax, results, "hazard", exog, times, alpha)
+    heights = _draw(ax, fitted, "hazard", exog, times, alpha)
     _follow_bulk(ax, heights)
-    return canvas.finished(ax, "Hazard", canvas.time_label(results), "hazard")
+    return canvas.finished(ax, "Hazard", canvas.time_label(fitted), "hazard")
 
 
 def density(results: LifetimeResults, *, bins: Any = "auto", ax: Any = None) -> Any:
     """The fitted density over a histogram, whose bars under censoring are Kaplan-Meier masses."""
+    fitted = canvas.record_of(results)
     ax = canvas.axes(ax)
-    steps = survival_steps(canvas.observations(results))
+    steps = survival_steps(fitted.sample.observations)
     edges = np.histogram_bin_edges(steps.times, bins)
     bars = np.histogram(steps.times, edges, weights=steps.before - steps.survival)[0] / np.diff(
         edges
     )
     ax.stairs(bars, edges, fill=True, color="0.85", label="data")
-    heights = _draw(ax, results, "pdf", None, None, None)
+    heights = _draw(ax, fitted, "pdf", None, None, None)
     ax.set_ylim(0, min(1.1 * max(np.nanmax(heights), bars.max()), 2.5 * bars.max()))
-    return canvas.finished(ax, "Density", canvas.time_label(results), "density")
+    return canvas.finished(ax, "Density", canvas.time_label(fitted), "density")
 
 
 def models(
@@ -74,13 +78,15 @@ def models(
     if isinstance(fits, pd.DataFrame):
         fits = {name: fits.results[name] for name in fits.index if name in fits.results}
     labelled = (
-        list(fits.items()) if isinstance(fits, Mapping) else [(fit._name, fit) for fit in fits]
+        [(label, canvas.record_of(fit)) for label, fit in fits.items()]
+        if isinstance(fits, Mapping)
+        else [(fit.name, fit) for fit in map(canvas.record_of, fits)]
     )
     if not labelled or which not in ("survival", "hazard", "pdf", "cumhaz", "cdf"):
         raise ValueError("give at least one fit, and which as survival, cdf, pdf, hazard or cumhaz")
     ax, first = canvas.axes(ax), labelled[0][1]
     if which == "survival":
-        canvas.draw_steps(ax, canvas.observations(first))
+        canvas.draw_steps(ax, first.sample.observations)
     grid = canvas.time_grid(first, times)
     heights = [canvas.population(fit, which, grid).values for _, fit in labelled]
     for (label, _), curve in zip(labelled, heights, strict=True):
@@ -91,15 +97,15 @@ def models(
     return canvas.finished(ax, "Fitted models", canvas.time_label(first), which)
 
 
-def _draw(
-    ax: Any, results: LifetimeResults, which: str, exog: Any, times: Any, alpha: float | None
-) -> Any:
-    grid = canvas.time_grid(results, times)
+def _draw(ax: Any, fitted: Fitted, which: str, exog: Any, times: Any, alpha: float | None) -> Any:
+    grid = canvas.time_grid(fitted, times)
     if exog is None:
-        prediction = canvas.population(results, which, grid)
-        labels = [results._name + (", averaged" if has_covariates(results._description) else "")]
+        prediction = canvas.population(fitted, which, grid)
+        labels = [canvas.curve_label(fitted)]
     else:
-        prediction = results.get_prediction(exog, which, times=grid)
+        prediction = ask(fitted, exog, which, grid, None, None, None).prediction(
+            fitted.estimate, False, None
+        )
         labels = _profile_labels(exog, len(prediction.values) // len(grid))
     heights = prediction.values.reshape(len(labels), -1)
     bands = (

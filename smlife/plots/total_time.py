@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from smlife.inference.nonparametric import survival_steps
-from smlife.models.queries import has_covariates
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.plots import canvas
 from smlife.sample.interfaces import array_sample
@@ -18,24 +17,24 @@ def ttt(data: Any, status: Any = None, *, ax: Any = None) -> Any:
     then concave is a bathtub, and the reverse is unimodal. Under censoring both axes are scaled
     to the last event. A fit without covariates is drawn too.
     """
-    is_fit = isinstance(data, LifetimeResults)
-    if is_fit and status is not None:
+    fitted = data.record if isinstance(data, LifetimeResults) else None
+    if fitted and status is not None:
         raise ValueError("a fit already has its status; pass only the results")
     rows = (
-        canvas.observations(data)
-        if is_fit
+        fitted.sample.observations
+        if fitted
         else array_sample(data, None, {"status": status}, {}, "raise").observations
     )
     ax, steps = canvas.axes(ax), survival_steps(rows)
-    start = canvas.first_entry(data) if is_fit else 0.0
+    start = canvas.first_entry(fitted) if fitted else 0.0
     failed = np.r_[0.0, 1 - steps.survival]
     total = np.r_[0.0, np.cumsum(steps.before * np.diff(steps.times, prepend=start))]
     ax.plot([0, 1], [0, 1], color="0.6", linewidth=1, linestyle="--", label="constant hazard")
     ax.plot(
         failed / failed[-1], total / total[-1], color=canvas.DATA_COLOUR, marker=".", label="data"
     )
-    if is_fit and not has_covariates(data._description):
-        grid = canvas.time_grid(data, np.linspace(start, steps.times[-1], 200))
-        x, y = (canvas.population(data, which, grid).values for which in ("cdf", "rmst"))
-        ax.plot(x / x[-1], (y - start) / (y[-1] - start), label=data._name)
+    if fitted and not fitted.description.has_covariates:
+        grid = canvas.time_grid(fitted, np.linspace(start, steps.times[-1], 200))
+        x, y = (canvas.population(fitted, which, grid).values for which in ("cdf", "rmst"))
+        ax.plot(x / x[-1], (y - start) / (y[-1] - start), label=fitted.name)
     return canvas.finished(ax, "Total time on test", "share of failures", "share of total time")

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 import patsy
@@ -59,7 +58,7 @@ class Factor:
 
     def __init__(self, code: str, variables: tuple[str, ...], namespace: Mapping[str, Any]) -> None:
         self.code, self.variables = code, variables
-        self._constants: dict[str, Any] = {}
+        self.constants: dict[str, Any] = {}
         self._state: dict[str, Any] = {}
         self._passes = 0
         if not self.is_column:
@@ -69,8 +68,8 @@ class Factor:
                 # A caller's own C, I or Q is rarely the one that the formula means.
                 if name in namespace and (name not in ("C", "I", "Q") or callable(namespace[name])):
                     value = namespace[name]
-                    mutable = isinstance(value, list | dict | np.ndarray)
-                    self._constants[name] = copy.deepcopy(value) if mutable else value
+                    mutable = isinstance(value, list | dict | np.ndarray | pd.Series | pd.DataFrame)
+                    self.constants[name] = copy.deepcopy(value) if mutable else value
             self._prepare()
 
     @classmethod
@@ -84,6 +83,11 @@ class Factor:
     @property
     def is_stateful(self) -> bool:
         return self._passes > 0
+
+    @property
+    def transforms(self) -> list[Any]:
+        """Its stateful transforms, left to right. Their attributes are what they have learned."""
+        return list(self._state.get("transforms", {}).values())
 
     def learn(self, variables: Variables, labels: pd.Index) -> None:
         """Let transforms such as center() and bs() see the data."""
@@ -121,20 +125,5 @@ class Factor:
 
     def _prepare(self) -> None:
         self._factor, self._state = patsy.EvalFactor(self.code), {}
-        environment = patsy.EvalEnvironment([self._constants, {"np": np}])
+        environment = patsy.EvalEnvironment([self.constants, {"np": np}])
         self._passes = self._factor.memorize_passes_needed(self._state, environment)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # patsy's objects refuse pickling, so what its transforms learned is stored instead.
-        learned = {name: vars(item) for name, item in self._state.get("transforms", {}).items()}
-        inner = cloudpickle.dumps((self._constants, learned))
-        return {"code": self.code, "variables": self.variables, "inner": inner}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.code, self.variables = state["code"], state["variables"]
-        self._constants, learned = cloudpickle.loads(state["inner"])
-        self._state, self._passes = {}, 0
-        if not self.is_column:
-            self._prepare()
-            for name, attributes in learned.items():
-                vars(self._state["transforms"][name]).update(attributes)

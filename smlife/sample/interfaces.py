@@ -33,7 +33,7 @@ def formula_sample(
     left, right = split(formula)
     codes = response_codes(left)
     selection = Selection(as_frame(data), labelled=not is_polars(data)).subset(subset)
-    inputs = Inputs(selection, codes["endog"])
+    inputs = Inputs(selection, codes["endog"], formula)
     for role, code in codes.items():
         inputs.computed[role] = _factor(code, inputs, namespace)
         inputs.titles[role] = f"the time {code!r}" if role == "endog" else f"{role} ({code!r})"

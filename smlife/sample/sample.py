@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +14,7 @@ from smlife.sample.alignment import Selection, keep_rows, missing_by_column
 from smlife.sample.columns import as_series, first_rows, plain
 from smlife.sample.design import Design
 from smlife.sample.factors import Factor, Variables
+from smlife.sample.messages import warn
 from smlife.sample.observations import MAIN, Observations
 from smlife.sample.response import Checker
 
@@ -26,6 +26,7 @@ Learner = Callable[[Variables, pd.Index, Array | None], tuple[Design, Array]]
 class Description:
     """What outlives the rows: how to read new data, and the counts that a summary shows."""
 
+    formula: str | None
     endog_name: str
     designs: Mapping[str, Design]
     time_unit: str | None
@@ -38,6 +39,17 @@ class Description:
     has_offset: bool
     #: The offset's column, if it was given by name.
     offset_column: str | None
+    #: Found as the rows are removed: how something that a formula keeps identifies one of them.
+    identifies_rows: str | None = None
+
+    @property
+    def weight_scale(self) -> float:
+        """Turns a log-likelihood under the weights used in fitting into one under the user's."""
+        return self.sampling_scale or 1.0
+
+    @property
+    def has_covariates(self) -> bool:
+        return self.has_offset or any(design.variables for design in self.designs.values())
 
 
 @dataclass(frozen=True)
@@ -50,9 +62,6 @@ class Sample:
     frequencies: Array | None
     #: The caller's rows, for cluster groups given later. It is not saved.
     selection: Selection | None = field(default=None, compare=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"selection": None}
 
     def selection_for(self, values: Any) -> Selection:
         """How to read per-row input given later: for the caller's rows or for those used."""
@@ -83,6 +92,7 @@ class Inputs:
 
     selection: Selection
     endog_name: str
+    formula: str | None = None
     #: Per-row arguments given as values, and those to be computed from the variables.
     arguments: dict[str, pd.Series] = field(default_factory=dict)
     computed: dict[str, Factor] = field(default_factory=dict)
@@ -137,6 +147,7 @@ def build_sample(inputs: Inputs, missing: str) -> Sample:
     )
     failed = observations.failed
     description = Description(
+        inputs.formula,
         inputs.endog_name,
         {key: design for key, (design, _) in learned.items()},
         response.unit,
@@ -180,10 +191,9 @@ def _complete_rows(inputs: Inputs, missing: str) -> tuple[Inputs, int]:
                 + (", or leave it out." if mask.all() else ", or pass missing='drop'.")
             )
         if title == inputs.titles.get("upper"):
-            warnings.warn(
+            warn(
                 f"{title} is missing in {first_rows(mask, labels)}, which are dropped. "
                 "If they are right-censored, set upper to inf.",
-                stacklevel=5,
             )
     incomplete = np.logical_or.reduce(list(gaps.values()))
     return _only(inputs, ~incomplete), int(incomplete.sum())

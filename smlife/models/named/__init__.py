@@ -1,11 +1,14 @@
-"""The named model classes, one file for each paper."""
+"""The named model classes, one file for each source."""
 
-from smlife.models.base import LifetimeModel
-from smlife.models.named import classical, eggm, egpgw, egwg, gemw, mixtures
+from importlib import import_module
+from pkgutil import iter_modules
 
-BY_NAME: dict[str, type[LifetimeModel]] = {
-    name: cls
-    for module in (classical, egwg, egpgw, eggm, gemw, mixtures)
-    for name, cls in vars(module).items()
-    if isinstance(cls, type) and cls is not LifetimeModel
+from smlife.families.catalogue import NAMED
+from smlife.models.model import LifetimeModel
+
+_CLASSES = {
+    name: getattr(module, name)
+    for module in (import_module(f"{__name__}.{file.name}") for file in iter_modules(__path__))
+    for name in module.__all__
 }
+BY_NAME: dict[str, type[LifetimeModel]] = {name: _CLASSES[name] for name in NAMED}

@@ -1,7 +1,21 @@
 """The classical families."""
 
 from smlife.families.named import classical
-from smlife.models.base import LifetimeModel
+from smlife.models.model import LifetimeModel
+
+__all__ = [
+    "Exponential",
+    "ExponentiatedExponential",
+    "ExponentiatedWeibull",
+    "Gamma",
+    "GeneralizedGamma",
+    "GeneralizedGompertz",
+    "Gompertz",
+    "LogLogistic",
+    "LogNormal",
+    "Rayleigh",
+    "Weibull",
+]
 
 
 class Exponential(LifetimeModel):
@@ -19,7 +33,7 @@ class Exponential(LifetimeModel):
     -241.090 regular
     """
 
-    _variant = classical.EXPONENTIAL
+    variant = classical.EXPONENTIAL
 
 
 class Rayleigh(LifetimeModel):
@@ -36,7 +50,7 @@ class Rayleigh(LifetimeModel):
     ['scale']
     """
 
-    _variant = classical.RAYLEIGH
+    variant = classical.RAYLEIGH
 
 
 class Weibull(LifetimeModel):
@@ -54,7 +68,7 @@ class Weibull(LifetimeModel):
     -241.002 regular
     """
 
-    _variant = classical.WEIBULL
+    variant = classical.WEIBULL
 
 
 class ExponentiatedExponential(LifetimeModel):
@@ -72,7 +86,7 @@ class ExponentiatedExponential(LifetimeModel):
     -239.995 regular
     """
 
-    _variant = classical.EXPONENTIATED_EXPONENTIAL
+    variant = classical.EXPONENTIATED_EXPONENTIAL
 
 
 class ExponentiatedWeibull(LifetimeModel):
@@ -90,7 +104,7 @@ class ExponentiatedWeibull(LifetimeModel):
     -410.680 regular
     """
 
-    _variant = classical.EXPONENTIATED_WEIBULL
+    variant = classical.EXPONENTIATED_WEIBULL
 
 
 class Gompertz(LifetimeModel):
@@ -108,7 +122,7 @@ class Gompertz(LifetimeModel):
     -235.331 regular
     """
 
-    _variant = classical.GOMPERTZ
+    variant = classical.GOMPERTZ
 
 
 class GeneralizedGompertz(LifetimeModel):
@@ -126,7 +140,7 @@ class GeneralizedGompertz(LifetimeModel):
     -222.244 regular
     """
 
-    _variant = classical.GENERALIZED_GOMPERTZ
+    variant = classical.GENERALIZED_GOMPERTZ
 
 
 class LogNormal(LifetimeModel):
@@ -143,7 +157,7 @@ class LogNormal(LifetimeModel):
     ['scale', 'sigma']
     """
 
-    _variant = classical.LOG_NORMAL
+    variant = classical.LOG_NORMAL
 
 
 class LogLogistic(LifetimeModel):
@@ -160,7 +174,7 @@ class LogLogistic(LifetimeModel):
     ['scale', 'shape']
     """
 
-    _variant = classical.LOG_LOGISTIC
+    variant = classical.LOG_LOGISTIC
 
 
 class Gamma(LifetimeModel):
@@ -177,7 +191,7 @@ class Gamma(LifetimeModel):
     ['scale', 'shape']
     """
 
-    _variant = classical.GAMMA
+    variant = classical.GAMMA
 
 
 class GeneralizedGamma(LifetimeModel):
@@ -195,4 +209,4 @@ class GeneralizedGamma(LifetimeModel):
     ['scale', 'sigma', 'q']
     """
 
-    _variant = classical.GENERALIZED_GAMMA
+    variant = classical.GENERALIZED_GAMMA

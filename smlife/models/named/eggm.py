@@ -1,7 +1,9 @@
 """EGGM and its sub-model, after Olosunde and Adekoya (2020)."""
 
 from smlife.families.named import eggm
-from smlife.models.base import LifetimeModel
+from smlife.models.model import LifetimeModel
+
+__all__ = ["EGGM", "GompertzMakeham"]
 
 
 class EGGM(LifetimeModel):
@@ -20,7 +22,7 @@ class EGGM(LifetimeModel):
     -205.421 regular
     """
 
-    _variant = eggm.EGGM
+    variant = eggm.EGGM
 
 
 class GompertzMakeham(LifetimeModel):
@@ -38,4 +40,4 @@ class GompertzMakeham(LifetimeModel):
     -209.259 regular
     """
 
-    _variant = eggm.GOMPERTZ_MAKEHAM
+    variant = eggm.GOMPERTZ_MAKEHAM

@@ -1,7 +1,9 @@
 """EGPGW and its sub-models, after Selim and Salem (2023)."""
 
 from smlife.families.named import egpgw
-from smlife.models.base import LifetimeModel
+from smlife.models.model import LifetimeModel
+
+__all__ = ["EGNH", "EGPGW", "ENH", "EPGW", "GPGW", "PGW", "NadarajahHaghighi"]
 
 
 class EGPGW(LifetimeModel):
@@ -19,7 +21,7 @@ class EGPGW(LifetimeModel):
     -203.200 regular
     """
 
-    _variant = egpgw.EGPGW
+    variant = egpgw.EGPGW
 
 
 class EPGW(LifetimeModel):
@@ -37,7 +39,7 @@ class EPGW(LifetimeModel):
     -409.303 regular
     """
 
-    _variant = egpgw.EPGW
+    variant = egpgw.EPGW
 
 
 class GPGW(LifetimeModel):
@@ -55,7 +57,7 @@ class GPGW(LifetimeModel):
     -409.726 regular
     """
 
-    _variant = egpgw.GPGW
+    variant = egpgw.GPGW
 
 
 class PGW(LifetimeModel):
@@ -73,7 +75,7 @@ class PGW(LifetimeModel):
     -410.302 regular
     """
 
-    _variant = egpgw.PGW
+    variant = egpgw.PGW
 
 
 class EGNH(LifetimeModel):
@@ -91,7 +93,7 @@ class EGNH(LifetimeModel):
     -14.145 regular
     """
 
-    _variant = egpgw.EGNH
+    variant = egpgw.EGNH
 
 
 class ENH(LifetimeModel):
@@ -109,7 +111,7 @@ class ENH(LifetimeModel):
     -410.601 regular
     """
 
-    _variant = egpgw.ENH
+    variant = egpgw.ENH
 
 
 class NadarajahHaghighi(LifetimeModel):
@@ -127,4 +129,4 @@ class NadarajahHaghighi(LifetimeModel):
     -414.225 regular
     """
 
-    _variant = egpgw.NADARAJAH_HAGHIGHI
+    variant = egpgw.NADARAJAH_HAGHIGHI

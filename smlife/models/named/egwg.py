@@ -1,7 +1,9 @@
 """EGWG and its sub-models, after El-Bassiouny, El-Damcese, Mustafa and Eliwa (2017)."""
 
 from smlife.families.named import egwg
-from smlife.models.base import LifetimeModel
+from smlife.models.model import LifetimeModel
+
+__all__ = ["EGWG", "EMWE", "GWG", "Chen", "WeibullExtension"]
 
 
 class EGWG(LifetimeModel):
@@ -19,7 +21,7 @@ class EGWG(LifetimeModel):
     -410.579 regular
     """
 
-    _variant = egwg.EGWG
+    variant = egwg.EGWG
 
 
 class GWG(LifetimeModel):
@@ -37,7 +39,7 @@ class GWG(LifetimeModel):
     -231.647 regular
     """
 
-    _variant = egwg.GWG
+    variant = egwg.GWG
 
 
 class EMWE(LifetimeModel):
@@ -55,7 +57,7 @@ class EMWE(LifetimeModel):
     -203.697 regular
     """
 
-    _variant = egwg.EMWE
+    variant = egwg.EMWE
 
 
 class WeibullExtension(LifetimeModel):
@@ -73,7 +75,7 @@ class WeibullExtension(LifetimeModel):
     -231.647 regular
     """
 
-    _variant = egwg.WEIBULL_EXTENSION
+    variant = egwg.WEIBULL_EXTENSION
 
 
 class Chen(LifetimeModel):
@@ -91,4 +93,4 @@ class Chen(LifetimeModel):
     ['a', 'd']
     """
 
-    _variant = egwg.CHEN
+    variant = egwg.CHEN

@@ -4,7 +4,20 @@ Q is the regularised upper incomplete gamma function.
 """
 
 from smlife.families.named import gemw
-from smlife.models.base import LifetimeModel
+from smlife.models.model import LifetimeModel
+
+__all__ = [
+    "EMW",
+    "GEE",
+    "GEMW",
+    "GER",
+    "GEW",
+    "GMW",
+    "GammaExponential",
+    "GammaRayleigh",
+    "GammaWeibull",
+    "ModifiedWeibull",
+]
 
 
 class GEMW(LifetimeModel):
@@ -23,7 +36,7 @@ class GEMW(LifetimeModel):
     -204.961 regular
     """
 
-    _variant = gemw.GEMW
+    variant = gemw.GEMW
 
 
 class GEW(LifetimeModel):
@@ -41,7 +54,7 @@ class GEW(LifetimeModel):
     -204.961 regular
     """
 
-    _variant = gemw.GEW
+    variant = gemw.GEW
 
 
 class GMW(LifetimeModel):
@@ -59,7 +72,7 @@ class GMW(LifetimeModel):
     -226.634 regular
     """
 
-    _variant = gemw.GMW
+    variant = gemw.GMW
 
 
 class EMW(LifetimeModel):
@@ -77,7 +90,7 @@ class EMW(LifetimeModel):
     -410.680 regular
     """
 
-    _variant = gemw.EMW
+    variant = gemw.EMW
 
 
 class ModifiedWeibull(LifetimeModel):
@@ -95,7 +108,7 @@ class ModifiedWeibull(LifetimeModel):
     -227.155 regular
     """
 
-    _variant = gemw.MODIFIED_WEIBULL
+    variant = gemw.MODIFIED_WEIBULL
 
 
 class GammaWeibull(LifetimeModel):
@@ -113,7 +126,7 @@ class GammaWeibull(LifetimeModel):
     -240.731 regular
     """
 
-    _variant = gemw.GAMMA_WEIBULL
+    variant = gemw.GAMMA_WEIBULL
 
 
 class GEE(LifetimeModel):
@@ -131,7 +144,7 @@ class GEE(LifetimeModel):
     -238.585 regular
     """
 
-    _variant = gemw.GEE
+    variant = gemw.GEE
 
 
 class GER(LifetimeModel):
@@ -148,7 +161,7 @@ class GER(LifetimeModel):
     ['alpha', 'lam', 'delta']
     """
 
-    _variant = gemw.GER
+    variant = gemw.GER
 
 
 class GammaExponential(LifetimeModel):
@@ -166,7 +179,7 @@ class GammaExponential(LifetimeModel):
     -240.784 regular
     """
 
-    _variant = gemw.GAMMA_EXPONENTIAL
+    variant = gemw.GAMMA_EXPONENTIAL
 
 
 class GammaRayleigh(LifetimeModel):
@@ -183,4 +196,4 @@ class GammaRayleigh(LifetimeModel):
     ['lam', 'delta']
     """
 
-    _variant = gemw.GAMMA_RAYLEIGH
+    variant = gemw.GAMMA_RAYLEIGH

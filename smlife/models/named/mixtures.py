@@ -1,7 +1,9 @@
 """The named mixtures, after El-Bassiouny, El-Damcese, Mustafa and Eliwa (2016)."""
 
 from smlife.families.named import mixtures
-from smlife.models.base import LifetimeModel
+from smlife.models.model import LifetimeModel
+
+__all__ = ["ME", "MEGWG", "MGE", "MGWG"]
 
 
 class MEGWG(LifetimeModel):
@@ -18,7 +20,7 @@ class MEGWG(LifetimeModel):
     ['p', 'a_1', 'b_1', 'c_1', 'd_1', 'theta_1', 'a_2', 'b_2', 'c_2', 'd_2', 'theta_2']
     """
 
-    _variant = mixtures.MEGWG
+    variant = mixtures.MEGWG
 
 
 class MGWG(LifetimeModel):
@@ -35,7 +37,7 @@ class MGWG(LifetimeModel):
     ['p', 'a_1', 'b_1', 'c_1', 'd_1', 'a_2', 'b_2', 'c_2', 'd_2']
     """
 
-    _variant = mixtures.MGWG
+    variant = mixtures.MGWG
 
 
 class MGE(LifetimeModel):
@@ -52,7 +54,7 @@ class MGE(LifetimeModel):
     ['p', 'scale_1', 'power_1', 'scale_2', 'power_2']
     """
 
-    _variant = mixtures.MGE
+    variant = mixtures.MGE
 
 
 class ME(LifetimeModel):
@@ -69,4 +71,4 @@ class ME(LifetimeModel):
     ['p', 'scale_1', 'scale_2']
     """
 
-    _variant = mixtures.ME
+    variant = mixtures.ME

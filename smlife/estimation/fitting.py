@@ -1,0 +1,90 @@
+"""Turns the arguments of ``fit`` into a search, a climb or a run of a statsmodels optimiser."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.optimise.climbs import ROUNDS
+from smlife.estimation.optimise.statsmodels_methods import METHODS, run_method
+from smlife.estimation.search.outcome import Outcome, fit_from
+from smlife.estimation.search.search import Search
+from smlife.estimation.search.starts import central_start, spread_starts
+from smlife.estimation.workspace import Workspace
+from smlife.sample.columns import suggestion
+
+
+def effort_of(search: Any) -> float:
+    if search is None or isinstance(search, bool | np.bool_):
+        return 1.0
+    if not isinstance(search, int | float | np.number) or not 0 < search < np.inf:
+        raise ValueError(
+            f"search must be True, False or a positive multiple of the effort, not {search!r}"
+        )
+    return float(search)
+
+
+@np.errstate(all="ignore")
+def maximise(
+    plan: Plan,
+    workspace: Workspace,
+    start_params: Any,
+    search: Any,
+    method: str,
+    maxiter: int | None,
+    disp: bool,
+    options: Mapping[str, Any],
+) -> Outcome:
+    _check(method, maxiter, options)
+    effort, rows = effort_of(search), workspace.rows(plan)
+    start = (
+        None
+        if start_params is None
+        else plan.point(plan.checked_links(start_params, "start_params"))[None]
+    )
+    rounds = ROUNDS if maxiter is None else (maxiter,)
+    searcher = workspace.search(plan, effort) if maxiter is None else Search(rows, effort, rounds)
+    searches = start is None if search is None else bool(search)
+
+    def searched() -> Outcome:
+        return (
+            searcher.fit(plan.structure)
+            if start is None
+            else searcher.fit_with(plan.structure, start)
+        )
+
+    if searches and method == "newton":
+        return searched()
+    problem = workspace.problem(plan)
+    if searches and not (problem.concave and start is None):
+        start = searched().best.theta[None]
+    elif start is None:
+        start = central_start(problem) if problem.concave else spread_starts(problem, 1)
+    if method == "newton":
+        return fit_from(problem, start, rounds)
+    point, finished = run_method(problem, start[0], method, maxiter, disp, options)
+    # Their tolerances are too loose for a verdict, so a run that finished is polished.
+    return fit_from(problem, point[None], ROUNDS if finished or maxiter is None else (0,))
+
+
+def _check(method: str, maxiter: int | None, options: Mapping[str, Any]) -> None:
+    if method != "newton" and method not in METHODS:
+        raise ValueError(f"unknown method {method!r}. {suggestion(method, ['newton', *METHODS])}")
+    if maxiter is not None and not (isinstance(maxiter, int | np.integer) and maxiter >= 0):
+        raise ValueError(f"maxiter must be a whole number, 0 or more, not {maxiter!r}")
+    known = {"callback", *METHODS[method]} if method != "newton" else set()
+    for name in set(options) - known:
+        own = [
+            "start_params",
+            "method",
+            "maxiter",
+            "disp",
+            "search",
+            "cov_type",
+            "cov_kwds",
+            *known,
+        ]
+        raise TypeError(
+            f"fit got the unknown keyword {name!r} for method={method!r}. {suggestion(name, own)}"
+        )

@@ -1,0 +1,139 @@
+"""Observations in centred, unit-free form, grouped by the term they add to the likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from smlife.estimation.model.scaling import Scaling
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN, Observations
+
+LOG_T, LOG_UPPER = "log t", "log upper"
+
+
+@dataclass(frozen=True)
+class Group:
+    """Rows that add the same kind of term: "exact", "right", "left" or "interval".
+
+    Truncation adds a second term for a row, with ``sign`` -1, which is part of ``weights``.
+    """
+
+    kind: str
+    sign: float
+    source: Array
+    #: What the term reads from each row, by the name that it has in the term's expression.
+    columns: Mapping[str, Array]
+    weights: Array
+    covariates: Mapping[str, Array]
+    offsets: Mapping[str, Array]
+    _products: dict[tuple[str, str], Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.log_t)
+
+    @property
+    def log_t(self) -> Array:
+        return self.columns[LOG_T]
+
+    def products(self, one: str, other: str) -> Array:
+        """Each row's outer product of two sets of covariates, flattened."""
+        if (one, other) not in self._products:
+            outer = np.einsum("in,jn->nij", self.covariates[one], self.covariates[other], order="C")
+            self._products[one, other] = outer.reshape(len(self), -1)
+        return self._products[one, other]
+
+
+class Rows:
+    """``destination`` gives each observation's row, where tied ones were collapsed."""
+
+    def __init__(
+        self, data: Observations, scaling: Scaling, destination: Array | None = None
+    ) -> None:
+        self.data, self.scaling, self._destination = data, scaling, destination
+        lower, upper, exact = data.lower, data.upper, data.exact
+        if data.entry is not None:
+            lower = np.maximum(lower, data.entry)
+        if data.cutoff is not None:
+            upper = np.minimum(upper, data.cutoff)
+        self.groups = [*self._groups({"exact": exact}, lower, upper, 1.0)]
+        self.groups += self._groups(_censoring(lower, upper, ~exact), lower, upper, 1.0)
+        if data.truncated:
+            lower = np.zeros(len(data)) if data.entry is None else data.entry
+            upper = np.full(len(data), np.inf) if data.cutoff is None else data.cutoff
+            self.groups += self._groups(_censoring(lower, upper, True), lower, upper, -1.0)
+        self.total = float(len(data) if data.weights is None else data.weights.sum())
+        self.events = float(data.counts @ data.failed)
+        self.exact = next((group for group in self.groups if group.kind == "exact"), None)
+        #: Turns the log-likelihood of log time into that of time.
+        self.log_jacobian = 0.0
+        if self.exact is not None:
+            self.log_jacobian = -float(self.exact.weights @ (self.exact.log_t + scaling.centre))
+
+    def _groups(
+        self, kinds: Mapping[str, Array], lower: Array, upper: Array, sign: float
+    ) -> Iterator[Group]:
+        data, centre = self.data, self.scaling.centre
+        for kind, mask in kinds.items():
+            rows = np.flatnonzero(mask)
+            if len(rows):
+                columns = {LOG_T: np.log((upper if kind == "left" else lower)[rows]) - centre}
+                if kind == "interval":
+                    columns[LOG_UPPER] = np.log(upper[rows]) - centre
+                weights = (
+                    np.broadcast_to(sign, len(rows))
+                    if data.weights is None
+                    else sign * data.weights[rows]
+                )
+                standard = self.scaling.standardise(data.designs, data.offsets, rows)
+                yield Group(kind, sign, rows, columns, weights, *standard)
+
+    @cached_property
+    def least_squares(self) -> Array:
+        """Slopes of log time on the standard covariates, censoring ignored: a start."""
+        slopes = np.zeros(self.scaling.size(MAIN))
+        for group in self.groups:
+            if group.sign > 0 and len(slopes):
+                response = group.log_t - group.offsets.get(MAIN, 0.0)
+                slopes += group.covariates[MAIN] @ (group.weights * response) / self.total
+        return slopes
+
+    def residuals(self, group: Group, slopes: Array | None) -> Array:
+        """A group's log times less the main linear predictor; None leaves them as they are."""
+        log_t = (
+            (group.log_t + group.columns[LOG_UPPER]) / 2
+            if group.kind == "interval"
+            else group.log_t
+        )
+        if slopes is None:
+            return log_t
+        log_t = log_t - group.offsets.get(MAIN, 0.0)
+        return log_t - slopes @ group.covariates[MAIN] if len(slopes) else log_t
+
+    def moments(self, slopes: Array | None) -> tuple[float, float]:
+        """The residuals' mean and standard deviation, with the censored weighing at most half."""
+        share = min(1.0, self.events / max(self.total - self.events, self.events))
+        groups = [group for group in self.groups if group.sign > 0]
+        parts = [
+            (self.residuals(g, slopes), g.weights, share if g.kind == "right" else 1.0)
+            for g in groups
+        ]
+        total = sum(factor * weights.sum() for _, weights, factor in parts)
+        mean = sum(factor * (weights @ values) for values, weights, factor in parts) / total
+        variance = (
+            sum(factor * (weights @ (values - mean) ** 2) for values, weights, factor in parts)
+            / total
+        )
+        return float(mean), float(np.sqrt(variance)) if variance > 1e-24 else 1.0
+
+    def per_observation(self, values: Array) -> Array:
+        """Values for these rows, spread back over the observations collapsed into them."""
+        return values if self._destination is None else values[self._destination]
+
+
+def _censoring(lower: Array, upper: Array, among: Array | bool) -> dict[str, Array]:
+    after, before = among & (lower > 0), among & (upper < np.inf)
+    return {"right": after & ~before, "left": before & ~after, "interval": after & before}

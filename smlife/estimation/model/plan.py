@@ -1,0 +1,207 @@
+"""A request resolved against the data: what is estimated, and the parameters reported."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from smlife.estimation.model.coordinates import Coordinates
+from smlife.estimation.model.request import Request
+from smlife.estimation.model.scaling import Scaling
+from smlife.estimation.model.structure import Structure
+from smlife.families.parameters import IDENTITY, Link
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+
+class OutOfRange(ValueError):
+    """A value that its parameter cannot take."""
+
+
+@dataclass(frozen=True)
+class Split:
+    """A design's labels, and the columns whose coefficients are held, with their values."""
+
+    labels: tuple[str, ...]
+    held: Mapping[int, float]
+
+    @property
+    def free(self) -> list[int]:
+        return [k for k in range(len(self.labels)) if k not in self.held]
+
+
+def reduce_designs(
+    splits: Mapping[str, Split], designs: Mapping[str, Array], offsets: Mapping[str, Array]
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The estimated columns of each design, and offsets that take in the held ones."""
+    reduced, offsets = {}, dict(offsets)
+    for key, split in splits.items():
+        reduced[key] = free_columns(designs[key], split.free)
+        known = {k: value for k, value in split.held.items() if value}
+        if known:
+            offsets[key] = offsets.get(key, 0.0) + designs[key][:, list(known)] @ list(
+                known.values()
+            )
+    return reduced, offsets
+
+
+def free_columns(design: Array, free: list[int]) -> Array:
+    """A view where the columns allow one."""
+    first = design.shape[1] - len(free)
+    return design[:, first:] if free == list(range(first, design.shape[1])) else design[:, free]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Holds no rows. Reported values are handled on the link scale, where none can underflow.
+
+    ``held`` are the values that the model fixes of its own accord, and ``notes`` say why.
+    """
+
+    request: Request
+    structure: Structure
+    scaling: Scaling
+    splits: Mapping[str, Split]
+    held: Mapping[str, float]
+    notes: tuple[str, ...]
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.structure, self.scaling)
+
+    @cached_property
+    def coefficients(self) -> dict[str, list[str]]:
+        """The labels of each design's estimated coefficients."""
+        return {key: [split.labels[k] for k in split.free] for key, split in self.splits.items()}
+
+    @cached_property
+    def parameters(self) -> list[str]:
+        """The parameters reported as themselves."""
+        replaced = {self._constant_of(key) for key in self.splits}
+        return [name for name in self.structure.free if name not in replaced]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [label for own in self.coefficients.values() for label in own] + self.parameters
+
+    @cached_property
+    def links(self) -> list[Link]:
+        family = self.structure.variant.family
+        coefficients = len(self.labels) - len(self.parameters)
+        return [IDENTITY] * coefficients + [family[name].link for name in self.parameters]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The change in the linear predictor that a unit of each reported value makes."""
+        spreads = [
+            np.where(b.spread > 0, b.spread, np.abs(b.mean)) for b in self.scaling.bases.values()
+        ]
+        return np.concatenate([*spreads, np.ones(len(self.parameters))])
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {**self.held, **self.request.fixed}
+
+    @property
+    def slope_count(self) -> int:
+        """The number of coefficients other than constants."""
+        return sum(basis.size for basis in self.scaling.bases.values())
+
+    def place(self, item: str | int) -> int:
+        """The position of a reported value that is given by label or by position."""
+        if isinstance(item, str) and item not in self.labels:
+            raise ValueError(f"{item!r} is not one of the estimated parameters, {self.labels}")
+        return self.labels.index(item) if isinstance(item, str) else int(item)
+
+    def with_fixed(self, values: Mapping[str, float]) -> Request:
+        """The same request with more held."""
+        own = {k: v for k, v in self.held.items() if k in self.request.variant.free}
+        return replace(self.request, fixed={**own, **self.request.fixed, **values})
+
+    def to_natural(self, linked: Array) -> Array:
+        return np.array(
+            [link.to_natural(row) for link, row in zip(self.links, linked, strict=True)]
+        )
+
+    def to_link(self, natural: Array) -> Array:
+        return np.array([link.to_link(row) for link, row in zip(self.links, natural, strict=True)])
+
+    def checked_links(self, params: Any, argument: str) -> Array:
+        """Checked natural values, given in order or by label, on the link scale."""
+        labels = self.labels
+        if hasattr(params, "keys") and set(params.keys()) != set(range(len(labels))):
+            if set(params.keys()) != set(labels):
+                raise ValueError(
+                    f"{argument} must name exactly {labels}, not {list(params.keys())}"
+                )
+            params = [params[label] for label in labels]
+        values = np.atleast_1d(np.asarray(params, dtype=float))
+        if values.shape != (len(labels),):
+            raise ValueError(f"{argument} must have {len(labels)} values, for {labels}")
+        family = self.structure.variant.family
+        for label, value in zip(labels, values, strict=True):
+            if not (
+                family[label].allows(value) if label in self.parameters else np.isfinite(value)
+            ):
+                needed = family[label].range_text if label in self.parameters else "finite"
+                raise OutOfRange(f"{label} in {argument} must be {needed}, not {value}")
+        return self.to_link(values)
+
+    def report(self, theta: Array) -> tuple[Array, Array]:
+        """The reported values at a point, and their derivatives in its coordinates."""
+        literal, jacobian = self.coordinates.to_literal(theta)
+        matrix, intercepts = self.linear_map
+        return _product(matrix, literal) + intercepts, matrix @ np.nan_to_num(
+            jacobian, posinf=0, neginf=0
+        )
+
+    def literal_point(self, linked: Array) -> Array:
+        return _product(self.inverse_map, linked - self.linear_map[1])
+
+    def point(self, linked: Array) -> Array:
+        """The inverse of ``report``."""
+        literal = Coordinates(self.structure, self.scaling, literal=True)
+        return self.coordinates.from_points(literal.to_points(self.literal_point(linked)[None]))[0]
+
+    @cached_property
+    def linear_map(self) -> tuple[Array, Array]:
+        """Reported values are this matrix times the literal coordinates, plus this vector."""
+        size, names = self.coordinates.size, self.structure.free
+        matrix, intercepts, row = np.zeros((size, size)), np.zeros(size), 0
+        for key, basis in self.scaling.bases.items():
+            rows = slice(row, row + len(basis.mean))
+            slopes, row = self.coordinates.slices.get(key, slice(0)), rows.stop
+            matrix[rows, slopes] = basis.to_coefficients
+            if basis.constant is not None:
+                matrix[rows, slopes] -= np.outer(basis.constant, basis.origin_shift)
+                matrix[rows, names.index(str(self._constant_of(key)))] = basis.constant
+                centre = self.scaling.centre if key == MAIN else 0.0
+                intercepts[rows] = basis.constant * (
+                    centre - self.scaling.mean_offsets.get(key, 0.0)
+                )
+        matrix[np.arange(row, size), [names.index(name) for name in self.parameters]] = 1.0
+        return matrix, intercepts
+
+    @cached_property
+    def inverse_map(self) -> Array:
+        scaled = self.linear_map[0] * self.sizes[:, None]
+        return np.linalg.inv(scaled) * self.sizes
+
+    def _constant_of(self, key: str) -> str | None:
+        """The parameter that a design's constant stands for."""
+        if key == MAIN:
+            return self.structure.baseline.family.scales[0] if self.structure.intercept else None
+        return key
+
+
+def _product(matrix: Array, vector: Array) -> Array:
+    """A matrix product in which -inf, a parameter at 0, touches only its own entry."""
+    infinite = ~np.isfinite(vector)
+    result = matrix @ np.where(infinite, 0.0, vector)
+    for k in np.flatnonzero(infinite):
+        result[np.abs(matrix[:, k]) > 0.5] = vector[k]
+    return result

@@ -1,0 +1,23 @@
+"""A model as the user states it, before it has met the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from smlife.estimation.model.structure import CURE
+from smlife.families.family import Variant
+
+
+@dataclass(frozen=True)
+class Request:
+    """``columns`` names the columns of each design."""
+
+    variant: Variant
+    effect: str = "aft"
+    cure: bool = False
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The parameters that a user may fix or give covariates."""
+        return [*self.variant.free, *([CURE] if self.cure else [])]

@@ -1,0 +1,50 @@
+"""Centres log time and standardises covariates, so that no result depends on their units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from smlife.numerics import Array
+from smlife.sample.basis import Basis
+from smlife.sample.observations import Observations
+
+_BLOCK = 16384
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The origin of log time and the standard form of each linear predictor."""
+
+    centre: float
+    bases: Mapping[str, Basis]
+    mean_offsets: Mapping[str, float]
+
+    @classmethod
+    def of(cls, data: Observations, bases: Mapping[str, Basis]) -> Scaling:
+        typical = np.where(data.failed, data.upper, data.lower)
+        seen = typical > 0
+        weights = None if data.weights is None else data.weights[seen]
+        centre = float(np.average(np.log(typical[seen]), weights=weights))
+        offsets = {k: float(np.average(v, weights=data.weights)) for k, v in data.offsets.items()}
+        return cls(centre, bases, offsets)
+
+    def size(self, key: str) -> int:
+        """The number of slopes in a linear predictor."""
+        return self.bases[key].size if key in self.bases else 0
+
+    def standardise(
+        self, designs: Mapping[str, Array], offsets: Mapping[str, Array], rows: Array
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The standard covariates and the centred offsets of some rows."""
+        covariates = {
+            key: np.empty((self.size(key), len(rows))) for key in designs if self.size(key)
+        }
+        for start in range(0, len(rows), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            for key, target in covariates.items():
+                chosen = designs[key].T.take(rows[block], axis=1).T
+                target[:, block] = self.bases[key].standardise(chosen)
+        return covariates, {key: v[rows] - self.mean_offsets[key] for key, v in offsets.items()}

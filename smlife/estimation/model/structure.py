@@ -1,0 +1,85 @@
+"""The form of a model, apart from the data. The search knows models by this alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+from smlife.families.family import Closure, Variant
+from smlife.families.generators import generated_family
+from smlife.numerics.expression import ZERO, symbol
+
+CURE = "cure"
+#: The parameter through which covariates act, where they do not act on time itself.
+RATIOS = {"ph": "hazard_ratio", "po": "odds_ratio"}
+_ANY_VALUE = 0.5
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A baseline and the ways in which covariates reach it.
+
+    ``intercept`` says that the main design's constant stands in for the scale parameter.
+    ``varying`` names the parameters that have a design of their own; one that is also fixed has
+    no constant in that design.
+    """
+
+    baseline: Variant
+    effect: str = "aft"
+    intercept: bool = False
+    varying: frozenset[str] = frozenset()
+    cure: bool = False
+    fixed_cure: float | None = None
+
+    @cached_property
+    def variant(self) -> Variant:
+        """The baseline with the effect's ratio and the cure fraction as further parameters."""
+        family = self.baseline.family
+        if self.effect in RATIOS:
+            family = generated_family(self.effect, family, ())
+        if self.cure:
+            family = generated_family(CURE, family, ())
+        variant = Variant(self.baseline.name, family, self.baseline.fixed_items)
+        return variant if self.fixed_cure is None else variant.fix(cure=self.fixed_cure)
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        """The parameters estimated, slopes aside."""
+        return tuple(name for name in self.variant.free if name != RATIOS.get(self.effect))
+
+    @cached_property
+    def steady(self) -> Variant:
+        """``variant`` with only those values fixed that are the same in every row."""
+        fixed = frozenset(item for item in self.variant.fixed_items if item[0] not in self.varying)
+        return Variant(self.variant.name, self.variant.family, fixed)
+
+    @cached_property
+    def pattern(self) -> Structure:
+        """The same for all fixed values that give the same formulas, which are built once."""
+        others = dict(self.baseline.fixed_items - self.baseline.structural)
+        baseline = self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE))
+        return replace(self, baseline=baseline, fixed_cure=self.fixed_cure and _ANY_VALUE)
+
+    @cached_property
+    def closure(self) -> Closure | None:
+        """How the baseline takes up a change of the covariates' origin under "ph" or "po"."""
+        if self.effect not in RATIOS or self.varying - {CURE}:
+            return None
+        family, fixed = self.baseline.family, self.baseline.fixed
+        with_unit = {name for name, value in fixed.items() if value and family[name].has_unit}
+        for closure in family.closures:
+            if closure.effect == self.effect and closure.held.items() <= fixed.items():
+                changed = closure.absorb({name: symbol(name) for name in family.names}, ZERO)
+                if not with_unit and not any(fixed.get(name) for name in changed):
+                    return closure
+        return None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The cached values hold functions, which do not pickle.
+        return Structure, tuple(getattr(self, item.name) for item in fields(self))
+
+    def can_shrink_to(self, inner: Variant) -> bool:
+        """Whether a smaller baseline still has every parameter that is given covariates."""
+        needed = self.varying - {CURE}
+        return not needed or (inner.family is self.baseline.family and needed <= set(inner.free))

@@ -1,0 +1,170 @@
+"""From starts to judged, distinct end points, with parameters that may be 0 settled there."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from smlife.estimation.optimise.component_order import in_stable_order
+from smlife.estimation.optimise.newton import Climbers, climb
+from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.verdict import End, judge
+from smlife.numerics import Array
+
+# Steps in each round. Between rounds the ends are judged, and hopeless climbs are given up.
+ROUNDS = (35, 60, 150, 250)
+# Changes in the log-likelihood below this are of no account.
+NEGLIGIBLE_GAIN = 1e-6
+_PROBE = -300.0
+_NEIGHBOURS = 128
+# A climb's pace is taken over this many steps, and projected this many steps ahead.
+_PATIENCE, _HORIZON = 6, 200
+
+
+@np.errstate(all="ignore")
+def ascend(
+    problem: Problem, starts: Array, floor: float = -np.inf, rounds: Sequence[int] = ROUNDS
+) -> list[End]:
+    """The distinct ends reached, highest first.
+
+    A slow climb is lost if it cannot reach ``floor``, or the best regular maximum found.
+    """
+    found: list[End] = []
+    pending: list[End] = []
+    for iterations in rounds:
+        ends = _round(problem, starts, floor, iterations)
+        floor = max(floor, best_regular(ends))
+        pending = [end for end in distinct(ends) if end.verdict == "failed"]
+        found += [end for end in ends if end.verdict != "failed"]
+        if not pending:
+            break
+        starts = np.array([end.theta for end in pending])
+    return distinct(found + pending)
+
+
+def _round(problem: Problem, starts: Array, floor: float, iterations: int) -> list[End]:
+    found: list[End] = []
+    ends, converged = _climb(problem, starts, floor, iterations)
+    for _ in range(4):
+        if not (len(converged) and iterations and problem.coordinates.may_rest.any()):
+            break
+        ends, converged, rising, seeds = _settle(problem, ends, converged, iterations)
+        if not len(seeds):
+            break
+        released, released_converged = _climb(problem, seeds, floor, iterations)
+        # A point at 0 stands unless leaving 0 really led higher.
+        stands = ~rising | (ends.value + 10 * NEGLIGIBLE_GAIN > released.value.max(initial=-np.inf))
+        found += judge(problem, ends[stands], converged[stands])
+        gained = released.value > ends.value[rising].min() + 10 * NEGLIGIBLE_GAIN
+        ends, converged = released[gained], released_converged[gained]
+    return found + judge(problem, ends, converged)
+
+
+def best_regular(ends: Iterable[End]) -> float:
+    return max((end.value for end in ends if end.verdict == "regular"), default=-np.inf)
+
+
+def distinct(ends: Iterable[End]) -> list[End]:
+    """One end for each height and verdict, highest first."""
+    kept: list[End] = []
+    for end in sorted(ends, key=lambda end: -end.value):
+        if not any(_repeats(end, other) for other in kept):
+            kept = [other for other in kept if not _repeats(other, end)] + [end]
+    return kept
+
+
+def _repeats(end: End, other: End) -> bool:
+    gap = abs(end.value - other.value)
+    if end.verdict == other.verdict:
+        return gap < (10 * NEGLIGIBLE_GAIN if end.verdict == "regular" else 1e-3)
+    return end.verdict == "failed" and gap < 1e-3 and end.value < other.value + NEGLIGIBLE_GAIN
+
+
+def _climb(
+    problem: Problem, starts: Array, floor: float, iterations: int
+) -> tuple[Climbers, Array]:
+    abandon = _Abandon(problem, floor) if len(starts) > 1 or floor > -np.inf else None
+    ascent = climb(problem.objective, starts, problem.terrain, iterations, abandon)
+    order = np.argsort(-ascent.ends.value, kind="stable")
+    order = order[np.isfinite(ascent.ends.value[order]) & ~ascent.abandoned[order]]
+    values, converged = ascent.ends.value[order], ascent.converged[order]
+    resting = np.isinf(ascent.ends.theta[order]).sum(axis=1)
+    repeated = (np.diff(values) > -1e-8) & (np.diff(resting) == 0) & converged[:-1]
+    order = order[np.r_[True, ~repeated][: len(order)]]
+    return in_stable_order(problem, ascent.ends[order]), ascent.converged[order]
+
+
+class _Abandon:
+    """Gives up on starts that have joined a better one, or that crawl far below the floor."""
+
+    def __init__(self, problem: Problem, floor: float) -> None:
+        self.terrain, self.floor = problem.terrain, floor
+        self.history: list[Array] = []
+
+    def __call__(self, iteration: int, theta: Array, value: Array, running: Array) -> Array:
+        self.history.append(value.copy())
+        dropped = np.zeros(len(value), dtype=bool)
+        if iteration > _PATIENCE:
+            pace = (value - self.history[-1 - _PATIENCE]) / _PATIENCE
+            dropped = value + _HORIZON * pace < self.floor - 0.1
+        if iteration % 3 == 0:
+            # Each climb is compared with those just above it, which keeps the cost linear.
+            order = np.argsort(-value, kind="stable")
+            ranks = np.flatnonzero(running[order])
+            above = ranks[:, None] - np.arange(1, min(_NEIGHBOURS, len(value)))
+            live, others = order[ranks], order[np.maximum(above, 0)]
+            place = np.maximum(theta, -1e3)
+            apart = (
+                np.abs(place[live, None] - place[others]) / self.terrain.steps(theta[live])[:, None]
+            )
+            close = (above >= 0) & (value[others] - value[live, None] < 0.1)
+            dropped[live] |= (close & (apart.max(axis=2, initial=0.0) < 0.1)).any(axis=1)
+        return dropped
+
+
+def _settle(
+    problem: Problem, ends: Climbers, converged: Array, iterations: int
+) -> tuple[Climbers, Array, Array, Array]:
+    """Put at exactly 0 what has no effect, and find the points at 0 whose slope points inward.
+
+    Returns the ends, which of them converged, which could rise, and starts from which to try.
+    """
+    objective, columns = problem.objective, np.flatnonzero(problem.coordinates.may_rest)
+    moved = np.zeros(len(converged), dtype=bool)
+    for column in columns:
+        near = np.flatnonzero(
+            np.isfinite(ends.theta[:, column])
+            & (np.abs(ends.hessian[:, column, column]) < 1e-2)
+            & converged
+        )
+        if len(near):
+            theta = ends.theta[near]
+            theta[:, column] = -np.inf
+            at_zero = objective(theta)
+            harmless = at_zero.value > ends.value[near] - NEGLIGIBLE_GAIN
+            ends.put(near[harmless], at_zero[harmless])
+            moved[near[harmless]] = True
+    if moved.any():
+        again = climb(objective, ends.theta[moved], problem.terrain, iterations)
+        ends.put(moved, again.ends)
+        converged = converged.copy()
+        converged[moved] = again.converged
+    points, which = np.nonzero(np.isinf(ends.theta) & converged[:, None])
+    rising = np.zeros(len(converged), dtype=bool)
+    if not len(points):
+        return ends, converged, rising, ends.theta[:0]
+    # So near 0 the log-likelihood is linear in the parameter, and its slope keeps its digits.
+    probes, each = ends.theta[points], np.arange(len(points))
+    probes[each, which] = _PROBE
+    slopes = problem.likelihood(probes).gradient[each, which]
+    inward = slopes > 0
+    rising[points[inward]] = True
+    seeds = []
+    for gain in (1e-3, 0.3):
+        seed = probes[inward]
+        seed[np.arange(len(seed)), which[inward]] = _PROBE + np.log(gain / slopes[inward])
+        seeds.append(seed)
+    # Where the slope is slight, the seed can land far beyond the linear range.
+    near = (
+        problem.likelihood.value(np.concatenate(seeds)) > np.tile(ends.value[points[inward]], 2) - 5
+    )
+    return ends, converged, rising, np.concatenate(seeds)[near]

@@ -1,0 +1,74 @@
+"""One model on one set of rows, with the ground that its search may cover."""
+
+from functools import cached_property
+from math import inf, log
+
+import numpy as np
+
+from smlife.estimation.likelihood.rows import Rows
+from smlife.estimation.likelihood.total import Likelihood
+from smlife.estimation.model.coordinates import Coordinates
+from smlife.estimation.model.structure import Structure
+from smlife.estimation.optimise.newton import Terrain
+from smlife.estimation.optimise.ridges import Anchored
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+_EXPONENT_WALL = log(1e5)
+# The natural value is still a float at this wall.
+_MULTIPLIER_WALL = 600.0
+
+
+class Problem:
+    def __init__(self, structure: Structure, rows: Rows) -> None:
+        self.structure, self.rows = structure, rows
+        self.coordinates = Coordinates(structure, rows.scaling)
+        self.likelihood = Likelihood(self.coordinates, rows)
+        self.concave = structure.baseline.is_log_concave(structure.effect) and not (
+            structure.varying or structure.cure or rows.data.truncated
+        )
+        self.objective = Anchored(self.likelihood, enabled=not self.concave)
+        #: Starting slopes for covariates that act on time, or None where they act otherwise.
+        self.time_slopes = rows.least_squares if structure.effect == "aft" else None
+        self.location, self.spread = rows.moments(self.time_slopes)
+
+    def time_slopes_at(self, theta: Array) -> Array | None:
+        if self.structure.effect != "aft":
+            return None
+        return theta[self.coordinates.slices.get(MAIN, slice(0))]
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        coordinates = self.coordinates
+        count, size = len(coordinates.names), coordinates.size
+        lower, upper, unit = np.full(size, -inf), np.full(size, inf), np.ones(size)
+        relative = np.arange(size) < count
+        for k, name in enumerate(coordinates.names):
+            role = coordinates.family[name].role
+            if name in coordinates.mapping.unit_free_coordinates or name in self.structure.varying:
+                lower[k], upper[k] = self._walls(role, name)
+            if role == "scale":
+                unit[k], relative[k] = self.spread, k not in self.objective.scales
+            elif role in ("shape", "spread", "exponent"):
+                relative[k] = False
+        lower[coordinates.may_rest] = -_MULTIPLIER_WALL
+        if self.structure.effect == "aft" and MAIN in coordinates.slices:
+            unit[coordinates.slices[MAIN]] = self.spread
+        return Terrain(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
+
+    def _walls(self, role: str, name: str) -> tuple[float, float]:
+        """Wider for data of small spread, which need large exponents in earnest."""
+        narrowness = max(0.0, -log(self.spread))
+        if role in ("shape", "spread", "exponent"):
+            return -_EXPONENT_WALL - narrowness, _EXPONENT_WALL + narrowness
+        if role == "power":
+            return -_EXPONENT_WALL - 3, _MULTIPLIER_WALL
+        if role == "multiplier" and not (name in self.structure.varying and self._has_unit(name)):
+            wall = max(_MULTIPLIER_WALL, 30 / self.spread)
+            return -wall, wall
+        if role == "real" and not self._has_unit(name):
+            return -300.0, 300.0
+        return -inf, inf
+
+    def _has_unit(self, name: str) -> bool:
+        return self.coordinates.family[name].has_unit

@@ -1,0 +1,144 @@
+"""Straightens ridges by holding a quantile, not the scale, while the shapes move.
+
+Far out in the shape parameters the scale lies hundreds of log units from the data, and must follow
+the shapes along a sharply curved valley. Some quantile hardly moves: one in the middle of the data,
+or at the density's edge if it has one. At each point the quantile is used that the Hessian says is
+least tied to the shapes, and derivatives and steps are stated for it in place of the scale.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from smlife.estimation.likelihood.total import Likelihood
+from smlife.estimation.model.parameter_map import ParameterMap, value_input
+from smlife.estimation.optimise.newton import Climbers
+from smlife.families.family import Component
+from smlife.numerics import Array
+from smlife.numerics.derivatives import gradient_and_hessian
+from smlife.numerics.expression import ZERO, reciprocal, substitute, symbol
+from smlife.numerics.kernel import Kernel
+
+_LEVEL = "anchor level"
+# Log cumulative hazards. The last, NaN, stands for the scale itself.
+_LEVELS = np.array([-9.0, -6.0, -4.5, -3.3, -2.2, -1.2, -0.4, 0.3, 0.8, 1.2, 1.6, 2.0, np.nan])
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    """The log quantile on the unit scale, alone and with its derivatives in the shapes."""
+
+    scale: int
+    shapes: Array
+    quantile: Kernel
+    derivatives: Kernel
+
+
+class Anchored:
+    """A likelihood as Newton's method sees it.
+
+    A climber's ``chart`` holds, for each anchor, its level, its quantile and the quantile's slopes.
+    """
+
+    def __init__(self, likelihood: Likelihood, enabled: bool) -> None:
+        self.likelihood = likelihood
+        self._anchors = _anchors(likelihood.coordinates.mapping) if enabled else []
+        self.scales = [anchor.scale for anchor in self._anchors]
+
+    def __call__(self, theta: Array) -> Climbers:
+        value, gradient, hessian = self.likelihood(theta)
+        chart = np.zeros((len(theta), len(self._anchors), 2 + theta.shape[1]))
+        at = Climbers(theta, value, gradient, hessian, chart)
+        if self._anchors:
+            inputs = self.likelihood.coordinates.inputs(theta) | {_LEVEL: _LEVELS}
+            with np.errstate(all="ignore"):
+                for k, anchor in enumerate(self._anchors):
+                    _restate(at, chart[:, k], anchor, anchor.derivatives(inputs))
+        return at
+
+    def arrive(self, start: Climbers, target: Array) -> Array:
+        """The point reached from ``start`` by the step ``target - start.theta`` in its chart."""
+        if not self._anchors:
+            return target
+        inputs, arrived = self.likelihood.coordinates.inputs(target), target.copy()
+        with np.errstate(all="ignore"):
+            for anchor, chart in zip(self._anchors, start.chart.transpose(1, 0, 2), strict=True):
+                [quantile] = anchor.quantile(inputs | {_LEVEL: chart[:, :1]})
+                moved = quantile[:, 0] - chart[:, 1]
+                arrived[:, anchor.scale] -= np.where(np.isnan(chart[:, 0]), 0.0, moved)
+        return arrived
+
+    def jacobian(self, at: Climbers) -> Array:
+        """The derivatives of the coordinates in those of each climber's chart."""
+        jacobian = np.tile(np.eye(at.theta.shape[1]), (len(at.theta), 1, 1))
+        jacobian[:, self.scales] -= at.chart[:, :, 2:]
+        return jacobian
+
+
+def _restate(at: Climbers, chart: Array, anchor: _Anchor, outputs: list[Array]) -> None:
+    """Choose each climber's level, and restate its derivatives in place."""
+    count, scale, shapes = len(anchor.shapes), anchor.scale, anchor.shapes
+    gradient, hessian, each = at.gradient, at.hessian, np.arange(len(chart))
+    table = np.empty((len(outputs), len(chart), len(_LEVELS)))
+    for k, output in enumerate(outputs):
+        table[k] = output
+    table[:, :, -1] = 0.0
+    uncoupled = hessian[:, shapes, scale] / hessian[:, scale, scale, None]
+    mismatch = np.abs(table[1 : count + 1] - uncoupled.T[:, :, None]).sum(axis=0)
+    mismatch[~np.isfinite(table.sum(axis=0))] = np.inf
+    mismatch[:, -1] = np.fmin(mismatch[:, -1], 1e300)
+    best = mismatch.argmin(axis=1)
+    best[np.isnan(mismatch[each, best])] = -1
+    chosen = table[:, each, best].T
+    chart[:, 0], chart[:, 1], chart[:, 2 + shapes] = (
+        _LEVELS[best],
+        chosen[:, 0],
+        chosen[:, 1 : count + 1],
+    )
+    slopes = chart[:, 2:]
+    hessian -= hessian[:, :, scale, None] * slopes[:, None]
+    hessian -= hessian[:, None, scale] * slopes[:, :, None]
+    bend = chosen[:, count + 1 :].reshape(-1, count, count)
+    hessian[:, shapes[:, None], shapes] -= gradient[:, scale, None, None] * bend
+    gradient -= gradient[:, scale, None] * slopes
+
+
+@lru_cache(maxsize=512)
+def _anchors(mapping: ParameterMap) -> list[_Anchor]:
+    found = [
+        _anchor(mapping, component) for component in mapping.structure.baseline.family.components
+    ]
+    return [anchor for anchor in found if anchor is not None]
+
+
+def _anchor(mapping: ParameterMap, component: Component) -> _Anchor | None:
+    family, names, free = component.family, component.names, mapping.structure.free
+    scale = family.scales[0]
+    shapes = [names[own] for own in family.names if own != scale and names[own] in free]
+    plain = mapping.unit_free_coordinates.issuperset(names.values())
+    if not (plain and shapes and names[scale] in free) or family.log_quantile is None:
+        return None
+    at_mean = mapping.unit_free(by_row=False)
+    values = {own: at_mean[outer] for own, outer in names.items()} | {scale: ZERO}
+    x, variables = symbol("anchor x"), [symbol(value_input(name)) for name in shapes]
+    firsts, seconds = gradient_and_hessian(family.law(x, values).upper.log_cumhaz, [x, *variables])
+    second = dict(zip(combinations_with_replacement([x, *variables], 2), seconds, strict=True))
+    second |= {(other, one): value for (one, other), value in second.items()}
+    # Implicit differentiation of z(x, shapes) = level.
+    factor = -reciprocal(firsts[0])
+    slope = {one: first * factor for one, first in zip(variables, firsts[1:], strict=True)}
+    bend = {}
+    for one, other in combinations_with_replacement(variables, 2):
+        through_x = second[x, other] + second[x, x] * slope[other]
+        total = second[one, other] + second[x, one] * slope[other] + through_x * slope[one]
+        bend[one, other] = bend[other, one] = total * factor
+    quantile = family.log_quantile(symbol(_LEVEL), values)
+    outputs = [x, *slope.values(), *(bend[i, j] for i in variables for j in variables)]
+    return _Anchor(
+        free.index(names[scale]),
+        np.array([free.index(name) for name in shapes]),
+        Kernel([quantile]),
+        Kernel(substitute(outputs, {x: quantile})),
+    )

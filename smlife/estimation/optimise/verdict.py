@@ -1,0 +1,127 @@
+"""Says what kind of point a climb ended at, and how much it determines."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from smlife.estimation.optimise.newton import Climbers, spectrum
+from smlife.estimation.optimise.problem import Problem
+from smlife.numerics import Array
+
+Verdict: TypeAlias = Literal["regular", "limit", "unbounded", "failed"]
+
+# A direction is flat if a natural step along it costs no more than this many tolerances.
+_FLAT = 1e4
+# At a maximum Newton's step shrinks to nothing; toward a limit it keeps its length.
+_STEP_LEFT = 0.01
+# A peak is narrow if the log density falls this far on both sides within this share of the spread.
+_PEAK_FALL, _PEAK_WIDTH = 1.5, 0.05
+# Information about location, times the variance of log time: near 1 for a smooth density.
+_CLIFF = 200.0
+# The logit beyond which a share is as good as 0 or 1.
+_EMPTY = 8.0
+
+
+@dataclass(frozen=True)
+class End:
+    """An end point in the problem's plain coordinates.
+
+    ``covariance`` is conditional on the directions in ``loose``, which the data do not determine,
+    and is None where no standard error has a meaning. ``drift`` is where the climb was heading.
+    """
+
+    theta: Array
+    value: float
+    verdict: Verdict
+    covariance: Array | None
+    loose: Array
+    drift: Array
+    #: The gain still to be had from a natural step through the walls that it stands against.
+    pressure: float = 0.0
+
+
+def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
+    """The verdict on each end."""
+    if not len(converged):
+        return []
+    terrain = problem.terrain
+    steps = terrain.steps(ends.theta)
+    resting = np.isinf(ends.theta)
+    walls = ((ends.theta <= terrain.lower) | (ends.theta >= terrain.upper)) & ~resting
+    held = walls | resting
+    curvature, directions, slope, noise = spectrum(ends, steps, held, terrain.tolerance)
+    flat = curvature < _FLAT * terrain.tolerance + 100 * (noise - terrain.tolerance)
+    flat |= np.abs(slope) > _STEP_LEFT * curvature
+    directions = np.where(held[:, :, None], 0.0, steps[:, :, None] * directions)
+    theta, jacobians = ends.theta, problem.objective.jacobian(ends)
+    stationary = converged & ~walls.any(axis=1) & ~flat.any(axis=1)
+    spikes = _spikes(problem, theta, stationary)
+    distance = np.where(held, 0.0, theta / steps**2)
+    distance[:, problem.objective.scales] = 0.0
+    # Between two equal components the weight is flat wherever it stands, and is heading nowhere.
+    for k, name in enumerate(problem.coordinates.names):
+        if problem.coordinates.family[name].role == "weight":
+            distance[np.abs(theta[:, k]) < _EMPTY, k] = 0.0
+    judged = []
+    for k, jacobian in enumerate(jacobians):
+        firm = directions[k][:, ~flat[k]]
+        inverse = firm / curvature[k][~flat[k]] @ firm.T
+        # Along a wall, the other coordinates follow so as to stay at their best.
+        outward = np.diag(steps[k] * np.sign(ends.theta[k]))[:, walls[k]]
+        followed = outward + inverse @ ends.hessian[k] @ outward
+        level = directions[k][:, flat[k]]
+        travelled = distance[k] @ level
+        drift = followed.sum(axis=1)
+        if np.linalg.norm(travelled) > 2:
+            drift = drift + level @ travelled / np.linalg.norm(travelled)
+        verdict: Verdict = "limit" if converged[k] else "failed"
+        if spikes[k] or stationary[k]:
+            verdict = "unbounded" if spikes[k] else "regular"
+        smooth = verdict == "regular" or (verdict == "limit" and not _at_cliff(problem, ends[[k]]))
+        covariance = jacobian @ inverse @ jacobian.T if smooth else None
+        point, value = theta[k], float(ends.value[k])
+        if verdict == "regular":
+            last_step = inverse @ ends.gradient[k]
+            point = problem.objective.arrive(ends[[k]], (point + last_step)[None])[0]
+            value += 0.5 * float(last_step @ ends.gradient[k])
+        loose = jacobian @ np.column_stack([followed, level])
+        pressure = float(np.abs(ends.gradient[k] @ outward).sum())
+        judged.append(End(point, value, verdict, covariance, loose, jacobian @ drift, pressure))
+    return judged
+
+
+def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
+    """Whether a narrow peak rests on no more distinct times than it has parameters to place it.
+
+    That covers a density still collapsing, and a stationary needle on two nearly tied times.
+    """
+    rows, likelihood = problem.rows, problem.likelihood
+    found = np.zeros(len(theta), dtype=bool)
+    if rows.exact is None or (problem.concave and stationary.all()):
+        return found
+    # A location and a width, and in a mixture also a weight.
+    placing = 3 if problem.structure.baseline.family.parts else 2
+    width = _PEAK_WIDTH * problem.spread
+    density = likelihood.event_log_density(theta)
+    beside = np.maximum(*(likelihood.event_log_density(theta, side) for side in (-width, width)))
+    peaks = density > beside + _PEAK_FALL
+    distinct = len(np.unique(rows.exact.log_t)) if peaks.any() else 0
+    for k in np.flatnonzero(peaks.any(axis=1)):
+        slopes = problem.time_slopes_at(theta[k])
+        residuals = rows.residuals(rows.exact, slopes)
+        top = np.argmax(np.where(peaks[k], density[k], -np.inf))
+        inside = (np.abs(residuals - residuals[top]) < width) & (density[k] > density[k, top] - 3)
+        held = len(np.unique(rows.exact.log_t[inside]))
+        few = held <= placing + (0 if slopes is None else len(slopes))
+        collapsing = density[k, top] > np.log(1e3 / problem.spread)
+        found[k] = (few and 2 * held < distinct) if stationary[k] else (few or collapsing)
+    return found
+
+
+def _at_cliff(problem: Problem, end: Climbers) -> bool:
+    """Whether the density has a sharp edge on the data, where curvature is no measure of error."""
+    names = problem.coordinates.names
+    scales = [k for k, name in enumerate(names) if name in problem.structure.baseline.family.scales]
+    information = -end.hessian[0][np.ix_(scales, scales)].sum()
+    return bool(information * problem.spread**2 > _CLIFF * problem.rows.events)

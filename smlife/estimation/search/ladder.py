@@ -1,0 +1,70 @@
+"""The models below one, and the starts that their fits give it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from smlife.estimation.model.coordinates import Coordinates, Points
+from smlife.estimation.model.structure import CURE, Structure
+from smlife.estimation.search.outcome import Outcome
+from smlife.families.embedding import Lift
+from smlife.families.nesting import submodels
+from smlife.numerics import Array
+
+# How far toward a limit a sub-model is placed: to be at it, and to start a climb away from it.
+_AT_LIMIT, _NEAR_LIMIT = 30.0, 2.0
+
+
+class Below(NamedTuple):
+    name: str
+    structure: Structure
+    lift: Lift
+
+
+def models_below(structure: Structure) -> Iterator[Below]:
+    """The models nested in this one, largest first."""
+    baseline, shape_designs = structure.baseline, structure.varying - {CURE}
+    if structure.varying:
+        name = f"{baseline.name} without covariates on {' and '.join(sorted(structure.varying))}"
+        yield Below(name, replace(structure, varying=frozenset()), lambda point, _: point)
+    if structure.cure and not structure.fixed_cure:
+        plain = replace(structure, cure=False, fixed_cure=None, varying=shape_designs)
+        yield Below(f"{baseline.name} without a cure", plain, lambda point, _: point)
+    for inner, nesting in submodels(baseline):
+        # Chen's model fixes the scale, so it would make the search depend on the time unit.
+        if (inner.has_free_scales or not baseline.has_free_scales) and structure.can_shrink_to(
+            inner
+        ):
+            yield Below(inner.name, replace(structure, baseline=inner), nesting.lift)
+
+
+def lifted_starts(
+    fit: Outcome, target: Coordinates, lift: Lift, defaults: Mapping[str, float]
+) -> Array:
+    """The fit itself in the larger model's coordinates, then other points worth a climb."""
+    thetas = [fit.best.theta]
+    if len(fit.coordinates.names) + 1 >= len(target.names):
+        others = (end for end in fit.ends if end is not fit.best and end.verdict != "unbounded")
+        thetas += [end.theta for end in islice(others, 2)]
+    points = fit.coordinates.to_points(np.array(thetas))
+    at, near = (_carry(points, target, lift, depth, defaults) for depth in (_AT_LIMIT, _NEAR_LIMIT))
+    return at if np.array_equal(at, near) else np.vstack([at[:1], near])
+
+
+def _carry(
+    points: Points, target: Coordinates, lift: Lift, depth: float, defaults: Mapping[str, float]
+) -> Array:
+    no_cure = -np.inf if depth == _AT_LIMIT else -depth
+    lifted = []
+    for values in zip(*points.links.values(), strict=True):
+        own = dict(zip(points.links, map(float, values), strict=True))
+        lifted.append({**defaults, CURE: own.get(CURE, no_cure), **lift(own, depth)})
+    links = {}
+    for name in target.family.names:
+        links[name] = np.array([point.get(name, 0.0) for point in lifted])
+        if name in target.structure.varying:
+            links[name][np.isneginf(links[name])] = -depth
+    return target.from_points(Points(links, points.slopes))

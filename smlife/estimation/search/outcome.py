@@ -1,0 +1,90 @@
+"""Which of the ends found is the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smlife.estimation.model.coordinates import Coordinates
+from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
+from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.verdict import End, judge
+from smlife.numerics import Array
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The end chosen and all those found. Values are log-likelihoods of log time.
+
+    ``like`` names the smallest sub-model that fits as well as a fit that is not regular.
+    """
+
+    coordinates: Coordinates
+    best: End
+    ends: tuple[End, ...]
+    log_jacobian: float
+    like: str | None = None
+
+    @property
+    def llf(self) -> float:
+        return self.best.value + self.log_jacobian
+
+
+@dataclass(frozen=True)
+class Rung:
+    """A sub-model's fit, and its best point in the larger model's coordinates."""
+
+    name: str
+    fit: Outcome
+    point: Array
+    value: float
+
+
+def fit_from(problem: Problem, starts: Array, rounds: Sequence[int] = ROUNDS) -> Outcome:
+    """The best end of a climb from the given starts alone."""
+    return chosen(problem, ascend(problem, starts, rounds=rounds), [])
+
+
+def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
+    """The highest regular maximum no lower than any sub-model; else a limit; a spike last."""
+    if not ends:
+        raise ValueError(
+            "the likelihood is zero or overflows at every starting point; check start_params and "
+            "fixed, or rescale the times if a fixed value depends on their unit"
+        )
+    top = max(rungs, key=lambda rung: rung.value, default=None)
+    floor = -np.inf if top is None else top.value - NEGLIGIBLE_GAIN
+    eligible = (
+        end
+        for verdict in ("regular", "limit", "failed")
+        for end in ends
+        if end.verdict == verdict and end.value >= floor
+    )
+    best = next(eligible, None)
+    if best is None and top is not None and not _all_collapses(problem):
+        # Every climb that passed the best sub-model ran into a spike: stay at that sub-model.
+        best = _stay_at(problem, top)
+        ends = sorted([*ends, best], key=lambda end: -end.value)
+    best = best or ends[0]
+    alike = [rung for rung in rungs if abs(rung.value - best.value) < 1e-3]
+    simplest = min(alike, key=lambda rung: rung.fit.coordinates.size, default=None)
+    like = simplest.name if simplest and best.verdict != "regular" else None
+    return Outcome(problem.coordinates, best, tuple(ends), problem.rows.log_jacobian, like)
+
+
+def _stay_at(problem: Problem, rung: Rung) -> End:
+    """A sub-model's limit is a limit of this model too; its maximum is none of this model's."""
+    size, at = len(rung.point), problem.objective(rung.point[None])
+    if rung.fit.best.verdict == "limit" and np.isfinite(at.value[0]):
+        [end] = judge(problem, at, np.array([True]))
+        return replace(end, theta=rung.point, value=rung.value, verdict="limit", covariance=None)
+    return End(rung.point, rung.value, "failed", None, np.zeros((size, 0)), np.zeros(size))
+
+
+def _all_collapses(problem: Problem) -> bool:
+    """Whether one spike can hold every event, so that the spike is the whole story."""
+    exact = problem.rows.exact
+    slopes = problem.coordinates.size - len(problem.structure.free)
+    return exact is not None and len(np.unique(exact.log_t)) <= 1 + slopes

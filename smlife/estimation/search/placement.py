@@ -1,0 +1,107 @@
+"""Draws a family's shapes and lays them over the data, to make starting points."""
+
+from functools import cached_property
+
+import numpy as np
+
+from smlife.estimation.model.coordinates import Points
+from smlife.estimation.optimise.problem import Problem
+from smlife.families.evaluator import evaluator
+from smlife.families.family import Variant
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+Links = dict[str, Array]
+
+#: For each role, the link values at evenly spaced probabilities.
+_RANGES = {
+    "scale": (0.0, 0.0),
+    "shape": (-5.0, -1.5, -0.5, 0.2, 1.0, 2.2, 5.5),
+    "spread": (-3.0, -1.0, -0.3, 0.0, 0.3, 1.0, 2.0),
+    "exponent": (-6.5, -3.0, -1.2, 0.0, 1.2, 3.0, 6.5),
+    "power": (-5.5, -2.5, -0.9, 0.0, 1.2, 4.0, 13.0),
+    "multiplier": (-100.0, -25.0, -6.0, -1.5, 1.0, 8.0, 100.0),
+    "real": (-6.0, -1.5, -0.5, 0.1, 0.7, 1.5, 6.0),
+}
+#: How the link of each kind of exponent changes when the law narrows by a factor e.
+NARROWING = {"shape": 1.0, "spread": -1.0}
+
+
+def spread_evenly(count: int, dimension: int) -> Array:
+    """The first points of a low-discrepancy sequence in the unit cube, its centre first."""
+    ratio = 2.0
+    for _ in range(30):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    return (0.5 + np.outer(np.arange(count), ratio ** -np.arange(1.0, dimension + 1))) % 1
+
+
+class Ground:
+    """The data as starts see them: log times less the covariates' effect at some slopes."""
+
+    def __init__(self, problem: Problem, slopes: Array | None) -> None:
+        self.problem, self.slopes = problem, slopes
+
+    @cached_property
+    def hazard(self) -> tuple[Array, Array]:
+        """The event times in order, and the log of their Nelson-Aalen cumulative hazard."""
+        rows = self.problem.rows
+        groups = [group for group in rows.groups if group.sign > 0 or group.kind == "right"]
+        times = np.concatenate([rows.residuals(group, self.slopes) for group in groups])
+        weights = np.concatenate([group.weights for group in groups])
+        events = np.concatenate([np.full(len(group), group.kind != "right") for group in groups])
+        order = np.lexsort([~events, times])
+        times, weights, events = times[order], weights[order], events[order]
+        at_risk = np.maximum(np.cumsum(weights[::-1])[::-1], weights)
+        jumps = weights[events] / at_risk[events]
+        return times[events], np.log(np.cumsum(jumps) - jumps / 2)
+
+    @cached_property
+    def ranks(self) -> Array:
+        """The share of all failures that has happened by each of those times."""
+        failed = -np.expm1(-np.exp(self.hazard[1]))
+        return failed / failed[-1]
+
+    def draw(self, variant: Variant, cube: Array) -> Links:
+        """Shapes from the cube's first columns, with exponents centred on the data's spread."""
+        links = {}
+        for parameter, uniform in zip(variant.family.parameters, cube.T, strict=False):
+            knots = _RANGES[parameter.role]
+            centre = -NARROWING.get(parameter.role, 0.0) * np.log(self.problem.spread)
+            links[parameter.name] = centre + np.interp(
+                uniform, np.linspace(0, 1, len(knots)), knots
+            )
+        return links | fixed_links(variant, len(cube))
+
+    def coordinates(self, links: Links) -> Array:
+        count = len(next(iter(links.values())))
+        neutral = dict.fromkeys(self.problem.structure.variant.family.names, np.zeros(count))
+        slopes = {} if self.slopes is None else {MAIN: self.slopes}
+        return self.problem.coordinates.from_points(Points(neutral | links, slopes))
+
+
+def fixed_links(variant: Variant, count: int) -> Links:
+    """The fixed values that are also unit-free values."""
+    return {
+        name: np.full(count, variant.family[name].link.to_link(value))
+        for name, value in variant.fixed.items()
+        if value == 0 or not variant.family[name].has_unit
+    }
+
+
+def stretched(
+    variant: Variant, links: Links, levels: Array, width: Array | float, chosen: Array | bool = True
+) -> Links:
+    """Rescale the exponents of time so that the quantiles at two levels lie ``width`` apart."""
+    exponents = [name for name in variant.free if variant.family[name].role in NARROWING]
+    if not exponents:
+        return links
+    low, high = evaluator(variant).guess_log_quantile(levels[:, None], links)
+    change = np.log((high - low) / width)
+    change = np.where(chosen & np.isfinite(change), np.clip(change, -6, 6), 0.0)
+    return links | {k: links[k] + NARROWING[variant.family[k].role] * change for k in exponents}
+
+
+def placed(variant: Variant, links: Links, level: float, time: Array | float) -> Links:
+    """Set the scale so that the log cumulative hazard at ``time`` is ``level``."""
+    quantile = evaluator(variant).guess_log_quantile(level, links)
+    return links | {variant.family.scales[0]: time - np.where(np.isfinite(quantile), quantile, 0.0)}

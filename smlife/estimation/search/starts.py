@@ -1,0 +1,80 @@
+"""Well-spread starting points, each moved onto the data before it is used."""
+
+import numpy as np
+
+from smlife.estimation.model.structure import CURE
+from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.search.mixture_starts import mixed_layings
+from smlife.estimation.search.placement import (
+    NARROWING,
+    Ground,
+    Links,
+    fixed_links,
+    placed,
+    spread_evenly,
+    stretched,
+)
+from smlife.numerics import Array
+
+
+def central_start(problem: Problem) -> Array:
+    """One start from the moments of log time, for a likelihood with a single maximum."""
+    ground, baseline = Ground(problem, problem.time_slopes), problem.structure.baseline
+    log_spread = np.log(problem.spread)
+    # An outlier can make the first try very poor; a wider law never is.
+    for widening in range(6):
+        links = {
+            p.name: np.array(
+                [
+                    problem.location
+                    if p.role == "scale"
+                    else -NARROWING.get(p.role, 0.0) * (log_spread + widening)
+                ]
+            )
+            for p in baseline.family.parameters
+        }
+        start = ground.coordinates(links | fixed_links(baseline, 1))
+        if problem.likelihood.value(start)[0] > -(5 + abs(log_spread)) * 2 * problem.rows.events:
+            break
+    return start
+
+
+def spread_starts(problem: Problem, count: int) -> Array:
+    """``count`` starts, each the best of a few ways to lay its shapes over the data."""
+    ground = Ground(problem, problem.time_slopes)
+    cube = spread_evenly(count, _dimension(problem))
+    cure = _draw_cure(ground, cube[:, -1]) if problem.structure.cure else {}
+    options = np.stack([ground.coordinates(links | cure) for links in _layings(ground, cube)])
+    values = problem.likelihood.value(options.reshape(len(options) * count, -1))
+    return options[values.reshape(len(options), count).argmax(axis=0), np.arange(count)]
+
+
+def ordinary_values(problem: Problem) -> dict[str, float]:
+    """Values that sit on the data, for the parameters that a smaller model does not supply."""
+    links = _layings(Ground(problem, problem.time_slopes), spread_evenly(1, _dimension(problem)))[0]
+    return {name: float(values[0]) for name, values in links.items()}
+
+
+def _dimension(problem: Problem) -> int:
+    """A column for each parameter, two for each component's window, and one for a cure."""
+    family = problem.structure.baseline.family
+    return len(family.names) + 2 * len(family.parts) + 1
+
+
+def _layings(ground: Ground, cube: Array) -> list[Links]:
+    baseline = ground.problem.structure.baseline
+    if baseline.family.parts:
+        return mixed_layings(ground, cube)
+    marks = np.interp([0.0, 0.1, 0.5, 0.9, 1.0], ground.ranks, np.arange(len(ground.ranks)))
+    times, levels = (values[marks.round().astype(int)] for values in ground.hazard)
+    # Half the starts keep the exponents as drawn: a sharp edge does not match the data's width.
+    fitted = np.arange(len(cube)) % 2 == 0
+    links = stretched(
+        baseline, ground.draw(baseline, cube), levels[[1, 3]], times[3] - times[1], fitted
+    )
+    return [placed(baseline, links, levels[k], times[k]) for k in (2, 0, 4)]
+
+
+def _draw_cure(ground: Ground, uniform: Array) -> Links:
+    plateau = np.clip(np.exp(-np.exp(ground.hazard[1][-1])), 0.02, 0.98) * np.sqrt(uniform)
+    return {CURE: np.log(plateau / (1 - plateau))}

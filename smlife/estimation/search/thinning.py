@@ -1,0 +1,50 @@
+"""A small sample that stands for a large one while the search looks around."""
+
+import numpy as np
+
+from smlife.estimation.likelihood.rows import Rows
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+
+def thinned(whole: Rows, size: int) -> Rows:
+    """About ``size`` rows spread evenly over the times, with weights that average 1.
+
+    Events get at least half the places, and the extreme times of each kind are kept.
+    """
+    data, counts = whole.data, whole.data.counts
+    failed = data.failed
+    share = max(0.5, whole.events / whole.total)
+    chosen, weights = [], []
+    for mask, places in ((failed, share * size), (~failed, (1 - share) * size)):
+        rows = np.flatnonzero(mask)
+        if len(rows):
+            rows = rows[_order(whole, rows)]
+            picks, sums = _systematic(counts[rows], max(int(places), 20))
+            chosen.append(rows[picks])
+            weights.append(sums)
+    scaled = np.concatenate(weights) * (sum(map(len, chosen)) / whole.total)
+    return Rows(data.take(np.concatenate(chosen), scaled), whole.scaling)
+
+
+def _order(whole: Rows, rows: Array) -> Array:
+    """By residual, so that a thinned sample follows the baseline's shape closely."""
+    data = whole.data
+    with np.errstate(divide="ignore"):
+        key = np.log(np.where(data.failed, data.upper, data.lower))
+    if whole.scaling.size(MAIN):
+        coefficients = whole.scaling.bases[MAIN].to_coefficients @ whole.least_squares
+        key -= data.designs[MAIN] @ coefficients
+    return np.argsort(key[rows])
+
+
+def _systematic(weights: Array, places: int) -> tuple[Array, Array]:
+    """Evenly spaced picks by weight, and the weight that each stands for."""
+    if len(weights) <= places:
+        return np.arange(len(weights)), weights
+    inner = np.cumsum(weights[1:-1])
+    targets = (np.arange(places) + 0.5) * (inner[-1] / places)
+    picks, hits = np.unique(np.searchsorted(inner, targets) + 1, return_counts=True)
+    return np.r_[0, picks, len(weights) - 1], np.r_[
+        weights[0], hits * inner[-1] / places, weights[-1]
+    ]

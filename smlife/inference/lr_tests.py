@@ -1,0 +1,168 @@
+"""Likelihood ratio tests: against another fit, against each sub-model, and of each term."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.workspace import Workspace
+from smlife.inference.fitted import Fitted
+from smlife.inference.likelihood_ratio import NotNested, NullLaw, null_law, statistic
+from smlife.inference.monte_carlo import ratio_pvalue
+from smlife.inference.smaller import droppable_terms, submodel_plans, without_columns
+from smlife.sample.messages import warn
+from smlife.sample.observations import Observations
+
+_TABLE_COLUMNS = ["llf", "aic", "statistic", "pvalue", "df_diff", "verdict", "law"]
+
+
+class LRTest(NamedTuple):
+    statistic: float
+    pvalue: float
+    df_diff: int
+
+
+def lr_test(
+    fitted: Fitted,
+    restricted: Fitted,
+    method: str,
+    assume_nested: bool,
+    nrep: int,
+    seed: Any,
+    n_jobs: int | None,
+) -> LRTest:
+    if method not in ("auto", "chi2", "bootstrap"):
+        raise ValueError(f"method must be 'auto', 'chi2' or 'bootstrap', not {method!r}")
+    for one in (fitted, restricted):
+        one.need_likelihood("A likelihood ratio test")
+    workspace, inner = fitted.workspace, Workspace(_same_rows(fitted, restricted))
+    try:
+        law = _law(fitted, restricted.plan, inner)
+    except NotNested as reason:
+        df = len(fitted.plan.labels) - len(restricted.plan.labels)
+        if not (assume_nested and df > 0):
+            raise ValueError(
+                f"the {restricted.name} fit is not nested in the {fitted.name} fit, as far as "
+                f"smlife can tell: {reason}. Compare such models by their AIC. If it is "
+                "nested, fit it as the larger family with fixed=, or pass assume_nested=True."
+            ) from None
+        law = NullLaw(df)
+    value = statistic(fitted.llf, restricted.llf)
+    cautions = _cautions(
+        fitted,
+    ) + _cautions(restricted)
+    if restricted.llf > fitted.llf + 1e-5:
+        cautions.append(
+            "The smaller model fits better, so the larger fit is not at its highest point; "
+            "the statistic is set to 0."
+        )
+    if method == "bootstrap":
+        pvalue = ratio_pvalue(
+            fitted.plan.request,
+            workspace.data,
+            restricted.estimate,
+            inner.data,
+            value,
+            nrep,
+            seed,
+            n_jobs,
+        )
+    else:
+        pvalue = (law if method == "auto" else NullLaw(law.df)).pvalue(value)
+        if law.irregular:
+            cautions.append(f"No chi-squared law holds for this null: {law.irregular}.")
+        if cautions:
+            cautions.append("The p-value is only nominal; use method='bootstrap'.")
+    if cautions:
+        warn(" ".join(dict.fromkeys(cautions)))
+    return LRTest(value, pvalue, law.df)
+
+
+def submodel_tests(fitted: Fitted) -> pd.DataFrame:
+    pairs = submodel_plans(fitted.plan, fitted.workspace)
+    plans = {plan.request.variant.name: (plan, workspace) for plan, workspace in pairs}
+    return _table(fitted, plans, "model")
+
+
+def drop1(fitted: Fitted) -> pd.DataFrame:
+    workspace = fitted.workspace
+    plans = {
+        name: without_columns(fitted.plan, workspace, {key: columns})
+        for name, key, columns in droppable_terms(fitted.plan, fitted.description.designs)
+    }
+    return _table(fitted, plans, "term")
+
+
+def _law(fitted: Fitted, inner: Plan, inner_workspace: Workspace) -> NullLaw:
+    data = fitted.workspace.reduced(fitted.plan.splits)
+    return null_law(fitted.plan, data, inner, inner_workspace.reduced(inner.splits))
+
+
+def _cautions(fitted: Fitted) -> list[str]:
+    found = []
+    if fitted.verdict != "regular":
+        found.append(f"The {fitted.name} fit is not regular: its verdict is {fitted.verdict!r}.")
+    if fitted.kind.name == "cluster":
+        found.append("A likelihood ratio takes the rows as independent, whatever their clusters.")
+    return found
+
+
+def _table(
+    fitted: Fitted, plans: dict[str, tuple[Plan, Workspace]], index_name: str
+) -> pd.DataFrame:
+    fitted.need_likelihood("A likelihood ratio test")
+    if _cautions(
+        fitted,
+    ):
+        warn(
+            " ".join(
+                [
+                    *_cautions(
+                        fitted,
+                    ),
+                    "The p-values are only nominal.",
+                ]
+            )
+        )
+    rows = {}
+    for name, (plan, workspace) in plans.items():
+        try:
+            law, fit = _law(fitted, plan, workspace), workspace.fit(plan, fitted.effort)
+        except ValueError as error:
+            rows[name] = (*[np.nan] * 5, "not tested", str(error))
+            continue
+        value, verdicts = statistic(fitted.llf, fit.llf), {fitted.verdict, fit.best.verdict}
+        if "unbounded" in verdicts:
+            value = np.nan
+        text = (
+            law.description
+            if law.irregular or verdicts == {"regular"}
+            else "nominal: a fit is not regular"
+        )
+        aic = 2 * len(plan.labels) - 2 * fit.llf
+        rows[name] = (fit.llf, aic, value, law.pvalue(value), law.df, fit.best.verdict, text)
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=index_name), _TABLE_COLUMNS)
+
+
+def _same_rows(fitted: Fitted, other: Fitted) -> Observations:
+    """The other fit's observations, in this fit's order."""
+    own, theirs = fitted.sample, other.sample
+    candidates = [theirs.observations]
+    if (
+        theirs.labels.is_unique
+        and len(own.labels) == len(theirs.labels)
+        and not own.labels.equals(theirs.labels)
+    ):
+        order = theirs.labels.get_indexer(own.labels)
+        candidates.insert(0, theirs.observations.take(order, theirs.observations.counts[order]))
+    for data in candidates:
+        fields = ("lower", "upper", "entry", "cutoff", "counts")
+        if all(np.array_equal(getattr(data, k), getattr(own.observations, k)) for k in fields):
+            return data
+    raise ValueError(
+        f"the two fits are not of the same rows ({fitted.description.nobs} and "
+        f"{other.description.nobs} observations). "
+        "Their times, censoring, truncation and weights must agree; if missing values dropped "
+        "different rows, drop them from the data first."
+    )

@@ -1,0 +1,214 @@
+"""Reads the arguments of a prediction, and labels its answer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.distributions.curves import FamilyCurve
+from smlife.distributions.frozen import Distribution, from_curve
+from smlife.estimation.model.plan import Plan
+from smlife.inference.fitted import Estimate, Fitted
+from smlife.inference.prediction import (
+    BY_TIME,
+    QUANTITIES,
+    Prediction,
+    Query,
+    averaged,
+    by_row,
+    value_range,
+)
+from smlife.inference.row_laws import RowLaws
+from smlife.numerics import Array
+from smlife.sample.alignment import Selection
+from smlife.sample.columns import as_series, suggestion, to_durations
+from smlife.sample.new_rows import NewRows, fitted_rows, new_rows
+from smlife.sample.sample import Description, Sample
+
+
+def rows_for(description: Description, sample: Sample | None, exog: Any, offset: Any) -> NewRows:
+    """The rows given; else those fitted; else, without covariates, the one row there is."""
+    if exog is None and sample is not None and offset is None:
+        return fitted_rows(sample)
+    if exog is None:
+        if description.has_covariates and (
+            offset is None or any(d.variables for d in description.designs.values())
+        ):
+            cause = "the data were removed" if sample is None else "offset= is for new rows"
+            raise ValueError(f"{cause}, so pass the covariates as exog")
+        exog = pd.DataFrame(index=range(np.size(offset)))
+    return new_rows(description, exog, offset)
+
+
+def laws_of(plan: Plan, theta: Array, rows: NewRows) -> RowLaws:
+    return RowLaws(plan, theta, rows.designs, rows.offsets, int(rows.complete.sum()))
+
+
+def spread_over(rows: NewRows, values: Array) -> Array:
+    """One entry for every row asked about, NaN where a covariate was missing."""
+    result = np.full((len(rows.complete), *values.shape[1:]), np.nan)
+    result[rows.complete] = values
+    return result
+
+
+@dataclass(frozen=True)
+class Asked:
+    rows: NewRows
+    query: Query
+
+    @classmethod
+    def of(
+        cls, description: Description, rows: NewRows, which: str, times: Any, q: Any, given: Any
+    ) -> "Asked":
+        if which not in QUANTITIES:
+            raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, QUANTITIES)}")
+        for name, value, wanted in (
+            ("times", times, which in BY_TIME),
+            ("q", q, which == "quantile"),
+        ):
+            if wanted and value is None:
+                raise ValueError(f"which={which!r} needs {name}=")
+            if value is not None and not wanted:
+                raise ValueError(
+                    f"which={which!r} does not use {name}=; choose the quantity with which="
+                )
+        if which == "linear" and given is not None:
+            raise ValueError("the linear predictor does not depend on given=")
+        points, columns = np.array([np.inf if which == "mean" else 0.5]), None
+        if times is not None or q is not None:
+            name, raw = ("time", times) if q is None else ("q", q)
+            series = as_series([raw] if np.ndim(raw) == 0 else raw, "times" if q is None else "q")
+            points = (
+                _durations(series, "times", description)
+                if q is None
+                else series.to_numpy(dtype=float)
+            )
+            if q is not None and not np.all((points >= 0) & (points <= 1)):
+                raise ValueError(f"q must lie between 0 and 1, not {q!r}")
+            columns = None if np.ndim(raw) == 0 else pd.Index(series.array, name=name)
+        return cls(rows, Query(which, points[None], _given(given, rows, description), columns))
+
+    def of_rows(self, chosen: Array) -> "Asked":
+        """The same question for some of the fitted rows."""
+        rows = self.rows
+        designs, offsets = (
+            {k: v[chosen] for k, v in part.items()} for part in (rows.designs, rows.offsets)
+        )
+        weights = None if rows.weights is None else rows.weights[chosen]
+        selection = Selection(rows.selection.frame, chosen)
+        return Asked(
+            NewRows(selection, rows.complete[chosen], designs, offsets, weights), self.query
+        )
+
+    def values(self, plan: Plan, theta: Array) -> pd.Series | pd.DataFrame:
+        found = np.empty((0, self.query.points.size))
+        if self.rows.complete.any():
+            found = by_row(laws_of(plan, theta, self.rows), theta, self.query, False)[0]
+        table, labels = spread_over(self.rows, found), self.rows.selection.labels
+        if self.query.columns is None:
+            return pd.Series(table[:, 0], labels, name=self.query.which)
+        return pd.DataFrame(table, labels, self.query.columns)
+
+    def prediction(self, estimate: Estimate, average: bool, weights: Any) -> Prediction:
+        rows, query, theta = self.rows, self.query, estimate.end.theta
+        laws = laws_of(estimate.plan, theta, rows)
+        if average:
+            values, gradient = averaged(laws, theta, query, self._weights(weights))
+            index = pd.Index(["average"]) if query.columns is None else query.columns
+            least, most = (limit[0] for limit in value_range(query, (1, len(values))))
+            return Prediction(estimate, query.which, index, values, gradient, least, most)
+        if weights is not None:
+            raise ValueError("agg_weights needs average=True")
+        shape = (laws.count, query.points.size)
+        found = (
+            by_row(laws, theta, query, True)
+            if laws.count
+            else (np.empty(shape), np.empty((*shape, len(theta))))
+        )
+        flat = [
+            spread_over(rows, item)
+            for item in (*found, *value_range(query, shape))
+            if item is not None
+        ]
+        values, gradient, least, most = (
+            item.reshape(len(item) * shape[1], *item.shape[2:]) for item in flat
+        )
+        index = _cells(rows.selection, query.columns)
+        return Prediction(estimate, query.which, index, values, gradient, least, most)
+
+    def _weights(self, weights: Any) -> Array:
+        rows = self.rows
+        if not rows.complete.all() or not len(rows.complete):
+            raise ValueError(
+                "average=True needs rows, none with a missing covariate; drop or fill them"
+            )
+        if self.query.given.size > 1:
+            raise ValueError("with average=True, given must be one time for all rows")
+        if weights is None:
+            return np.ones(len(rows.complete)) if rows.weights is None else rows.weights
+        values = rows.selection.resolve(weights, "agg_weights").to_numpy(dtype=float)
+        if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
+            raise ValueError("agg_weights must be finite, 0 or more, and not all 0")
+        return values
+
+
+def _durations(series: pd.Series, name: str, description: Description) -> Array:
+    values, unit = to_durations(series, name, series.index)
+    if unit is not None and description.time_unit is None:
+        raise ValueError(
+            f"{name} holds timedeltas, but the model's times were numbers of unknown unit"
+        )
+    if not np.all(values >= 0):
+        raise ValueError(f"{name} must be 0 or more and not missing")
+    return values
+
+
+def _given(given: Any, rows: NewRows, description: Description) -> Array:
+    if given is None:
+        return np.zeros((1, 1))
+    if np.ndim(given) == 0 and not isinstance(given, str):
+        return _durations(pd.Series([given]), "given", description)[:, None]
+    return _durations(rows.selection.resolve(given, "given")[rows.complete], "given", description)[
+        :, None
+    ]
+
+
+def _cells(selection: Selection, columns: pd.Index | None) -> pd.Index:
+    labels = selection.labels
+    if columns is None:
+        return labels
+    levels = [labels.get_level_values(k).repeat(len(columns)) for k in range(labels.nlevels)]
+    return pd.MultiIndex.from_arrays(
+        [*levels, columns[np.tile(np.arange(len(columns)), len(labels))]]
+    )
+
+
+def ask(
+    fitted: Fitted, exog: Any, which: str, times: Any, q: Any, given: Any, offset: Any
+) -> Asked:
+    rows = rows_for(fitted.description, _sample_if_kept(fitted), exog, offset)
+    return Asked.of(fitted.description, rows, which, times, q, given)
+
+
+def distribution(fitted: Fitted, exog: Any, offset: Any) -> Distribution:
+    plain = exog is None and not fitted.description.has_covariates
+    rows = rows_for(fitted.description, None if plain else _sample_if_kept(fitted), exog, offset)
+    curve = laws_of(fitted.plan, fitted.estimate.end.theta, rows).curve
+    if not plain:
+        count, scales = int(rows.complete.sum()), curve.variant.family.scales
+        links = {
+            name: spread_over(rows, np.broadcast_to(link, count))
+            if link.ndim or name in scales or not rows.complete.all()
+            else link
+            for name, link in curve.links.items()
+        }
+        curve = FamilyCurve(curve.variant, links)
+    structural = fitted.plan.request.variant.fixed
+    return from_curve(
+        curve, [name for name in curve.variant.family.names if name not in structural]
+    )
+
+
+def _sample_if_kept(fitted: Fitted) -> Sample | None:
+    return None if fitted.data is None else fitted.sample

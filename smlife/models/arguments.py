@@ -1,0 +1,81 @@
+"""Sorts a model's keyword arguments, and refuses those that it does not know."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import patsy
+
+from smlife.estimation.model.request import Request
+from smlife.estimation.model.structure import CURE
+from smlife.families.family import Variant
+from smlife.families.named.classical import DEFECTIVE
+from smlife.sample.columns import suggestion
+from smlife.sample.sample import Description
+
+_PER_ROW = ("status", "upper", "entry", "cutoff", "freq_weights", "sampling_weights", "offset")
+_DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(_PER_ROW),
+    "fixed": None,
+    "effect": "aft",
+    "param_formulas": None,
+    "cure": False,
+    "defective": False,
+    "missing": "drop",
+}
+_ELSEWHERE = {
+    "weights": "Pass counts as freq_weights, or survey weights as sampling_weights.",
+    "event": "Pass status.",
+    "event_col": "Pass status.",
+    "censored": "Pass status, which is 1 for an event.",
+}
+
+
+def checked(caller: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Every keyword of a model, with its default where it was not given."""
+    for name in keywords:
+        if name not in _DEFAULTS:
+            hint = _ELSEWHERE.get(name) or suggestion(name, _DEFAULTS)
+            raise TypeError(f"{caller} got the unknown keyword {name!r}. {hint}")
+    for name in ("fixed", "param_formulas"):
+        if keywords.get(name) is not None and not hasattr(keywords[name], "items"):
+            raise TypeError(f"{name} must be a dict keyed by parameter name")
+    if isinstance(keywords.get("cure"), float):
+        raise ValueError("cure must be True or a formula; hold a value with fixed={'cure': ...}")
+    return {**_DEFAULTS, **keywords}
+
+
+def for_sample(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], str]:
+    """The per-row arguments, each parameter's formula or matrix, and what to do with gaps."""
+    designs = dict(keywords["param_formulas"] or {})
+    if hasattr(keywords["cure"], "__len__"):
+        if CURE in designs:
+            raise ValueError("the cure fraction has two formulas, in cure and param_formulas")
+        designs[CURE] = keywords["cure"]
+    return {name: keywords[name] for name in _PER_ROW}, designs, keywords["missing"]
+
+
+def request_of(variant: Variant, keywords: Mapping[str, Any], description: Description) -> Request:
+    if keywords["defective"]:
+        if variant not in DEFECTIVE:
+            raise ValueError(
+                f"defective=True is for Gompertz only; give {variant.name} cure=True instead"
+            )
+        variant = DEFECTIVE[variant].fix(variant.name)
+    cure, fixed = keywords["cure"], keywords["fixed"]
+    return Request(
+        variant,
+        keywords["effect"],
+        hasattr(cure, "__len__") or bool(cure),
+        {} if fixed is None else dict(fixed),
+        {key: design.names for key, design in description.designs.items()},
+    )
+
+
+def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
+    """The variables of whoever called the function that calls this one."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if isinstance(eval_env, int | np.integer) and eval_env < 0:
+        return {}
+    return patsy.EvalEnvironment.capture(eval_env, reference=2).namespace

@@ -1,0 +1,286 @@
+"""The model class that every family shares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from smlife.distributions.frozen import Distribution, from_paper_form
+from smlife.estimation.fitting import maximise
+from smlife.estimation.likelihood.reported import ReportedLikelihood
+from smlife.estimation.model.plan import OutOfRange, Plan
+from smlife.estimation.workspace import Workspace
+from smlife.families.family import Variant
+from smlife.inference import diagnosis
+from smlife.inference.covariance import CovarianceKind
+from smlife.inference.fitted import DATA_REMOVED, Fitted
+from smlife.inference.queries import Asked, rows_for
+from smlife.models import arguments, compat, storage
+from smlife.models.statsmodels_results import LifetimeResults
+from smlife.numerics import Array
+from smlife.sample.interfaces import array_sample, formula_sample
+from smlife.sample.sample import Description, Sample
+
+
+class LifetimeModel(compat.Model):
+    """A parametric lifetime model. Use a family's subclass, such as ``smlife.Weibull``.
+
+    Parameters
+    ----------
+    endog : array_like
+        The times: numbers, timedeltas, or a ``scipy.stats.CensoredData``.
+    exog : array_like, optional
+        The covariates. No constant is added; if there is one, its coefficient takes the place of
+        the family's scale parameter.
+    status : array_like, optional
+        1 or True for an event, 0 or False for a right-censored row. By default all are events.
+    upper : array_like, optional
+        In place of ``status``: the event lies in (endog, upper]. Equal ends are an exact time,
+        ``endog`` 0 is left censoring, and ``upper`` inf is right censoring.
+    entry, cutoff : array_like, optional
+        Left and right truncation: the row could be seen only if it failed in (entry, cutoff].
+    freq_weights : array_like, optional
+        Counts, the same as repeating rows.
+    sampling_weights : array_like, optional
+        Survey weights. They bring a sandwich covariance, and rule out likelihood-based tests.
+    offset : array_like, optional
+        Added to the linear predictor.
+    fixed : dict, optional
+        Parameters or coefficients to hold at a value.
+    effect : {"aft", "ph", "po"}
+        Whether exp(x'b) multiplies the lifetime, the hazard or the odds of failure.
+    param_formulas : dict, optional
+        A formula or a matrix for each parameter that has covariates, as ``{"shape": "~ sex"}``.
+    cure : bool or str
+        Adds a fraction that never fails; a formula gives it covariates.
+    defective : bool
+        For ``Gompertz`` only: lets the growth be negative, so that some never fail.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. The summary counts those dropped.
+    """
+
+    variant: ClassVar[Variant]
+    _sample: Sample | None
+    _workspace: Workspace | None
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        status: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        cutoff: Any = None,
+        freq_weights: Any = None,
+        sampling_weights: Any = None,
+        offset: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        effect: str = "aft",
+        param_formulas: Mapping[str, Any] | None = None,
+        cure: Any = False,
+        defective: bool = False,
+        missing: str = "drop",
+        **unknown: Any,
+    ) -> None:
+        given = dict(locals())
+        for name in ("self", "endog", "exog", "unknown"):
+            del given[name]
+        keywords = arguments.checked(type(self).__name__, given | unknown)
+        self._resolve(keywords, array_sample(endog, exog, *arguments.for_sample(keywords)))
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = 0, **options: Any
+    ) -> Self:
+        """Make the model from a patsy formula and a pandas or polars frame.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"time ~ age + arm"`` or ``"Surv(time, status) ~ age"``. A formula runs as
+            Python code, so take it only from a source that you trust.
+        data : DataFrame or dict
+        subset : array_like, optional
+            A boolean mask, or the index labels of the rows to use.
+        eval_env : int or dict
+            Where names that are not columns are looked up: so many frames up, or in this mapping.
+        **options
+            As for the class. A per-row argument may also be a column's name.
+        """
+        keywords = arguments.checked(f"{cls.__name__}.from_formula", options)
+        namespace = arguments.caller_namespace(eval_env)
+        sample = formula_sample(formula, data, subset, namespace, *arguments.for_sample(keywords))
+        model = object.__new__(cls)
+        model._resolve(keywords, sample)
+        return model
+
+    @classmethod
+    def from_plan(
+        cls, plan: Plan, description: Description, data: tuple[Sample, Workspace] | None
+    ) -> Self:
+        """For smlife's own use: the model whose request is resolved already."""
+        model = object.__new__(cls)
+        model._hold(plan, description, data)
+        return model
+
+    @classmethod
+    def distribution(cls, *args: Any, **params: Any) -> Distribution:
+        """The frozen distribution at parameters in the paper's form, which may be arrays."""
+        return from_paper_form(cls.variant, args, params)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int | None = None,
+        full_output: bool = True,
+        disp: bool = False,
+        *,
+        search: bool | float | None = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        **optimizer_options: Any,
+    ) -> LifetimeResults:
+        """Find the maximum likelihood estimate, and say what kind of maximum it is.
+
+        Parameters
+        ----------
+        start_params : array_like or dict, optional
+            Climb from here instead of searching.
+        method : str
+            ``"newton"``, or one of statsmodels' optimisers, which then runs from the start or from
+            the search's best point and takes ``optimizer_options``.
+        maxiter : int, optional
+            The most steps in any one climb.
+        full_output : bool
+            Accepted as in statsmodels; ``mle_retvals`` is always filled.
+        disp : bool
+            Print how the fit ended.
+        search : bool or float, optional
+            Whether to search globally, which is the default without ``start_params``. A number
+            multiplies the count of starting points.
+        cov_type : {"nonrobust", "HC0", "HC1", "cluster"}
+        cov_kwds : dict, optional
+            For ``"cluster"``: ``groups``, as values or a column's name, and ``use_correction``.
+
+        Warns
+        -----
+        ConvergenceWarning
+            Once, if ``results.verdict`` is not ``"regular"``.
+        """
+        sample, workspace = data = self._data()
+        kind = CovarianceKind.chosen(cov_type, cov_kwds, sample)
+        outcome = maximise(
+            self._plan, workspace, start_params, search, method, maxiter, disp, optimizer_options
+        )
+        settings = {
+            "optimizer": method,
+            "maxiter": maxiter,
+            "search": search,
+            "start_params": start_params,
+        }
+        record = Fitted.of(self._plan, outcome, data, kind, settings)
+        if disp:
+            print(f"{type(self).__name__}: {record.verdict}, log-likelihood {record.llf:.6f}")
+        diagnosis.warn_if_needed(record.estimate)
+        return LifetimeResults(self, record)
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood on the time scale; -inf at values that a parameter cannot take."""
+        try:
+            return self._at(params).value() * self._description.weight_scale
+        except OutOfRange:
+            return -np.inf
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's weighted share of the log-likelihood."""
+        return self._at(params).by_observation()[0] * self._weights
+
+    def nloglikeobs(self, params: Any) -> Array:
+        return -self.loglikeobs(params)
+
+    def score(self, params: Any) -> Array:
+        """The exact gradient of ``loglike``."""
+        at = self._at(params)
+        return at.natural_gradient(at.derivatives()[0]) * self._description.weight_scale
+
+    def score_obs(self, params: Any) -> Array:
+        """Each row's weighted share of the score."""
+        at = self._at(params)
+        return at.natural_gradient(at.by_observation()[1]) * self._weights[:, None]
+
+    def hessian(self, params: Any) -> Array:
+        """The exact Hessian of ``loglike``."""
+        return self._at(params).natural_hessian() * self._description.weight_scale
+
+    def information(self, params: Any) -> Array:
+        """The observed information."""
+        return -self.hessian(params)
+
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        which: str = "mean",
+        times: Any = None,
+        q: Any = None,
+        given: Any = None,
+        offset: Any = None,
+    ) -> Array:
+        """As ``results.predict``, at any parameters. ``exog`` may also be a design matrix."""
+        theta = self._plan.point(self._plan.checked_links(params, "params"))
+        rows = rows_for(self._description, self._sample, exog, offset)
+        asked = Asked.of(self._description, rows, which, times, q, given)
+        return asked.values(self._plan, theta).to_numpy()
+
+    def remove_data(self) -> None:
+        """Drop every row. Fits made earlier keep their own."""
+        if self._sample is not None:
+            self._hold(self._plan, storage.described_without_rows(self._sample), None)
+
+    def __repr__(self) -> str:
+        what = f"{self.formula!r}, " if self.formula else ""
+        return f"<{type(self).__name__} model: {what}{self._description.nobs} observations>"
+
+    def __copy__(self) -> Self:
+        clone = object.__new__(type(self))
+        clone.__dict__.update(vars(self))
+        return clone
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The attributes that a subclass has added; ``storage`` knows the rest."""
+        own = vars(LifetimeModel.from_plan(self._plan, self._description, None))
+        return {name: value for name, value in vars(self).items() if name not in own}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.packed_model(self, self._plan, self._description, self._sample)
+
+    def _resolve(self, keywords: Mapping[str, Any], sample: Sample) -> None:
+        if not hasattr(self, "variant"):
+            raise TypeError("LifetimeModel has no family; use a subclass such as smlife.Weibull")
+        workspace = Workspace(sample.observations)
+        plan = workspace.plan(arguments.request_of(self.variant, keywords, sample.description))
+        self._hold(plan, sample.description, (sample, workspace))
+
+    def _hold(
+        self, plan: Plan, description: Description, data: tuple[Sample, Workspace] | None
+    ) -> None:
+        self._plan, self._description = plan, description
+        self._sample, self._workspace = data or (None, None)
+        self._attach(plan, description, self._sample)
+
+    def _data(self) -> tuple[Sample, Workspace]:
+        if self._sample is None or self._workspace is None:
+            raise ValueError(DATA_REMOVED)
+        return self._sample, self._workspace
+
+    def _at(self, params: Any) -> ReportedLikelihood:
+        rows = self._data()[1].rows(self._plan)
+        return ReportedLikelihood(self._plan, rows, self._plan.checked_links(params, "params"))
+
+    @property
+    def _weights(self) -> Array:
+        return self._data()[0].observations.counts * self._description.weight_scale

@@ -1,0 +1,44 @@
+"""Builds models and results from their saved records."""
+
+from smlife.models import storage
+from smlife.models.derived import derived_class
+from smlife.models.model import LifetimeModel
+from smlife.models.named import BY_NAME
+from smlife.models.statsmodels_results import LifetimeResults
+from smlife.models.storage import records
+from smlife.models.storage.families import to_variant
+from smlife.models.storage.values import from_plain
+
+
+def load(fname: storage.Target) -> LifetimeResults:
+    """Read results written by ``results.save``.
+
+    The file is a pickle and can run code, so open only one that you trust.
+    """
+    return LifetimeResults.load(fname)
+
+
+def _opened(record: storage.Record) -> LifetimeModel | LifetimeResults:
+    plan, description = (
+        records.to_plan(record["plan"]),
+        records.to_description(record["description"]),
+    )
+    data = records.to_data(record["rows"], description)
+    model = _model_class(record["class"]).from_plan(plan, description, data)
+    model.__dict__.update(from_plain(record["class"].get("attributes", ())))
+    if record["holds"] == "model":
+        return model
+    return LifetimeResults(model, records.to_fit(record["fit"], plan, description, data))
+
+
+def _model_class(record: storage.Record) -> type[LifetimeModel]:
+    if "subclass" in record:
+        return record["subclass"]
+    if "made" in record:
+        return derived_class(record["made"]["name"], to_variant(record["made"]))
+    if record["named"] not in BY_NAME:
+        raise ValueError(f"this smlife has no family {record['named']}; upgrade smlife")
+    return BY_NAME[record["named"]]
+
+
+storage.OPENERS.update(model=_opened, results=_opened)

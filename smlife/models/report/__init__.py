@@ -1,0 +1,1 @@
+"""The summary: what it says, and its forms as text, HTML and LaTeX."""

@@ -1,0 +1,70 @@
+"""Saved models and results: a pickle that calls ``unpack`` on plain data.
+
+``unpack`` is the only name of smlife in a file, so it stays here. docs/saved-format.md describes
+the data.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from smlife.estimation.model.plan import Plan
+from smlife.inference.fitted import Fitted
+from smlife.models.storage import format_1, records
+from smlife.models.storage.files import Target, read, write
+from smlife.models.storage.hidden_rows import described_without_rows, refuse_hidden_rows
+from smlife.models.storage.values import Record
+from smlife.sample.sample import Description, Sample
+
+__all__ = ["Record", "Target", "described_without_rows", "read", "write"]
+
+FORMAT_VERSION = 2
+#: The options that a record may list under "needs".
+_UNDERSTOOD: frozenset[str] = frozenset()
+#: For each thing that a record can hold, what builds it. The classes register these from above.
+OPENERS: dict[str, Callable[[Record], Any]] = {}
+
+
+def unpack(version: int, content: Any) -> Any:
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"this was saved in format {version}, and this smlife reads up to {FORMAT_VERSION}; "
+            "upgrade smlife"
+        )
+    record = format_1.migrated(content) if version == 1 else content
+    unknown = {*record["needs"], record["holds"]} - {*_UNDERSTOOD, *OPENERS}
+    if unknown:
+        raise ValueError(
+            f"this was saved with {', '.join(sorted(unknown))}, which this smlife does not have; "
+            "upgrade smlife"
+        )
+    return OPENERS[record["holds"]](record)
+
+
+def packed_model(
+    model: Any, plan: Plan, description: Description, sample: Sample | None
+) -> tuple[Any, ...]:
+    """A model's ``__reduce__`` value."""
+    return unpack, (FORMAT_VERSION, _model_record(model, plan, description, sample))
+
+
+def packed_results(model: Any, fitted: Fitted) -> tuple[Any, ...]:
+    """The ``__reduce__`` value of results."""
+    sample = None if fitted.data is None else fitted.sample
+    record = _model_record(model, fitted.plan, fitted.description, sample)
+    return unpack, (FORMAT_VERSION, record | {"holds": "results", "fit": records.of_fit(fitted)})
+
+
+def _model_record(
+    model: Any, plan: Plan, description: Description, sample: Sample | None
+) -> Record:
+    attributes = model.__getstate__() if records.is_subclass(type(model)) else {}
+    if sample is None:
+        refuse_hidden_rows(description, attributes)
+    return {
+        "holds": "model",
+        "needs": [],
+        "class": records.of_class(type(model), attributes),
+        "plan": records.of_plan(plan),
+        "description": records.of_description(description),
+        "rows": None if sample is None else records.of_rows(sample),
+    }

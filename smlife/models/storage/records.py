@@ -1,0 +1,186 @@
+"""Each part of a model or a fit as plain data (``of_``), and back (``to_``).
+
+Fields are listed by name, so that a change to a class cannot change the format unnoticed.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from smlife.estimation.model.plan import Plan, Split
+from smlife.estimation.model.request import Request
+from smlife.estimation.model.scaling import Scaling
+from smlife.estimation.model.structure import Structure
+from smlife.estimation.optimise.verdict import End
+from smlife.estimation.search.outcome import Outcome
+from smlife.estimation.workspace import Workspace
+from smlife.inference.covariance import CovarianceKind
+from smlife.inference.fitted import Estimate, Fitted
+from smlife.models.storage.families import of_variant, to_variant
+from smlife.models.storage.values import Record, from_plain, to_plain
+from smlife.sample.basis import Basis
+from smlife.sample.design import Design
+from smlife.sample.factors import Factor
+from smlife.sample.observations import Observations
+from smlife.sample.sample import Description, Sample
+
+_REQUEST = "effect cure columns"
+_STRUCTURE = "effect intercept cure fixed_cure"
+_BASIS = "mean spread to_coefficients constant"
+_DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
+    sampling_scale has_offset offset_column"""
+_DESIGN = "names columns unrepeatable"
+_OBSERVATIONS = "lower upper entry cutoff weights designs offsets"
+_END = "theta value verdict covariance loose drift pressure"
+
+
+def _fields(item: Any, names: str) -> Record:
+    return {name: getattr(item, name) for name in names.split()}
+
+
+def _known(record: Record, names: str) -> Record:
+    """A field that a file lacks keeps its default, and one that it adds is passed over."""
+    return {name: record[name] for name in names.split() if name in record}
+
+
+def is_subclass(cls: type) -> bool:
+    """Whether a model class is one that a user wrote."""
+    return cls.__module__.partition(".")[0] != "smlife"
+
+
+def of_class(cls: Any, attributes: Mapping[str, Any]) -> Record:
+    if is_subclass(cls):
+        return {"subclass": cls, "attributes": to_plain(attributes)}
+    return (
+        {"named": cls.__name__} if cls.__module__ != "smlife" else {"made": of_variant(cls.variant)}
+    )
+
+
+def of_plan(plan: Plan) -> Record:
+    request, structure, scaling = plan.request, plan.structure, plan.scaling
+    return {
+        "request": {
+            **_fields(request, _REQUEST),
+            "variant": of_variant(request.variant),
+            "fixed": dict(request.fixed),
+        },
+        "structure": {
+            **_fields(structure, _STRUCTURE),
+            "fixed": structure.baseline.fixed,
+            "varying": sorted(structure.varying),
+        },
+        "splits": {key: _fields(split, "labels held") for key, split in plan.splits.items()},
+        "bases": {key: _fields(basis, _BASIS) for key, basis in scaling.bases.items()},
+        **_fields(scaling, "centre mean_offsets"),
+        **_fields(plan, "held notes"),
+    }
+
+
+def to_plan(record: Record) -> Plan:
+    asked, form = record["request"], record["structure"]
+    variant = to_variant(asked["variant"])
+    bases = {key: Basis(**_known(basis, _BASIS)) for key, basis in record["bases"].items()}
+    return Plan(
+        Request(variant, fixed=asked["fixed"], **_known(asked, _REQUEST)),
+        Structure(
+            variant.fix(**form["fixed"]),
+            varying=frozenset(form["varying"]),
+            **_known(form, _STRUCTURE),
+        ),
+        Scaling(record["centre"], bases, record["mean_offsets"]),
+        {key: Split(split["labels"], split["held"]) for key, split in record["splits"].items()},
+        record["held"],
+        record["notes"],
+    )
+
+
+def of_description(description: Description) -> Record:
+    designs = {key: _of_design(design) for key, design in description.designs.items()}
+    return {**_fields(description, _DESCRIPTION), "designs": designs}
+
+
+def to_description(record: Record) -> Description:
+    designs = {key: _to_design(design) for key, design in record["designs"].items()}
+    return Description(designs=designs, **_known(record, _DESCRIPTION))
+
+
+def _of_design(design: Design) -> Record:
+    factors = {
+        code: {
+            "variables": factor.variables,
+            "constants": to_plain(factor.constants),
+            "learned": to_plain([vars(transform) for transform in factor.transforms]),
+        }
+        for code, factor in design.factors.items()
+    }
+    return {
+        **_fields(design, _DESIGN),
+        "factors": factors,
+        "levels": {code: to_plain(levels) for code, levels in design.levels.items()},
+        "terms": {name: (sorted(codes), places) for name, (codes, places) in design.terms.items()},
+    }
+
+
+def _to_design(record: Record) -> Design:
+    return Design(
+        factors={code: _to_factor(code, factor) for code, factor in record["factors"].items()},
+        levels={code: from_plain(levels) for code, levels in record["levels"].items()},
+        terms={name: (frozenset(term[0]), term[1]) for name, term in record["terms"].items()},
+        **_known(record, _DESIGN),
+    )
+
+
+def _to_factor(code: str, record: Record) -> Factor:
+    factor = Factor(code, record["variables"], from_plain(record["constants"]))
+    for transform, learned in zip(factor.transforms, from_plain(record["learned"]), strict=True):
+        vars(transform).update(learned)
+    return factor
+
+
+def of_rows(sample: Sample) -> Record:
+    return {
+        **_fields(sample.observations, _OBSERVATIONS),
+        "labels": to_plain(sample.labels),
+        "frequencies": sample.frequencies,
+    }
+
+
+def to_data(record: Record | None, description: Description) -> tuple[Sample, Workspace] | None:
+    if record is None:
+        return None
+    observations = Observations(**_known(record, _OBSERVATIONS))
+    sample = Sample(description, observations, from_plain(record["labels"]), record["frequencies"])
+    return sample, Workspace(observations)
+
+
+def of_fit(fitted: Fitted) -> Record:
+    estimate, outcome = fitted.estimate, fitted.estimate.outcome
+    return {
+        "ends": [_fields(end, _END) for end in outcome.ends],
+        "best": [end is outcome.best for end in outcome.ends].index(True),
+        **_fields(outcome, "log_jacobian like"),
+        "covariance": estimate.covariance,
+        "cov_type": _fields(fitted.kind, "name clusters corrected"),
+        "settings": to_plain(dict(fitted.settings)),
+        "llnull": fitted.llnull_if_known,
+        "reported": {
+            "labels": fitted.plan.labels,
+            "params": estimate.natural,
+            "cov_params": estimate.natural_covariance,
+            "llf": fitted.llf,
+        },
+    }
+
+
+def to_estimate(record: Record, plan: Plan) -> Estimate:
+    ends = tuple(End(**_known(end, _END)) for end in record["ends"])
+    best = ends[record["best"]]
+    outcome = Outcome(plan.coordinates, best, ends, **_known(record, "log_jacobian like"))
+    return Estimate(plan, outcome, record["covariance"])
+
+
+def to_fit(
+    record: Record, plan: Plan, description: Description, data: tuple[Sample, Workspace] | None
+) -> Fitted:
+    kind = CovarianceKind(**_known(record["cov_type"], "name clusters corrected"))
+    settings = from_plain(record["settings"])
+    return Fitted(to_estimate(record, plan), description, data, kind, settings, record["llnull"])
