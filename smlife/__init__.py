@@ -13,7 +13,8 @@ from smlife import datasets, plots, reliability
 from smlife.distributions.frozen import Distribution, extreme_value, gamma_extreme_value
 from smlife.inference.bootstrap import Bootstrap
 from smlife.inference.prediction import Prediction
-from smlife.models.comparison import Comparison, compare
+from smlife.models.comparing import compare
+from smlife.models.comparison import Comparison
 from smlife.models.derived import (
     exponentiated,
     exponentiated_generalized,

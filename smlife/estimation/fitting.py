@@ -12,7 +12,10 @@ from smlife.estimation.search.outcome import Outcome, fit_from
 from smlife.estimation.search.search import Search
 from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.workspace import Workspace
+from smlife.numerics import Array
 from smlife.sample.columns import suggestion
+
+_NEAR_ZERO = -5.0
 
 
 def effort_of(search: Any) -> float:
@@ -23,6 +26,16 @@ def effort_of(search: Any) -> float:
             f"search must be True, False or a positive multiple of the effort, not {search!r}"
         )
     return float(search)
+
+
+def strength_of(penalty: Any) -> float:
+    if penalty is None:
+        return 0.0
+    if not isinstance(penalty, int | float | np.number | np.bool_) or not 0 <= penalty < np.inf:
+        raise ValueError(
+            f"penalty must be True, False or a positive multiple of its strength, not {penalty!r}"
+        )
+    return float(penalty)
 
 
 @np.errstate(all="ignore")
@@ -38,11 +51,7 @@ def maximise(
 ) -> Outcome:
     _check(method, maxiter, options)
     effort, rows = effort_of(search), workspace.rows(plan)
-    start = (
-        None
-        if start_params is None
-        else plan.point(plan.checked_links(start_params, "start_params"))[None]
-    )
+    start = None if start_params is None else _start(plan, start_params)
     rounds = ROUNDS if maxiter is None else (maxiter,)
     searcher = workspace.search(plan, effort) if maxiter is None else Search(rows, effort, rounds)
     searches = start is None if search is None else bool(search)
@@ -68,6 +77,12 @@ def maximise(
     return fit_from(problem, point[None], ROUNDS if finished or maxiter is None else (0,))
 
 
+def _start(plan: Plan, start_params: Any) -> Array:
+    point = plan.point(plan.checked_links(start_params, "start_params"))[None]
+    # A penalty is infinite at 0, where a plain fit may have left a parameter.
+    return np.where(np.isneginf(point), _NEAR_ZERO, point) if plan.structure.penalty else point
+
+
 def _check(method: str, maxiter: int | None, options: Mapping[str, Any]) -> None:
     if method != "newton" and method not in METHODS:
         raise ValueError(f"unknown method {method!r}. {suggestion(method, ['newton', *METHODS])}")
@@ -81,6 +96,7 @@ def _check(method: str, maxiter: int | None, options: Mapping[str, Any]) -> None
             "maxiter",
             "disp",
             "search",
+            "penalty",
             "cov_type",
             "cov_kwds",
             *known,

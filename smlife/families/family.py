@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
+from smlife.numerics import Array
 from smlife.numerics.expression import Expr
 
 #: Takes the unit-free values and a log ratio; gives the values that change to absorb the ratio.
@@ -17,11 +18,16 @@ Absorber: TypeAlias = Callable[[Values, Expr], Values]
 
 @dataclass(frozen=True)
 class Limit:
-    """The law that a family approaches when one parameter runs off and others are held."""
+    """The law that a family can approach when one parameter runs off and others are held.
+
+    ``log_quantile(p, values)`` gives that law's log quantiles up to a shift and a stretch, from
+    the family's unit-free values. A fit is compared with it before the law is named.
+    """
 
     parameter: str
     toward: float
     name: str
+    log_quantile: Callable[[Array, Mapping[str, Array]], Array]
     held: Mapping[str, float] = field(default_factory=dict)
 
 

@@ -46,19 +46,24 @@ def weight_names(count: int) -> list[str]:
     return ["p"] if count == 2 else [f"p_{k}" for k in range(1, count)]
 
 
+def log_weights(values: Values, count: int) -> list[Expr]:
+    """The log weight of each of ``count`` components, from their shares."""
+    logs, log_left = [], ZERO
+    for name in weight_names(count):
+        logs.append(log_left + log(values[name]))
+        log_left = log_left + log1p(-values[name])
+    return [*logs, log_left]
+
+
 def weighted_laws(
     parts: Sequence[Component], log_t: Expr, values: Values
 ) -> list[tuple[Expr, Law]]:
     """The log weight and the law of each component."""
-    log_weights, log_left = [], ZERO
-    for name in weight_names(len(parts)):
-        log_weights.append(log_left + log(values[name]))
-        log_left = log_left + log1p(-values[name])
     laws = [
         part.family.law(log_t, {own: values[outer] for own, outer in part.names.items()})
         for part in parts
     ]
-    return list(zip([*log_weights, log_left], laws, strict=True))
+    return list(zip(log_weights(values, len(parts)), laws, strict=True))
 
 
 def log_weights_of(links: Mapping[str, Any], count: int) -> list[Any]:

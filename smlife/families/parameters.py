@@ -21,6 +21,8 @@ Values: TypeAlias = Mapping[str, Expr]
 Role: TypeAlias = Literal[
     "scale", "shape", "spread", "exponent", "power", "multiplier", "weight", "real"
 ]
+#: How the link of each kind of exponent changes when the law narrows by a factor e.
+NARROWING = {"shape": 1.0, "spread": -1.0}
 
 
 @dataclass(frozen=True)

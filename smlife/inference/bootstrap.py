@@ -11,11 +11,12 @@ import pandas as pd
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.search.outcome import fit_from
+from smlife.estimation.search.outcome import Outcome, fit_from
 from smlife.estimation.search.search import Search
-from smlife.inference.fitted import Estimate, Fitted
+from smlife.inference.estimates import Estimate
+from smlife.inference.fitted import Fitted
+from smlife.inference.levels import Tails
 from smlife.inference.parallel import one_seed, replicate_seeds, run_all
-from smlife.inference.prediction import critical_value
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
@@ -32,15 +33,19 @@ class Bootstrap(tuple):
         Each replicate's verdict. One at a limit is kept, with the extreme values that it reached.
     """
 
-    def __new__(cls, params: pd.DataFrame, verdicts: pd.Series) -> Bootstrap:
+    def __new__(
+        cls, params: pd.DataFrame, verdicts: pd.Series, ranges: Array | None = None
+    ) -> Bootstrap:
         with np.errstate(all="ignore"):
             return super().__new__(cls, (params.mean(), params.std(), params))
 
-    def __init__(self, params: pd.DataFrame, verdicts: pd.Series) -> None:
-        self.params, self.verdicts = params, verdicts
+    def __init__(
+        self, params: pd.DataFrame, verdicts: pd.Series, ranges: Array | None = None
+    ) -> None:
+        self.params, self.verdicts, self._ranges = params, verdicts, ranges
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bootstrap, (self.params, self.verdicts)
+        return Bootstrap, (self.params, self.verdicts, self._ranges)
 
     @property
     def bse(self) -> pd.Series:
@@ -52,13 +57,12 @@ class Bootstrap(tuple):
         """The number of replicates that ended at a spike or at no maximum."""
         return int((~self.verdicts.isin(["regular", "limit"])).sum())
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Percentile intervals."""
-        critical_value(alpha)
-        lower = self.params.quantile(alpha / 2, interpolation="lower")
-        return pd.DataFrame(
-            {0: lower, 1: self.params.quantile(1 - alpha / 2, interpolation="higher")}
-        )
+    def conf_int(self, alpha: float = 0.05, side: str | None = None) -> pd.DataFrame:
+        """Percentile intervals; with ``side`` "lower" or "upper", that one limit."""
+        tails = Tails.of(alpha, side)
+        ranges = (-np.inf, np.inf) if self._ranges is None else self._ranges.T
+        limits = tails.closed(tails.percentiles(self.params.to_numpy()), *ranges)
+        return pd.DataFrame(limits, self.params.columns)
 
     def __repr__(self) -> str:
         table = pd.concat([self[0], self.bse, self.conf_int()], axis=1)
@@ -77,7 +81,7 @@ class _Resampler:
     frequencies: Array
     search: bool
 
-    def __call__(self, seed: np.random.SeedSequence) -> tuple[Array, str]:
+    def __call__(self, seed: np.random.SeedSequence) -> tuple[Outcome | None, str]:
         total = self.frequencies.sum()
         draws = np.random.default_rng(seed).multinomial(
             max(round(total), 1), self.frequencies / total
@@ -85,25 +89,21 @@ class _Resampler:
         weights = self.data.counts * (draws / self.frequencies)[self.units]
         chosen = np.flatnonzero(weights)
         data, plan = self.data.take(chosen, weights[chosen]), self.plan
-        nothing = np.full(len(plan.labels), np.nan)
         if not data.failed.any():
-            return nothing, "no events"
+            return None, "no events"
         rows = Rows(data, plan.scaling)
         try:
             fit = None if self.search else fit_from(Problem(plan.structure, rows), self.start[None])
             if fit is None or fit.best.verdict != "regular":
                 fit = Search(rows).fit(plan.structure)
         except (ValueError, np.linalg.LinAlgError):
-            return nothing, "failed"
+            return None, "failed"
         if fit.best.verdict not in ("regular", "limit"):
-            return nothing, fit.best.verdict
-        estimate = Estimate(plan, fit, None)
-        return np.where(
-            estimate.loose & (estimate.heading == 0), np.nan, estimate.natural
-        ), fit.best.verdict
+            return None, fit.best.verdict
+        return replace(fit, ends=(fit.best,)), fit.best.verdict
 
 
-def case_bootstrap(
+def replicate_estimates(
     fitted: Fitted,
     nrep: int,
     *,
@@ -111,15 +111,23 @@ def case_bootstrap(
     n_jobs: int | None = None,
     search: bool = False,
     **aliases: Any,
-) -> Bootstrap:
-    plan, seed = fitted.plan, one_seed(seed, aliases)
+) -> tuple[list[Estimate | None], tuple[str, ...]]:
+    """Each replicate's estimate, None if it found no maximum, and each one's verdict."""
+    plan, seeds = fitted.plan, replicate_seeds(one_seed(seed, aliases), nrep)
     task = _Resampler(plan, fitted.estimate.end.theta, *_units(fitted), search)
-    values, verdicts = zip(
-        *run_all(task, replicate_seeds(seed, nrep), n_jobs, "bootstrap"), strict=True
-    )
-    found = Bootstrap(pd.DataFrame(np.array(values), columns=plan.labels), pd.Series(verdicts))
-    if found.n_failed:
-        warn(f"{found.n_failed} of {nrep} replicates found no maximum and are left out")
+    outcomes, verdicts = zip(*run_all(task, seeds, n_jobs, "bootstrap"), strict=True)
+    if failed := sum(outcome is None for outcome in outcomes):
+        warn(f"{failed} of {nrep} replicates found no maximum and are left out")
+    return [outcome and Estimate(plan, outcome, None) for outcome in outcomes], verdicts
+
+
+def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
+    plan, (estimates, verdicts) = fitted.plan, replicate_estimates(fitted, nrep, **options)
+    values = np.full((nrep, len(plan.labels)), np.nan)
+    for row, estimate in zip(values, estimates, strict=True):
+        if estimate is not None:
+            row[:] = np.where(estimate.loose & (estimate.heading == 0), np.nan, estimate.natural)
+    found = Bootstrap(pd.DataFrame(values, columns=plan.labels), pd.Series(verdicts), plan.ranges)
     lost = found.params.isna().sum() - found.n_failed
     if lost.any():
         warn(

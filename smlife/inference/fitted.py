@@ -3,137 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from smlife.estimation.fitting import effort_of
+from smlife.estimation.likelihood.penalty import penalty_at
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
+from smlife.inference.diagnosis import warning_for
+from smlife.inference.estimates import Estimate
 from smlife.inference.likelihood_ratio import NullLaw, statistic
+from smlife.inference.small_sample import for_small_samples
 from smlife.inference.smaller import null_model
-from smlife.numerics import Array
+from smlife.sample.messages import warn
 from smlife.sample.sample import Description, Sample
 
-# How far a reported value must move, per natural step along a loose direction, to count as loose.
-_LOOSE = 0.1
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 DATA_REMOVED = "this needs the data, which remove_data() has removed; fit again"
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The search's outcome seen through the reported parameters. It holds no rows.
-
-    ``covariance`` is in the plan's coordinates, and None where no error has a meaning.
-    """
-
-    plan: Plan
-    outcome: Outcome
-    covariance: Array | None
-
-    @property
-    def end(self) -> End:
-        return self.outcome.best
-
-    @cached_property
-    def _reported(self) -> tuple[Array, Array]:
-        return self.plan.report(self.end.theta)
-
-    @property
-    def linked(self) -> Array:
-        return self._reported[0]
-
-    @cached_property
-    def natural(self) -> Array:
-        return self.plan.to_natural(self.linked)
-
-    @property
-    def resting(self) -> Array:
-        """The parameters at exactly 0."""
-        return np.isneginf(self.linked)
-
-    @cached_property
-    def loose(self) -> Array:
-        """The values that the data do not pin down."""
-        moves = self._reported[1] @ self.end.loose * self.plan.sizes[:, None]
-        return (np.linalg.norm(moves, axis=1) > _LOOSE) & ~self.resting
-
-    @cached_property
-    def heading(self) -> Array:
-        """1 or -1 for a value that runs up or down without end, and otherwise 0."""
-        drift = self._reported[1] @ self.end.drift * self.plan.sizes
-        return np.where(self.loose & (np.abs(drift) > _LOOSE), np.sign(drift), 0.0)
-
-    @cached_property
-    def has_error(self) -> Array:
-        """Once one shape parameter runs off, the others' errors describe only the path taken."""
-        is_parameter = np.arange(len(self.linked)) >= len(self.linked) - len(self.plan.parameters)
-        at_limit = is_parameter & (self.loose & is_parameter).any()
-        return ~(self.loose | self.resting | at_limit) & (self.covariance is not None)
-
-    @cached_property
-    def link_covariance(self) -> Array:
-        if self.covariance is None:
-            return np.full((len(self.linked),) * 2, np.nan)
-        jacobian = self._reported[1]
-        covariance = jacobian @ self.covariance @ jacobian.T
-        valid = np.outer(self.has_error, self.has_error)
-        return np.where(valid, (covariance + covariance.T) / 2, np.nan)
-
-    @cached_property
-    def link_errors(self) -> Array:
-        return np.sqrt(np.maximum(np.diag(self.link_covariance), 0.0))
-
-    @cached_property
-    def slopes(self) -> Array:
-        """The derivative of each natural value in its link."""
-        pairs = zip(self.plan.links, self.natural, strict=True)
-        return np.array([link.slopes(value)[0] for link, value in pairs])
-
-    @property
-    def errors(self) -> Array:
-        with np.errstate(all="ignore"):
-            return self.link_errors * self.slopes
-
-    @property
-    def natural_covariance(self) -> Array:
-        with np.errstate(all="ignore"):
-            return self.link_covariance * self.slopes * self.slopes[:, None]
-
-    @property
-    def scores(self) -> Array:
-        """Values over their errors: NaN for a parameter whose range ends at 0."""
-        unbounded = np.array([link.name == "identity" for link in self.plan.links], dtype=bool)
-        with np.errstate(all="ignore"):
-            return np.where(unbounded, self.linked / self.link_errors, np.nan)
-
-    @property
-    def pvalues(self) -> Array:
-        return 2 * stats.norm.sf(np.abs(self.scores))
-
-    def error_of(self, gradient: Array, size: Array | float = 1.0) -> Array:
-        """The delta method, for gradients along the last axis.
-
-        It is NaN for a quantity that changes, relative to ``size``, along a direction that the data
-        do not determine.
-        """
-        if self.covariance is None:
-            return np.full(gradient.shape[:-1], np.nan)
-        with np.errstate(all="ignore"):
-            scale = np.abs(gradient).max(axis=-1, keepdims=True, initial=0.0)
-            unit = np.where(scale == 0, 0.0, gradient / scale)
-            variance = np.einsum("...i,...i->...", unit @ self.covariance, unit)
-            errors = scale[..., 0] * np.sqrt(np.maximum(variance, 0.0))
-            return np.where(
-                np.linalg.norm(gradient @ self.end.loose, axis=-1) > _LOOSE * size, np.nan, errors
-            )
 
 
 @dataclass(frozen=True)
@@ -146,8 +38,8 @@ class Fitted:
     kind: CovarianceKind
     #: The arguments of ``fit``, under statsmodels' names.
     settings: Mapping[str, Any]
-    #: ``llnull``, where it was worked out before the record was saved or lost its rows.
-    known_llnull: float | None = None
+    #: Findings that need the rows, made before the record was saved or lost them.
+    known: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -160,15 +52,40 @@ class Fitted:
     ) -> Fitted:
         """The record of a search's outcome, with the kind of covariance asked for."""
         (sample, workspace), covariance = data, outcome.best.covariance
+        theta = outcome.best.theta
         if covariance is not None and kind.name != "nonrobust":
             problem = workspace.problem(plan)
-            scores = problem.rows.per_observation(problem.likelihood.by_row(outcome.best.theta)[1])
-            covariance = covariance @ kind.meat(scores, sample) @ covariance
-        return cls(Estimate(plan, outcome, covariance), sample.description, data, kind, settings)
+            scores = problem.rows.per_observation(problem.likelihood.by_row(theta)[1])
+            # A penalty's information is as uncertain as it says, whatever the rows' scores are.
+            meat = kind.meat(scores, sample) + penalty_at(plan.coordinates, theta[None]).hessian[0]
+            covariance = covariance @ meat @ covariance
+        estimate = Estimate(plan, outcome, covariance)
+        if estimate.is_penalised:
+            events = sample.description.nevents
+            estimate = for_small_samples(estimate, workspace.problem(plan), events, kind.corrected)
+        return cls(estimate, sample.description, data, kind, settings)
 
     def without_rows(self, description: Description) -> Fitted:
         kind = replace(self.kind, clusters=None)
-        return Fitted(self.estimate, description, None, kind, self.settings, self.llnull)
+        known = {"llnull": self.llnull, "warning": self.warning}
+        return Fitted(self.estimate, description, None, kind, self.settings, known)
+
+    @property
+    def worked_out(self) -> dict[str, Any]:
+        """Those of the findings that need the rows which are known by now."""
+        return {**self.known, **{k: v for k, v in vars(self).items() if k in ("llnull", "warning")}}
+
+    @cached_property
+    def warning(self) -> str:
+        """What a user must be told of this fit; empty if there is nothing."""
+        if "warning" in self.known:
+            return self.known["warning"]
+        search = None if self.data is None else self.workspace.search(self.plan, self.effort)
+        return warning_for(self.estimate, search)
+
+    def warn(self) -> None:
+        if self.warning:
+            warn(self.warning, ValueWarning if self.verdict == "regular" else ConvergenceWarning)
 
     @property
     def sample(self) -> Sample:
@@ -212,13 +129,25 @@ class Fitted:
             )
 
     @property
+    def is_maximum_likelihood(self) -> bool:
+        return self.has_likelihood and not self.estimate.is_penalised
+
+    def need_maximum_likelihood(self, what: str) -> None:
+        self.need_likelihood(what)
+        if self.estimate.is_penalised:
+            raise ValueError(
+                f"{what} needs the maximum of the plain likelihood, and this fit has a penalty. "
+                "Use wald_test_terms(), t_test() or the AIC, or fit without penalty."
+            )
+
+    @property
     def llf(self) -> float:
         return self.estimate.outcome.llf * self.description.weight_scale
 
     @cached_property
     def llnull(self) -> float:
-        if self.known_llnull is not None:
-            return self.known_llnull
+        if self.known.get("llnull") is not None:
+            return self.known["llnull"]
         if not self.plan.slope_count:
             return self.llf
         plan, workspace = null_model(self.plan, self.workspace)
@@ -227,13 +156,9 @@ class Fitted:
         return null.llf * self.description.weight_scale if usable else np.nan
 
     @property
-    def llnull_if_known(self) -> float | None:
-        return vars(self).get("llnull", self.known_llnull)
-
-    @property
     def llr(self) -> float:
-        usable = self.has_likelihood and self.verdict != "unbounded" and not np.isnan(self.llnull)
-        return statistic(self.llf, self.llnull) if usable else np.nan
+        usable = self.is_maximum_likelihood and self.verdict != "unbounded"
+        return statistic(self.llf, self.llnull) if usable and not np.isnan(self.llnull) else np.nan
 
     @property
     def llr_pvalue(self) -> float:
@@ -243,7 +168,7 @@ class Fitted:
     @property
     def criteria(self) -> dict[str, float]:
         """Each of ``CRITERIA``; NaN where there is only a pseudo-likelihood."""
-        nobs, count = self.description.nobs, len(self.plan.labels)
+        nobs, count = self.description.nobs, self.estimate.effective_count
         spare = nobs - count - 1
         prices = (
             2.0,

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smlife.estimation.model.structure import CURE
 from smlife.inference.bootstrap import case_bootstrap
 from smlife.inference.fitted import Fitted
-from smlife.inference.prediction import critical_value
+from smlife.inference.levels import Tails
 from smlife.inference.profile import profile_limits
+from smlife.sample.messages import listed, warn
 from smlife.sample.observations import MAIN
 
 _RATIO_NAMES = {"aft": "time_ratio", "ph": "hazard_ratio", "po": "odds_ratio"}
@@ -19,18 +21,21 @@ def parameter_limits(
     fitted: Fitted,
     alpha: float,
     method: str,
-    cols: Sequence[str | int] | None,
-    bootstrap: dict[str, Any],
+    cols: Sequence[str | int] | None = None,
+    side: str | None = None,
+    **bootstrap: Any,
 ) -> pd.DataFrame:
-    critical, estimate, plan = critical_value(alpha), fitted.estimate, fitted.plan
+    tails, estimate, plan = Tails.of(alpha, side), fitted.estimate, fitted.plan
     cols = plan.labels if cols is None else [cols] if isinstance(cols, str) else cols
     places = [plan.place(item) for item in cols]
     labels = [plan.labels[k] for k in places]
     if method == "bootstrap":
-        return case_bootstrap(fitted, **{"nrep": 999, **bootstrap}).conf_int(alpha).loc[labels]
+        return (
+            case_bootstrap(fitted, **{"nrep": 999, **bootstrap}).conf_int(alpha, side).loc[labels]
+        )
     if bootstrap:
         raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
-    margins = np.array([-critical, critical])
+    margins = tails.margins(estimate.dof)
     with np.errstate(all="ignore"):
         if method == "link":
             limits = plan.to_natural(
@@ -39,12 +44,47 @@ def parameter_limits(
         elif method == "wald":
             limits = (estimate.natural[:, None] + np.outer(estimate.errors, margins))[places]
         elif method == "profile":
-            limits = profile_limits(fitted, labels, critical)
+            limits = profile_limits(fitted, labels, margins)
         else:
             raise ValueError(
                 f"method must be 'link', 'wald', 'profile' or 'bootstrap', not {method!r}"
             )
-    return pd.DataFrame(limits.reshape(-1, 2), labels)
+    return pd.DataFrame(tails.closed(limits.reshape(-1, 2), *plan.ranges[places].T), labels)
+
+
+def no_single_ratio(fitted: Fitted) -> str:
+    """Names the covariates that also move a shape; empty if there are none."""
+    plan, designs = fitted.plan, fitted.description.designs
+    if MAIN not in designs:
+        return ""
+    main, split, found = designs[MAIN], plan.splits[MAIN], []
+    # Covariates of a cure leave the ratio among those not cured as it is.
+    for key in sorted(plan.structure.varying - {CURE}):
+        moving = set(designs[key].variables)
+        shared = [
+            split.labels[k]
+            for k in split.free
+            if any(moving.intersection(main.factors[code].variables) for code, _ in main.columns[k])
+            or _is_also_in(fitted, k, key)
+        ]
+        if shared:
+            found.append(f"{listed(shared)} also {'moves' if len(shared) == 1 else 'move'} {key}")
+    if not found:
+        return ""
+    name = _RATIO_NAMES[plan.structure.effect].replace("_", " ")
+    return (
+        f"{listed(found)}, so there is no single {name}: it changes with time, and "
+        "exp(coefficient) is not it. Divide two results of get_prediction() instead."
+    )
+
+
+def _is_also_in(fitted: Fitted, column: int, key: str) -> bool:
+    """Matrices name their columns apart, so only the values show that one is in both."""
+    if fitted.data is None:
+        return False
+    designs = fitted.sample.observations.designs
+    values = designs[MAIN][:, column]
+    return bool(np.ptp(values) and (designs[key] == values[:, None]).all(axis=0).any())
 
 
 def ratios(
@@ -57,9 +97,11 @@ def ratios(
             f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), "
             f"or refit with effect={effect!r}"
         )
+    if caution := no_single_ratio(fitted):
+        warn(caution)
     main = plan.scaling.bases.get(MAIN)
     places = [] if main is None else np.flatnonzero(main.spread > 0).tolist()
-    limits = parameter_limits(fitted, alpha, method, places, bootstrap)
+    limits = parameter_limits(fitted, alpha, method, places, **bootstrap)
     columns = {
         _RATIO_NAMES[own]: estimate.natural[places],
         "ci_lower": limits[0],

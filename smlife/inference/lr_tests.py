@@ -35,7 +35,7 @@ def lr_test(
     if method not in ("auto", "chi2", "bootstrap"):
         raise ValueError(f"method must be 'auto', 'chi2' or 'bootstrap', not {method!r}")
     for one in (fitted, restricted):
-        one.need_likelihood("A likelihood ratio test")
+        one.need_maximum_likelihood("A likelihood ratio test")
     workspace, inner = fitted.workspace, Workspace(_same_rows(fitted, restricted))
     try:
         law = _law(fitted, restricted.plan, inner)
@@ -111,7 +111,7 @@ def _cautions(fitted: Fitted) -> list[str]:
 def _table(
     fitted: Fitted, plans: dict[str, tuple[Plan, Workspace]], index_name: str
 ) -> pd.DataFrame:
-    fitted.need_likelihood("A likelihood ratio test")
+    fitted.need_maximum_likelihood("A likelihood ratio test")
     if _cautions(
         fitted,
     ):

@@ -13,7 +13,8 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.request import Request
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
-from smlife.inference.fitted import Estimate, Fitted
+from smlife.inference.estimates import Estimate
+from smlife.inference.fitted import Fitted
 from smlife.inference.goodness import STATISTICS, goodness
 from smlife.inference.likelihood_ratio import statistic
 from smlife.inference.parallel import replicate_seeds, run_all

@@ -1,48 +1,36 @@
-"""Predictions for rows or for their average, with delta-method intervals."""
+"""Predicted values with their errors and intervals, by the delta method."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
-from scipy.optimize.elementwise import bracket_root, find_root
+from scipy import special
 
-from smlife.inference.fitted import Estimate
-from smlife.inference.quantities import Conditional, Valued
-from smlife.inference.row_laws import RowLaws
+from smlife.inference.estimates import Estimate
+from smlife.inference.levels import Tails
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN
 
-BY_TIME = ("survival", "cdf", "pdf", "hazard", "cumhaz", "rmst")
-QUANTITIES = ("linear", "mean", "median", "quantile", *BY_TIME)
-
-
-@dataclass(frozen=True)
-class Query:
-    """``points`` are the times or probabilities: one row for all, or one column with a row each."""
-
-    which: str
-    points: Array
-    given: Array
-    #: Labels for the points, or None if there is one value for each row.
-    columns: pd.Index | None
+#: Combines two values, and gives the derivatives of the result in each.
+Operation: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 
-def critical_value(alpha: float) -> float:
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must lie between 0 and 1, as 0.05 for 95%; it is {alpha!r}")
-    return float(stats.norm.isf(alpha / 2))
+def _difference(one: Array, other: Array) -> tuple[Array, Array, Array]:
+    return one - other, np.ones_like(one), -np.ones_like(other)
+
+
+def _ratio(one: Array, other: Array) -> tuple[Array, Array, Array]:
+    return one / other, 1 / other, -one / other / other
 
 
 @dataclass(frozen=True, repr=False)
 class Prediction:
     """Predicted values with standard errors and intervals.
 
-    Subtracting one prediction from another of the same fit gives their difference, with an
+    Subtract or divide two predictions of the same fit for their difference or ratio, with an
     interval that allows for their correlation.
     """
 
@@ -55,6 +43,7 @@ class Prediction:
     least: Array
     most: Array
     is_difference: bool = False
+    is_ratio: bool = False
 
     @property
     def predicted(self) -> pd.Series:
@@ -63,73 +52,90 @@ class Prediction:
     @property
     def se(self) -> pd.Series:
         with np.errstate(all="ignore"):
-            size = (
-                1.0
-                if self.is_difference and self.which == "linear"
-                else 1 / np.abs(self._link()[1])
-            )
-            if self.is_difference:
-                size = np.maximum(
-                    np.abs(self.values), np.abs(self.gradient).max(axis=-1, initial=0)
-                )
-            errors = self.estimate.error_of(self.gradient, np.where(size > 0, size, np.inf))
-        return pd.Series(np.where(np.isfinite(self.values), errors, np.nan), self.index, name="se")
+            errors = np.where(np.isfinite(self.values), self._errors(), np.nan)
+        return pd.Series(errors, self.index, name="se")
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Limits formed on a scale without bounds, so that they stay in the quantity's range."""
-        errors = self.se.to_numpy()
+    @property
+    def is_determined(self) -> Array:
+        """False for a value that moves with parameters which the data do not determine."""
         with np.errstate(all="ignore"):
-            linked, slope, inverse = self._link()
-            margin = critical_value(alpha) * errors * np.abs(slope)
-            limits = np.sort([inverse(linked - margin), inverse(linked + margin)], axis=0)
-        at_edge = ~np.isfinite(linked) & np.isfinite(errors)
-        lower, upper = np.clip(np.where(at_edge, self.values, limits), self.least, self.most)
+            return self.estimate.determines(self.gradient, self._size())
+
+    def conf_int(self, alpha: float = 0.05, side: str | None = None) -> pd.DataFrame:
+        """Limits that stay in the quantity's range.
+
+        With ``side`` "lower" or "upper" there is that one limit, and the other end is the range's.
+        """
+        tails = Tails.of(alpha, side)
+        with np.errstate(all="ignore"):
+            limits = tails.closed(self._limits(tails), self.least, self.most)
+        lower, upper = np.where(
+            np.isnan(self.values), np.nan, np.clip(limits.T, self.least, self.most)
+        )
         return pd.DataFrame({"ci_lower": lower, "ci_upper": upper}, self.index)
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, side: str | None = None) -> pd.DataFrame:
         """The columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
         columns = {"predicted": self.values, "se": self.se.to_numpy()}
-        limits = {name: limit.to_numpy() for name, limit in self.conf_int(alpha).items()}
+        limits = {name: limit.to_numpy() for name, limit in self.conf_int(alpha, side).items()}
         return pd.DataFrame(columns | limits, self.index)
 
-    def __sub__(self, other: Prediction) -> Prediction:
+    def __sub__(self, other: Self) -> Self:
         if not isinstance(other, Prediction):
             return NotImplemented
-        if other.estimate is not self.estimate:
-            raise ValueError("predictions from different fits cannot be subtracted")
-        times = [
-            item.index.get_level_values(-1) if item.index.names[-1] in ("time", "q") else None
-            for item in (self, other)
-        ]
-        same_times = all(t is None for t in times) or (
-            times[0] is not None and times[0].equals(times[1])
-        )
-        if other.which != self.which or len(other.values) != len(self.values) or not same_times:
-            raise ValueError(
-                "both predictions must be of the same quantity, times and number of rows"
-            )
+        self._check_alike(other, "subtracted")
         with np.errstate(all="ignore"):
-            return replace(
-                self,
-                values=self.values - other.values,
-                gradient=self.gradient - other.gradient,
-                least=self.least - other.most,
-                most=self.most - other.least,
-                is_difference=True,
+            least, most = self.least - other.most, self.most - other.least
+        return self._with(
+            other, _difference, least=least, most=most, is_difference=True, is_ratio=False
+        )
+
+    def __truediv__(self, other: Self) -> Self:
+        if not isinstance(other, Prediction):
+            return NotImplemented
+        self._check_alike(other, "divided")
+        if self.is_difference or other.is_difference or self.which == "linear":
+            raise ValueError(
+                "a ratio needs positive quantities, and differences and linear predictors can have "
+                "either sign; subtract them instead"
             )
+        least, most = np.zeros_like(self.values), np.full_like(self.values, np.inf)
+        return self._with(other, _ratio, least=least, most=most, is_ratio=True)
 
     def __repr__(self) -> str:
-        return f"Prediction of {self.which}\n{self.summary_frame()}"
+        what = "Difference" if self.is_difference else "Ratio" if self.is_ratio else "Prediction"
+        return f"{what} of {self.which}\n{self.summary_frame()}"
 
-    def _link(self) -> tuple[Array, Array, Callable[[Array], Array]]:
-        """The values on the unbounded scale, its slope there, and the way back."""
-        values, least, width = self.values, self.least, self.most - self.least
+    def _errors(self) -> Array:
+        return self.estimate.error_of(self.gradient, self._size())
+
+    def _limits(self, tails: Tails) -> Array:
+        """Formed on a scale without bounds."""
+        errors, (linked, slope, inverse) = self.se.to_numpy(), self._link(self.values)
+        limits = [
+            inverse(linked + margin * errors * slope) for margin in tails.margins(self.estimate.dof)
+        ]
+        at_edge = ~np.isfinite(linked) & np.isfinite(errors)
+        return np.where(at_edge, self.values, limits).T
+
+    def _size(self) -> Array:
+        """What a change in each value is measured against."""
+        size = 1 / self._link(self.values)[1]
+        if self.is_difference:
+            size = np.maximum(np.abs(self.values), np.abs(self.gradient).max(axis=-1, initial=0))
+        return np.where(size > 0, size, np.inf)
+
+    def _link(
+        self, values: Array, cells: int | slice = slice(None)
+    ) -> tuple[Array, Array, Callable[[Array], Array]]:
+        """Values on a rising scale without bounds, its slope there, and the way back."""
+        least, width = self.least[cells], self.most[cells] - self.least[cells]
         if self.is_difference or self.which == "linear":
             return values, np.ones_like(values), lambda linked: linked
-        if self.which == "survival":
+        if self.which == "survival" and not self.is_ratio:
             cumhaz = -np.log(values)
-            return np.log(cumhaz), 1 / (values * cumhaz), lambda z: np.exp(-np.exp(z))
-        if self.which == "cdf":
+            return -np.log(cumhaz), 1 / (values * cumhaz), lambda z: np.exp(-np.exp(-z))
+        if self.which == "cdf" and not self.is_ratio:
             cumhaz = -np.log1p(-values)
             return np.log(cumhaz), 1 / ((1 - values) * cumhaz), lambda z: -np.expm1(-np.exp(z))
         excess, bounded = values - least, np.isfinite(width)
@@ -140,94 +146,35 @@ class Prediction:
             lambda z: least + np.where(bounded, width * special.expit(z), np.exp(z)),
         )
 
-
-def value_range(query: Query, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    ranges: dict[str, tuple[Any, Any]] = {
-        "linear": (-np.inf, np.inf),
-        "survival": (0.0, 1.0),
-        "cdf": (0.0, 1.0),
-        "rmst": (np.minimum(query.given, query.points), query.points),
-        **dict.fromkeys(("mean", "median", "quantile"), (query.given, np.inf)),
-    }
-    least, most = ranges.get(query.which, (0.0, np.inf))
-    return np.broadcast_to(least, shape), np.broadcast_to(most, shape)
-
-
-def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Valued:
-    """Rows by points, and the gradient in the fit's coordinates."""
-    if query.which == "linear":
-        return _linear(laws, theta)
-    curve = laws.curve.transform(lambda link: link[:, None])
-    method = {"mean": "rmst", "median": "quantile"}.get(query.which, query.which)
-    with np.errstate(all="ignore"):
-        values, gradient = getattr(Conditional(curve, query.given, differentiate), method)(
-            query.points
+    def _check_alike(self, other: Self, verb: str) -> None:
+        if type(other) is not type(self):
+            raise ValueError(f"predictions made by different methods cannot be {verb}")
+        if not self._has_the_source_of(other):
+            raise ValueError(f"predictions from different fits cannot be {verb}")
+        times = [
+            item.index.get_level_values(-1) if item.index.names[-1] in ("time", "q") else None
+            for item in (self, other)
+        ]
+        same_times = all(t is None for t in times) or (
+            times[0] is not None and times[0].equals(times[1])
         )
-    shape = (laws.count, query.points.shape[1])
-    if gradient is not None:
-        gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))
-    return np.broadcast_to(values, shape), gradient
+        same_quantity = (other.which, other.is_ratio) == (self.which, self.is_ratio)
+        if not (same_quantity and len(other.values) == len(self.values) and same_times):
+            raise ValueError(
+                "both predictions must be of the same quantity, times and number of rows"
+            )
 
+    def _has_the_source_of(self, other: Self) -> bool:
+        return other.estimate is self.estimate
 
-def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple[Array, Array]:
-    """The quantity for the population that the rows make up: that of their mean survival curve."""
-    weights = weights / weights.sum()
+    @np.errstate(all="ignore")
+    def _with(self, other: Self, operation: Operation, **changes: Any) -> Self:
+        values, by_own, by_other = operation(self.values, other.values)
+        gradient = by_own[:, None] * self.gradient + by_other[:, None] * other.gradient
+        return replace(
+            self, values=values, gradient=gradient, **changes, **self._joined(other, operation)
+        )
 
-    def mean(which: str, points: Array = query.points) -> tuple[Array, Array]:
-        values, gradient = by_row(laws, theta, replace(query, which=which, points=points), True)
-        assert gradient is not None
-        return weights @ values, np.tensordot(weights, gradient, 1)
-
-    with np.errstate(all="ignore"):
-        if query.which in ("median", "quantile"):
-            times = _population_quantile(laws, theta, query, weights)
-            at = np.where(np.isfinite(times), times, np.nan)[None]
-            return times, mean("survival", at)[1] / mean("pdf", at)[0][:, None]
-        if query.which not in ("cumhaz", "hazard"):
-            return mean(query.which)
-        return _population_rate(laws, theta, query, weights)
-
-
-def _population_rate(
-    laws: RowLaws, theta: Array, query: Query, weights: Array
-) -> tuple[Array, Array]:
-    """Through each row's share of the survivors, which outlives the underflow of survival."""
-    cumhaz, slopes = by_row(laws, theta, replace(query, which="cumhaz"), True)
-    assert slopes is not None
-    log_survival = special.logsumexp(-cumhaz, axis=0, b=weights[:, None])
-    shares = weights[:, None] * np.exp(-cumhaz - log_survival)
-
-    def among_survivors(terms: Array) -> Array:
-        return np.where(shares[..., None] == 0, 0.0, shares[..., None] * terms).sum(axis=0)
-
-    slope = among_survivors(slopes)
-    if query.which == "cumhaz":
-        return np.where(
-            log_survival < -0.5, -log_survival, -np.log1p(weights @ np.expm1(-cumhaz))
-        ), slope
-    hazards, hazard_slopes = by_row(laws, theta, query, True)
-    hazard = among_survivors(hazards[..., None])
-    return hazard[:, 0], among_survivors(
-        hazard_slopes - hazards[..., None] * slopes
-    ) + hazard * slope
-
-
-def _population_quantile(laws: RowLaws, theta: Array, query: Query, weights: Array) -> Array:
-    def miss(x: Array, q: Array) -> Array:
-        at = replace(query, which="cdf", points=np.exp(x).reshape(1, -1))
-        return (weights @ by_row(laws, theta, at, False)[0]).reshape(x.shape) - q
-
-    q = query.points[0]
-    own = np.log(by_row(laws, theta, query, False)[0]).min(axis=0)
-    start = np.where(np.isfinite(own), own, 0.0)
-    found = bracket_root(miss, start - 0.1, start + 1.0, args=(q,), maxiter=12)
-    root = find_root(miss, found.bracket, args=(q,)).x
-    return np.exp(np.where(np.isfinite(own), np.where(found.success, root, np.inf), own))
-
-
-def _linear(laws: RowLaws, theta: Array) -> tuple[Array, Array]:
-    linked, jacobian = laws.plan.report(theta)
-    design = laws.designs.get(MAIN, np.empty((laws.count, 0)))
-    count = design.shape[1]
-    values = design @ linked[:count] + laws.offsets.get(MAIN, 0.0)
-    return values[:, None], (design @ jacobian[:count])[:, None]
+    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+        """The fields that a subclass adds, for the combination of two predictions."""
+        return {}

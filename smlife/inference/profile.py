@@ -13,30 +13,37 @@ from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
 from smlife.inference.fitted import Fitted
 from smlife.numerics import Array
+from smlife.sample.messages import warn
 
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
 _FARTHEST, _COEFFICIENT_REACH = 600.0, 1e3
 _FROM_ZERO = -60.0
 _PRESSURE = 0.05
+# An end that moves this many natural steps when the walls do has only followed them.
+_FOLLOWS_WALLS = 2.0
+
+
+def check_profile(fitted: Fitted) -> None:
+    fitted.need_likelihood("A profile likelihood")
+    if fitted.verdict == "unbounded":
+        raise ValueError("the likelihood is unbounded, so it has no profile; fit a simpler model")
+    if fitted.kind.name == "cluster":
+        warn("A profile likelihood takes the rows as independent, whatever their clusters.")
 
 
 class Profile:
     """Follows the ridge from the estimate, starting each fit from the nearest ones already made."""
 
     def __init__(self, fitted: Fitted, label: str) -> None:
-        fitted.need_likelihood("A profile likelihood")
-        if fitted.verdict == "unbounded":
-            raise ValueError(
-                "the likelihood is unbounded, so it has no profile; fit a simpler model"
-            )
+        check_profile(fitted)
         estimate, workspace = fitted.estimate, fitted.workspace
         self.estimate, self.data, self.label = estimate, workspace.data, label
         self.place = estimate.plan.labels.index(label)
         self.link = estimate.plan.links[self.place]
         self.centre = float(estimate.linked[self.place])
         self._is_parameter = label in estimate.plan.parameters
-        self._workspace = workspace
+        self._workspace, self._beyond_walls = workspace, False
         self._visited: dict[float, tuple[Plan, End]] = {self.centre: (estimate.plan, estimate.end)}
 
     def drop(self, linked: float, search: bool = False) -> float:
@@ -46,11 +53,13 @@ class Profile:
             workspace = self._workspace if self._is_parameter else Workspace(self.data)
             value = float(self.link.to_natural(linked))
             plan = workspace.plan(self.estimate.plan.with_fixed({self.label: value}))
-            ends = ascend(workspace.problem(plan), self._starts(plan, linked))
+            problem = workspace.problem(plan)
+            ground = problem.widened() if self._beyond_walls else problem
+            ends = ascend(ground, self._starts(plan, linked))
             if search:
                 with suppress(ValueError):
                     ends += workspace.fit(plan).ends
-            usable = [end for end in ends if end.verdict != "unbounded"] or ends
+            usable = [end for end in ends if end.is_sound] or ends
             if not usable:
                 return np.inf
             self._visited[linked] = plan, max(usable, key=lambda end: end.value)
@@ -58,20 +67,28 @@ class Profile:
 
     def limit(self, side: int, allowed: float) -> float:
         """The link value on one side at which the drop reaches ``allowed``; infinite if open."""
+        root = self._walk(side, allowed, _FROM_ZERO if np.isinf(self.centre) else self.centre)
+        if not self._is_walled_in(root):
+            return root
+        self._beyond_walls = True
+        self._visited = {v: f for v, f in self._visited.items() if side * (v - root) < 0}
+        further = self._walk(side, allowed, root)
+        self._beyond_walls = False
+        moved = side * (further - root) * self.estimate.plan.sizes[self.place]
+        return side * np.inf if moved > _FOLLOWS_WALLS else root
+
+    def _walk(self, side: int, allowed: float, inside: float) -> float:
         family = self.estimate.plan.structure.variant.family
         may_rest = self._is_parameter and family[self.label].may_be_zero
+        may_rest &= not self.estimate.is_penalised
         if side < 0 and may_rest and self.drop(-np.inf) < allowed:
             return -np.inf
-        inside = _FROM_ZERO if np.isinf(self.centre) else self.centre
         step, edge = self._first_step(), self._edge(side)
         for _ in range(80):
             if side * (edge - inside) <= 0:
                 return side * np.inf
             trial = inside + side * min(step, abs(edge - inside))
             drop = self.drop(trial)
-            if drop < allowed and self._visited[trial][1].verdict == "unbounded":
-                # The region that the data accept runs into a spike, and so has no end.
-                return side * np.inf
             if drop < allowed:
                 inside, step = trial, step * 1.7
             elif drop > 10 * allowed and step > 1e-9:
@@ -81,7 +98,7 @@ class Profile:
             else:
                 root = self._crossing(inside, trial, allowed)
                 if self._is_concave or self.drop(root, search=True) > allowed - 1e-3:
-                    return side * np.inf if self._is_walled_in(root) else root
+                    return root
                 # Another ridge is higher here, so the walk goes on along that one.
                 self._visited = {v: f for v, f in self._visited.items() if side * (v - root) <= 0}
                 inside = root
@@ -153,22 +170,31 @@ class Profile:
         return np.array([*starts, plan.point(reports[0]), plan.point(ahead)])
 
 
-def profile_limits(fitted: Fitted, labels: list[str], critical: float) -> Array:
-    """Each interval on the natural scale. An open end is the end of the parameter's range."""
-    profiles = (Profile(fitted, label) for label in labels)
-    return np.array(
-        [
-            [one.link.to_natural(one.limit(side, critical**2 / 2)) for side in (-1, 1)]
-            for one in profiles
+def profile_limits(fitted: Fitted, labels: list[str], margins: Array) -> Array:
+    """Natural limits for each label, at the level of Wald limits ``margins`` errors out.
+
+    An open end is the end of the parameter's range.
+    """
+
+    def limits(label: str) -> Array:
+        profile = Profile(fitted, label)
+        linked = [
+            profile.limit(int(np.sign(margin)), fitted.estimate.allowed_drop(margin))
+            if 0 < abs(margin) < np.inf
+            else profile.centre + margin
+            for margin in margins
         ]
-    )
+        return profile.link.to_natural(np.array(linked))
+
+    return np.array([limits(label) for label in labels])
 
 
 def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:
-    """The highest log-likelihood with one reported value held at each of these."""
+    """The highest log-likelihood, less any penalty, with a reported value held at each value."""
     profile = Profile(fitted, fitted.plan.labels[fitted.plan.place(name)])
     with np.errstate(all="ignore"):
         linked = profile.link.to_link(values)
         outward = np.argsort(np.abs(linked - max(profile.centre, -1e3)))
         drops = {k: profile.drop(float(linked[k])) for k in outward}
-    return [fitted.llf - drops[k] for k in range(len(values))]
+    top = fitted.estimate.end.value + fitted.estimate.outcome.log_jacobian
+    return [top - drops[k] for k in range(len(values))]

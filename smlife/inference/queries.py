@@ -1,6 +1,6 @@
 """Reads the arguments of a prediction, and labels its answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,18 @@ import pandas as pd
 from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.frozen import Distribution, from_curve
 from smlife.estimation.model.plan import Plan
-from smlife.inference.fitted import Estimate, Fitted
-from smlife.inference.prediction import (
+from smlife.inference.estimates import Estimate
+from smlife.inference.fitted import Fitted
+from smlife.inference.prediction import Prediction
+from smlife.inference.row_laws import RowLaws
+from smlife.inference.row_predictions import (
     BY_TIME,
     QUANTITIES,
-    Prediction,
     Query,
     averaged,
     by_row,
     value_range,
 )
-from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.alignment import Selection
 from smlife.sample.columns import as_series, suggestion, to_durations
@@ -114,7 +115,7 @@ class Asked:
         rows, query, theta = self.rows, self.query, estimate.end.theta
         laws = laws_of(estimate.plan, theta, rows)
         if average:
-            values, gradient = averaged(laws, theta, query, self._weights(weights))
+            values, gradient = averaged(laws, theta, query, self.weights(weights))
             index = pd.Index(["average"]) if query.columns is None else query.columns
             least, most = (limit[0] for limit in value_range(query, (1, len(values))))
             return Prediction(estimate, query.which, index, values, gradient, least, most)
@@ -137,7 +138,25 @@ class Asked:
         index = _cells(rows.selection, query.columns)
         return Prediction(estimate, query.which, index, values, gradient, least, most)
 
-    def _weights(self, weights: Any) -> Array:
+    def cell(
+        self, plan: Plan, weights: Array | None, place: int, theta: Array
+    ) -> tuple[float, Array]:
+        """One value of a prediction and its gradient, at any point. With weights, an average's."""
+        rows, (row, column) = self.rows, divmod(place, self.query.points.size)
+        query = replace(self.query, points=self.query.points[:, [column]])
+        if weights is not None:
+            values, gradient = averaged(laws_of(plan, theta, rows), theta, query, weights)
+            return values[0], gradient[0]
+        own = [int(rows.complete[:row].sum())]
+        designs, offsets = (
+            {k: v[own] for k, v in part.items()} for part in (rows.designs, rows.offsets)
+        )
+        query = replace(query, given=query.given[own] if query.given.size > 1 else query.given)
+        values, slopes = by_row(RowLaws(plan, theta, designs, offsets, 1), theta, query, True)
+        assert slopes is not None
+        return values[0, 0], slopes[0, 0]
+
+    def weights(self, weights: Any) -> Array:
         rows = self.rows
         if not rows.complete.all() or not len(rows.complete):
             raise ValueError(
@@ -187,8 +206,11 @@ def _cells(selection: Selection, columns: pd.Index | None) -> pd.Index:
 def ask(
     fitted: Fitted, exog: Any, which: str, times: Any, q: Any, given: Any, offset: Any
 ) -> Asked:
-    rows = rows_for(fitted.description, _sample_if_kept(fitted), exog, offset)
-    return Asked.of(fitted.description, rows, which, times, q, given)
+    return Asked.of(fitted.description, asked_rows(fitted, exog, offset), which, times, q, given)
+
+
+def asked_rows(fitted: Fitted, exog: Any, offset: Any) -> NewRows:
+    return rows_for(fitted.description, _sample_if_kept(fitted), exog, offset)
 
 
 def distribution(fitted: Fitted, exog: Any, offset: Any) -> Distribution:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from smlife.inference.fitted import Estimate, Fitted
+from smlife.inference.estimates import Estimate
+from smlife.inference.fitted import Fitted
 from smlife.inference.smaller import terms
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
@@ -36,14 +37,38 @@ def contrasts(
     with np.errstate(all="ignore"):
         values = np.where(used, matrix * estimate.natural, 0.0).sum(axis=1)
         if covariance is None:
-            matrix, covariance = (
-                np.where(used, matrix * estimate.slopes, 0.0),
-                estimate.link_covariance,
-            )
+            matrix = np.where(used, matrix * estimate.slopes, 0.0)
         sizes = np.abs(matrix).max(axis=1, keepdims=True)
-        spread = transformed(covariance, matrix / sizes, matrix / sizes)
+        unit = matrix / sizes
+        spread = (
+            link_covariance(estimate, unit, unit)
+            if covariance is None
+            else transformed(covariance, unit, unit)
+        )
         errors = np.sqrt(np.diag(spread))
         return values, errors * sizes[:, 0], spread / np.outer(errors, errors)
+
+
+def link_covariance(estimate: Estimate, left: Array, right: Array) -> Array:
+    """The covariance of two sets of combinations of the linked values.
+
+    Coefficients that run off together, as when the reference level has no events, have no errors
+    of their own, and yet a difference between them has one.
+    """
+    plain = transformed(estimate.link_covariance, left, right)
+    if estimate.covariance is None or not np.isnan(plain).any():
+        return plain
+    plan = estimate.plan
+    barred = ~estimate.has_error & np.isin(plan.labels, plan.parameters)
+
+    def usable(matrix: Array) -> Array:
+        size = np.abs(matrix / plan.sizes).max(axis=1)
+        return estimate.determines(matrix @ estimate.jacobian, 1e-3 * size) & ~matrix[
+            :, barred
+        ].any(axis=1)
+
+    direct = left @ estimate.jacobian @ estimate.covariance @ (right @ estimate.jacobian).T
+    return np.where(np.isnan(plain) & np.outer(usable(left), usable(right)), direct, plain)
 
 
 def transformed(covariance: Array, left: Array, right: Array) -> Array:
@@ -110,16 +135,21 @@ def pairwise_contrasts(
 
 
 def selected_covariance(
-    estimate: Estimate, matrix: Array, r_matrix: Any, column: Any, other: Any
+    estimate: Estimate, cov_p: Any, scale: float, r_matrix: Any, column: Any, other: Any
 ) -> Any:
     """All of a covariance matrix, some of its columns, or that of ``r_matrix @ params``."""
     labels = estimate.plan.labels
+    matrix = np.asarray(estimate.natural_covariance if cov_p is None else cov_p) * scale
     if (column is not None and r_matrix is not None) or (other is not None and r_matrix is None):
         raise ValueError("give either column, or r_matrix with or without other")
     if r_matrix is not None:
         left = np.atleast_2d(np.asarray(r_matrix, dtype=float))
         right = left if other is None else np.atleast_2d(np.asarray(other, dtype=float))
-        return pd.DataFrame(transformed(matrix, left, right))
+        if cov_p is not None:
+            return pd.DataFrame(transformed(matrix, left, right))
+        with np.errstate(all="ignore"):
+            left, right = (np.where(r != 0, r * estimate.slopes, 0.0) for r in (left, right))
+            return pd.DataFrame(link_covariance(estimate, left, right) * scale)
     frame = pd.DataFrame(matrix, labels, labels)
     if column is None:
         return frame

@@ -1,28 +1,16 @@
-"""Fits many families to the same data, and ranks them."""
+"""The table that ``compare`` gives: the ranking, what a reader should know of it, and its uses."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from smlife.estimation.fitting import effort_of
-from smlife.estimation.model.plan import Plan
-from smlife.estimation.model.structure import Structure
-from smlife.estimation.search.outcome import Outcome
-from smlife.estimation.search.search import Search
-from smlife.estimation.workspace import Workspace
-from smlife.inference import diagnosis
-from smlife.inference.covariance import CovarianceKind
+from smlife.families.catalogue import NAMED
 from smlife.inference.fitted import CRITERIA, Fitted
-from smlife.inference.parallel import run_all, worker_count
-from smlife.models import arguments
-from smlife.models.derived import variant_of
-from smlife.models.model import LifetimeModel
-from smlife.models.named import BY_NAME
+from smlife.inference.prediction import Prediction
+from smlife.inference.prediction_limits import AveragedPrediction
 from smlife.models.statsmodels_results import LifetimeResults
-from smlife.sample.columns import suggestion
-from smlife.sample.interfaces import array_sample, formula_sample
+from smlife.sample.messages import listed, warn
 
 _COLUMNS = [
     "n_params",
@@ -35,182 +23,196 @@ _COLUMNS = [
     "ss",
     "verdict",
     "reason",
+    "delta",
+    "weight",
+    "note",
 ]
-_FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
+# A fit with less weight than this changes no digit of an average, and is not asked.
+_NO_WEIGHT = 1e-9
+# A fit with more than this is worth a warning.
+_SOME_WEIGHT = 0.05
 
 
 class Comparison(pd.DataFrame):
-    """A ranked table of fits. ``results`` maps each family's name to its fitted results."""
+    """A ranked table of fits.
 
-    _metadata: ClassVar[list[str]] = ["results"]
+    ``delta`` is the criterion less that of the best regular fit, and ``weight`` each regular fit's
+    share of exp(-delta / 2). ``reason`` is the warning that the fit would have given, and ``note``
+    says what else bears on the choice.
+
+    Attributes
+    ----------
+    results : dict
+        Each family's fitted results, by name.
+    criterion : str
+        The column that the table was ranked by.
+    """
+
+    _metadata: ClassVar[list[str]] = ["results", "criterion"]
     results: dict[str, LifetimeResults]
+    criterion = "aic"
 
     @property
     def _constructor(self) -> type["Comparison"]:
         return Comparison
 
+    @property
+    def best(self) -> LifetimeResults:
+        """The results of the best regular fit among this table's rows."""
+        name = self._weights().idxmax()
+        self._warn_of([name])
+        return self.results[name]
 
-def compare(
-    endog_or_formula: Any,
-    data: Any = None,
-    families: Sequence[type[LifetimeModel] | str] | None = None,
-    *,
-    sort_by: str = "aic",
-    n_jobs: int | None = None,
-    search: float | None = None,
-    exog: Any = None,
-    subset: Any = None,
-    **options: Any,
-) -> Comparison:
-    """Fit several families and rank them, sharing the fits of their common sub-models.
+    def get_prediction(
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        times: Any = None,
+        q: Any = None,
+        given: Any = None,
+        *,
+        offset: Any = None,
+        average: bool = False,
+        agg_weights: Any = None,
+    ) -> Prediction:
+        """The mean of the regular fits' predictions by ``weight``, among this table's rows.
 
-    Parameters
-    ----------
-    endog_or_formula : array_like or str
-        The times, or a formula to be read in ``data``.
-    families : sequence of classes or names, optional
-        By default every named family that is not a mixture.
-    sort_by : {"aic", "aicc", "bic", "hqic"}
-    n_jobs : int, optional
-        The number of joblib workers.
-    search : float, optional
-        A multiple of the search's usual effort.
-    **options
-        The arguments of a model, such as ``status``.
-
-    Returns
-    -------
-    DataFrame
-        Indexed by class name, best first, with spikes and then failures last. ``reason`` explains
-        each fit that is not regular, and ``table.results[name]`` is that family's fit.
-
-    Examples
-    --------
-    >>> import smlife
-    >>> times = smlife.datasets.load_glass()["time"]
-    >>> smlife.compare(times, families=["Exponential", "Weibull"])["llf"].round(2).to_dict()
-    {'Weibull': -15.21, 'Exponential': -88.83}
-    """
-    if sort_by not in CRITERIA:
-        raise ValueError(f"sort_by must be one of {', '.join(CRITERIA)}, not {sort_by!r}")
-    keywords = arguments.checked("compare", options)
-    effort, classes = effort_of(search), _classes(families)
-    if keywords["sampling_weights"] is not None:
-        raise ValueError("compare ranks by likelihood, which sampling_weights do not give")
-    formula = endog_or_formula if isinstance(endog_or_formula, str) else None
-    inputs = arguments.for_sample(keywords)
-    if formula is not None and exog is None:
-        sample = formula_sample(formula, data, subset, arguments.caller_namespace(0), *inputs)
-    elif formula is None and data is None and subset is None:
-        sample = array_sample(endog_or_formula, exog, *inputs)
-    else:
-        raise ValueError(
-            "data and subset go with a formula, and exog with an array of times; "
-            "pass the families as families="
-        )
-    workspace = Workspace(sample.observations)
-    plans: dict[str, Plan] = {}
-    errors: dict[str, Exception] = {}
-    for name, cls in classes.items():
-        try:
-            plans[name] = workspace.plan(
-                arguments.request_of(cls.variant, keywords, sample.description)
+        The arguments are those of ``results.get_prediction``. The limits allow for each fit's own
+        error and for the spread between the fits.
+        """
+        if which == "linear":
+            raise ValueError(
+                "each family's linear predictor has an origin of its own, so they cannot be "
+                "averaged; ask for a median or a survival probability"
             )
-        except ValueError as error:
-            errors[name] = error
-    if not plans:
-        raise next(iter(errors.values()))
-    results = {}
-    for name, fit in _fit_all(plans, workspace, effort, n_jobs).items():
-        if isinstance(fit, Exception):
-            errors[name] = fit
-        else:
-            settings = {"optimizer": "newton", "search": search}
-            plan, both = plans[name], (sample, workspace)
-            record = Fitted.of(plan, fit, both, CovarianceKind("nonrobust"), settings)
-            results[name] = LifetimeResults(
-                classes[name].from_plan(plan, sample.description, both), record
+        weights = self._weights()
+        weights = weights[weights > _NO_WEIGHT]
+        self._warn_of(weights.index[weights > _SOME_WEIGHT])
+        options = {"offset": offset, "average": average, "agg_weights": agg_weights}
+        parts = [
+            self.results[name].get_prediction(exog, which, times, q, given, **options)
+            for name in weights.index
+        ]
+        infinite = [
+            name
+            for name, part in zip(weights.index, parts, strict=True)
+            if np.isinf(part.values).any()
+        ]
+        if 0 < len(infinite) < len(parts):
+            warn(
+                f"the {which} is infinite under {listed(infinite)}, and so is the average. Ask for "
+                "a median or a restricted mean, or drop those rows of the table."
             )
-    return _ranked(results, errors, sort_by)
+        return AveragedPrediction.of(parts, weights.to_numpy() / weights.sum())
+
+    def _weights(self) -> pd.Series:
+        records = {name: self.results[name].record for name in self.index if name in self.results}
+        weights = _weights(_scores(records, self.criterion))
+        if weights.empty:
+            raise ValueError(
+                "no fit in this table is regular; see its column 'reason', and try "
+                "compare(..., penalty=True)"
+            )
+        return weights
+
+    def _warn_of(self, names: Any) -> None:
+        for name in names:
+            record = self.results[name].record
+            record.warn()
+            if _is_tied_to_the_unit(record):
+                warn(
+                    f"{name} has no free scale, so its place in the table depends on the time unit"
+                )
 
 
-def _classes(families: Any) -> dict[str, type[LifetimeModel]]:
-    if families is None:
-        return {name: cls for name, cls in BY_NAME.items() if not cls.variant.family.parts}
-    classes: dict[str, type[LifetimeModel]] = {}
-    for item in [families] if isinstance(families, str | type) else families:
-        if isinstance(item, str) and item not in BY_NAME:
-            raise ValueError(f"there is no family {item!r}. {suggestion(item, BY_NAME)}")
-        cls = BY_NAME[item] if isinstance(item, str) else item
-        variant_of(cls)
-        if classes.setdefault(cls.__name__, cls) is not cls:
-            raise ValueError(f"two different families are both named {cls.__name__}; rename one")
-    if not classes:
-        raise ValueError("families is empty; leave it out to compare them all")
-    return classes
-
-
-def _fit_all(
-    plans: dict[str, Plan], workspace: Workspace, effort: float, n_jobs: int | None
-) -> dict[str, Outcome | Exception]:
-    """One process shares every fit. Workers each take a paper's family with its sub-models."""
-    alone = worker_count(n_jobs) == 1
-    batches: dict[Any, list[str]] = {}
-    for name, plan in plans.items():
-        batches.setdefault(
-            name if alone else (plan.request.variant.family, id(workspace.rows(plan))), []
-        ).append(name)
-    tasks = [
-        (
-            workspace.search(plans[names[0]], effort),
-            [plans[name].structure for name in names],
-        )
-        for names in batches.values()
-    ]
-    done = run_all(_fit_batch, tasks, n_jobs, "compare")
-    fits = {
-        name: fit
-        for names, batch in zip(batches.values(), done, strict=True)
-        for name, fit in zip(names, batch, strict=True)
-    }
-    return {name: fits[name] for name in plans}
-
-
-def _fit_batch(task: tuple[Search, list[Structure]]) -> list[Outcome | Exception]:
-    search, structures = task
-    fits: list[Outcome | Exception] = []
-    for structure in structures:
-        try:
-            fits.append(search.fit(structure))
-        except _FIT_ERRORS as error:
-            fits.append(error)
-    return fits
-
-
-def _ranked(
-    results: dict[str, LifetimeResults], errors: dict[str, Exception], sort_by: str
+def ranked(
+    results: dict[str, LifetimeResults], errors: dict[str, Exception], criterion: str
 ) -> Comparison:
+    records = {name: fit.record for name, fit in results.items()}
+    scores = _scores(records, criterion)
+    weights = _weights(scores)
     rows: dict[str, dict[str, Any]] = {
-        name: {"verdict": "failed", "reason": str(error)} for name, error in errors.items()
+        name: {"verdict": "failed", "reason": str(error), "weight": 0.0, "note": ""}
+        for name, error in errors.items()
     }
-    for name, fit in results.items():
-        reason = diagnosis.verdict_message(fit.record.estimate) or ""
+    for name, record in records.items():
         rows[name] = {
-            "n_params": fit.df_modelwc,
-            "llf": fit.llf,
-            **fit.gof(),
-            "verdict": fit.verdict,
-            "reason": reason,
+            "n_params": len(record.plan.labels),
+            "llf": record.llf,
+            **results[name].gof(),
+            "verdict": record.verdict,
+            "reason": record.warning,
+            "delta": record.criteria[criterion] - float(scores.min()),
+            "weight": weights.get(name, 0.0),
+            "note": " ".join(_notes(record, records)),
         }
+    best = None if weights.empty else weights.idxmax()
 
-    def rank(name: str) -> tuple[bool, bool, float]:
+    def rank(name: str) -> tuple[bool, bool, bool, float]:
+        row = rows[name]
         return (
+            name != best,
             name in errors,
-            rows[name]["verdict"] == "unbounded",
-            round(rows[name].get(sort_by, 0.0), 6),
+            row["verdict"] == "unbounded",
+            round(row.get(criterion, 0.0), 6),
         )
 
     order = sorted(rows, key=rank)
     table = Comparison([rows[name] for name in order], pd.Index(order, name="family"), _COLUMNS)
+    if any(record.estimate.is_penalised for record in records.values()):
+        table["edf"] = pd.Series({k: one.estimate.effective_count for k, one in records.items()})
     table.results = {name: results[name] for name in order if name in results}
+    table.criterion = criterion
     return table
+
+
+def _scores(records: dict[str, Fitted], criterion: str) -> pd.Series:
+    """The criterion of each regular fit."""
+    regular = {k: one.criteria[criterion] for k, one in records.items() if one.verdict == "regular"}
+    return pd.Series(regular, dtype=float)
+
+
+def _weights(scores: pd.Series) -> pd.Series:
+    # A criterion can be infinite for all, as AICc is on very few rows.
+    support = np.exp(-(scores - scores.min()).fillna(0.0) / 2)
+    return support / support.sum()
+
+
+def _is_tied_to_the_unit(record: Fitted) -> bool:
+    return not record.plan.request.variant.has_free_scales
+
+
+def _notes(record: Fitted, others: dict[str, Fitted]) -> list[str]:
+    notes = [_as_a_case(record)]
+    if record.verdict != "regular":
+        notes.append("Not regular, so it is never chosen and has no weight.")
+    elif record.estimate.resting.any():
+        count = len(record.plan.labels)
+        same = [
+            name
+            for name, other in others.items()
+            if len(other.plan.labels) < count
+            and other.verdict == "regular"
+            and abs(other.llf - record.llf) < 1e-6
+        ]
+        if same:
+            notes.append(f"The same fit as {min(same, key=lambda k: len(others[k].plan.labels))}.")
+    if _is_tied_to_the_unit(record):
+        notes.append("It has no free scale, so its rank depends on the time unit.")
+    return [note for note in notes if note]
+
+
+def _as_a_case(record: Fitted) -> str:
+    """Names the smallest family of which this one only fixes values."""
+    variant = record.plan.request.variant
+    larger = [
+        other
+        for other in NAMED.values()
+        if other.family is variant.family and other.fixed_items < variant.fixed_items
+    ]
+    if not larger:
+        return ""
+    # Of two that are as small, the one declared last is the better known.
+    parent = min(reversed(larger), key=lambda other: len(other.free))
+    values = listed(f"{k} = {v:g}" for k, v in variant.fixed.items() if k in parent.free)
+    return f"{parent.name} with {values}."

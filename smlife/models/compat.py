@@ -103,12 +103,18 @@ def joint_results(statistic: Any, df: int, use_f: bool | None, df_resid: float) 
 
 
 def term_results(tests: list[tuple[str, ContrastResults]]) -> WaldTestResults:
+    is_f = any(test.distribution == "F" for _, test in tests)
     table = pd.DataFrame(
-        [(test.statistic, float(test.pvalue), test.df_denom) for _, test in tests],
+        [
+            (test.statistic, float(test.pvalue), test.df_num if is_f else test.df_denom)
+            for _, test in tests
+        ],
         [name for name, _ in tests],
         ["statistic", "pvalue", "df_constraint"],
     )
-    return WaldTestResults(None, "chi2", None, table=table)
+    if is_f:
+        table["df_denom"] = tests[0][1].df_denom
+    return WaldTestResults(None, "F" if is_f else "chi2", None, table=table)
 
 
 def pairwise_results(

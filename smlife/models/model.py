@@ -8,12 +8,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from smlife.distributions.frozen import Distribution, from_paper_form
-from smlife.estimation.fitting import maximise
+from smlife.estimation.fitting import maximise, strength_of
 from smlife.estimation.likelihood.reported import ReportedLikelihood
 from smlife.estimation.model.plan import OutOfRange, Plan
 from smlife.estimation.workspace import Workspace
 from smlife.families.family import Variant
-from smlife.inference import diagnosis
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import DATA_REMOVED, Fitted
 from smlife.inference.queries import Asked, rows_for
@@ -140,6 +139,7 @@ class LifetimeModel(compat.Model):
         disp: bool = False,
         *,
         search: bool | float | None = None,
+        penalty: bool | float = False,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         **optimizer_options: Any,
@@ -162,6 +162,10 @@ class LifetimeModel(compat.Model):
         search : bool or float, optional
             Whether to search globally, which is the default without ``start_params``. A number
             multiplies the count of starting points.
+        penalty : bool or float
+            Maximise the likelihood under a weak penalty on the unit-free shapes and on mixture
+            weights, which gives estimates and intervals where the data alone do not. A number
+            multiplies its strength. Coefficients and the time scale are never penalised.
         cov_type : {"nonrobust", "HC0", "HC1", "cluster"}
         cov_kwds : dict, optional
             For ``"cluster"``: ``groups``, as values or a column's name, and ``use_correction``.
@@ -170,11 +174,14 @@ class LifetimeModel(compat.Model):
         -----
         ConvergenceWarning
             Once, if ``results.verdict`` is not ``"regular"``.
+        ValueWarning
+            If it is, but its standard errors cannot be trusted or a value is beyond a float.
         """
         sample, workspace = data = self._data()
         kind = CovarianceKind.chosen(cov_type, cov_kwds, sample)
+        plan = self._plan.with_penalty(strength_of(penalty))
         outcome = maximise(
-            self._plan, workspace, start_params, search, method, maxiter, disp, optimizer_options
+            plan, workspace, start_params, search, method, maxiter, disp, optimizer_options
         )
         settings = {
             "optimizer": method,
@@ -182,10 +189,10 @@ class LifetimeModel(compat.Model):
             "search": search,
             "start_params": start_params,
         }
-        record = Fitted.of(self._plan, outcome, data, kind, settings)
+        record = Fitted.of(plan, outcome, data, kind, settings)
         if disp:
             print(f"{type(self).__name__}: {record.verdict}, log-likelihood {record.llf:.6f}")
-        diagnosis.warn_if_needed(record.estimate)
+        record.warn()
         return LifetimeResults(self, record)
 
     def loglike(self, params: Any) -> float:

@@ -16,17 +16,18 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from smlife.distributions.frozen import Distribution
-from smlife.inference import diagnosis, intervals, lr_tests, queries, residuals, score, wald
+from smlife.inference import draws, intervals, lr_tests, queries, residuals, score, wald
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
 from smlife.inference.lr_tests import LRTest
 from smlife.inference.monte_carlo import goodness_of_fit
 from smlife.inference.parallel import one_seed
 from smlife.inference.prediction import Prediction
+from smlife.inference.prediction_limits import predicted
 from smlife.inference.profile import profile_heights
 from smlife.inference.score import ScoreTest
 from smlife.models import compat, storage
-from smlife.models.report.content import report_of
+from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
@@ -64,6 +65,9 @@ class LifetimeResults(compat.Results):
         self.cov_kwds = {"description": f"Covariance type: {self.cov_type}"}
         self.mle_settings = dict(record.settings)
         self.mle_retvals = {"converged": self.converged, "verdict": self.verdict}
+        self.use_t, self.df_resid_inference = record.estimate.is_penalised, self.df_resid
+        if self.use_t:
+            self.df_resid_inference = record.estimate.dof
         self._cache: dict[str, Any] = {}
 
     def __repr__(self) -> str:
@@ -93,7 +97,7 @@ class LifetimeResults(compat.Results):
 
     @property
     def tvalues(self) -> pd.Series:
-        """z statistics against 0: NaN for a parameter whose range ends at 0."""
+        """Estimates over their errors: NaN for a parameter whose range ends at 0."""
         return self._labelled(self.record.estimate.scores)
 
     @property
@@ -114,13 +118,18 @@ class LifetimeResults(compat.Results):
         other: Any = None,
     ) -> Any:
         """The covariance of ``params``, of some of them, or of ``r_matrix @ params``."""
-        matrix = np.asarray(self.normalized_cov_params if cov_p is None else cov_p) * (scale or 1.0)
-        return wald.selected_covariance(self.record.estimate, matrix, r_matrix, column, other)
+        return wald.selected_covariance(
+            self.record.estimate, cov_p, scale or 1.0, r_matrix, column, other
+        )
 
     @cached_property
     def maxima(self) -> pd.DataFrame:
-        """The search's distinct end points, highest first: ``llf``, ``verdict``, parameters."""
-        return diagnosis.maxima(self.record)
+        """The search's distinct end points, highest first: ``llf``, ``verdict``, parameters.
+
+        A mixture's may have the verdict ``"chance cluster"``. With a penalty, the order is that of
+        the penalised likelihood.
+        """
+        return maxima_table(self.record)
 
     def summary(
         self,
@@ -191,6 +200,8 @@ class LifetimeResults(compat.Results):
         alpha: float = 0.05,
         method: str = "link",
         cols: Sequence[str | int] | None = None,
+        *,
+        side: str | None = None,
         **bootstrap: Any,
     ) -> pd.DataFrame:
         """Intervals at level 1 - alpha, with the limits in columns 0 and 1.
@@ -203,16 +214,25 @@ class LifetimeResults(compat.Results):
             of the parameter's range. ``"bootstrap"`` takes percentiles.
         cols : sequence, optional
             The labels or positions wanted; by default all.
+        side : {"lower", "upper"}, optional
+            That one limit at level 1 - alpha. The other end is the end of the parameter's range.
         **bootstrap
             The arguments of ``bootstrap``.
         """
-        return intervals.parameter_limits(self.record, alpha, method, cols, bootstrap)
+        return intervals.parameter_limits(self.record, alpha, method, cols, side, **bootstrap)
 
     def profile(self, name: str, values: Any) -> pd.Series:
-        """The highest log-likelihood with one parameter or coefficient held at each value."""
+        """The highest log-likelihood with one parameter or coefficient held at each value.
+
+        For a penalised fit it is the log-likelihood less the penalty.
+        """
         values = np.atleast_1d(np.asarray(values, dtype=float))
         heights = profile_heights(self.record, name, values)
-        return pd.Series(heights, pd.Index(values, name=name), name="llf")
+        return pd.Series(
+            heights,
+            pd.Index(values, name=name),
+            name="penalised_llf" if self.record.estimate.is_penalised else "llf",
+        )
 
     def bootstrap(
         self,
@@ -262,7 +282,9 @@ class LifetimeResults(compat.Results):
     ) -> ContrastResults:
         """Test linear combinations of ``params`` one at a time, as in statsmodels."""
         return compat.t_results(
-            wald.standardised(self.record.estimate, r_matrix, cov_p), use_t, self.df_resid
+            wald.standardised(self.record.estimate, r_matrix, cov_p),
+            self.use_t if use_t is None else use_t,
+            self.df_resid_inference,
         )
 
     def wald_test(
@@ -273,7 +295,10 @@ class LifetimeResults(compat.Results):
             *wald.standardised(self.record.estimate, r_matrix, cov_p)[2:]
         )
         return compat.joint_results(
-            value if scalar else np.array([[value]]), df, use_f, self.df_resid
+            value if scalar else np.array([[value]]),
+            df,
+            self.use_t if use_f is None else use_f,
+            self.df_resid_inference,
         )
 
     def f_test(self, r_matrix: Any, cov_p: Any = None) -> ContrastResults:
@@ -407,14 +432,24 @@ class LifetimeResults(compat.Results):
         offset: Any = None,
         average: bool = False,
         agg_weights: Any = None,
+        method: str = "link",
+        **bootstrap: Any,
     ) -> Prediction:
-        """As ``predict``, with standard errors and intervals by the delta method.
+        """As ``predict``, with standard errors and intervals.
 
         With ``average=True`` the quantity is that of the rows' mean survival curve, weighted by
         ``agg_weights`` or, for the fitted rows, by their own weights.
+
+        Parameters
+        ----------
+        method : {"link", "profile", "bootstrap"}
+            Limits by the delta method on a scale without bounds, by inverting the likelihood ratio
+            test, or as percentiles of refits to redrawn rows.
+        **bootstrap
+            The arguments of ``bootstrap``; ``nrep`` is 999 by default.
         """
         asked = queries.ask(self.record, exog, which, times, q, given, offset)
-        return asked.prediction(self.record.estimate, average, agg_weights)
+        return predicted(self.record, asked, average, agg_weights, method, bootstrap)
 
     def get_distribution(self, exog: Any = None, *, offset: Any = None) -> Distribution:
         """The fitted distribution, with parameters for each row if there are covariates."""
@@ -424,6 +459,14 @@ class LifetimeResults(compat.Results):
     def fittedvalues(self) -> pd.Series:
         """The linear predictor of each row."""
         return self.predict(which="linear")
+
+    def simulate(self, exog: Any = None, seed: Any = None, *, offset: Any = None) -> pd.Series:
+        """A new lifetime for each row, from the fitted law: uncensored, and inf if it is cured."""
+        return draws.simulate(self.record, exog, seed, offset)
+
+    def sample_params(self, n: int = 1000, seed: Any = None) -> pd.DataFrame:
+        """``n`` draws of ``params`` from the estimate's approximate law, all in their range."""
+        return draws.sample_params(self.record, n, seed)
 
     def posterior(self) -> pd.DataFrame:
         """Each row's probability of belonging to each mixture component, and of being cured."""

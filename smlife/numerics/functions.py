@@ -55,6 +55,7 @@ vanish_if_undefined = Operation("vanish", lambda x: np.fmax(x, -np.inf), lambda 
 
 expm1 = Operation("expm1", np.expm1, lambda _, x: (exp(x),))
 log1p = Operation("log1p", np.log1p, lambda _, x: (1 / (1 + x),), _log1p_of_probability)
+arcsinh = Operation("arcsinh", np.arcsinh, lambda _, x: ((1 + x * x) ** -0.5,))
 log1mexp = Operation("log1mexp", special.log1mexp, lambda y, x: (-exp(x - y),))
 expit: Operation = Operation("expit", lambda x: 1 / (1 + np.exp(-x)), lambda y, x: (y * expit(-x),))
 softplus = Operation("softplus", special.softplus, lambda _, x: (expit(x),))

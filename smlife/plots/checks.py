@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from smlife.inference.fitted import Fitted
+from smlife.inference.levels import Tails
 from smlife.inference.nonparametric import Steps, survival_steps
 from smlife.inference.residuals import fitted_unit_exponential
 from smlife.models.statsmodels_results import LifetimeResults
@@ -79,7 +79,9 @@ def profile(
         values = link.to_natural(np.linspace(span[0], span[1], 31))
     heights = results.profile(name, values)
     ax.plot(heights.index, heights)
-    level = results.llf - stats.chi2.isf(alpha, 1) / 2
+    estimate = fitted.estimate
+    top = estimate.end.value + estimate.outcome.log_jacobian
+    level = top - estimate.allowed_drop(Tails.of(alpha).margins(estimate.dof)[1])
     ax.axhline(
         level,
         color=canvas.DATA_COLOUR,
@@ -88,10 +90,12 @@ def profile(
         label=f"{100 * (1 - alpha):g}% limit",
     )
     if heights.index.min() <= results.params[name] <= heights.index.max():
-        ax.plot(results.params[name], results.llf, "o", color="C0", label="estimate")
+        ax.plot(results.params[name], top, "o", color="C0", label="estimate")
     if link.name == "log" and heights.index.max() > 20 * heights.index.min() > 0:
         ax.set_xscale("log")
-    return canvas.finished(ax, "Profile likelihood", name, "log-likelihood")
+    return canvas.finished(
+        ax, "Profile likelihood", name, "penalised " * estimate.is_penalised + "log-likelihood"
+    )
 
 
 def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:

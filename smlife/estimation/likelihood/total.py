@@ -32,6 +32,11 @@ class Evaluation(NamedTuple):
     gradient: Array
     hessian: Array
 
+    @classmethod
+    def checked(cls, value: Array, gradient: Array, hessian: Array) -> "Evaluation":
+        usable = np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
+        return cls(np.where(usable, value, -np.inf), gradient, hessian)
+
 
 class Likelihood:
     def __init__(self, coordinates: Coordinates, rows: Rows) -> None:
@@ -73,8 +78,7 @@ class Likelihood:
             hessian = np.where(np.tri(width, dtype=bool), hessian.transpose(0, 2, 1), hessian)
             if self._fold is not None:
                 gradient, hessian = gradient @ self._fold, self._fold.T @ hessian @ self._fold
-            usable = np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
-        return Evaluation(np.where(usable, value, -np.inf), gradient, hessian)
+            return Evaluation.checked(value, gradient, hessian)
 
     def by_row(self, theta: Array) -> tuple[Array, Array]:
         """Each row's log-likelihood on the time scale and its score at one point, unweighted."""
@@ -92,6 +96,18 @@ class Likelihood:
                     table[1:], covariates
                 )
         return values, scores
+
+    def row_information(self, theta: Array) -> Array:
+        """What each row tells about the main linear predictor at one point, unweighted."""
+        information = np.zeros(len(self.rows.data))
+        # The predictors' triangle comes last, and the main predictor is its first.
+        place = -len(self._slices) * (len(self._slices) + 1) // 2
+        with np.errstate(all="ignore"):
+            for _, group, rows, inputs in self._blocks(theta[None]):
+                kernel = self.terms.kernel(group.kind, 2)
+                table = tabulate(kernel, inputs, (1, rows.stop - rows.start))
+                information[group.source[rows]] -= group.sign * table[place, 0]
+        return information
 
     def event_log_density(self, theta: Array, shift: float = 0.0) -> Array:
         """The log density of log time at each exact event, moved by ``shift``: points by events."""

@@ -149,9 +149,17 @@ class Coordinates:
         )
         return np.r_[outputs[:count], theta[count:]], jacobian
 
+    def literal_points(self, theta: Array) -> Array:
+        """Many points in the literal coordinates."""
+        count = len(self.names)
+        with np.errstate(all="ignore"):
+            links = as_table(self.mapping.to_literal(self.inputs(theta))[:count], len(theta))
+        return np.column_stack([links, theta[:, count:]])
+
     @cached_property
     def may_rest(self) -> Array:
         """The coordinates that may be -inf, their parameter resting at 0."""
         family = self.family
-        flags = [family[k].may_be_zero and k not in self.structure.varying for k in self.names]
+        barred = self.structure.penalised if self.structure.penalty else self.structure.varying
+        flags = [family[k].may_be_zero and k not in barred for k in self.names]
         return np.r_[flags, np.zeros(self.size - len(flags))].astype(bool)

@@ -12,7 +12,7 @@ import numpy as np
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
-from smlife.estimation.model.structure import Structure
+from smlife.estimation.model.structure import Penalty, Structure
 from smlife.families.parameters import IDENTITY, Link
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
@@ -106,6 +106,11 @@ class Plan:
     def fixed(self) -> dict[str, float]:
         return {**self.held, **self.request.fixed}
 
+    @cached_property
+    def ranges(self) -> Array:
+        """The two ends of each reported value's range."""
+        return self.to_natural(np.tile([-np.inf, np.inf], (len(self.labels), 1))).reshape(-1, 2)
+
     @property
     def slope_count(self) -> int:
         """The number of coefficients other than constants."""
@@ -120,7 +125,23 @@ class Plan:
     def with_fixed(self, values: Mapping[str, float]) -> Request:
         """The same request with more held."""
         own = {k: v for k, v in self.held.items() if k in self.request.variant.free}
-        return replace(self.request, fixed={**own, **self.request.fixed, **values})
+        penalty = self.request.penalty
+        if penalty is not None:
+            penalty = replace(penalty, held=frozenset(self.structure.penalised))
+        return replace(self.request, fixed={**own, **self.request.fixed, **values}, penalty=penalty)
+
+    def with_penalty(self, strength: float) -> Plan:
+        """Under a penalty of that strength; under none if it is 0."""
+        # Each coefficient can line up one more row at an edge, and so gains from sharpening it.
+        multiple = max(1.0, (self.slope_count + 1) / 3)
+        penalty = Penalty(strength, multiple) if strength else None
+        if penalty == self.request.penalty:
+            return self
+        return replace(
+            self,
+            request=replace(self.request, penalty=penalty),
+            structure=replace(self.structure, penalty=penalty),
+        )
 
     def to_natural(self, linked: Array) -> Array:
         return np.array(
@@ -158,6 +179,12 @@ class Plan:
         return _product(matrix, literal) + intercepts, matrix @ np.nan_to_num(
             jacobian, posinf=0, neginf=0
         )
+
+    def reported_values(self, theta: Array) -> Array:
+        """The reported values at each of many points."""
+        matrix, intercepts = self.linear_map
+        literal = self.coordinates.literal_points(theta)
+        return np.array([_product(matrix, point) for point in literal]) + intercepts
 
     def literal_point(self, linked: Array) -> Array:
         return _product(self.inverse_map, linked - self.linear_map[1])

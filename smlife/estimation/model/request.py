@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from smlife.estimation.model.structure import CURE
+from smlife.estimation.model.structure import CURE, Penalty
 from smlife.families.family import Variant
 
 
@@ -16,6 +16,7 @@ class Request:
     cure: bool = False
     fixed: Mapping[str, float] = field(default_factory=dict)
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    penalty: Penalty | None = None
 
     @property
     def parameter_names(self) -> list[str]:

@@ -69,7 +69,7 @@ class _Resolver:
         fixed_cure = values.pop(CURE, None) if request.cure else None
         baseline = request.variant.fix(**values)
         structure = Structure(
-            baseline, request.effect, intercept, varying, request.cure, fixed_cure
+            baseline, request.effect, intercept, varying, request.cure, fixed_cure, request.penalty
         )
         return Plan(
             request, structure, self.source.scaling(splits), splits, self.held, tuple(self.notes)

@@ -17,6 +17,18 @@ _ANY_VALUE = 0.5
 
 
 @dataclass(frozen=True)
+class Penalty:
+    """``strength`` is the user's, and ``multiple`` allows for the number of coefficients.
+
+    ``held`` are fixed parameters that keep their penalty, as they must along a profile.
+    """
+
+    strength: float
+    multiple: float = 1.0
+    held: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
 class Structure:
     """A baseline and the ways in which covariates reach it.
 
@@ -31,6 +43,7 @@ class Structure:
     varying: frozenset[str] = frozenset()
     cure: bool = False
     fixed_cure: float | None = None
+    penalty: Penalty | None = None
 
     @cached_property
     def variant(self) -> Variant:
@@ -49,6 +62,13 @@ class Structure:
         return tuple(name for name in self.variant.free if name != RATIOS.get(self.effect))
 
     @cached_property
+    def penalised(self) -> tuple[str, ...]:
+        """The parameters that the penalty acts on, or would act on."""
+        family, held = self.variant.family, self.penalty.held if self.penalty else ()
+        names = (name for name in family.names if name in self.free or name in held)
+        return tuple(name for name in names if family[name].role != "scale")
+
+    @cached_property
     def steady(self) -> Variant:
         """``variant`` with only those values fixed that are the same in every row."""
         fixed = frozenset(item for item in self.variant.fixed_items if item[0] not in self.varying)
@@ -59,7 +79,8 @@ class Structure:
         """The same for all fixed values that give the same formulas, which are built once."""
         others = dict(self.baseline.fixed_items - self.baseline.structural)
         baseline = self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE))
-        return replace(self, baseline=baseline, fixed_cure=self.fixed_cure and _ANY_VALUE)
+        cure = self.fixed_cure and _ANY_VALUE
+        return replace(self, baseline=baseline, fixed_cure=cure, penalty=None)
 
     @cached_property
     def closure(self) -> Closure | None:

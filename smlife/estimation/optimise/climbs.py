@@ -60,7 +60,9 @@ def _round(problem: Problem, starts: Array, floor: float, iterations: int) -> li
 
 
 def best_regular(ends: Iterable[End]) -> float:
-    return max((end.value for end in ends if end.verdict == "regular"), default=-np.inf)
+    """A maximum with a cluster may yet be set aside, so those below it are still wanted."""
+    heights = (end.value for end in ends if end.verdict == "regular" and not end.clusters)
+    return max(heights, default=-np.inf)
 
 
 def distinct(ends: Iterable[End]) -> list[End]:

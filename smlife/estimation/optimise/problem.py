@@ -1,10 +1,15 @@
 """One model on one set of rows, with the ground that its search may cover."""
 
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from math import inf, log
 
 import numpy as np
 
+from smlife.estimation.likelihood.penalty import criterion_of
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
@@ -17,13 +22,15 @@ from smlife.sample.observations import MAIN
 _EXPONENT_WALL = log(1e5)
 # The natural value is still a float at this wall.
 _MULTIPLIER_WALL = 600.0
+# Beyond the walls there is this much further to go before rounding error takes over.
+_FURTHER_EXPONENT, _FURTHER_MULTIPLE = 5.0, 30.0
 
 
 class Problem:
     def __init__(self, structure: Structure, rows: Rows) -> None:
         self.structure, self.rows = structure, rows
         self.coordinates = Coordinates(structure, rows.scaling)
-        self.likelihood = Likelihood(self.coordinates, rows)
+        self.likelihood = criterion_of(self.coordinates, rows)
         self.concave = structure.baseline.is_log_concave(structure.effect) and not (
             structure.varying or structure.cure or rows.data.truncated
         )
@@ -31,6 +38,36 @@ class Problem:
         #: Starting slopes for covariates that act on time, or None where they act otherwise.
         self.time_slopes = rows.least_squares if structure.effect == "aft" else None
         self.location, self.spread = rows.moments(self.time_slopes)
+
+    def maximising(self, likelihood: Likelihood) -> Problem:
+        """The same ground with another function to climb."""
+        other = copy(self)
+        other.likelihood, other.concave = likelihood, False
+        other.objective = Anchored(likelihood, enabled=bool(self.objective.scales))
+        # Such a function may hold integrals, which have fewer digits than a likelihood.
+        other.terrain = replace(self.terrain, tolerance=max(self.terrain.tolerance, 1e-9))
+        return other
+
+    def holding(self, place: int, value: float) -> Problem:
+        """With one coordinate held."""
+        other, held = copy(self), np.arange(self.coordinates.size) == place
+        lower, upper = (
+            np.where(held, value, wall) for wall in (self.terrain.lower, self.terrain.upper)
+        )
+        other.terrain = replace(self.terrain, lower=lower, upper=upper)
+        if place in self.objective.scales:
+            other.objective = Anchored(self.likelihood, enabled=False)
+        return other
+
+    def widened(self) -> Problem:
+        """With the walls further out than a search goes, to see what lies beyond them."""
+        other = copy(self)
+        lower, upper = (
+            np.where(np.abs(wall) > 100, wall * _FURTHER_MULTIPLE, wall + side * _FURTHER_EXPONENT)
+            for side, wall in ((-1, self.terrain.lower), (1, self.terrain.upper))
+        )
+        other.terrain = replace(self.terrain, lower=lower, upper=upper)
+        return other
 
     def time_slopes_at(self, theta: Array) -> Array | None:
         if self.structure.effect != "aft":

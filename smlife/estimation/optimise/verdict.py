@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from smlife.estimation.optimise.clusters import chance_gains
 from smlife.estimation.optimise.newton import Climbers, spectrum
 from smlife.estimation.optimise.problem import Problem
 from smlife.numerics import Array
@@ -39,6 +40,14 @@ class End:
     drift: Array
     #: The gain still to be had from a natural step through the walls that it stands against.
     pressure: float = 0.0
+    #: What chance could gain for each small or narrow component, and whether that explains them.
+    clusters: tuple[float, ...] = ()
+    by_chance: bool = False
+
+    @property
+    def is_sound(self) -> bool:
+        """Neither a spike nor a chance cluster."""
+        return self.verdict != "unbounded" and not self.by_chance
 
 
 def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
@@ -63,7 +72,7 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     for k, name in enumerate(problem.coordinates.names):
         if problem.coordinates.family[name].role == "weight":
             distance[np.abs(theta[:, k]) < _EMPTY, k] = 0.0
-    judged = []
+    judged, clusters = [], chance_gains(problem, theta)
     for k, jacobian in enumerate(jacobians):
         firm = directions[k][:, ~flat[k]]
         inverse = firm / curvature[k][~flat[k]] @ firm.T
@@ -87,7 +96,9 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
             value += 0.5 * float(last_step @ ends.gradient[k])
         loose = jacobian @ np.column_stack([followed, level])
         pressure = float(np.abs(ends.gradient[k] @ outward).sum())
-        judged.append(End(point, value, verdict, covariance, loose, jacobian @ drift, pressure))
+        judged.append(
+            End(point, value, verdict, covariance, loose, jacobian @ drift, pressure, clusters[k])
+        )
     return judged
 
 

@@ -26,6 +26,9 @@ class Below(NamedTuple):
 
 def models_below(structure: Structure) -> Iterator[Below]:
     """The models nested in this one, largest first."""
+    if structure.penalty:
+        # Each model has a penalty of its own, so a smaller one's maximum is no floor.
+        return
     baseline, shape_designs = structure.baseline, structure.varying - {CURE}
     if structure.varying:
         name = f"{baseline.name} without covariates on {' and '.join(sorted(structure.varying))}"
@@ -47,7 +50,7 @@ def lifted_starts(
     """The fit itself in the larger model's coordinates, then other points worth a climb."""
     thetas = [fit.best.theta]
     if len(fit.coordinates.names) + 1 >= len(target.names):
-        others = (end for end in fit.ends if end is not fit.best and end.verdict != "unbounded")
+        others = (end for end in fit.ends if end is not fit.best and end.is_sound)
         thetas += [end.theta for end in islice(others, 2)]
     points = fit.coordinates.to_points(np.array(thetas))
     at, near = (_carry(points, target, lift, depth, defaults) for depth in (_AT_LIMIT, _NEAR_LIMIT))

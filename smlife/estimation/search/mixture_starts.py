@@ -8,7 +8,6 @@ from scipy import special
 from smlife.estimation.model.coordinates import Points
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.placement import (
-    NARROWING,
     Ground,
     Links,
     placed,
@@ -17,6 +16,7 @@ from smlife.estimation.search.placement import (
 )
 from smlife.families.family import Variant
 from smlife.families.mixture import component_variants, log_weights_of, weight_links
+from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from smlife.estimation.likelihood.penalty import penalty_at
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
 from smlife.estimation.optimise.problem import Problem
@@ -16,9 +17,10 @@ from smlife.numerics import Array
 
 @dataclass(frozen=True)
 class Outcome:
-    """The end chosen and all those found. Values are log-likelihoods of log time.
+    """The end chosen and all those found.
 
-    ``like`` names the smallest sub-model that fits as well as a fit that is not regular.
+    Values are log-likelihoods of log time, less any penalty. ``like`` names the smallest
+    sub-model that fits as well as a fit that is not regular.
     """
 
     coordinates: Coordinates
@@ -29,7 +31,14 @@ class Outcome:
 
     @property
     def llf(self) -> float:
-        return self.best.value + self.log_jacobian
+        return self.llf_at(self.best)
+
+    def llf_at(self, end: End) -> float:
+        """The plain log-likelihood of time."""
+        llf = end.value + self.log_jacobian
+        if self.coordinates.structure.penalty is None:
+            return llf
+        return llf + float(penalty_at(self.coordinates, end.theta[None]).value[0])
 
 
 @dataclass(frozen=True)
@@ -48,23 +57,27 @@ def fit_from(problem: Problem, starts: Array, rounds: Sequence[int] = ROUNDS) ->
 
 
 def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
-    """The highest regular maximum no lower than any sub-model; else a limit; a spike last."""
+    """The highest regular maximum no lower than any sub-model; else a limit; a spike last.
+
+    A chance cluster is passed over, as a spike is.
+    """
     if not ends:
         raise ValueError(
             "the likelihood is zero or overflows at every starting point; check start_params and "
             "fixed, or rescale the times if a fixed value depends on their unit"
         )
+    ends = _with_chance_marked(problem, ends, rungs)
     top = max(rungs, key=lambda rung: rung.value, default=None)
     floor = -np.inf if top is None else top.value - NEGLIGIBLE_GAIN
     eligible = (
         end
         for verdict in ("regular", "limit", "failed")
         for end in ends
-        if end.verdict == verdict and end.value >= floor
+        if end.verdict == verdict and end.value >= floor and not end.by_chance
     )
     best = next(eligible, None)
     if best is None and top is not None and not _all_collapses(problem):
-        # Every climb that passed the best sub-model ran into a spike: stay at that sub-model.
+        # Every climb that passed the best sub-model ran into a spike or a chance cluster.
         best = _stay_at(problem, top)
         ends = sorted([*ends, best], key=lambda end: -end.value)
     best = best or ends[0]
@@ -72,6 +85,23 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
     simplest = min(alike, key=lambda rung: rung.fit.coordinates.size, default=None)
     like = simplest.name if simplest and best.verdict != "regular" else None
     return Outcome(problem.coordinates, best, tuple(ends), problem.rows.log_jacobian, like)
+
+
+def _with_chance_marked(problem: Problem, ends: list[End], rungs: list[Rung]) -> list[End]:
+    """Each cluster must gain more than chance would, over the best point with fewer of them."""
+    if not any(end.clusters for end in ends):
+        return ends
+    rivals = [(end.value, end.clusters) for end in ends if end.verdict != "unbounded"]
+    rivals += [(rung.value, rung.fit.best.clusters) for rung in rungs]
+
+    def by_chance(end: End) -> bool:
+        return end.verdict != "unbounded" and any(
+            len(clusters) < len(end.clusters)
+            and end.value - sum(end.clusters) < value - sum(clusters)
+            for value, clusters in rivals
+        )
+
+    return [replace(end, by_chance=by_chance(end)) for end in ends]
 
 
 def _stay_at(problem: Problem, rung: Rung) -> End:

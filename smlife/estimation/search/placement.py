@@ -8,6 +8,7 @@ from smlife.estimation.model.coordinates import Points
 from smlife.estimation.optimise.problem import Problem
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
+from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 
@@ -23,8 +24,6 @@ _RANGES = {
     "multiplier": (-100.0, -25.0, -6.0, -1.5, 1.0, 8.0, 100.0),
     "real": (-6.0, -1.5, -0.5, 0.1, 0.7, 1.5, 6.0),
 }
-#: How the link of each kind of exponent changes when the law narrows by a factor e.
-NARROWING = {"shape": 1.0, "spread": -1.0}
 
 
 def spread_evenly(count: int, dimension: int) -> Array:

@@ -34,6 +34,7 @@ _GROWTH = 12
 _DECISIVE = 6.0
 _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
+_PENALISED_STARTS = 4
 
 
 class Search:
@@ -50,12 +51,15 @@ class Search:
     def fit(self, structure: Structure) -> Outcome:
         if structure not in self.fits:
             with np.errstate(all="ignore"):
-                self.fits[structure] = self._fit(Problem(structure, self.rows))
+                self.fits[structure] = self._fit(self.problem(structure))
         return self.fits[structure]
+
+    def problem(self, structure: Structure) -> Problem:
+        return Problem(structure, self.rows)
 
     def fit_with(self, structure: Structure, starts: Array) -> Outcome:
         """The search with further starts."""
-        problem = Problem(structure, self.rows)
+        problem = self.problem(structure)
         ends = distinct([*self.fit(structure).ends, *self._ascend(problem, starts)])
         return chosen(problem, ends, self._ladder(problem, self.fits.__contains__)[0])
 
@@ -85,6 +89,8 @@ class Search:
         count = _STARTS_BY_SHAPES[shapes] if shapes < len(_STARTS_BY_SHAPES) else 12 * shapes
         if structure.baseline.family.parts:
             count = max(2 * count, 16)
+        elif structure.penalty:
+            count = min(count, _PENALISED_STARTS * max(shapes, 1))
         return ceil(count * self.effort)
 
     def _ladder(
@@ -121,7 +127,9 @@ class Search:
         close = {structure for structure, fit in smaller.fits.items() if fit.best.value > bar}
         rungs, lifted = self._ladder(problem, close.__contains__)
         floor = max((rung.value for rung in rungs), default=-np.inf)
-        if not best_regular(ends) > floor - NEGLIGIBLE_GAIN:
+        if not any(
+            end.verdict == "regular" and end.value > floor - NEGLIGIBLE_GAIN for end in ends
+        ):
             # A limit on few rows is often a maximum on many, so look inward again.
             highest = [own for rung, own in zip(rungs, lifted, strict=True) if rung.value == floor]
             again = [*highest[:1], spread_starts(problem, 2 * self._room)]

@@ -6,7 +6,6 @@ from smlife.estimation.model.structure import CURE
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.mixture_starts import mixed_layings
 from smlife.estimation.search.placement import (
-    NARROWING,
     Ground,
     Links,
     fixed_links,
@@ -14,7 +13,10 @@ from smlife.estimation.search.placement import (
     spread_evenly,
     stretched,
 )
+from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
+
+_TEMPERED = 0.6
 
 
 def central_start(problem: Problem) -> Array:
@@ -43,6 +45,10 @@ def spread_starts(problem: Problem, count: int) -> Array:
     """``count`` starts, each the best of a few ways to lay its shapes over the data."""
     ground = Ground(problem, problem.time_slopes)
     cube = spread_evenly(count, _dimension(problem))
+    if problem.structure.penalty:
+        # The far ends of the shapes' ranges are ruled out.
+        shapes = len(problem.structure.baseline.family.names)
+        cube[:, :shapes] = 0.5 + _TEMPERED * (cube[:, :shapes] - 0.5)
     cure = _draw_cure(ground, cube[:, -1]) if problem.structure.cure else {}
     options = np.stack([ground.coordinates(links | cure) for links in _layings(ground, cube)])
     values = problem.likelihood.value(options.reshape(len(options) * count, -1))

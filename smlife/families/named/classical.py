@@ -3,6 +3,8 @@
 import math
 from math import inf
 
+import numpy as np
+
 from smlife.families.embedding import Embedding, Point, embed, scale_as
 from smlife.families.family import Closure, Concave, Limit, Variant, declare
 from smlife.families.inverses import before_cdf_power
@@ -30,6 +32,8 @@ _SHAPE = Parameter("shape", "shape")
 _SIGMA = Parameter("sigma", "spread")
 _POWER = Parameter("power", "power")
 _RATE = Parameter("rate", "scale", time_power=-1)
+_POWER_FUNCTION = "a power-function law, which has a sharp end", lambda p, _: np.log(p)
+FRECHET = "a Frechet (inverse Weibull) law", lambda p, _: -np.log(-np.log(p))
 
 
 def _absorb_in_scale(values: Values, log_ratio: Expr) -> Values:
@@ -46,8 +50,8 @@ EXPONENTIATED_WEIBULL = declare(
     lambda x, shape, power: Law.from_cumhaz(shape * x, log(shape)).cdf_power(power),
     lambda z, shape, power: before_cdf_power(z, power) / shape,
     limits=[
-        Limit("power", 0, "a power-function law that ends at the largest time"),
-        Limit("power", inf, "a Frechet (inverse Weibull) law"),
+        Limit("power", 0, *_POWER_FUNCTION),
+        Limit("power", inf, *FRECHET),
     ],
     closures=[Closure("ph", {"power": 1}, _absorb_in_scale)],
     concave=Concave(("aft", "ph"), {"power": 1}),
@@ -188,8 +192,8 @@ GENERALIZED_GAMMA = declare(
     _generalized_gamma,
     _generalized_gamma_quantile,
     limits=[
-        Limit("q", inf, "a power-function law that ends at the largest time"),
-        Limit("q", -inf, "a Pareto law that starts at the smallest time"),
+        Limit("q", inf, *_POWER_FUNCTION),
+        Limit("q", -inf, "a Pareto law, which has a sharp start", lambda p, _: -np.log1p(-p)),
     ],
 )
 embed(

@@ -4,7 +4,10 @@ Selim and Salem (2023): F = [1 - exp(b (1 - (1 + lam t^alpha)^theta))]^gamma.
 """
 
 import math
+from collections.abc import Mapping
 from math import inf
+
+import numpy as np
 
 from smlife.families.embedding import AS_A_LIMIT, Embedding, embed, scale_as
 from smlife.families.family import Closure, Confounding, Limit, declare
@@ -12,6 +15,7 @@ from smlife.families.inverses import before_cdf_power
 from smlife.families.law import Law
 from smlife.families.named import classical, egwg
 from smlife.families.parameters import Parameter
+from smlife.numerics import Array
 from smlife.numerics.expression import Expr, exp, log
 from smlife.numerics.functions import log_expm1_exp, log_saturation, log_softplus
 
@@ -28,6 +32,18 @@ def _log_quantile(z: Expr, alpha: Expr, theta: Expr, b: Expr, gamma: Expr) -> Ex
     return log_expm1_exp(log_log_power - log(theta)) / alpha
 
 
+def _inner_cumhaz(p: Array, values: Mapping[str, Array]) -> Array:
+    return -np.log1p(-(p ** (1 / values["gamma"])))
+
+
+def _with_large_theta(p: Array, values: Mapping[str, Array]) -> Array:
+    return np.log(np.log1p(_inner_cumhaz(p, values) / values["b"]))
+
+
+def _with_large_b(p: Array, values: Mapping[str, Array]) -> Array:
+    return np.log(np.expm1(_inner_cumhaz(p, values) / (values["b"] * values["theta"])))
+
+
 EGPGW = declare(
     "EGPGW",
     [
@@ -40,12 +56,12 @@ EGPGW = declare(
     _law,
     _log_quantile,
     limits=[
-        Limit("theta", inf, "Gompertz", {"alpha": 1, "gamma": 1}),
-        Limit("theta", inf, "GeneralizedGompertz", {"alpha": 1}),
-        Limit("theta", inf, "WeibullExtension", {"gamma": 1}),
-        Limit("theta", inf, "EMWE"),
-        Limit("b", inf, "a Burr XII law", {"gamma": 1}),
-        Limit("b", inf, "an exponentiated Burr XII law"),
+        Limit("theta", inf, "Gompertz", _with_large_theta, {"alpha": 1, "gamma": 1}),
+        Limit("theta", inf, "GeneralizedGompertz", _with_large_theta, {"alpha": 1}),
+        Limit("theta", inf, "WeibullExtension", _with_large_theta, {"gamma": 1}),
+        Limit("theta", inf, "EMWE", _with_large_theta),
+        Limit("b", inf, "a Burr XII law", _with_large_b, {"gamma": 1}),
+        Limit("b", inf, "an exponentiated Burr XII law", _with_large_b),
     ],
     closures=[Closure("ph", {"gamma": 1}, lambda values, shift: {"b": values["b"] * exp(shift)})],
     confounding=Confounding("b", {"theta": 1}),

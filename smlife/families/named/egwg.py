@@ -42,7 +42,7 @@ EGWG = declare(
     ],
     lambda x, a, b, d, theta: _weibull_gompertz(x, a, b, d).cdf_power(theta),
     _log_quantile,
-    limits=[Limit("theta", inf, "a Frechet (inverse Weibull) law")],
+    limits=[Limit("theta", inf, *classical.FRECHET)],
     closures=[Closure("ph", {"theta": 1}, lambda values, shift: {"a": values["a"] * exp(shift)})],
 )
 GWG = EGWG.fix("GWG", theta=1)

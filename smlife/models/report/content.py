@@ -1,17 +1,22 @@
 """What a summary says about a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
-from smlife.inference import diagnosis
+from smlife.estimation.optimise.clusters import FEW_ROWS
+from smlife.estimation.optimise.verdict import End
+from smlife.families.mixture import log_weights_of
+from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
-from smlife.inference.intervals import parameter_limits
+from smlife.inference.intervals import no_single_ratio, parameter_limits
 from smlife.models.report.forms import Report
+from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
 
+_CHANCE = "chance cluster"
 _EFFECTS = {
     "aft": "Coefficients are log time ratios: positive means a longer life.",
     "ph": "Coefficients are log hazard ratios: positive means a shorter life.",
@@ -24,8 +29,9 @@ def report_of(
 ) -> Report:
     left, right = _facts(fitted, yname)
     facts = [[*one, *other] for one, other in zip_longest(left, right, fillvalue=("", ""))]
-    estimate, limits = fitted.estimate, parameter_limits(fitted, alpha, "link", None, {})
-    headers = ["coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    estimate, limits = fitted.estimate, parameter_limits(fitted, alpha, "link")
+    score = "t" if estimate.is_penalised else "z"
+    headers = ["coef", "std err", score, f"P>|{score}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     columns = [estimate.natural, estimate.errors, estimate.scores, estimate.pvalues, limits]
     numbers = pd.DataFrame(np.column_stack(columns), fitted.plan.labels, headers)
     if xname is not None:
@@ -46,6 +52,8 @@ def _facts(
         ("Df Model:", f"{fitted.plan.slope_count}"),
         ("Verdict:", fitted.verdict),
     ]
+    if fitted.plan.structure.penalty:
+        left.append(("Penalty:", f"{fitted.plan.structure.penalty.strength:g}"))
     if description.time_unit:
         left.append(("Time unit:", description.time_unit))
     if description.missing_rows:
@@ -56,7 +64,7 @@ def _facts(
         "BIC:": fitted.criteria["bic"],
     }
     right = [(name, f"{value:.3f}") for name, value in figures.items() if not np.isnan(value)]
-    if fitted.plan.slope_count and fitted.has_likelihood:
+    if fitted.plan.slope_count and fitted.is_maximum_likelihood:
         right += [
             ("LL-Null:", f"{fitted.llnull:.3f}"),
             ("LLR p-value:", f"{fitted.llr_pvalue:.3g}"),
@@ -67,10 +75,75 @@ def _facts(
 def _notes(fitted: Fitted) -> list[str]:
     description, plan = fitted.description, fitted.plan
     notes = [_EFFECTS[plan.structure.effect]] if plan.scaling.size(MAIN) else []
+    notes.append(no_single_ratio(fitted))
     if plan.request.fixed:
         notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in plan.request.fixed.items())}.")
     if description.weightless_rows:
         notes.append(f"Rows left out for a weight of 0: {description.weightless_rows}.")
     if not fitted.has_likelihood:
         notes.append("With sampling weights the log-likelihood is a pseudo-likelihood.")
-    return notes + diagnosis.notes(fitted.estimate, description.nevents)
+    notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted.estimate)]
+    notes += [*_on_small_components(fitted), _on_higher_point(fitted.estimate)]
+    return [note for note in notes if note]
+
+
+def _on_penalty(fitted: Fitted) -> str:
+    estimate, structure = fitted.estimate, fitted.plan.structure
+    if structure.penalty is None:
+        return ""
+    names = listed(structure.penalised) or "nothing, as this model has no free shape"
+    return (
+        f"Penalised fit: a penalty of strength {structure.penalty.strength:g} acts on {names}. "
+        f"The log-likelihood is the plain one, and criteria count {estimate.effective_count:.2f} "
+        f"effective parameters. Intervals use t on {estimate.dof:.1f} degrees of freedom."
+    )
+
+
+def _on_errors(estimate: Estimate) -> Iterator[str]:
+    if estimate.resting.any():
+        resting = listed(np.array(estimate.plan.labels)[estimate.resting])
+        yield (
+            f"At the boundary 0, without a standard error: {resting}. "
+            "The other errors are conditional on that."
+        )
+    if estimate.end.verdict == "limit" and estimate.has_error.any():
+        yield "The standard errors shown are conditional on that limit."
+    elif estimate.end.verdict == "limit" and estimate.covariance is None:
+        yield "The likelihood is not smooth at this limit, so no standard error is valid."
+
+
+def _on_small_components(fitted: Fitted) -> list[str]:
+    plan, count = fitted.plan, len(fitted.plan.structure.baseline.family.parts)
+    if fitted.verdict != "regular" or not count:
+        return []
+    links = plan.coordinates.to_points(fitted.estimate.end.theta[None]).links
+    held = fitted.description.nobs * np.exp(log_weights_of(links, count))[:, 0]
+    return [
+        f"Component {k} rests on about {rows:.0f} rows, so its parameters are poorly known."
+        for k, rows in enumerate(held, start=1)
+        if rows < FEW_ROWS
+    ]
+
+
+def _on_higher_point(estimate: Estimate) -> str:
+    outcome, top = estimate.outcome, estimate.outcome.ends[0]
+    if top.value <= outcome.best.value + 1e-3:
+        return ""
+    kinds = {"unbounded": "spike", "limit": "limit", _CHANCE: _CHANCE}
+    kind = kinds.get(_verdict_shown(top), f"{top.verdict} point")
+    return (
+        f"A higher point exists: a {kind} at log-likelihood {outcome.llf_at(top):.3f}. "
+        "See results.maxima."
+    )
+
+
+def maxima_table(fitted: Fitted) -> pd.DataFrame:
+    outcome, plan = fitted.estimate.outcome, fitted.plan
+    points = [plan.to_natural(plan.report(end.theta)[0]) for end in outcome.ends]
+    heights = [outcome.llf_at(end) * fitted.description.weight_scale for end in outcome.ends]
+    head = pd.DataFrame({"llf": heights, "verdict": list(map(_verdict_shown, outcome.ends))})
+    return pd.concat([head, pd.DataFrame(np.array(points), columns=plan.labels)], axis=1)
+
+
+def _verdict_shown(end: End) -> str:
+    return _CHANCE if end.by_chance else end.verdict

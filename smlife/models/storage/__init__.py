@@ -19,7 +19,7 @@ __all__ = ["Record", "Target", "described_without_rows", "read", "write"]
 
 FORMAT_VERSION = 2
 #: The options that a record may list under "needs".
-_UNDERSTOOD: frozenset[str] = frozenset()
+_UNDERSTOOD: frozenset[str] = frozenset({"penalty"})
 #: For each thing that a record can hold, what builds it. The classes register these from above.
 OPENERS: dict[str, Callable[[Record], Any]] = {}
 
@@ -62,7 +62,7 @@ def _model_record(
         refuse_hidden_rows(description, attributes)
     return {
         "holds": "model",
-        "needs": [],
+        "needs": ["penalty"] if plan.structure.penalty else [],
         "class": records.of_class(type(model), attributes),
         "plan": records.of_plan(plan),
         "description": records.of_description(description),

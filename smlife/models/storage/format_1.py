@@ -12,7 +12,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from smlife.inference.fitted import Estimate
+from smlife.inference.estimates import Estimate
 from smlife.inference.lr_tests import LRTest
 from smlife.inference.score import ScoreTest
 from smlife.models.report import forms

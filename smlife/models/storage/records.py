@@ -9,12 +9,13 @@ from typing import Any
 from smlife.estimation.model.plan import Plan, Split
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
-from smlife.estimation.model.structure import Structure
+from smlife.estimation.model.structure import Penalty, Structure
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
-from smlife.inference.fitted import Estimate, Fitted
+from smlife.inference.estimates import Estimate
+from smlife.inference.fitted import Fitted
 from smlife.models.storage.families import of_variant, to_variant
 from smlife.models.storage.values import Record, from_plain, to_plain
 from smlife.sample.basis import Basis
@@ -25,12 +26,13 @@ from smlife.sample.sample import Description, Sample
 
 _REQUEST = "effect cure columns"
 _STRUCTURE = "effect intercept cure fixed_cure"
+_PENALTY = "strength multiple"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
     sampling_scale has_offset offset_column"""
 _DESIGN = "names columns unrepeatable"
 _OBSERVATIONS = "lower upper entry cutoff weights designs offsets"
-_END = "theta value verdict covariance loose drift pressure"
+_END = "theta value verdict covariance loose drift pressure clusters by_chance"
 
 
 def _fields(item: Any, names: str) -> Record:
@@ -68,6 +70,7 @@ def of_plan(plan: Plan) -> Record:
             "fixed": structure.baseline.fixed,
             "varying": sorted(structure.varying),
         },
+        "penalty": structure.penalty and _fields(structure.penalty, _PENALTY),
         "splits": {key: _fields(split, "labels held") for key, split in plan.splits.items()},
         "bases": {key: _fields(basis, _BASIS) for key, basis in scaling.bases.items()},
         **_fields(scaling, "centre mean_offsets"),
@@ -78,12 +81,14 @@ def of_plan(plan: Plan) -> Record:
 def to_plan(record: Record) -> Plan:
     asked, form = record["request"], record["structure"]
     variant = to_variant(asked["variant"])
+    penalty = Penalty(**_known(record["penalty"], _PENALTY)) if record.get("penalty") else None
     bases = {key: Basis(**_known(basis, _BASIS)) for key, basis in record["bases"].items()}
     return Plan(
-        Request(variant, fixed=asked["fixed"], **_known(asked, _REQUEST)),
+        Request(variant, fixed=asked["fixed"], penalty=penalty, **_known(asked, _REQUEST)),
         Structure(
             variant.fix(**form["fixed"]),
             varying=frozenset(form["varying"]),
+            penalty=penalty,
             **_known(form, _STRUCTURE),
         ),
         Scaling(record["centre"], bases, record["mean_offsets"]),
@@ -161,7 +166,8 @@ def of_fit(fitted: Fitted) -> Record:
         "covariance": estimate.covariance,
         "cov_type": _fields(fitted.kind, "name clusters corrected"),
         "settings": to_plain(dict(fitted.settings)),
-        "llnull": fitted.llnull_if_known,
+        "dof": estimate.dof,
+        **fitted.worked_out,
         "reported": {
             "labels": fitted.plan.labels,
             "params": estimate.natural,
@@ -175,7 +181,7 @@ def to_estimate(record: Record, plan: Plan) -> Estimate:
     ends = tuple(End(**_known(end, _END)) for end in record["ends"])
     best = ends[record["best"]]
     outcome = Outcome(plan.coordinates, best, ends, **_known(record, "log_jacobian like"))
-    return Estimate(plan, outcome, record["covariance"])
+    return Estimate(plan, outcome, record["covariance"], **_known(record, "dof"))
 
 
 def to_fit(
@@ -183,4 +189,11 @@ def to_fit(
 ) -> Fitted:
     kind = CovarianceKind(**_known(record["cov_type"], "name clusters corrected"))
     settings = from_plain(record["settings"])
-    return Fitted(to_estimate(record, plan), description, data, kind, settings, record["llnull"])
+    return Fitted(
+        to_estimate(record, plan),
+        description,
+        data,
+        kind,
+        settings,
+        _known(record, "llnull warning"),
+    )

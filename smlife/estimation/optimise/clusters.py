@@ -1,0 +1,43 @@
+"""Finds the components of a mixture that could be a few times lying close together by chance."""
+
+import numpy as np
+
+from smlife.estimation.optimise.problem import Problem
+from smlife.families.evaluator import evaluator
+from smlife.families.mixture import component_variants, log_weights_of
+from smlife.numerics import Array
+
+# A component is small with fewer rows than this, and below this share of them all.
+FEW_ROWS, _SMALL_SHARE = 10, 1 / 3
+# It is narrow below this share of the widest interquartile range, with this share of the rows.
+_NARROW, _NARROW_SHARE = 0.25, 0.25
+# With less than this of a row it is absent.
+_EMPTY = 0.5
+_QUARTILES = np.log(-np.log([[0.75], [0.25]]))
+
+
+def chance_gains(problem: Problem, theta: Array) -> list[tuple[float, ...]]:
+    """At each point, for each small or narrow component, a gain that chance seldom gives it."""
+    baseline = problem.structure.baseline
+    parts = baseline.family.parts
+    if not parts:
+        return [()] * len(theta)
+    links = problem.coordinates.to_points(theta).links
+    shares = np.exp(log_weights_of(links, len(parts)))
+    widths, variants = np.empty_like(shares), component_variants(baseline)
+    for k, (part, variant) in enumerate(zip(parts, variants, strict=True)):
+        own = {name: links[outer] for name, outer in part.names.items()}
+        first, third = evaluator(variant).guess_log_quantile(_QUARTILES, own)
+        widths[k] = third - first
+    rows = shares * problem.rows.total
+    small = (rows < FEW_ROWS) & (shares < _SMALL_SHARE)
+    widest = np.where(small, 0.0, np.nan_to_num(widths)).max(axis=0)
+    narrow = (widths < _NARROW * widest) & (shares < _NARROW_SHARE)
+    # Without a free shape, as in an exponential, a component cannot close in on a few times.
+    can_narrow = np.array([[not set(one.free) <= set(one.family.scales)] for one in variants])
+    suspect = (small | narrow) & (rows > _EMPTY) & can_narrow
+    # More events give more places for a cluster, and each slope can line up a further event.
+    slopes = problem.coordinates.size - len(problem.structure.free)
+    gain = np.log(problem.rows.events) + 5.0 + 2.0 * slopes
+    gains = gain * np.sqrt(FEW_ROWS / np.maximum(rows, FEW_ROWS))
+    return [tuple(own[chosen].tolist()) for own, chosen in zip(gains.T, suspect.T, strict=True)]

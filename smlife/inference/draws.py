@@ -1,0 +1,72 @@
+"""Random parameters from the estimate's approximate law, and random lifetimes from the fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.estimation.model.plan import Plan
+from smlife.families.evaluator import evaluator
+from smlife.inference.fitted import Fitted
+from smlife.inference.queries import asked_rows, laws_of, spread_over
+from smlife.numerics import Array
+
+_MEDIAN_LEVEL = np.log(np.log(2))
+_STEP = 1e-5
+# The floats next inside each link's range.
+_INSIDE = {
+    "log": (np.finfo(float).tiny, np.finfo(float).max),
+    "logit": (np.finfo(float).tiny, 1 - np.finfo(float).epsneg),
+    "identity": (-np.inf, np.inf),
+}
+
+
+@np.errstate(all="ignore")
+def sample_params(fitted: Fitted, count: int, seed: Any) -> pd.DataFrame:
+    """Drawn in the unit-free coordinates, so that the laws drawn do not depend on the time unit."""
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError(f"n must be a whole number of at least 1, not {count!r}")
+    estimate, plan = fitted.estimate, fitted.plan
+    if fitted.verdict != "regular" or estimate.covariance is None:
+        raise ValueError(
+            f"a fit whose verdict is {fitted.verdict!r} has no approximate law to draw from; "
+            "fit with penalty=True, or use bootstrap()"
+        )
+    generator, centre = np.random.default_rng(seed), estimate.end.theta
+    moves = generator.multivariate_normal(
+        np.zeros(len(centre)), estimate.covariance, count, check_valid="ignore", method="eigh"
+    )
+    if np.isfinite(estimate.dof):
+        moves *= np.sqrt(estimate.dof / generator.chisquare(estimate.dof, (count, 1)))
+    values = plan.to_natural(plan.reported_values(_along_the_ridge(plan, centre, moves)).T)
+    least, most = np.transpose([_INSIDE[link.name] for link in plan.links])
+    return pd.DataFrame(
+        np.where(estimate.resting, 0.0, values.T.clip(least, most)), columns=plan.labels
+    )
+
+
+def _along_the_ridge(plan: Plan, centre: Array, moves: Array) -> Array:
+    """With several shapes the scale follows them on a curve, and the median is what is normal."""
+    baseline, coordinates = plan.structure.baseline, plan.coordinates
+    points, scale = centre + moves, baseline.family.scales[0]
+    plain = coordinates.mapping.unit_free_coordinates.issuperset(baseline.family.names)
+    if baseline.family.parts or len(baseline.free) < 3 or not (plain and scale in baseline.free):
+        return points
+
+    def log_median(theta: Array) -> Array:
+        return evaluator(baseline).log_quantile(_MEDIAN_LEVEL, coordinates.to_points(theta).links)
+
+    ahead, behind = (log_median(centre + side * _STEP * np.eye(len(centre))) for side in (1, -1))
+    linear = log_median(centre[None]) + moves @ (ahead - behind) / (2 * _STEP)
+    bend = log_median(points) - linear
+    points[:, coordinates.names.index(scale)] -= np.where(np.isfinite(bend), bend, 0.0)
+    return points
+
+
+@np.errstate(all="ignore")
+def simulate(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
+    rows = asked_rows(fitted, exog, offset)
+    laws = laws_of(fitted.plan, fitted.estimate.end.theta, rows)
+    times = np.exp(laws.curve.sample(np.random.default_rng(seed), (laws.count,)))
+    name = fitted.description.endog_name
+    return pd.Series(spread_over(rows, times), rows.selection.labels, name=name)

@@ -1,0 +1,152 @@
+"""A fit seen through its reported parameters, and the covariance that goes with it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from smlife.estimation.likelihood.penalty import penalty_at
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.optimise.verdict import End
+from smlife.estimation.search.outcome import Outcome
+from smlife.inference.levels import reference_law
+from smlife.numerics import Array
+
+# How far a reported value must move, per natural step along a loose direction, to count as loose.
+_LOOSE = 0.1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The search's outcome seen through the reported parameters. It holds no rows.
+
+    ``covariance`` is in the plan's coordinates, and None where no error has a meaning.
+    """
+
+    plan: Plan
+    outcome: Outcome
+    covariance: Array | None
+    #: The degrees of freedom of its errors; inf for the normal law.
+    dof: float = np.inf
+
+    @property
+    def end(self) -> End:
+        return self.outcome.best
+
+    @cached_property
+    def _reported(self) -> tuple[Array, Array]:
+        return self.plan.report(self.end.theta)
+
+    @property
+    def linked(self) -> Array:
+        return self._reported[0]
+
+    @property
+    def jacobian(self) -> Array:
+        """The derivatives of ``linked`` in the coordinates."""
+        return self._reported[1]
+
+    @cached_property
+    def natural(self) -> Array:
+        return self.plan.to_natural(self.linked)
+
+    @property
+    def resting(self) -> Array:
+        """The parameters at exactly 0."""
+        return np.isneginf(self.linked)
+
+    @cached_property
+    def loose(self) -> Array:
+        """The values that the data do not pin down."""
+        moves = self.jacobian @ self.end.loose * self.plan.sizes[:, None]
+        return (np.linalg.norm(moves, axis=1) > _LOOSE) & ~self.resting
+
+    @cached_property
+    def heading(self) -> Array:
+        """1 or -1 for a value that runs up or down without end, and otherwise 0."""
+        drift = self.jacobian @ self.end.drift * self.plan.sizes
+        return np.where(self.loose & (np.abs(drift) > _LOOSE), np.sign(drift), 0.0)
+
+    @cached_property
+    def has_error(self) -> Array:
+        """Once one shape parameter runs off, the others' errors describe only the path taken."""
+        is_parameter = np.arange(len(self.linked)) >= len(self.linked) - len(self.plan.parameters)
+        at_limit = is_parameter & (self.loose & is_parameter).any()
+        return ~(self.loose | self.resting | at_limit) & (self.covariance is not None)
+
+    @cached_property
+    def link_covariance(self) -> Array:
+        if self.covariance is None:
+            return np.full((len(self.linked),) * 2, np.nan)
+        covariance = self.jacobian @ self.covariance @ self.jacobian.T
+        valid = np.outer(self.has_error, self.has_error)
+        return np.where(valid, (covariance + covariance.T) / 2, np.nan)
+
+    @cached_property
+    def link_errors(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.link_covariance), 0.0))
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The derivative of each natural value in its link."""
+        pairs = zip(self.plan.links, self.natural, strict=True)
+        return np.array([link.slopes(value)[0] for link, value in pairs])
+
+    @property
+    def errors(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self.link_errors * self.slopes
+
+    @property
+    def natural_covariance(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self.link_covariance * self.slopes * self.slopes[:, None]
+
+    @property
+    def scores(self) -> Array:
+        """Values over their errors: NaN for a parameter whose range ends at 0."""
+        unbounded = np.array([link.name == "identity" for link in self.plan.links], dtype=bool)
+        with np.errstate(all="ignore"):
+            return np.where(unbounded, self.linked / self.link_errors, np.nan)
+
+    @property
+    def pvalues(self) -> Array:
+        return 2 * reference_law(self.dof).sf(np.abs(self.scores))
+
+    @property
+    def is_penalised(self) -> bool:
+        return self.plan.structure.penalty is not None
+
+    @cached_property
+    def effective_count(self) -> float:
+        """The number of parameters, less the share of the information that a penalty supplies."""
+        count, inverse = len(self.plan.labels), self.end.covariance
+        if not self.is_penalised or inverse is None:
+            return count
+        curvature = penalty_at(self.plan.coordinates, self.end.theta[None]).hessian[0]
+        return float(count - np.linalg.eigvals(inverse @ curvature).real.clip(0, 1).sum())
+
+    def allowed_drop(self, margin: float) -> float:
+        """The fall in log-likelihood that goes with a limit so many standard errors away.
+
+        With few degrees of freedom it is the one that is exact in a normal linear model.
+        """
+        if np.isinf(self.dof):
+            return margin**2 / 2
+        return (self.dof + self.effective_count) / 2 * float(np.log1p(margin**2 / self.dof))
+
+    def determines(self, gradient: Array, size: Array | float = 1.0) -> Array:
+        """Whether a quantity stays put, relative to ``size``, along all the loose directions."""
+        with np.errstate(all="ignore"):
+            return ~(np.linalg.norm(gradient @ self.end.loose, axis=-1) > _LOOSE * size)
+
+    def error_of(self, gradient: Array, size: Array | float = 1.0) -> Array:
+        """The delta method, for gradients along the last axis; NaN for what is not determined."""
+        if self.covariance is None:
+            return np.full(gradient.shape[:-1], np.nan)
+        with np.errstate(all="ignore"):
+            scale = np.abs(gradient).max(axis=-1, keepdims=True, initial=0.0)
+            unit = np.where(scale == 0, 0.0, gradient / scale)
+            variance = np.einsum("...i,...i->...", unit @ self.covariance, unit)
+            errors = scale[..., 0] * np.sqrt(np.maximum(variance, 0.0))
+        return np.where(self.determines(gradient, size), errors, np.nan)

@@ -1,0 +1,129 @@
+"""What to say of a fit at a limit. Each statement is tried on the likelihood before it is made."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.search import Search
+from smlife.estimation.search.ladder import models_below
+from smlife.estimation.search.limits import Course, follow
+from smlife.families.catalogue import NAMED
+from smlife.families.evaluator import evaluator
+from smlife.families.family import Limit
+from smlife.inference.estimates import Estimate
+from smlife.numerics import Array
+from smlife.sample.messages import listed
+from smlife.sample.observations import MAIN
+
+_ENDS = {"log": ("0", "infinity"), "logit": ("0", "1"), "identity": ("minus infinity", "infinity")}
+# Log-likelihoods this close are the same.
+_SAME = 1e-3
+_PROBABILITIES = np.linspace(0.05, 0.95, 10)
+# A law is the one named if its log quantiles are, to this share of their range.
+_CLOSE = 0.01
+
+
+def runs_off_by_coefficients(estimate: Estimate) -> bool:
+    main = len(estimate.plan.coefficients.get(MAIN, ()))
+    return bool(estimate.loose[:main].any() and not estimate.loose[main:].any())
+
+
+def limit_message(estimate: Estimate, search: Search) -> str:
+    """Which values run off, how high the limit lies, and what it is."""
+    plan = estimate.plan
+    course = follow(search.problem(plan.structure), estimate.end)
+    heading = _checked_heading(estimate, course)
+    movement = _movement(estimate, heading) or "the likelihood is flat at its highest"
+    return " ".join(
+        filter(None, [f"{movement}.", _height(course), _cause(estimate, search, course, heading)])
+    )
+
+
+def _checked_heading(estimate: Estimate, course: Course) -> Array:
+    """The directions in which values must go, and do go when the limit is followed."""
+    plan = estimate.plan
+    with np.errstate(all="ignore"):
+        moved = (plan.report(course.further)[0] - estimate.linked) * plan.sizes
+    needed = ~plan.linear_map[0][:, course.idle].any(axis=1)
+    return np.where(needed & (moved * estimate.heading > 0.1), estimate.heading, 0.0)
+
+
+def _movement(estimate: Estimate, heading: Array) -> str:
+    plan = estimate.plan
+    # The parameters that drive a limit come first; a scale only follows them.
+    followers = (*plan.structure.variant.family.scales, "Intercept")
+    order = sorted(range(len(plan.labels)), key=lambda k: plan.labels[k] in followers)
+    clauses = [
+        f"{plan.labels[k]} runs to {_ENDS[plan.links[k].name][int(heading[k] > 0)]}"
+        for k in order
+        if heading[k]
+    ]
+    adrift = [plan.labels[k] for k in order if estimate.loose[k] and not heading[k]]
+    undetermined = f"the data do not determine {listed(adrift)}" if adrift else ""
+    return ", and ".join(filter(None, [listed(clauses), undetermined]))
+
+
+def _height(course: Course) -> str:
+    if course.gain < _SAME / 2:
+        return "The log-likelihood shown is that limit's." if course.is_complete else ""
+    digits = 1 - int(np.floor(np.log10(course.gain)))
+    gain = np.floor(course.gain * 10**digits) / 10**digits
+    return (
+        "The log-likelihood shown is only its value where the search stopped; "
+        f"further on it is higher by at least {gain:g}."
+    )
+
+
+def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -> str:
+    plan, like = estimate.plan, estimate.outcome.like
+    if runs_off_by_coefficients(estimate):
+        return (
+            "That happens when a group of rows has no events. Merge that level with another, or "
+            "leave its rows out."
+        )
+    coefficients = len(plan.labels) - len(plan.parameters)
+    if estimate.loose[:coefficients].sum() > 1 and not estimate.heading.any() and not like:
+        return "Some terms have the same effect on the likelihood; remove one of them."
+    law = _limiting_law(plan, course.further, heading)
+    rivals = [(name, own) for name, own, _ in models_below(plan.structure) if name == like][:1]
+    if law in NAMED and plan.structure.can_shrink_to(NAMED[law]):
+        rivals.append((law, replace(plan.structure, baseline=NAMED[law])))
+    for name, structure in rivals:
+        other = search.fit(structure).best
+        gain = other.value - estimate.end.value
+        if other.verdict == "regular" and abs(gain) < _SAME and course.gain < 10 * _SAME:
+            return f"These data cannot tell this model from {name}; fit that instead."
+        if other.verdict == "regular" and name == law and gain > course.gain + _SAME:
+            return (
+                f"The limit is only a special case of {name}. You gain {gain:.3g} in "
+                f"log-likelihood from {name}; fit that instead."
+            )
+    tends = f"The model tends to {'a case of ' * (law in NAMED)}{law}. " if law else ""
+    return f"{tends}Hold a parameter with fixed=, or choose a sub-model with compare()."
+
+
+def _limiting_law(plan: Plan, theta: Array, heading: Array) -> str | None:
+    baseline = plan.structure.baseline
+    directions = dict(zip(plan.labels, heading, strict=True))
+    for limit in baseline.family.limits:
+        runs = directions.get(limit.parameter) == (1 if limit.toward > 0 else -1)
+        if (
+            runs
+            and limit.held.items() <= baseline.fixed_items
+            and _has_the_form(plan, theta, limit)
+        ):
+            return limit.name
+    return None
+
+
+@np.errstate(all="ignore")
+def _has_the_form(plan: Plan, theta: Array, limit: Limit) -> bool:
+    baseline, links = plan.structure.baseline, plan.coordinates.to_points(theta[None]).links
+    fitted = evaluator(baseline).log_quantile(np.log(-np.log1p(-_PROBABILITIES)), links)
+    values = {name: np.exp(link) for name, link in links.items()}
+    line = np.column_stack([limit.log_quantile(_PROBABILITIES, values), np.ones(len(fitted))])
+    if not np.isfinite(line).all() or not np.isfinite(fitted).all():
+        return False
+    misses = fitted - line @ np.linalg.lstsq(line, fitted)[0]
+    return bool(np.abs(misses).max() < _CLOSE * np.ptp(fitted))

@@ -1,0 +1,180 @@
+"""Predictions whose limits come from the profile likelihood, the bootstrap, or several fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from smlife.inference.bootstrap import replicate_estimates
+from smlife.inference.fitted import Fitted
+from smlife.inference.levels import Tails
+from smlife.inference.parallel import run_all
+from smlife.inference.prediction import Operation, Prediction
+from smlife.inference.profile import check_profile
+from smlife.inference.quantity_profile import quantity_limit
+from smlife.inference.queries import Asked
+from smlife.numerics import Array
+from smlife.sample.messages import warn
+
+#: Gives one cell's value and gradient at a point: ``cell(place, theta)``.
+Cell = Callable[[int, Array], tuple[float, Array]]
+
+
+def predicted(
+    fitted: Fitted,
+    asked: Asked,
+    average: bool,
+    weights: Any,
+    method: str,
+    bootstrap: dict[str, Any],
+) -> Prediction:
+    if method not in ("link", "profile", "bootstrap"):
+        raise ValueError(f"method must be 'link', 'profile' or 'bootstrap', not {method!r}")
+    if bootstrap and method != "bootstrap":
+        raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
+    plain = asked.prediction(fitted.estimate, average, weights)
+    if method == "link":
+        return plain
+    if method == "profile":
+        check_profile(fitted)
+        cell = partial(asked.cell, fitted.plan, asked.weights(weights) if average else None)
+        return ProfilePrediction(**vars(plain), fitted=fitted, cell=cell)
+    estimates = replicate_estimates(fitted, **{"nrep": 999, **bootstrap})[0]
+    draws = np.full((len(estimates), len(plain.values)), np.nan)
+    for row, estimate in zip(draws, estimates, strict=True):
+        if estimate is not None:
+            own = asked.prediction(estimate, average, weights)
+            row[:] = np.where(own.is_determined, own.values, np.nan)
+    lost = (np.isnan(draws).sum(axis=0) - sum(one is None for one in estimates))[
+        ~np.isnan(plain.values)
+    ]
+    if lost.any():
+        warn(
+            f"up to {lost.max()} of {len(draws)} replicates do not determine a prediction, as when "
+            "a rare level is not drawn. They are left out, so its interval is too short."
+        )
+    ends = [None if one is None else one.end.value for one in estimates]
+    return BootstrapPrediction(**vars(plain), draws=draws, replicates=ends)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ProfilePrediction(Prediction):
+    """Its limits invert the likelihood ratio test. ``se`` is still the delta method's."""
+
+    fitted: Fitted
+    cell: Cell
+    _found: dict[tuple[float, bytes], float] = field(default_factory=dict, init=False)
+
+    def _limits(self, tails: Tails) -> Array:
+        margins, limits = tails.margins(self.estimate.dof), np.full((len(self.values), 2), np.nan)
+        linked, slopes, _ = self._link(self.values)
+        units = self._errors() * np.abs(slopes)
+        # Rows that are alike, as all are without covariates, are traced once.
+        marks = [row.tobytes() for row in np.column_stack([self.values, self.gradient, self.least])]
+        wanted = {
+            (margin, marks[k]): int(k)
+            for k in np.flatnonzero(np.isfinite(linked))
+            for margin in margins[np.isfinite(margins)]
+            if (margin, marks[k]) not in self._found
+        }
+
+        def trace(key: tuple[float, bytes]) -> float:
+            place = wanted[key]
+            return quantity_limit(self.fitted, partial(self._on_link, place), units[place], key[0])
+
+        self._found.update(zip(wanted, run_all(trace, list(wanted), 1, "profile"), strict=True))
+        for side, margin in enumerate(margins):
+            limits[:, side] = [self._found.get((margin, mark), np.nan) for mark in marks]
+        if np.isnan(limits[np.isfinite(linked)][:, np.isfinite(margins)]).any():
+            warn("some profile limits could not be traced, and are NaN; try method='bootstrap'")
+        inverse = self._link(self.values)[2]
+        ends = np.column_stack([inverse(limits[:, 0]), inverse(limits[:, 1])])
+        # A value at the end of its range stays there only if no parameter can move it.
+        pinned = ~np.isfinite(linked) & np.isfinite(self.values)
+        return np.where(pinned[:, None], self.values[:, None], ends)
+
+    def _on_link(self, place: int, theta: Array) -> tuple[float, Array]:
+        value, gradient = self.cell(place, theta)
+        linked, slope, _ = self._link(np.array(value), place)
+        return float(linked), gradient * slope
+
+    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+        return {"cell": partial(_joined_cell, self.cell, other.cell, operation)}
+
+
+def _joined_cell(
+    one: Cell, other: Cell, operation: Operation, place: int, theta: Array
+) -> tuple[float, Array]:
+    (first, first_slope), (second, second_slope) = one(place, theta), other(place, theta)
+    value, by_first, by_second = operation(np.array(first), np.array(second))
+    return float(value), by_first * first_slope + by_second * second_slope
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class BootstrapPrediction(Prediction):
+    """Its errors and limits are the spread and percentiles of ``draws``: replicates by cells."""
+
+    draws: Array
+    #: Tells one set of replicates from another.
+    replicates: list[float | None]
+
+    def _errors(self) -> Array:
+        return (
+            np.ma.masked_array(self.draws, np.isnan(self.draws)).std(axis=0, ddof=1).filled(np.nan)
+        )
+
+    def _limits(self, tails: Tails) -> Array:
+        return tails.percentiles(self.draws)
+
+    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+        if other.replicates != self.replicates:
+            raise ValueError("both predictions must be made with the same nrep and seed")
+        return {"draws": operation(self.draws, other.draws)[0]}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class AveragedPrediction(Prediction):
+    """The weighted mean of several fits' predictions.
+
+    Its variance is the mean of theirs plus the variance between them (Burnham and Anderson, 2004).
+    """
+
+    parts: tuple[Prediction, ...]
+    weights: Array
+
+    @classmethod
+    def of(cls, parts: list[Prediction], weights: Array) -> AveragedPrediction:
+        # The widest law of errors among the fits stands for them all.
+        lead = min(parts, key=lambda part: part.estimate.dof)
+        mean = replace(lead, values=weights @ [part.values for part in parts])
+        return cls(**vars(mean), parts=tuple(parts), weights=weights)
+
+    def _errors(self) -> Array:
+        squares = [
+            part.se.to_numpy() ** 2 + (part.values - self.values) ** 2 for part in self.parts
+        ]
+        return np.sqrt(self.weights @ squares)
+
+    def _has_the_source_of(self, other: Self) -> bool:
+        return [id(part.estimate) for part in self.parts] == [id(p.estimate) for p in other.parts]
+
+    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+        """Each fit's share is linearised about the averages, so the parts still average to it."""
+        value, by_own, by_other = operation(self.values, other.values)
+        return {
+            "parts": tuple(
+                replace(
+                    one,
+                    values=value
+                    + by_own * (one.values - self.values)
+                    + by_other * (two.values - other.values),
+                    gradient=by_own[:, None] * one.gradient + by_other[:, None] * two.gradient,
+                    is_difference=True,
+                )
+                for one, two in zip(self.parts, other.parts, strict=True)
+            )
+        }

@@ -1,0 +1,90 @@
+"""Likelihood ratio limits for a function of all the parameters, such as a prediction."""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import brentq
+
+from smlife.estimation.optimise.climbs import ascend
+from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.tether import STIFFNESS, Bend, Quantity, Tethered
+from smlife.inference.fitted import Fitted
+from smlife.numerics import Array
+
+# An end is open if the data still accept a value this many units, and this far, from the estimate.
+_OPEN_UNITS, _OPEN_DISTANCE = 50.0, 30.0
+_MOST_STEPS, _MOST_RIDGES = 40, 3
+_ROUNDS = (60,)
+
+
+@np.errstate(all="ignore")
+def quantity_limit(fitted: Fitted, quantity: Quantity, unit: float, margin: float) -> float:
+    """The limit that a Wald interval would put ``margin`` errors of ``unit`` from the estimate.
+
+    It is the furthest over the ridges of the fit and of the other maxima that the test accepts.
+    """
+    estimate, side = fitted.estimate, 1 if margin > 0 else -1
+    if unit == 0 and not estimate.resting.any():
+        return quantity(estimate.end.theta)[0]
+    unit = unit if 0 < unit < np.inf else 0.25
+    level = estimate.end.value - estimate.allowed_drop(margin)
+    rivals = [
+        end
+        for end in estimate.outcome.ends
+        if end is not estimate.end and end.value > level and end.is_sound
+    ]
+    problem = fitted.workspace.problem(fitted.plan)
+    limits = [
+        _walk(problem, quantity, end.theta, end.value, level, side, unit)
+        for end in [estimate.end, *rivals][:_MOST_RIDGES]
+    ]
+    # A rival's ridge that was lost leaves the fit's own limit standing.
+    return np.nan if np.isnan(limits[0]) else side * float(np.nanmax(side * np.array(limits)))
+
+
+def _walk(
+    problem: Problem,
+    quantity: Quantity,
+    theta: Array,
+    top: float,
+    level: float,
+    side: int,
+    unit: float,
+) -> float:
+    """Pull the quantity outward until the likelihood has fallen from ``top`` to ``level``."""
+    start, wanted = quantity(theta)[0], np.sqrt(top - level)
+    # For each pull: the point reached, and how far the root of its fall is past that wanted.
+    visited, bend = {0.0: (theta, -wanted)}, Bend(quantity, problem.terrain.steps(theta))
+
+    def miss(pull: float) -> float:
+        if pull not in visited:
+            nearest = max(k for k in visited if k < pull and visited[k][1] < 0)
+            beyond = min((k for k in visited if k > pull), default=np.inf)
+            # A point just past the limit is on the same ridge, and may be the better start.
+            if beyond - pull < pull - nearest and visited[beyond][1] < 0.3:
+                nearest = beyond
+            tether = Tethered(problem.likelihood, quantity, start + side * pull, unit, bend)
+            ends = ascend(problem.maximising(tether), visited[nearest][0][None], rounds=_ROUNDS)
+            if not ends:
+                raise FloatingPointError
+            fall = top - problem.likelihood.value(ends[0].theta[None])[0]
+            visited[pull] = ends[0].theta, np.sqrt(np.clip(fall, 0, 1e6)) - wanted
+        return 0.0 if abs(visited[pull][1]) < 1e-6 else visited[pull][1]
+
+    inside, value, pull = 0.0, start, np.sqrt(2) * wanted * unit * (1 + 1 / STIFFNESS)
+    with suppress(FloatingPointError):
+        for _ in range(_MOST_STEPS):
+            if miss(pull) >= 0:
+                pull = brentq(miss, inside, pull, xtol=1e-5 * pull)
+                if miss(pull) > 1e-3:
+                    # The ridge ends in a drop, so the limit is its last point.
+                    pull = max(k for k in visited if k < pull and visited[k][1] < 0)
+                return quantity(visited[pull][0])[0]
+            before, value = value, quantity(visited[pull][0])[0]
+            if not abs(value - start) < max(_OPEN_UNITS * unit, _OPEN_DISTANCE):
+                return side * np.inf
+            if abs(value - before) < 1e-9 * unit:
+                # No parameter can take it further.
+                return value
+            inside, pull = pull, pull * min(1.1 * wanted / (wanted + miss(pull)), 2.0)
+    return np.nan

@@ -1,0 +1,122 @@
+"""The values of a query, and their gradients, for rows or for their average."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.optimize.elementwise import bracket_root, find_root
+
+from smlife.inference.quantities import Conditional, Valued
+from smlife.inference.row_laws import RowLaws
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+BY_TIME = ("survival", "cdf", "pdf", "hazard", "cumhaz", "rmst")
+QUANTITIES = ("linear", "mean", "median", "quantile", *BY_TIME)
+
+
+@dataclass(frozen=True)
+class Query:
+    """``points`` are the times or probabilities: one row for all, or one column with a row each."""
+
+    which: str
+    points: Array
+    given: Array
+    #: Labels for the points, or None if there is one value for each row.
+    columns: pd.Index | None
+
+
+def value_range(query: Query, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    ranges: dict[str, tuple[Any, Any]] = {
+        "linear": (-np.inf, np.inf),
+        "survival": (0.0, 1.0),
+        "cdf": (0.0, 1.0),
+        "rmst": (np.minimum(query.given, query.points), query.points),
+        **dict.fromkeys(("mean", "median", "quantile"), (query.given, np.inf)),
+    }
+    least, most = ranges.get(query.which, (0.0, np.inf))
+    return np.broadcast_to(least, shape), np.broadcast_to(most, shape)
+
+
+def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Valued:
+    """Rows by points, and the gradient in the fit's coordinates."""
+    if query.which == "linear":
+        return _linear(laws, theta)
+    curve = laws.curve.transform(lambda link: link[:, None])
+    method = {"mean": "rmst", "median": "quantile"}.get(query.which, query.which)
+    with np.errstate(all="ignore"):
+        values, gradient = getattr(Conditional(curve, query.given, differentiate), method)(
+            query.points
+        )
+    shape = (laws.count, query.points.shape[1])
+    if gradient is not None:
+        gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))
+    return np.broadcast_to(values, shape), gradient
+
+
+def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple[Array, Array]:
+    """The quantity for the population that the rows make up: that of their mean survival curve."""
+    weights = weights / weights.sum()
+
+    def mean(which: str, points: Array = query.points) -> tuple[Array, Array]:
+        values, gradient = by_row(laws, theta, replace(query, which=which, points=points), True)
+        assert gradient is not None
+        return weights @ values, np.tensordot(weights, gradient, 1)
+
+    with np.errstate(all="ignore"):
+        if query.which in ("median", "quantile"):
+            times = _population_quantile(laws, theta, query, weights)
+            at = np.where(np.isfinite(times), times, np.nan)[None]
+            return times, mean("survival", at)[1] / mean("pdf", at)[0][:, None]
+        if query.which not in ("cumhaz", "hazard"):
+            return mean(query.which)
+        return _population_rate(laws, theta, query, weights)
+
+
+def _population_rate(
+    laws: RowLaws, theta: Array, query: Query, weights: Array
+) -> tuple[Array, Array]:
+    """Through each row's share of the survivors, which outlives the underflow of survival."""
+    cumhaz, slopes = by_row(laws, theta, replace(query, which="cumhaz"), True)
+    assert slopes is not None
+    log_survival = special.logsumexp(-cumhaz, axis=0, b=weights[:, None])
+    shares = weights[:, None] * np.exp(-cumhaz - log_survival)
+
+    def among_survivors(terms: Array) -> Array:
+        return np.where(shares[..., None] == 0, 0.0, shares[..., None] * terms).sum(axis=0)
+
+    slope = among_survivors(slopes)
+    if query.which == "cumhaz":
+        return np.where(
+            log_survival < -0.5, -log_survival, -np.log1p(weights @ np.expm1(-cumhaz))
+        ), slope
+    hazards, hazard_slopes = by_row(laws, theta, query, True)
+    hazard = among_survivors(hazards[..., None])
+    return hazard[:, 0], among_survivors(
+        hazard_slopes - hazards[..., None] * slopes
+    ) + hazard * slope
+
+
+def _population_quantile(laws: RowLaws, theta: Array, query: Query, weights: Array) -> Array:
+    def miss(x: Array, q: Array) -> Array:
+        at = replace(query, which="cdf", points=np.exp(x).reshape(1, -1))
+        return (weights @ by_row(laws, theta, at, False)[0]).reshape(x.shape) - q
+
+    q = query.points[0]
+    own = np.log(by_row(laws, theta, query, False)[0]).min(axis=0)
+    start = np.where(np.isfinite(own), own, 0.0)
+    found = bracket_root(miss, start - 0.1, start + 1.0, args=(q,), maxiter=12)
+    root = find_root(miss, found.bracket, args=(q,)).x
+    return np.exp(np.where(np.isfinite(own), np.where(found.success, root, np.inf), own))
+
+
+def _linear(laws: RowLaws, theta: Array) -> tuple[Array, Array]:
+    linked, jacobian = laws.plan.report(theta)
+    design = laws.designs.get(MAIN, np.empty((laws.count, 0)))
+    count = design.shape[1]
+    values = design @ linked[:count] + laws.offsets.get(MAIN, 0.0)
+    return values[:, None], (design @ jacobian[:count])[:, None]

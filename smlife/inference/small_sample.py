@@ -1,0 +1,48 @@
+"""How a penalised fit's errors allow for the size of the sample.
+
+The rule was chosen by simulation; docs/accuracy.md gives its coverage on other samples.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smlife.estimation.optimise.problem import Problem
+from smlife.inference.estimates import Estimate
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+#: With fewer informative rows than this beyond those that the coefficients place, no rule holds.
+LEAST_SPARE = 0.75
+
+
+def informative_rows(problem: Problem, theta: Array) -> float:
+    """The number of equally informative rows that would tell as evenly about the coefficients.
+
+    It is all the rows for a log-normal and half for a Weibull, but a handful at a sharp edge.
+    """
+    information, counts = problem.likelihood.row_information(theta), problem.rows.data.counts
+    return float((counts @ information) ** 2 / (counts @ information**2))
+
+
+def for_small_samples(
+    estimate: Estimate, problem: Problem, events: float, corrected: bool
+) -> Estimate:
+    """With t errors and a larger covariance. ``corrected`` says that it has a factor already."""
+    count, covariance = estimate.effective_count, estimate.covariance
+    dof = max(events - count, 1.0)
+    if covariance is None:
+        return replace(estimate, dof=dof)
+    factor, slopes = (dof + count) / dof, problem.coordinates.slices.get(MAIN)
+    if not corrected:
+        covariance = covariance * factor
+    if slopes is not None:
+        # Coefficients can line up the few rows at an edge, which overstates the curvature.
+        placed = slopes.stop - slopes.start + 1
+        spare = max(informative_rows(problem, estimate.end.theta) - placed, LEAST_SPARE)
+        excess = (1 + 3 * placed / spare**2) / factor - 1
+        if excess > 0:
+            with_slopes = covariance[:, slopes]
+            through_slopes = with_slopes @ np.linalg.pinv(with_slopes[slopes]) @ with_slopes.T
+            covariance = covariance + excess * through_slopes
+    return replace(estimate, covariance=covariance, dof=dof)

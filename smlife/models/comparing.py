@@ -1,0 +1,178 @@
+"""Fits many families to the same data, and ranks them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from smlife.estimation.fitting import effort_of, strength_of
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import Structure
+from smlife.estimation.search.outcome import Outcome
+from smlife.estimation.search.search import Search
+from smlife.estimation.workspace import Workspace
+from smlife.inference.covariance import CovarianceKind
+from smlife.inference.fitted import CRITERIA, Fitted
+from smlife.inference.parallel import run_all, worker_count
+from smlife.models import arguments
+from smlife.models.comparison import Comparison, ranked
+from smlife.models.derived import variant_of
+from smlife.models.model import LifetimeModel
+from smlife.models.named import BY_NAME
+from smlife.models.statsmodels_results import LifetimeResults
+from smlife.sample.columns import suggestion
+from smlife.sample.interfaces import array_sample, formula_sample
+
+_FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
+
+
+def compare(
+    endog_or_formula: Any,
+    data: Any = None,
+    families: Sequence[type[LifetimeModel] | str] | None = None,
+    *,
+    sort_by: str = "aic",
+    n_jobs: int | None = None,
+    search: float | None = None,
+    penalty: bool | float = False,
+    exog: Any = None,
+    subset: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Fit several families and rank them, sharing the fits of their common sub-models.
+
+    Parameters
+    ----------
+    endog_or_formula : array_like or str
+        The times, or a formula to be read in ``data``.
+    families : sequence of classes or names, optional
+        By default every named family that is not a mixture.
+    sort_by : {"aic", "aicc", "bic", "hqic"}
+    n_jobs : int, optional
+        The number of joblib workers.
+    search : float, optional
+        A multiple of the search's usual effort.
+    penalty : bool or float
+        As in ``fit``. The criteria then count each fit's effective parameters.
+    **options
+        The arguments of a model, such as ``status``.
+
+    Returns
+    -------
+    DataFrame
+        A ``Comparison``, indexed by class name. The best regular fit is first, and is
+        ``table.best``. The rest follow by the criterion, with spikes and then failures last.
+
+    Examples
+    --------
+    >>> import smlife
+    >>> times = smlife.datasets.load_glass()["time"]
+    >>> smlife.compare(times, families=["Exponential", "Weibull"])["llf"].round(2).to_dict()
+    {'Weibull': -15.21, 'Exponential': -88.83}
+    """
+    if sort_by not in CRITERIA:
+        raise ValueError(f"sort_by must be one of {', '.join(CRITERIA)}, not {sort_by!r}")
+    keywords = arguments.checked("compare", options)
+    effort, strength, classes = effort_of(search), strength_of(penalty), _classes(families)
+    if keywords["sampling_weights"] is not None:
+        raise ValueError("compare ranks by likelihood, which sampling_weights do not give")
+    formula = endog_or_formula if isinstance(endog_or_formula, str) else None
+    inputs = arguments.for_sample(keywords)
+    if formula is not None and exog is None:
+        sample = formula_sample(formula, data, subset, arguments.caller_namespace(0), *inputs)
+    elif formula is None and data is None and subset is None:
+        sample = array_sample(endog_or_formula, exog, *inputs)
+    else:
+        raise ValueError(
+            "data and subset go with a formula, and exog with an array of times; "
+            "pass the families as families="
+        )
+    workspace = Workspace(sample.observations)
+    plans: dict[str, Plan] = {}
+    errors: dict[str, Exception] = {}
+    for name, cls in classes.items():
+        try:
+            plans[name] = workspace.plan(
+                arguments.request_of(cls.variant, keywords, sample.description)
+            )
+        except ValueError as error:
+            errors[name] = error
+    if not plans:
+        raise next(iter(errors.values()))
+    results = {}
+    for name, fit in _fit_all(
+        {name: plan.with_penalty(strength) for name, plan in plans.items()},
+        workspace,
+        effort,
+        n_jobs,
+    ).items():
+        if isinstance(fit, Exception):
+            errors[name] = fit
+        else:
+            settings = {"optimizer": "newton", "search": search}
+            plan, both = plans[name], (sample, workspace)
+            record = Fitted.of(
+                plan.with_penalty(strength), fit, both, CovarianceKind("nonrobust"), settings
+            )
+            results[name] = LifetimeResults(
+                classes[name].from_plan(plan, sample.description, both), record
+            )
+    return ranked(results, errors, sort_by)
+
+
+def _classes(families: Any) -> dict[str, type[LifetimeModel]]:
+    if families is None:
+        return {name: cls for name, cls in BY_NAME.items() if not cls.variant.family.parts}
+    classes: dict[str, type[LifetimeModel]] = {}
+    for item in [families] if isinstance(families, str | type) else families:
+        if isinstance(item, str) and item not in BY_NAME:
+            raise ValueError(f"there is no family {item!r}. {suggestion(item, BY_NAME)}")
+        cls = BY_NAME[item] if isinstance(item, str) else item
+        variant_of(cls)
+        if classes.setdefault(cls.__name__, cls) is not cls:
+            raise ValueError(f"two different families are both named {cls.__name__}; rename one")
+    if not classes:
+        raise ValueError("families is empty; leave it out to compare them all")
+    return classes
+
+
+def _fit_all(
+    plans: dict[str, Plan], workspace: Workspace, effort: float, n_jobs: int | None
+) -> dict[str, Outcome | Exception]:
+    """One process shares every fit. Workers each take a paper's family with its sub-models."""
+    alone = worker_count(n_jobs) == 1
+    batches: dict[Any, list[str]] = {}
+    for name, plan in plans.items():
+        batches.setdefault(
+            name if alone else (plan.request.variant.family, id(workspace.rows(plan))), []
+        ).append(name)
+    tasks = [
+        (
+            workspace.search(plans[names[0]], effort),
+            [plans[name].structure for name in names],
+        )
+        for names in batches.values()
+    ]
+    done = run_all(_fit_batch, tasks, n_jobs, "compare")
+    for (search, _), (_, made) in zip(tasks, done, strict=True):
+        # The workers' sub-model fits are needed here too, to explain the limits.
+        search.fits.update(made)
+    fits = {
+        name: fit
+        for names, (batch, _) in zip(batches.values(), done, strict=True)
+        for name, fit in zip(names, batch, strict=True)
+    }
+    return {name: fits[name] for name in plans}
+
+
+def _fit_batch(
+    task: tuple[Search, list[Structure]],
+) -> tuple[list[Outcome | Exception], dict[Structure, Outcome]]:
+    search, structures = task
+    fits: list[Outcome | Exception] = []
+    for structure in structures:
+        try:
+            fits.append(search.fit(structure))
+        except _FIT_ERRORS as error:
+            fits.append(error)
+    return fits, search.fits

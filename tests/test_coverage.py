@@ -1,0 +1,170 @@
+"""How often intervals cover, through public calls and default searches.
+
+Run with ``pytest -m slow -s tests/test_coverage.py``, which prints the tables of docs/accuracy.md.
+The truths and seeds here were fixed beforehand, and no rule was tuned on them.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import Parallel, delayed
+from support import simulate
+
+import smlife
+
+pytestmark = pytest.mark.slow
+
+FORMULA, SLOPES = "Surv(time, status) ~ x + group", {"x": 0.5, "group": -0.4}
+PAPERS = ["EGWG", "EGPGW", "EGGM", "GEMW"]
+FIRST = {"a_1": 1, "b_1": 0.5, "c_1": 1, "d_1": 0.8, "theta_1": 1.5}
+SECOND = {"a_2": 0.02, "b_2": 1, "c_2": 0.2, "d_2": 1.2, "theta_2": 2}
+TRUTHS = {
+    "EGWG 1": {"a": 0.6, "b": 0.5, "c": 1, "d": 0.7, "theta": 0.8},
+    "EGWG 2": {"a": 0.1, "b": 1, "c": 1, "d": 1.5, "theta": 2},
+    "EGPGW 1": {"lam": 1, "alpha": 3, "theta": 0.05, "b": 0.35, "gamma": 0.4},
+    "EGPGW 2": {"lam": 1, "alpha": 2.5, "theta": 0.4, "b": 2, "gamma": 0.6},
+    "EGGM 1": {"alpha": 1, "beta": 3, "lam": 0.33, "sigma": 0.067, "kappa": 1},
+    "EGGM 2": {"alpha": 1, "beta": 0.5, "lam": 0.2, "sigma": 0.02, "kappa": 1},
+    "GEMW 1": {"alpha": 3, "beta": 1, "lam": 1, "k": 0.4, "delta": 0.3},
+    "GEMW 2": {"alpha": 0.5, "beta": 0.54, "lam": 1, "k": 1.3, "delta": 2},
+    "MEGWG": {"p": 0.4, **FIRST, **SECOND},
+    "Weibull 1": {"scale": 1, "shape": 0.8},
+    "Weibull 2": {"scale": 1, "shape": 3},
+    "Gamma": {"scale": 1, "shape": 3},
+    "LogNormal": {"scale": 1, "sigma": 0.5},
+}
+#: The larger families that hold each classical one, at least as a limit.
+HOLDERS = {
+    "Weibull": ["EGWG", "EGPGW", "GEMW"],
+    "Gamma": ["GeneralizedGamma"],
+    "LogNormal": ["GeneralizedGamma"],
+}
+#: A bare search is twenty times as dear as a penalised one, and in small samples mostly warns.
+BARE_SAMPLES = {60: 60, 150: 30, 500: 15}
+
+
+def family_of(truth):
+    return truth.split()[0]
+
+
+def sample(truth, size, seed):
+    law = getattr(smlife, family_of(truth)).distribution(**TRUTHS[truth])
+    return law, simulate(law, size, [seed, size, *truth.encode()], censored=0.25)
+
+
+def trial(truth, size, seed, family, penalty, method="link"):
+    """A fit that gives no interval does not cover."""
+    law, data = sample(truth, size, seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results = getattr(smlife, family).from_formula(FORMULA, data).fit(penalty=penalty)
+    limits = results.conf_int(method=method, cols=list(SLOPES))
+    band = results.get_prediction({"x": 0.0, "group": 0}, "survival", law.median(), method=method)
+    lower, upper = band.conf_int().iloc[0]
+    return {
+        "truth": truth,
+        "family": family,
+        "size": size,
+        "regular": results.converged,
+        "silent": not caught,
+        "coefficient": np.mean([limits[0][k] < v < limits[1][k] for k, v in SLOPES.items()]),
+        "survival": lower < 0.5 < upper,
+    }
+
+
+def run(cases):
+    return pd.DataFrame(Parallel(n_jobs=-1)(delayed(trial)(*case) for case in cases))
+
+
+def rates(trials, by, columns=("regular", "silent", "coefficient", "survival")):
+    groups = trials.groupby(by, sort=False)
+    table = 100 * groups[list(columns)].mean()
+    errors = 100 * groups[["coefficient", "survival"]].sem().add_suffix(" se")
+    print(f"\n{table.join(errors).round(1).assign(fits=groups.size()).to_string()}", flush=True)
+    return table.join(errors)
+
+
+def test_penalised_intervals_cover_where_the_family_holds_the_truth():
+    trials = run(
+        (truth, size, seed, family, True)
+        for truth in TRUTHS
+        for family in HOLDERS.get(family_of(truth), [family_of(truth)])
+        for size in BARE_SAMPLES
+        for seed in range(100 if truth == "MEGWG" else 500)
+    )
+    cells, sizes = rates(trials, ["truth", "family", "size"]), rates(trials, "size")
+    assert (sizes["regular"] >= 99).all()
+    for name in ("coefficient", "survival"):
+        assert sizes[name].between(93, 97).all()
+        # One cell is too noisy for that range, but none may lie clearly outside it.
+        assert list(cells.index[abs(cells[name] - 95) > 2 + 2.6 * cells[f"{name} se"]]) == []
+
+
+def test_penalised_fits_are_regular_where_it_does_not():
+    trials = run(
+        (truth, size, seed, family, True)
+        for truth in TRUTHS
+        for family in PAPERS
+        if family not in HOLDERS.get(family_of(truth), PAPERS)
+        for size in BARE_SAMPLES
+        for seed in range(100)
+    )
+    assert (rates(trials, "size")["regular"] >= 99).all()
+
+
+def test_bare_fits_cover_or_warn():
+    classical = [truth for truth in TRUTHS if family_of(truth) in HOLDERS]
+    own = run(
+        (truth, size, seed, family_of(truth), False)
+        for truth in classical
+        for size in BARE_SAMPLES
+        for seed in range(500)
+    )
+    flexible = run(
+        (truth, size, seed, family, False)
+        for truth in TRUTHS
+        for family in PAPERS
+        if truth in classical or family == family_of(truth)
+        for size, count in BARE_SAMPLES.items()
+        for seed in range(count)
+    )
+    assert rates(own, "family").loc["Weibull", "silent"] >= 99
+    reference, silent = rates(own, "size"), flexible[flexible["silent"]]
+    rates(flexible, "size")
+    rates(flexible[flexible["regular"] & ~flexible["silent"]], "size")
+    rates(silent, "family")
+    rates(silent.assign(classical=silent["truth"].isin(classical)), ["classical", "size"])
+    gaps = rates(silent, "size") - reference
+    assert (gaps[["coefficient", "survival"]].abs() <= 3).all(axis=None)
+
+
+def test_profile_intervals_cover():
+    trials = run(("EGPGW 1", 150, seed, "EGPGW", True, "profile") for seed in range(250))
+    [found] = rates(trials, "size").to_dict("records")
+    for name in ("coefficient", "survival"):
+        assert abs(found[name] - 95) < 2 + 2.6 * found[f"{name} se"]
+
+
+def returns_a_cluster(values, slopes, seed):
+    """Judged apart from smlife's own rule: a component on under 10 rows, or four times too narrow."""
+    cls = smlife.mixture(smlife.Weibull, smlife.Weibull)
+    data = simulate(
+        cls.distribution(*values), 60, seed, 0, list(SLOPES.values()) if slopes else (0, 0)
+    )
+    with warnings.catch_warnings(action="ignore"):
+        results = cls.from_formula(FORMULA if slopes else "time ~ 1", data).fit()
+    p, shapes = results.params["p"], results.params[["shape_1", "shape_2"]]
+    is_cluster = 60 * min(p, 1 - p) < 10 or shapes.max() > 4 * max(values[2::2])
+    return results.converged and is_cluster, results.converged
+
+
+@pytest.mark.parametrize(
+    ("values", "slopes"),
+    [((0.5, 1, 2, 4, 3), False), ((0.4, 1, 1.5, 5, 2), False), ((0.5, 1, 2, 6, 2.5), True)],
+)
+def test_chance_clusters_are_seldom_returned(values, slopes):
+    found = Parallel(n_jobs=-1)(delayed(returns_a_cluster)(values, slopes, k) for k in range(200))
+    clusters, regular = np.mean(found, axis=0)
+    print(f"\n{values}, {slopes=}: clusters {clusters:.3f}, regular {regular:.3f}", flush=True)
+    assert clusters <= 0.05

@@ -1,0 +1,80 @@
+"""Any two options work together, or are refused at once with both named."""
+
+import pickle
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import quiet_fit, simulate
+
+import smlife
+
+DATA = simulate(smlife.Gompertz.distribution(0.3, 0.8), 120, seed=0).assign(
+    top=lambda d: np.where(d["status"], d["time"] * 1.1, np.inf),
+    start=lambda d: 0.1 * d["time"] * d["group"],
+    end=lambda d: 30 * d["time"].max(),
+    count=lambda d: 1 + d.index % 2,
+    site=lambda d: d.index % 15,
+)
+OF_THE_MODEL = {
+    "status": "status",
+    "upper": "top",
+    "entry": "start",
+    "cutoff": "end",
+    "freq_weights": "count",
+    "sampling_weights": "count",
+    "offset": "group",
+    "fixed": {"x": 0.5},
+    "effect": "ph",
+    "param_formulas": {"growth": "~ group"},
+    "cure": True,
+    "defective": True,
+}
+OF_THE_FIT = {
+    "penalty": {"penalty": True},
+    "cov_type": {"cov_type": "cluster", "cov_kwds": {"groups": "site"}},
+    "search": {"search": 0.5},
+    "optimiser": {"method": "bfgs"},
+}
+OF_A_PREDICTION = {
+    "profile": {"method": "profile"},
+    "bootstrap": {"method": "bootstrap", "nrep": 3},
+    "given": {"given": 0.2},
+    "average": {"average": True},
+}
+PAIRS = [
+    pair
+    for pair in combinations([*OF_THE_MODEL, *OF_THE_FIT, *OF_A_PREDICTION], 2)
+    if pair != ("profile", "bootstrap")
+]
+REFUSED = {("status", "upper"), ("sampling_weights", "profile")}
+
+
+def chosen(options, pair):
+    return {key: value for name in pair for key, value in options.get(name, {}).items()}
+
+
+def use(pair):
+    model = smlife.Gompertz.from_formula(
+        "time ~ x", DATA, **{name: OF_THE_MODEL[name] for name in pair if name in OF_THE_MODEL}
+    )
+    results = quiet_fit(model, **chosen(OF_THE_FIT, pair))
+    return results, results.get_prediction(DATA[:1], "survival", 1, **chosen(OF_A_PREDICTION, pair))
+
+
+@pytest.mark.filterwarnings("ignore:.*takes the rows as independent")
+@pytest.mark.parametrize("pair", PAIRS, ids="-".join)
+def test_two_options(pair):
+    if pair in REFUSED:
+        with pytest.raises(ValueError, match=f"(?=.*{pair[0]})(?=.*{pair[1]})"):
+            use(pair)
+        return
+    results, prediction = use(pair)
+    assert results.verdict == "regular"
+    assert_allclose(results.model.loglike(results.params), results.llf, rtol=1e-9)
+    lower, upper = prediction.conf_int().iloc[0]
+    assert 0 < lower < upper < 1
+    assert str(pickle.loads(pickle.dumps(results)).summary()) == str(results.summary())
+    assert (results.simulate(DATA[:5], seed=0) > 0).all()
+    assert np.isfinite(results.sample_params(5, seed=0)).all(axis=None)
