@@ -17,9 +17,8 @@ families = ["Weibull", "ModifiedWeibull", "ExponentiatedWeibull", "GompertzMakeh
 table = smlife.compare(times, families=families, sort_by="bic")
 print(table[["n_params", "llf", "bic", "ks", "a_star", "verdict"]].round(3))
 
-# A limit has no estimate to report, so choose among the regular fits.
-name = table.query("verdict == 'regular'").index[0]
-best = table.results[name]
+best = table.best
+name = type(best.model).__name__
 print(best.summary())
 
 plots.models(table.loc[[name, "Weibull"]], ax=middle)

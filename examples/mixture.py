@@ -8,8 +8,8 @@ single = smlife.Weibull(strengths).fit()
 mixed = smlife.mixture(smlife.Weibull, smlife.Weibull)(strengths).fit()
 print(mixed.summary())
 
-# A mixture has many maxima; see how far ahead the chosen one is.
-print(mixed.maxima.query("verdict == 'regular'").head(3).round(2))
+# A mixture has many maxima. Spikes and chance clusters are listed, and passed over.
+print(mixed.maxima.query("verdict != 'unbounded'").round(2))
 
 # One component against two follows no chi-squared law, so simulate its null distribution.
 statistic, pvalue, _ = mixed.compare_lr_test(single, method="bootstrap", nrep=39)

@@ -1,4 +1,4 @@
-"""A flexible family for device lifetimes, and a censored regression for a clinical trial."""
+"""The papers' families on device lifetimes, and in a censored regression for a trial."""
 
 import smlife
 
@@ -10,7 +10,9 @@ statistic, pvalue, df = flexible.compare_lr_test(smlife.Weibull(devices).fit())
 print(f"\nGEMW against its Weibull sub-model: LR = {statistic:.1f} on {df} df, p = {pvalue:.1g}\n")
 
 trial = smlife.datasets.load_veteran()
-regression = smlife.Weibull.from_formula("Surv(time, status) ~ karno + celltype", trial).fit()
+# 137 patients do not determine four shape parameters; a weak penalty keeps those finite.
+model = smlife.EGPGW.from_formula("Surv(time, status) ~ karno + celltype", trial)
+regression = model.fit(penalty=True)
 print(regression.summary())
 
 ratio, lower, upper, _ = regression.time_ratios().loc["karno"] ** 10

@@ -147,7 +147,7 @@ def test_profile_intervals_cover():
 
 
 def returns_a_cluster(values, slopes, seed):
-    """Judged apart from smlife's own rule: a component on under 10 rows, or four times too narrow."""
+    """Apart from smlife's own rule: a component on under 10 rows, or four times too narrow."""
     cls = smlife.mixture(smlife.Weibull, smlife.Weibull)
     data = simulate(
         cls.distribution(*values), 60, seed, 0, list(SLOPES.values()) if slopes else (0, 0)

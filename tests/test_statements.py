@@ -71,7 +71,7 @@ def test_a_log_likelihood_short_of_its_supremum_is_said_to_be(aarset, name):
 def test_a_log_likelihood_at_its_supremum_is_said_to_be():
     times = datasets.load_kevlar()["time"]
     results, message = fit_and_warning(smlife.GPGW(times))
-    assert "is that limit's. The model tends to a Burr XII law" in message
+    assert "is its value in the limit. The model tends to a Burr XII law" in message
     burr = stats.burr12.fit(times, 1.6, 3.6, floc=0, scale=4)
     assert_allclose(results.llf, stats.burr12.logpdf(times, *burr).sum(), atol=1e-3)
     results.remove_data()

@@ -66,7 +66,7 @@ def _movement(estimate: Estimate, heading: Array) -> str:
 
 def _height(course: Course) -> str:
     if course.gain < _SAME / 2:
-        return "The log-likelihood shown is that limit's." if course.is_complete else ""
+        return "The log-likelihood shown is its value in the limit." if course.is_complete else ""
     digits = 1 - int(np.floor(np.log10(course.gain)))
     gain = np.floor(course.gain * 10**digits) / 10**digits
     return (
