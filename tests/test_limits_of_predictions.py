@@ -1,5 +1,7 @@
 """Profile, bootstrap and one-sided limits, ratios, random draws, and averages over fits."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,12 +92,12 @@ def test_a_profile_limit_is_open_where_a_group_has_no_events(veteran):
 
 @pytest.mark.parametrize("method", ["link", "profile", "bootstrap"])
 def test_a_ratio_of_medians_is_the_time_ratio(gbsg, method):
-    results = fit_formula("Weibull", "time ~ hormon", gbsg)
+    results = fit_formula("Weibull", "time ~ center(hormon)", gbsg)
     options = {"method": method, **({"nrep": 39} if method == "bootstrap" else {})}
     untreated, treated = (
         results.get_prediction(ARMS[k : k + 1], "median", **options) for k in (0, 1)
     )
-    found = (treated / untreated).summary_frame().drop(columns="se")
+    found = pickle.loads(pickle.dumps(treated / untreated)).summary_frame().drop(columns="se")
     assert_allclose(found, results.time_ratios(**options).iloc[:, :3], rtol=1e-5)
 
 
@@ -236,3 +238,24 @@ def test_an_average_over_fits_includes_their_spread(gbsg):
     assert_allclose(ratio.predicted, means[1] / means[0])
     with pytest.raises(ValueError, match="linear predictor"):
         table.get_prediction(ARMS, "linear")
+
+
+def test_a_quantile_that_a_cure_may_put_out_of_reach_has_an_open_end(gbsg):
+    results = fit_formula("Weibull", "time ~ hormon", gbsg, cure=True)
+    # With 40% cured no time has 60% failed, and the test accepts that many.
+    assert results.llf - results.profile("cure", 0.4).iloc[0] < 1.92
+    for options in ({"method": "profile"}, {"method": "bootstrap", "nrep": 49}):
+        found = results.get_prediction(ARMS[:1], "quantile", q=0.6, **options)
+        assert found.conf_int().iloc[0, 1] == np.inf
+    assert found.se.iloc[0] == np.inf
+    results.remove_data()
+    with pytest.raises(ValueError, match="remove_data"):
+        results.get_prediction(ARMS, method="profile")
+
+
+def test_a_table_whose_rows_were_renamed_has_no_best(aarset):
+    table = smlife.compare(aarset, families=["Exponential", "Weibull", "Gamma"], fixed={"shape": 2})
+    assert table.best is table.results[table.index[0]]
+    for changed in (table.reset_index(), table.rename(index={"Gamma": "gamma"})):
+        with pytest.raises(ValueError, match="not one of this table's fits"):
+            _ = changed.best

@@ -218,3 +218,60 @@ def test_a_bare_fit_warns_exactly_where_its_profile_contradicts_its_errors():
 def test_well_determined_fits_are_silent(name, veteran):
     with warnings.catch_warnings(action="error"):
         getattr(smlife, name).from_formula("Surv(time, status) ~ karno + celltype", veteran).fit()
+
+
+@pytest.mark.parametrize(
+    ("name", "frozen"),
+    [
+        ("Gompertz", stats.gompertz(np.exp(-30))),
+        ("ExponentiatedExponential", stats.exponweib(1e9, 1)),
+    ],
+)
+def test_the_penalty_stays_weak_on_narrow_data(name, frozen):
+    times = frozen.rvs(60, random_state=0)
+    with warnings.catch_warnings(action="error"):
+        results = getattr(smlife, name)(times).fit(penalty=True)
+    assert results.llf > frozen.logpdf(times).sum() - 0.5
+
+
+def test_a_penalty_that_fights_the_data_or_follows_the_unit_is_warned_of(aarset):
+    with pytest.warns(ValueWarning, match="penalty is not weak"):
+        smlife.Weibull(stats.weibull_min(300).rvs(30, random_state=0)).fit(penalty=60)
+
+    @smlife.family(real="mu")
+    def Logged(t, mu, sigma):
+        return np.log1p(np.exp((np.log(t) - mu) / sigma))
+
+    with pytest.warns(ValueWarning, match="penalty depends on the time unit"):
+        Logged(aarset).fit(penalty=True)
+
+
+def test_a_small_component_is_found_among_many_rows():
+    generator = np.random.default_rng(1)
+    laws = stats.weibull_min(1.5, scale=10), stats.weibull_min(40, scale=12)
+    times = np.r_[laws[0].rvs(4900, generator), laws[1].rvs(100, generator)]
+    results = smlife.mixture(smlife.Weibull, smlife.Weibull)(times).fit(penalty=True)
+    assert results.llf > np.log(0.98 * laws[0].pdf(times) + 0.02 * laws[1].pdf(times)).sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("Weibull", {"effect": "ph"}), ("PGW", {}), ("Weibull", {"cure": "~ celltype"})],
+)
+@pytest.mark.parametrize("level", ["adeno", "large"])
+def test_the_penalty_is_not_held_out_to_a_group_without_events(veteran, name, options, level):
+    veteran.loc[veteran["celltype"] == level, "status"] = 0
+    formula = f"Surv(time, status) ~ {1 if 'cure' in options else 'celltype'}"
+    model = getattr(smlife, name).from_formula(formula, veteran, **options)
+    for penalty in (False, True):
+        with pytest.warns(ConvergenceWarning, match="group of rows.*will not help"):
+            model.fit(penalty=penalty)
+
+
+def test_an_intercept_is_no_covariate_under_any_weights(veteran):
+    weights = np.random.default_rng(1).integers(1, 4, 137) * 1000
+    model = smlife.PGW.from_formula(
+        "time ~ karno + celltype", veteran, status="status", sampling_weights=weights
+    )
+    with warnings.catch_warnings(action="error"):
+        assert "Intercept" not in model.fit().time_ratios().index

@@ -149,3 +149,16 @@ def test_a_real_narrow_component_is_returned(aarset, penalty):
     early = stats.weibull_min(20, scale=0.01).rvs(8, random_state=1)
     times = np.r_[early, stats.weibull_min(2).rvs(92, random_state=2)]
     assert_allclose(TWO_WEIBULLS(times).fit(penalty=penalty).params["p"], 0.08, atol=0.012)
+
+
+@pytest.mark.parametrize(
+    ("main", "small", "count"),
+    [((3, 10), (8, 30), 7), ((4, 100), (1, 10), 6), ((4, 100), (4, 20), 8)],
+)
+def test_a_few_rows_that_stand_apart_are_a_real_component(main, small, count):
+    groups = [
+        stats.weibull_min(shape, scale=scale).ppf((np.arange(size) + 0.5) / size)
+        for (shape, scale), size in ((main, 40 - count), (small, count))
+    ]
+    results = TWO_WEIBULLS(np.r_[*groups]).fit()
+    assert_allclose(min(results.params["p"], 1 - results.params["p"]), count / 40, atol=0.03)

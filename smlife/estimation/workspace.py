@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from smlife.estimation.likelihood.penalty import penalty_for
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.plan import (
     Plan,
@@ -65,6 +66,10 @@ class Workspace:
 
     def rows(self, plan: Plan) -> Rows:
         return self._prepare(plan).rows
+
+    def penalised(self, plan: Plan, strength: float) -> Plan:
+        """The plan under a penalty of that strength; under none if it is 0."""
+        return plan.with_penalty(penalty_for(plan, self.rows(plan), strength) if strength else None)
 
     def problem(self, plan: Plan) -> Problem:
         return Problem(plan.structure, self.rows(plan))

@@ -13,6 +13,7 @@ from smlife.numerics import Array
 from smlife.sample.messages import listed
 
 _LOG_FLOAT_RANGE = 708.0
+_STRONG_PULL = 3.0
 
 
 def warning_for(estimate: Estimate, search: Search | None) -> str:
@@ -28,7 +29,27 @@ def warning_for(estimate: Estimate, search: Search | None) -> str:
         )
     else:
         fault = ""
-    return f"{fault} {_beyond_a_float(estimate)}".strip()
+    return " ".join(
+        filter(None, [fault, _against_the_penalty(estimate), _beyond_a_float(estimate)])
+    )
+
+
+def _against_the_penalty(estimate: Estimate) -> str:
+    structure, name = estimate.plan.structure, estimate.plan.request.variant.name
+    if structure.penalty is None or not structure.penalised:
+        return ""
+    if not estimate.plan.request.variant.has_free_scales:
+        return (
+            f"{name} has no parameter that smlife knows for its time scale, so the penalty depends "
+            "on the time unit. Write the family with t / scale, or use a unit near the times."
+        )
+    if estimate.end.verdict == "regular" and estimate.pull > _STRONG_PULL:
+        return (
+            f"{name}: the penalty is not weak for these data, which favour extreme shapes; it "
+            f"holds the estimate back by about {estimate.pull:.0f} standard errors. Compare it "
+            f"with fit(penalty={structure.penalty.strength / 10:g}) and with the plain fit."
+        )
+    return ""
 
 
 def _not_regular(estimate: Estimate, search: Search | None) -> str:

@@ -126,6 +126,16 @@ class Estimate:
         curvature = penalty_at(self.plan.coordinates, self.end.theta[None]).hessian[0]
         return float(count - np.linalg.eigvals(inverse @ curvature).real.clip(0, 1).sum())
 
+    @property
+    def pull(self) -> float:
+        """In standard errors, the first Newton step that dropping the penalty would bring."""
+        force = penalty_at(self.plan.coordinates, self.end.theta[None]).gradient[0]
+        return (
+            np.nan
+            if self.end.covariance is None
+            else float(np.sqrt(force @ self.end.covariance @ force))
+        )
+
     def allowed_drop(self, margin: float) -> float:
         """The fall in log-likelihood that goes with a limit so many standard errors away.
 

@@ -25,8 +25,10 @@ _CLOSE = 0.01
 
 
 def runs_off_by_coefficients(estimate: Estimate) -> bool:
-    main = len(estimate.plan.coefficients.get(MAIN, ()))
-    return bool(estimate.loose[:main].any() and not estimate.loose[main:].any())
+    """Whether a covariate's effect, or nothing but the main coefficients, runs off."""
+    plan, main = estimate.plan, len(estimate.plan.coefficients.get(MAIN, ()))
+    only_main = estimate.loose[:main].any() and not estimate.loose[main:].any()
+    return bool(only_main or estimate.heading[plan.is_slope].any())
 
 
 def limit_message(estimate: Estimate, search: Search) -> str:
@@ -78,9 +80,13 @@ def _height(course: Course) -> str:
 def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -> str:
     plan, like = estimate.plan, estimate.outcome.like
     if runs_off_by_coefficients(estimate):
+        if estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any():
+            return (
+                "A coefficient does so when a group of rows has no events. Merge that level with "
+                "another, or leave its rows out."
+            )
         return (
-            "That happens when a group of rows has no events. Merge that level with another, or "
-            "leave its rows out."
+            "Some group of rows is at a limit of its own. Merge it with another, or drop its term."
         )
     coefficients = len(plan.labels) - len(plan.parameters)
     if estimate.loose[:coefficients].sum() > 1 and not estimate.heading.any() and not like:

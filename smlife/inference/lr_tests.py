@@ -49,9 +49,7 @@ def lr_test(
             ) from None
         law = NullLaw(df)
     value = statistic(fitted.llf, restricted.llf)
-    cautions = _cautions(
-        fitted,
-    ) + _cautions(restricted)
+    cautions = _cautions(fitted) + _cautions(restricted)
     if restricted.llf > fitted.llf + 1e-5:
         cautions.append(
             "The smaller model fits better, so the larger fit is not at its highest point; "
@@ -112,19 +110,8 @@ def _table(
     fitted: Fitted, plans: dict[str, tuple[Plan, Workspace]], index_name: str
 ) -> pd.DataFrame:
     fitted.need_maximum_likelihood("A likelihood ratio test")
-    if _cautions(
-        fitted,
-    ):
-        warn(
-            " ".join(
-                [
-                    *_cautions(
-                        fitted,
-                    ),
-                    "The p-values are only nominal.",
-                ]
-            )
-        )
+    if cautions := _cautions(fitted):
+        warn(" ".join([*cautions, "The p-values are only nominal."]))
     rows = {}
     for name, (plan, workspace) in plans.items():
         try:

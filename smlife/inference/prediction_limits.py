@@ -8,7 +8,9 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from smlife.estimation.workspace import Workspace
 from smlife.inference.bootstrap import replicate_estimates
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
@@ -42,7 +44,7 @@ def predicted(
     if method == "profile":
         check_profile(fitted)
         cell = partial(asked.cell, fitted.plan, asked.weights(weights) if average else None)
-        return ProfilePrediction(**vars(plain), fitted=fitted, cell=cell)
+        return ProfilePrediction(**vars(plain), workspace=fitted.workspace, cell=cell)
     estimates = replicate_estimates(fitted, **{"nrep": 999, **bootstrap})[0]
     draws = np.full((len(estimates), len(plain.values)), np.nan)
     for row, estimate in zip(draws, estimates, strict=True):
@@ -65,7 +67,7 @@ def predicted(
 class ProfilePrediction(Prediction):
     """Its limits invert the likelihood ratio test. ``se`` is still the delta method's."""
 
-    fitted: Fitted
+    workspace: Workspace
     cell: Cell
     _found: dict[tuple[float, bytes], float] = field(default_factory=dict, init=False)
 
@@ -82,9 +84,13 @@ class ProfilePrediction(Prediction):
             if (margin, marks[k]) not in self._found
         }
 
+        problem = self.workspace.problem(self.estimate.plan)
+
         def trace(key: tuple[float, bytes]) -> float:
             place = wanted[key]
-            return quantity_limit(self.fitted, partial(self._on_link, place), units[place], key[0])
+            return quantity_limit(
+                self.estimate, problem, partial(self._on_link, place), units[place], key[0]
+            )
 
         self._found.update(zip(wanted, run_all(trace, list(wanted), 1, "profile"), strict=True))
         for side, margin in enumerate(margins):
@@ -123,9 +129,8 @@ class BootstrapPrediction(Prediction):
     replicates: list[float | None]
 
     def _errors(self) -> Array:
-        return (
-            np.ma.masked_array(self.draws, np.isnan(self.draws)).std(axis=0, ddof=1).filled(np.nan)
-        )
+        errors = pd.DataFrame(self.draws).std().to_numpy()
+        return np.where(np.isinf(self.draws).any(axis=0), np.inf, errors)
 
     def _limits(self, tails: Tails) -> Array:
         return tails.percentiles(self.draws)

@@ -11,7 +11,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.climbs import ascend
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
-from smlife.inference.fitted import Fitted
+from smlife.inference.fitted import DATA_REMOVED, Fitted
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 
@@ -28,6 +28,8 @@ def check_profile(fitted: Fitted) -> None:
     fitted.need_likelihood("A profile likelihood")
     if fitted.verdict == "unbounded":
         raise ValueError("the likelihood is unbounded, so it has no profile; fit a simpler model")
+    if fitted.data is None:
+        raise ValueError(DATA_REMOVED)
     if fitted.kind.name == "cluster":
         warn("A profile likelihood takes the rows as independent, whatever their clusters.")
 

@@ -1,14 +1,12 @@
 """Likelihood ratio limits for a function of all the parameters, such as a prediction."""
 
-from contextlib import suppress
-
 import numpy as np
 from scipy.optimize import brentq
 
 from smlife.estimation.optimise.climbs import ascend
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.tether import STIFFNESS, Bend, Quantity, Tethered
-from smlife.inference.fitted import Fitted
+from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
 
 # An end is open if the data still accept a value this many units, and this far, from the estimate.
@@ -17,13 +15,19 @@ _MOST_STEPS, _MOST_RIDGES = 40, 3
 _ROUNDS = (60,)
 
 
+class _Stop(Exception):
+    """Ends the search for a root, with the limit as its argument."""
+
+
 @np.errstate(all="ignore")
-def quantity_limit(fitted: Fitted, quantity: Quantity, unit: float, margin: float) -> float:
+def quantity_limit(
+    estimate: Estimate, problem: Problem, quantity: Quantity, unit: float, margin: float
+) -> float:
     """The limit that a Wald interval would put ``margin`` errors of ``unit`` from the estimate.
 
     It is the furthest over the ridges of the fit and of the other maxima that the test accepts.
     """
-    estimate, side = fitted.estimate, 1 if margin > 0 else -1
+    side = 1 if margin > 0 else -1
     if unit == 0 and not estimate.resting.any():
         return quantity(estimate.end.theta)[0]
     unit = unit if 0 < unit < np.inf else 0.25
@@ -33,7 +37,6 @@ def quantity_limit(fitted: Fitted, quantity: Quantity, unit: float, margin: floa
         for end in estimate.outcome.ends
         if end is not estimate.end and end.value > level and end.is_sound
     ]
-    problem = fitted.workspace.problem(fitted.plan)
     limits = [
         _walk(problem, quantity, end.theta, end.value, level, side, unit)
         for end in [estimate.end, *rivals][:_MOST_RIDGES]
@@ -55,6 +58,7 @@ def _walk(
     start, wanted = quantity(theta)[0], np.sqrt(top - level)
     # For each pull: the point reached, and how far the root of its fall is past that wanted.
     visited, bend = {0.0: (theta, -wanted)}, Bend(quantity, problem.terrain.steps(theta))
+    unfinished: set[float] = set()
 
     def miss(pull: float) -> float:
         if pull not in visited:
@@ -65,17 +69,24 @@ def _walk(
                 nearest = beyond
             tether = Tethered(problem.likelihood, quantity, start + side * pull, unit, bend)
             ends = ascend(problem.maximising(tether), visited[nearest][0][None], rounds=_ROUNDS)
+            if side > 0 and tether.best_at_infinity > level:
+                raise _Stop(np.inf)
             if not ends:
-                raise FloatingPointError
+                raise _Stop(np.nan)
+            if ends[0].verdict == "failed":
+                unfinished.add(pull)
             fall = top - problem.likelihood.value(ends[0].theta[None])[0]
             visited[pull] = ends[0].theta, np.sqrt(np.clip(fall, 0, 1e6)) - wanted
         return 0.0 if abs(visited[pull][1]) < 1e-6 else visited[pull][1]
 
     inside, value, pull = 0.0, start, np.sqrt(2) * wanted * unit * (1 + 1 / STIFFNESS)
-    with suppress(FloatingPointError):
+    try:
         for _ in range(_MOST_STEPS):
             if miss(pull) >= 0:
                 pull = brentq(miss, inside, pull, xtol=1e-5 * pull)
+                if min(k for k in visited if k >= pull and miss(k) >= 0) in unfinished:
+                    # A climb that is not at its top overstates the fall.
+                    return np.nan
                 if miss(pull) > 1e-3:
                     # The ridge ends in a drop, so the limit is its last point.
                     pull = max(k for k in visited if k < pull and visited[k][1] < 0)
@@ -87,4 +98,6 @@ def _walk(
                 # No parameter can take it further.
                 return value
             inside, pull = pull, pull * min(1.1 * wanted / (wanted + miss(pull)), 2.0)
+    except _Stop as stop:
+        return stop.args[0]
     return np.nan

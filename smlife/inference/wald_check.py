@@ -46,15 +46,13 @@ def doubt_about_errors(estimate: Estimate, search: Search) -> str:
 def _short_intervals(estimate: Estimate, problem: Problem) -> list[str]:
     plan, covariance = estimate.plan, estimate.end.covariance
     assert covariance is not None
-    spreads = np.concatenate([basis.spread for basis in plan.scaling.bases.values()])
-    jacobian = estimate.jacobian[: len(spreads)]
-    errors = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian))
-    least_known = np.argsort(-errors * spreads, kind="stable")[:_MOST_CHECKED]
+    jacobian, slopes = estimate.jacobian, np.flatnonzero(plan.is_slope)
+    errors = np.sqrt(np.einsum("ij,ij->i", jacobian @ covariance, jacobian))
+    least_known = slopes[np.argsort(-(errors * plan.sizes)[slopes], kind="stable")]
     return [
         plan.labels[k]
-        for k in sorted(least_known)
-        if spreads[k]
-        and any(
+        for k in sorted(least_known[:_MOST_CHECKED])
+        if any(
             _share_fallen(estimate, problem, jacobian[k] * side / errors[k]) < _LEAST_FALL
             for side in (-1, 1)
         )

@@ -92,16 +92,15 @@ def compare(
     errors: dict[str, Exception] = {}
     for name, cls in classes.items():
         try:
-            plans[name] = workspace.plan(
-                arguments.request_of(cls.variant, keywords, sample.description)
-            )
+            plan = workspace.plan(arguments.request_of(cls.variant, keywords, sample.description))
+            plans[name] = workspace.penalised(plan, strength)
         except ValueError as error:
             errors[name] = error
     if not plans:
         raise next(iter(errors.values()))
     results = {}
     for name, fit in _fit_all(
-        {name: plan.with_penalty(strength) for name, plan in plans.items()},
+        plans,
         workspace,
         effort,
         n_jobs,
@@ -111,11 +110,9 @@ def compare(
         else:
             settings = {"optimizer": "newton", "search": search}
             plan, both = plans[name], (sample, workspace)
-            record = Fitted.of(
-                plan.with_penalty(strength), fit, both, CovarianceKind("nonrobust"), settings
-            )
+            record = Fitted.of(plan, fit, both, CovarianceKind("nonrobust"), settings)
             results[name] = LifetimeResults(
-                classes[name].from_plan(plan, sample.description, both), record
+                classes[name].from_plan(plan.with_penalty(None), sample.description, both), record
             )
     return ranked(results, errors, sort_by)
 

@@ -46,11 +46,14 @@ class Comparison(pd.DataFrame):
         Each family's fitted results, by name.
     criterion : str
         The column that the table was ranked by.
+    unfitted : tuple of str
+        The families that raised an error, and so have no results.
     """
 
-    _metadata: ClassVar[list[str]] = ["results", "criterion"]
+    _metadata: ClassVar[list[str]] = ["results", "criterion", "unfitted"]
     results: dict[str, LifetimeResults]
     criterion = "aic"
+    unfitted: tuple[str, ...] = ()
 
     @property
     def _constructor(self) -> type["Comparison"]:
@@ -106,7 +109,14 @@ class Comparison(pd.DataFrame):
         return AveragedPrediction.of(parts, weights.to_numpy() / weights.sum())
 
     def _weights(self) -> pd.Series:
-        records = {name: self.results[name].record for name in self.index if name in self.results}
+        results = getattr(self, "results", {})
+        strangers = [name for name in self.index if name not in (*results, *self.unfitted)]
+        if strangers:
+            raise ValueError(
+                f"the row {strangers[0]!r} is not one of this table's fits. Use the table as "
+                "compare() gave it, or some of its rows, under their own names."
+            )
+        records = {name: results[name].record for name in self.index if name in results}
         weights = _weights(_scores(records, self.criterion))
         if weights.empty:
             raise ValueError(
@@ -162,7 +172,7 @@ def ranked(
     if any(record.estimate.is_penalised for record in records.values()):
         table["edf"] = pd.Series({k: one.estimate.effective_count for k, one in records.items()})
     table.results = {name: results[name] for name in order if name in results}
-    table.criterion = criterion
+    table.criterion, table.unfitted = criterion, tuple(errors)
     return table
 
 

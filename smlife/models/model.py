@@ -179,7 +179,7 @@ class LifetimeModel(compat.Model):
         """
         sample, workspace = data = self._data()
         kind = CovarianceKind.chosen(cov_type, cov_kwds, sample)
-        plan = self._plan.with_penalty(strength_of(penalty))
+        plan = workspace.penalised(self._plan, strength_of(penalty))
         outcome = maximise(
             plan, workspace, start_params, search, method, maxiter, disp, optimizer_options
         )

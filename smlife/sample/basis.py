@@ -59,7 +59,9 @@ class Basis:
         blocks = _centred_blocks(design, mean, weights)
         gram = sum((block @ block.T for block in blocks), np.zeros((count, count))) / total
         spread = np.sqrt(np.diag(gram))
-        varying = np.flatnonzero(spread > 1e-13 * np.abs(mean))
+        # Rounding in a weighted mean must not make a constant look like a covariate.
+        spread[spread <= 1e-13 * np.abs(mean)] = 0.0
+        varying = np.flatnonzero(spread)
         scale = spread[varying]
         factor: Any = _cholesky(gram[np.ix_(varying, varying)] / np.outer(scale, scale))
         if factor is None:

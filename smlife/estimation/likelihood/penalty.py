@@ -12,17 +12,18 @@ from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.total import Evaluation, Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.parameter_map import ParameterMap
-from smlife.estimation.model.structure import CURE
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import CURE, Penalty
 from smlife.families.mixture import log_weights, weight_names
-from smlife.families.parameters import Parameter
+from smlife.families.parameters import NARROWING, Parameter
 from smlife.numerics import Array
 from smlife.numerics.derivatives import gradient_and_hessian
-from smlife.numerics.expression import ZERO, Expr, log, symbol
-from smlife.numerics.functions import arcsinh, log1p
+from smlife.numerics.expression import ZERO, Expr, constant, log, symbol
+from smlife.numerics.functions import arcsinh, if_less, log1p
 from smlife.numerics.kernel import Kernel, as_table
 
 #: For each role, the standard deviation of a normal penalty on the log of the unit-free value.
-DEVIATIONS = {
+_DEVIATIONS = {
     "shape": 2.5,
     "spread": 2.5,
     "exponent": 1.25,
@@ -30,6 +31,19 @@ DEVIATIONS = {
     "multiplier": 3.0,
     "real": 1.25,
 }
+_LEAST_DEVIATION = symbol("least deviation")
+
+
+def penalty_for(plan: Plan, rows: Rows, strength: float) -> Penalty:
+    """Settled once, so that refits of the model are all under the same penalty."""
+    structure = plan.structure
+    # Each coefficient can line up one more row at an edge, and so gains from sharpening it.
+    multiple = max(1.0, (plan.slope_count + 1) / 3)
+    if any(structure.variant.family[name].role in NARROWING for name in structure.free):
+        return Penalty(strength, multiple)
+    # Without an exponent of time, a law of spread s needs a power or multiplier near exp(1 / s).
+    spread = rows.moments(rows.least_squares if structure.effect == "aft" else None)[1]
+    return Penalty(strength, multiple, 1 / spread)
 
 
 def penalty_at(coordinates: Coordinates, theta: Array) -> Evaluation:
@@ -38,8 +52,9 @@ def penalty_at(coordinates: Coordinates, theta: Array) -> Evaluation:
     table = np.zeros((len(theta), 1 + count + count * (count + 1) // 2))
     if penalty is not None:
         kernel = _kernel(coordinates.mapping, coordinates.structure.penalised)
+        least = {str(_LEAST_DEVIATION.name): penalty.least_deviation}
         with np.errstate(all="ignore"):
-            table = as_table(kernel(coordinates.inputs(theta)), len(theta))
+            table = as_table(kernel(coordinates.inputs(theta) | least), len(theta))
             table *= penalty.strength * penalty.multiple
     hessian, (upper, lower) = np.empty((len(theta), count, count)), np.triu_indices(count)
     hessian[:, upper, lower] = hessian[:, lower, upper] = table[:, 1 + count :]
@@ -48,15 +63,20 @@ def penalty_at(coordinates: Coordinates, theta: Array) -> Evaluation:
 
 
 class PenalisedLikelihood(Likelihood):
-    """Each row's own term and score stay those of the plain likelihood."""
+    """Each row's own term and score stay those of the plain likelihood.
+
+    A thinned sample gets its share of the penalty, so that its maximum is near the whole one's.
+    """
 
     def value(self, theta: Array) -> Array:
-        total = super().value(theta) - penalty_at(self.coordinates, theta).value
+        total = super().value(theta) - self.rows.share * penalty_at(self.coordinates, theta).value
         return np.where(np.isfinite(total), total, -np.inf)
 
     def __call__(self, theta: Array) -> Evaluation:
         plain, penalty = super().__call__(theta), penalty_at(self.coordinates, theta)
-        return Evaluation.checked(*(own - part for own, part in zip(plain, penalty, strict=True)))
+        return Evaluation.checked(
+            *(own - self.rows.share * part for own, part in zip(plain, penalty, strict=True))
+        )
 
 
 def criterion_of(coordinates: Coordinates, rows: Rows) -> Likelihood:
@@ -80,10 +100,15 @@ def _kernel(mapping: ParameterMap, names: tuple[str, ...]) -> Kernel:
 
 
 def _on_shape(parameter: Parameter, value: Expr) -> Expr:
-    if parameter.role != "real":
-        return 0.5 * (log(value) / DEVIATIONS[parameter.role]) ** 2
+    role = parameter.role
     # arcsinh is the log of either sign. A real value with a unit ranges as a multiplier does.
-    return 0.5 * (arcsinh(value) / DEVIATIONS["multiplier" if parameter.has_unit else "real"]) ** 2
+    size = arcsinh(value) if role == "real" else log(value)
+    if role == "real" and parameter.has_unit:
+        role = "multiplier"
+    deviation = constant(_DEVIATIONS[role])
+    if role in ("power", "multiplier"):
+        deviation = if_less(deviation, _LEAST_DEVIATION, _LEAST_DEVIATION, deviation)
+    return 0.5 * (size / deviation) ** 2
 
 
 def _on_weights(logs: list[Expr]) -> Expr:

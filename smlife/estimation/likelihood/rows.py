@@ -48,12 +48,20 @@ class Group:
 
 
 class Rows:
-    """``destination`` gives each observation's row, where tied ones were collapsed."""
+    """``destination`` gives each observation's row, where tied ones were collapsed.
+
+    ``share`` is the part of a larger sample's weight that these rows carry, if they stand for one.
+    """
 
     def __init__(
-        self, data: Observations, scaling: Scaling, destination: Array | None = None
+        self,
+        data: Observations,
+        scaling: Scaling,
+        destination: Array | None = None,
+        share: float = 1.0,
     ) -> None:
         self.data, self.scaling, self._destination = data, scaling, destination
+        self.share = share
         lower, upper, exact = data.lower, data.upper, data.exact
         if data.entry is not None:
             lower = np.maximum(lower, data.entry)

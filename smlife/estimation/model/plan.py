@@ -111,6 +111,12 @@ class Plan:
         """The two ends of each reported value's range."""
         return self.to_natural(np.tile([-np.inf, np.inf], (len(self.labels), 1))).reshape(-1, 2)
 
+    @cached_property
+    def is_slope(self) -> Array:
+        """Marks the reported values that are coefficients of something that varies."""
+        varies = [basis.spread > 0 for basis in self.scaling.bases.values()]
+        return np.concatenate([*varies, np.zeros(len(self.parameters), dtype=bool)])
+
     @property
     def slope_count(self) -> int:
         """The number of coefficients other than constants."""
@@ -130,11 +136,7 @@ class Plan:
             penalty = replace(penalty, held=frozenset(self.structure.penalised))
         return replace(self.request, fixed={**own, **self.request.fixed, **values}, penalty=penalty)
 
-    def with_penalty(self, strength: float) -> Plan:
-        """Under a penalty of that strength; under none if it is 0."""
-        # Each coefficient can line up one more row at an edge, and so gains from sharpening it.
-        multiple = max(1.0, (self.slope_count + 1) / 3)
-        penalty = Penalty(strength, multiple) if strength else None
+    def with_penalty(self, penalty: Penalty | None) -> Plan:
         if penalty == self.request.penalty:
             return self
         return replace(

@@ -20,11 +20,13 @@ _ANY_VALUE = 0.5
 class Penalty:
     """``strength`` is the user's, and ``multiple`` allows for the number of coefficients.
 
-    ``held`` are fixed parameters that keep their penalty, as they must along a profile.
+    ``least_deviation`` widens it for narrow data. ``held`` are fixed parameters that keep
+    their penalty, as they must along a profile.
     """
 
     strength: float
     multiple: float = 1.0
+    least_deviation: float = 0.0
     held: frozenset[str] = frozenset()
 
 

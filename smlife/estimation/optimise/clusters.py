@@ -3,7 +3,7 @@
 import numpy as np
 
 from smlife.estimation.optimise.problem import Problem
-from smlife.families.evaluator import evaluator
+from smlife.families.evaluator import Evaluator, evaluator
 from smlife.families.mixture import component_variants, log_weights_of
 from smlife.numerics import Array
 
@@ -13,7 +13,10 @@ FEW_ROWS, _SMALL_SHARE = 10, 1 / 3
 _NARROW, _NARROW_SHARE = 0.25, 0.25
 # With less than this of a row it is absent.
 _EMPTY = 0.5
-_QUARTILES = np.log(-np.log([[0.75], [0.25]]))
+# Chance gains in full with one this many times narrower than the widest, and this share at least.
+_NEEDLE, _LEAST_GAIN = 16.0, 0.2
+_APART = 1e-3
+_QUARTILES = np.log(-np.log([[0.75], [0.5], [0.25]]))
 
 
 def chance_gains(problem: Problem, theta: Array) -> list[tuple[float, ...]]:
@@ -24,11 +27,15 @@ def chance_gains(problem: Problem, theta: Array) -> list[tuple[float, ...]]:
         return [()] * len(theta)
     links = problem.coordinates.to_points(theta).links
     shares = np.exp(log_weights_of(links, len(parts)))
-    widths, variants = np.empty_like(shares), component_variants(baseline)
-    for k, (part, variant) in enumerate(zip(parts, variants, strict=True)):
-        own = {name: links[outer] for name, outer in part.names.items()}
-        first, third = evaluator(variant).guess_log_quantile(_QUARTILES, own)
-        widths[k] = third - first
+    variants = component_variants(baseline)
+    laws = [
+        (evaluator(variant), {name: links[outer] for name, outer in part.names.items()})
+        for part, variant in zip(parts, variants, strict=True)
+    ]
+    first, middle, third = np.stack(
+        [law.guess_log_quantile(_QUARTILES, own) for law, own in laws], 1
+    )
+    widths = third - first
     rows = shares * problem.rows.total
     small = (rows < FEW_ROWS) & (shares < _SMALL_SHARE)
     widest = np.where(small, 0.0, np.nan_to_num(widths)).max(axis=0)
@@ -38,6 +45,21 @@ def chance_gains(problem: Problem, theta: Array) -> list[tuple[float, ...]]:
     suspect = (small | narrow) & (rows > _EMPTY) & can_narrow
     # More events give more places for a cluster, and each slope can line up a further event.
     slopes = problem.coordinates.size - len(problem.structure.free)
-    gain = np.log(problem.rows.events) + 5.0 + 2.0 * slopes
-    gains = gain * np.sqrt(FEW_ROWS / np.maximum(rows, FEW_ROWS))
+    gains = (np.log(problem.rows.events) + 5.0 + 2.0 * slopes) * np.sqrt(
+        FEW_ROWS / np.maximum(rows, FEW_ROWS)
+    )
+    # But a wide component has few places to choose from, as has one that no other comes near.
+    needle = np.nan_to_num(np.log(widest / widths) / np.log(_NEEDLE), nan=1.0).clip(0, 1)
+    needle[_rows_beyond(laws, middle, rows) < _APART] = 0.0
+    gains *= _LEAST_GAIN + (1 - _LEAST_GAIN) * needle
     return [tuple(own[chosen].tolist()) for own, chosen in zip(gains.T, suspect.T, strict=True)]
+
+
+def _rows_beyond(
+    laws: list[tuple[Evaluator, dict[str, Array]]], medians: Array, rows: Array
+) -> Array:
+    """For each component, the rows of the others expected as far out as its median."""
+    tails = np.array(
+        [np.minimum(law("log_cdf", medians, own), law("log_sf", medians, own)) for law, own in laws]
+    )
+    return np.einsum("jp,jkp,jk->kp", rows, np.exp(tails), 1 - np.eye(len(laws)))

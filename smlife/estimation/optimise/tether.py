@@ -54,6 +54,8 @@ class Tethered(Likelihood):
         super().__init__(free.coordinates, free.rows)
         self.free, self._quantity, self._bend = free, quantity, bend
         self._target, self._spring = target, STIFFNESS / unit**2
+        #: The highest free likelihood met at a point where the quantity is inf.
+        self.best_at_infinity = -np.inf
 
     def value(self, theta: Array) -> Array:
         misses = np.array([self._quantity(point)[0] for point in theta]) - self._target
@@ -63,6 +65,8 @@ class Tethered(Likelihood):
         value, gradient, hessian = self.free(theta)
         for k in np.flatnonzero(np.isfinite(value)):
             level, slope = self._quantity(theta[k])
+            if level == np.inf:
+                self.best_at_infinity = max(self.best_at_infinity, value[k])
             pull = self._spring * (level - self._target)
             value[k] -= 0.5 * pull * (level - self._target)
             gradient[k] -= pull * slope

@@ -11,6 +11,7 @@ from smlife.estimation.model.coordinates import Coordinates, Points
 from smlife.estimation.model.structure import CURE, Structure
 from smlife.estimation.search.outcome import Outcome
 from smlife.families.embedding import Lift
+from smlife.families.mixture import without_one_component
 from smlife.families.nesting import submodels
 from smlife.numerics import Array
 
@@ -27,7 +28,11 @@ class Below(NamedTuple):
 def models_below(structure: Structure) -> Iterator[Below]:
     """The models nested in this one, largest first."""
     if structure.penalty:
-        # Each model has a penalty of its own, so a smaller one's maximum is no floor.
+        # Only a mixture needs the help of smaller models: it inserts a component into each.
+        wanted = without_one_component(structure.baseline)
+        for inner, nesting in submodels(structure.baseline) if wanted else ():
+            if inner in wanted and structure.can_shrink_to(inner):
+                yield Below(inner.name, replace(structure, baseline=inner), nesting.lift)
         return
     baseline, shape_designs = structure.baseline, structure.varying - {CURE}
     if structure.varying:

@@ -92,7 +92,7 @@ def _with_chance_marked(problem: Problem, ends: list[End], rungs: list[Rung]) ->
     if not any(end.clusters for end in ends):
         return ends
     rivals = [(end.value, end.clusters) for end in ends if end.verdict != "unbounded"]
-    rivals += [(rung.value, rung.fit.best.clusters) for rung in rungs]
+    rivals += [(rung.fit.best.value, rung.fit.best.clusters) for rung in rungs]
 
     def by_chance(end: End) -> bool:
         return end.verdict != "unbounded" and any(

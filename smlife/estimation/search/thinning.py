@@ -23,8 +23,9 @@ def thinned(whole: Rows, size: int) -> Rows:
             picks, sums = _systematic(counts[rows], max(int(places), 20))
             chosen.append(rows[picks])
             weights.append(sums)
-    scaled = np.concatenate(weights) * (sum(map(len, chosen)) / whole.total)
-    return Rows(data.take(np.concatenate(chosen), scaled), whole.scaling)
+    kept = sum(map(len, chosen)) / whole.total
+    scaled = np.concatenate(weights) * kept
+    return Rows(data.take(np.concatenate(chosen), scaled), whole.scaling, share=whole.share * kept)
 
 
 def _order(whole: Rows, rows: Array) -> Array:

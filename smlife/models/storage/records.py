@@ -26,7 +26,7 @@ from smlife.sample.sample import Description, Sample
 
 _REQUEST = "effect cure columns"
 _STRUCTURE = "effect intercept cure fixed_cure"
-_PENALTY = "strength multiple"
+_PENALTY = "strength multiple least_deviation"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
     sampling_scale has_offset offset_column"""
