@@ -95,6 +95,7 @@ def fits():
         "own_family": lambda: fit(Drifting, "karno"),
         "function": lambda: fit(weibull, "center(tenth(karno))"),
         "limit": lambda: fit(smlife.GWG, "karno"),
+        "penalised": lambda: fit(smlife.EGGM, "karno + celltype", {"penalty": 2}),
         "without_data": lambda: stripped(fit(weibull, f"{transforms} + celltype", clustered)),
     }
 

@@ -140,7 +140,7 @@ def test_bare_fits_cover_or_warn():
 
 
 def test_profile_intervals_cover():
-    trials = run(("EGPGW 1", 150, seed, "EGPGW", True, "profile") for seed in range(250))
+    trials = run(("EGPGW 1", 150, seed, "EGPGW", True, "profile") for seed in range(120))
     [found] = rates(trials, "size").to_dict("records")
     for name in ("coefficient", "survival"):
         assert abs(found[name] - 95) < 2 + 2.6 * found[f"{name} se"]

@@ -42,6 +42,8 @@ def assert_same_readings(found, expected):
 
 @pytest.mark.parametrize("name", fits())
 def test_a_saved_fit_opens_whole_and_survives_saving_again(release, name):
+    if name == "penalised" and release.name.startswith("format_1"):
+        pytest.skip("that release had no penalty")
     if name == "function" and sys.version_info[:2] != (3, 11):
         pytest.skip("a saved function needs the Python that saved it")
     expected = recorded(release, "readings")[name]

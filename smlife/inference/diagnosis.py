@@ -53,11 +53,8 @@ def _against_the_penalty(estimate: Estimate) -> str:
 
 
 def _not_regular(estimate: Estimate, search: Search | None) -> str:
-    verdict, labels, like = (
-        estimate.end.verdict,
-        listed(estimate.plan.labels),
-        estimate.outcome.like,
-    )
+    verdict, like = estimate.end.verdict, estimate.outcome.like
+    labels = listed(estimate.plan.labels)
     loose = listed(np.array(estimate.plan.labels)[estimate.loose])
     if verdict == "limit":
         if search is None:

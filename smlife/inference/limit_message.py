@@ -99,7 +99,9 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
         other = search.fit(structure).best
         gain = other.value - estimate.end.value
         if other.verdict == "regular" and abs(gain) < _SAME and course.gain < 10 * _SAME:
-            return f"These data cannot tell this model from {name}; fit that instead."
+            by_chance = any(end.by_chance for end in estimate.outcome.ends)
+            lead = "Chance clusters aside, these" if by_chance else "These"
+            return f"{lead} data cannot tell this model from {name}; fit that instead."
         if other.verdict == "regular" and name == law and gain > course.gain + _SAME:
             return (
                 f"The limit is only a special case of {name}. You gain {gain:.3g} in "

@@ -51,9 +51,8 @@ def predicted(
         if estimate is not None:
             own = asked.prediction(estimate, average, weights)
             row[:] = np.where(own.is_determined, own.values, np.nan)
-    lost = (np.isnan(draws).sum(axis=0) - sum(one is None for one in estimates))[
-        ~np.isnan(plain.values)
-    ]
+    failed = sum(one is None for one in estimates)
+    lost = np.isnan(draws[:, ~np.isnan(plain.values)]).sum(axis=0) - failed
     if lost.any():
         warn(
             f"up to {lost.max()} of {len(draws)} replicates do not determine a prediction, as when "
@@ -83,7 +82,6 @@ class ProfilePrediction(Prediction):
             for margin in margins[np.isfinite(margins)]
             if (margin, marks[k]) not in self._found
         }
-
         problem = self.workspace.problem(self.estimate.plan)
 
         def trace(key: tuple[float, bytes]) -> float:
@@ -99,7 +97,7 @@ class ProfilePrediction(Prediction):
             warn("some profile limits could not be traced, and are NaN; try method='bootstrap'")
         inverse = self._link(self.values)[2]
         ends = np.column_stack([inverse(limits[:, 0]), inverse(limits[:, 1])])
-        # A value at the end of its range stays there only if no parameter can move it.
+        # As for the default limits, a value at the end of its range, such as S(0), stays there.
         pinned = ~np.isfinite(linked) & np.isfinite(self.values)
         return np.where(pinned[:, None], self.values[:, None], ends)
 
@@ -145,7 +143,7 @@ class BootstrapPrediction(Prediction):
 class AveragedPrediction(Prediction):
     """The weighted mean of several fits' predictions.
 
-    Its variance is the mean of theirs plus the variance between them (Burnham and Anderson, 2004).
+    Its variance is the mean of theirs plus the variance between them.
     """
 
     parts: tuple[Prediction, ...]

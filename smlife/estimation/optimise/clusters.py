@@ -15,6 +15,7 @@ _NARROW, _NARROW_SHARE = 0.25, 0.25
 _EMPTY = 0.5
 # Chance gains in full with one this many times narrower than the widest, and this share at least.
 _NEEDLE, _LEAST_GAIN = 16.0, 0.2
+# It stands apart if the others are expected to put fewer rows than this as far out.
 _APART = 1e-3
 _QUARTILES = np.log(-np.log([[0.75], [0.5], [0.25]]))
 
