@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smlife.distributions.renewal import point_availability
+from smlife.numerics import Array
+from smlife.sample.columns import times_in_unit
 
 __all__ = ["availability", "maintainability", "mtbf", "mttf", "mttr"]
 
@@ -36,7 +38,7 @@ def mtbf(life: Any, repair: Any) -> Any:
 
 def maintainability(repair: Any, t: ArrayLike) -> Any:
     """The probability that a repair is finished by t."""
-    return _duration(repair, "repair").cdf(t)
+    return _duration(repair, "repair").cdf(_times(t, repair))
 
 
 def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
@@ -48,7 +50,7 @@ def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
     with np.errstate(all="ignore"):
         if t is None:
             return 1 / (1 + np.divide(mttr(repair), mttf(life)))
-        t = np.asarray(t, dtype=float)
+        t = _times(t, life, repair)
         if np.any(t < 0):
             raise ValueError("t must be 0 or more: the system starts new at time 0")
         medians = _duration(life, "life").ppf(0.5), _duration(repair, "repair").ppf(0.5)
@@ -62,6 +64,11 @@ def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
             )
             result = np.where(t == time, at_time, result)
         return result[()]
+
+
+def _times(t: ArrayLike, *distributions: Any) -> Array:
+    units = {getattr(distribution, "time_unit", None) for distribution in distributions}
+    return times_in_unit(t, "t", units.pop() if len(units) == 1 else None)
 
 
 def _duration(distribution: Any, argument: str) -> Any:

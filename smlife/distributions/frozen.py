@@ -42,7 +42,7 @@ class Distribution(Moments, Expectations, Shapes):
             raise ValueError("i and n must be whole numbers with 1 <= i <= n")
         params = self.params | {"i": i[()], "n": n[()]}
         name = f"order statistic of {self.name}"
-        return Distribution(OrderCurve(self._curve, i, n), name, params, self._axis)
+        return Distribution(OrderCurve(self._curve, i, n), name, params, self._axis, self.time_unit)
 
 
 def from_paper_form(
@@ -79,10 +79,11 @@ def from_paper_form(
     return Distribution(curve, variant.name, {name: value[()] for name, value in values.items()})
 
 
-def from_curve(curve: FamilyCurve, shown: Sequence[str]) -> Distribution:
+def from_curve(curve: FamilyCurve, shown: Sequence[str], time_unit: str | None) -> Distribution:
     """The distribution at unit-free values, which stay exact where the paper form underflows."""
     paper = evaluator(curve.variant).paper_form(curve.links)
-    return Distribution(curve, curve.variant.name, {k: floats(paper[k])[()] for k in shown})
+    params = {name: floats(paper[name])[()] for name in shown}
+    return Distribution(curve, curve.variant.name, params, time_unit=time_unit)
 
 
 def gamma_extreme_value(beta: ArrayLike, delta: ArrayLike) -> Distribution:
@@ -114,7 +115,7 @@ def _on_real_line(name: str, **given: ArrayLike) -> Distribution:
 
 def _checked(family: str, parameter: Parameter, value: Any) -> Array:
     try:
-        values = np.array(value, dtype=float)
+        values = floats(value).copy()
     except (TypeError, ValueError):
         raise TypeError(f"{parameter.name} of {family} must be numeric, not {value!r}") from None
     allowed = parameter.allows(values)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from smlife.distributions.axes import TIME, Axis
 from smlife.distributions.curves import Curve
 from smlife.numerics import Array
+from smlife.sample.columns import times_in_unit
 
 Arguments = ParamSpec("Arguments")
 
@@ -25,15 +26,32 @@ def numeric(method: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
     return quiet
 
 
+def generator_for(seed: Any) -> np.random.Generator:
+    """As in scipy, None draws on the global state that ``np.random.seed`` sets."""
+    if seed is None or isinstance(seed, np.random.RandomState):
+        seed = (seed or np.random).randint(2**31, size=4)
+    return np.random.default_rng(seed)
+
+
 def floats(values: ArrayLike) -> Array:
+    if np.asarray(values).dtype.kind in "mM":
+        raise TypeError("expected numbers here, not timedeltas or dates")
     return np.asarray(values, dtype=float)
 
 
 class Functions:
+    #: "days" for a model fitted to timedeltas, whose methods then take those too.
+    time_unit: str | None = None
+
     def __init__(
-        self, curve: Curve, name: str, params: Mapping[str, Any], axis: Axis = TIME
+        self,
+        curve: Curve,
+        name: str,
+        params: Mapping[str, Any],
+        axis: Axis = TIME,
+        time_unit: str | None = None,
     ) -> None:
-        self._curve, self._axis = curve, axis
+        self._curve, self._axis, self.time_unit = curve, axis, time_unit
         self.name = name
         #: The parameters, in the paper's form.
         self.params = dict(params)
@@ -48,7 +66,7 @@ class Functions:
     @numeric
     def logpdf(self, t: ArrayLike) -> Any:
         """Log density. At t = 0 it is the limit from above."""
-        return self._log_rate("log_density", floats(t), lambda: -np.inf)
+        return self._log_rate("log_density", self._times(t), lambda: -np.inf)
 
     @numeric
     def pdf(self, t: ArrayLike) -> Any:
@@ -58,7 +76,7 @@ class Functions:
     @numeric
     def logcdf(self, t: ArrayLike) -> Any:
         """Log of the distribution function."""
-        return self._curve.at("log_cdf", self._axis.to_x(floats(t)))
+        return self._curve.at("log_cdf", self._axis.to_x(self._times(t)))
 
     @numeric
     def cdf(self, t: ArrayLike) -> Any:
@@ -68,7 +86,7 @@ class Functions:
     @numeric
     def logsf(self, t: ArrayLike) -> Any:
         """Log of the survival function."""
-        return self._curve.at("log_sf", self._axis.to_x(floats(t)))
+        return self._curve.at("log_sf", self._axis.to_x(self._times(t)))
 
     @numeric
     def sf(self, t: ArrayLike) -> Any:
@@ -84,12 +102,12 @@ class Functions:
     def hazard(self, t: ArrayLike) -> Any:
         """pdf / sf, formed without either."""
         at_end = self._axis.log_hazard_at_end
-        return np.exp(self._log_rate("log_hazard", floats(t), lambda: at_end(self._curve)))
+        return np.exp(self._log_rate("log_hazard", self._times(t), lambda: at_end(self._curve)))
 
     @numeric
     def reversed_hazard(self, t: ArrayLike) -> Any:
         """pdf / cdf, formed without either. It is NaN below the support."""
-        t = floats(t)
+        t = self._times(t)
         inside = np.exp(self._log_rate("log_reversed_hazard", t, lambda: -np.inf))
         at_zero = (t == 0) & (self._axis.start == 0)
         return np.where(at_zero, np.inf, np.where(t <= self._axis.start, np.nan, inside))
@@ -122,16 +140,14 @@ class Functions:
 
     @numeric
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Random draws. ``random_state`` is a NumPy Generator or a seed."""
+        """Random draws. ``random_state`` is a Generator or a seed; by default NumPy's own state."""
         own = self._curve.shape
         shape = own if size is None else tuple(np.atleast_1d(size).tolist())
         if len(shape) < len(own) or any(
             m not in (1, n) for m, n in zip(own[::-1], shape[::-1], strict=False)
         ):
             raise ValueError(f"size {shape} must end with the parameters' shape, {own}")
-        if isinstance(random_state, np.random.RandomState):
-            random_state = random_state.randint(2**31, size=4)
-        return self._axis.to_y(self._curve.sample(np.random.default_rng(random_state), shape))
+        return self._axis.to_y(self._curve.sample(generator_for(random_state), shape))
 
     @numeric
     def bowley_skewness(self) -> Any:
@@ -145,6 +161,9 @@ class Functions:
         octile = {k: self.ppf(k / 8) for k in (1, 2, 3, 5, 6, 7)}
         return (octile[7] - octile[5] + octile[3] - octile[1]) / (octile[6] - octile[2])
 
+    def _times(self, t: Any) -> Array:
+        return times_in_unit(t, "t", self.time_unit)
+
     def _quantile(self, log_cumhaz: Array) -> Array:
         return self._axis.to_y(self._curve.log_quantile(log_cumhaz))
 
@@ -155,6 +174,8 @@ class Functions:
         value = np.where(t < axis.start, -np.inf, value - axis.log_jacobian(x))
         if np.any(t == axis.start):
             value = np.where(t == axis.start, axis.log_density_at_start(self._curve), value)
-        if np.any(t == np.inf):
-            value = np.where(t == np.inf, at_end(), value)
+        # Nothing is left of a rate but its limit once the terms in it have overflowed.
+        beyond = (t == np.inf) | (np.isnan(value) & (x > self._curve.origin))
+        if np.any(beyond):
+            value = np.where(beyond, at_end(), value)
         return np.where(np.isnan(t + self._curve.origin), np.nan, value)

@@ -36,24 +36,17 @@ class Moments(Functions):
     def central_moment(self, r: ArrayLike) -> Any:
         """E[(T - mean)**r], for whole r."""
         r = _whole(r, "r", least=0)
-        curve, shift = self._curve.without_scale() if self._axis is TIME else (self._curve, 0.0)
-        size, sign = _log_moment(self._axis, curve, 1.0, 0.0, -np.inf, np.inf)
-        mean = sign * np.exp(size)
-        size, sign = _log_moment(
-            self._axis, curve, r, np.where(mean == np.inf, 0.0, mean), -np.inf, np.inf
-        )
-        moment = np.where(
-            mean == np.inf, np.inf, np.where(r == 1, 0.0, sign * np.exp(size + r * shift))
-        )
-        return np.where(r == 0, 1.0, moment)
+        size, sign = self._log_central_moment(r)
+        return np.where(r == 0, 1.0, np.where((r == 1) & (size < np.inf), 0.0, sign * np.exp(size)))
 
     def var(self) -> Any:
         """The variance."""
         return self.central_moment(2)
 
+    @numeric
     def std(self) -> Any:
         """The standard deviation."""
-        return np.sqrt(self.var())
+        return np.exp(self._log_central_moment(2.0)[0] / 2)
 
     @numeric
     def cumulant(self, r: ArrayLike) -> Any:
@@ -84,20 +77,20 @@ class Moments(Functions):
         """E[T**r; T <= t], or with ``tail="upper"`` E[T**r; T > t]."""
         if tail not in ("lower", "upper"):
             raise ValueError(f"tail must be 'lower' or 'upper', not {tail!r}")
-        x = self._axis.to_x(floats(t))
+        x = self._axis.to_x(self._times(t))
         return self._partial(r, 0.0, *((-np.inf, x) if tail == "lower" else (x, np.inf)))
 
     @numeric
     def conditional_moment(self, r: ArrayLike, t: ArrayLike) -> Any:
         """E[T**r | T > t]."""
-        t, log_sf = floats(t), self.logsf(t)
+        t, log_sf = self._times(t), self.logsf(t)
         moment = self._partial(r, 0.0, self._axis.to_x(t), np.inf, log_sf)
         return np.where(log_sf < -_DEEP_TAIL, (t + 1 / self.hazard(t)) ** floats(r), moment)
 
     @numeric
     def mean_residual_life(self, t: ArrayLike) -> Any:
         """E[T - t | T > t]."""
-        t, log_sf = floats(t), self.logsf(t)
+        t, log_sf = self._times(t), self.logsf(t)
         deep = log_sf < -_DEEP_TAIL
         near = np.where(deep, np.nan, t)
         life = self._partial(1.0, near, self._axis.to_x(near), np.inf, log_sf)
@@ -106,7 +99,7 @@ class Moments(Functions):
     @numeric
     def mean_past_life(self, t: ArrayLike) -> Any:
         """E[t - T | T <= t], the mean time since failure."""
-        t = floats(t)
+        t = self._times(t)
         finite = np.where(np.isfinite(t), t, np.nan)
         since = -self._partial(1.0, finite, -np.inf, self._axis.to_x(t), self.logcdf(t))
         return np.select([t == self._axis.start, t == np.inf], [0.0, np.inf], since)
@@ -114,7 +107,7 @@ class Moments(Functions):
     @numeric
     def rmst(self, t: ArrayLike) -> Any:
         """The restricted mean, E[min(T, t)]: the area under the survival curve up to t."""
-        t = floats(t)
+        t = self._times(t)
         rest = np.where(t == np.inf, 0.0, np.maximum(t, self._axis.start) * self.sf(t))
         return self.incomplete_moment(1, t) + rest
 
@@ -143,11 +136,18 @@ class Moments(Functions):
 
     @numeric
     def _standardised(self, order: int) -> Any:
-        # Without its scale, so that neither moment overflows.
-        law = Moments(self._curve.without_scale()[0], self.name, {}, self._axis)
-        moment = law.central_moment(order)
-        ratio = np.where(moment == np.inf, np.inf, moment / law.var() ** (order / 2))
-        return ratio + 0 * self._curve.origin
+        (size, sign), spread = map(self._log_central_moment, (order, 2.0))
+        return np.where(size == np.inf, np.inf, sign * np.exp(size - spread[0] * order / 2))
+
+    def _log_central_moment(self, r: Array | float) -> tuple[Array, Array]:
+        """Its log size and its sign, which stay finite where the moment itself overflows."""
+        curve, shift = self._curve.without_scale() if self._axis is TIME else (self._curve, 0.0)
+        size, sign = _log_moment(self._axis, curve, 1.0, 0.0, -np.inf, np.inf)
+        mean = sign * np.exp(size)
+        size, sign = _log_moment(
+            self._axis, curve, r, np.where(mean == np.inf, 0.0, mean), -np.inf, np.inf
+        )
+        return np.where(mean == np.inf, np.inf, size + r * shift), sign
 
     def _partial(
         self,

@@ -13,9 +13,10 @@ from smlife.estimation.search.search import Search
 from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.workspace import Workspace
 from smlife.numerics import Array
-from smlife.sample.columns import suggestion
+from smlife.sample.messages import suggestion
 
 _NEAR_ZERO = -5.0
+_MOST_EFFORT = 1000
 
 
 def effort_of(search: Any) -> float:
@@ -24,6 +25,10 @@ def effort_of(search: Any) -> float:
     if not isinstance(search, int | float | np.number) or not 0 < search < np.inf:
         raise ValueError(
             f"search must be True, False or a positive multiple of the effort, not {search!r}"
+        )
+    if search > _MOST_EFFORT:
+        raise ValueError(
+            f"search can multiply the effort by at most {_MOST_EFFORT:,}, not {search:g}"
         )
     return float(search)
 
@@ -49,6 +54,8 @@ def maximise(
     disp: bool,
     options: Mapping[str, Any],
 ) -> Outcome:
+    # statsmodels' defaults for these ask for nothing.
+    options = {k: v for k, v in options.items() if k not in ("callback", "retall") or v}
     _check(method, maxiter, options)
     effort, rows = effort_of(search), workspace.rows(plan)
     start = None if start_params is None else _start(plan, start_params)

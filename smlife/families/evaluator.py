@@ -31,7 +31,7 @@ QUANTITIES: dict[str, Callable[[Law], Expr]] = {
     "log_sf": lambda law: _exact_near_one(law.upper.log_probability, law.lower.log_probability),
     "log_cumhaz": lambda law: law.upper.log_cumhaz,
     "log_hazard": lambda law: law.upper.log_hazard,
-    "log_reversed_hazard": lambda law: law.lower.log_hazard,
+    "log_reversed_hazard": lambda law: vanish_if_undefined(law.lower.log_hazard),
 }
 
 

@@ -6,6 +6,7 @@ distribution function is a power of the survival function seen in a mirror.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from smlife.numerics.expression import ONE, Expr, exp, log
@@ -22,8 +23,11 @@ from smlife.numerics.functions import (
     log_flip_slope,
     log_saturation,
     log_softplus,
+    logaddexp,
 )
 from smlife.numerics.special import LOG_HALF
+
+_SLIGHT_FALL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -133,6 +137,25 @@ def gamma_law(shape: Expr, log_x: Expr, log_slope: Expr) -> Law:
 
 def log_probability_between(start: Law, end: Law) -> Expr:
     """log(F(end) - F(start)), formed in the nearer tail."""
+    larger, smaller = _nearer_tails(start, end)
+    return larger + log1mexp(smaller - larger)
+
+
+def log_probability_within(law: Callable[[Expr], Law], start: Expr, end: Expr, width: Expr) -> Expr:
+    """As ``log_probability_between``, for log times that may be one rounding error apart.
+
+    Where the two probabilities would cancel, the density is integrated by Gauss's two-point rule.
+    """
+    larger, smaller = _nearer_tails(law(start), law(end))
+    fall = larger - smaller
+    nodes = (law(start + width * (0.5 + side / 12**0.5)).log_density for side in (-1, 1))
+    integral = logaddexp(*nodes) + log(width / 2)
+    difference = larger + log1mexp(-if_less(fall, _SLIGHT_FALL, 1, fall))
+    return if_less(fall, _SLIGHT_FALL, integral, difference)
+
+
+def _nearer_tails(start: Law, end: Law) -> tuple[Expr, Expr]:
+    """The larger and the smaller log probability, of F before the median and of S after it."""
 
     def nearer(in_lower: Law, in_upper: Law) -> Expr:
         return if_less(
@@ -142,5 +165,4 @@ def log_probability_between(start: Law, end: Law) -> Expr:
             in_upper.upper.log_probability,
         )
 
-    larger, smaller = nearer(end, start), nearer(start, end)
-    return larger + log1mexp(smaller - larger)
+    return nearer(end, start), nearer(start, end)

@@ -14,11 +14,17 @@ from smlife.numerics import Array
 from smlife.numerics.expression import ZERO, Expr, log
 from smlife.numerics.functions import if_less, log1p, logaddexp, vanish_if_undefined
 
+MOST_COMPONENTS = 20
+
 
 def mix(variants: Sequence[Variant], name: str | None = None) -> Variant:
     """The mixture of these components, each keeping its fixed values."""
     if any(variant.family.parts for variant in variants):
         raise ValueError("a mixture cannot be a component; list all the components in one call")
+    if len(variants) > MOST_COMPONENTS:
+        raise ValueError(
+            f"a mixture can have at most {MOST_COMPONENTS} components, not {len(variants)}"
+        )
     family = mixture_family(*(variant.family for variant in variants))
     fixed = {
         part.names[parameter]: value
@@ -39,6 +45,14 @@ def without_one_component(variant: Variant) -> list[Variant]:
     pieces = component_variants(variant) if variant.family.parts else []
     rests = (pieces[:k] + pieces[k + 1 :] for k in range(len(pieces)))
     return [rest[0] if len(rest) == 1 else mix(rest) for rest in rests]
+
+
+def count_of_smaller_mixtures(variant: Variant) -> int:
+    """How many distinct models are left by removing components."""
+    ending_in: dict[Variant, int] = {}
+    for piece in component_variants(variant) if variant.family.parts else ():
+        ending_in[piece] = 1 + sum(ending_in.values())
+    return sum(ending_in.values())
 
 
 def weight_names(count: int) -> list[str]:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import permutations
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from smlife.families.catalogue import NAMED
 from smlife.families.embedding import AS_A_LIMIT, EMBEDDINGS, Embedding, Lift, Point
@@ -53,7 +53,7 @@ def submodels(outer: Variant) -> tuple[tuple[Variant, Nesting], ...]:
     """The named models, components and baselines strictly inside a model, largest first."""
     candidates = [*map(estimable, NAMED.values()), *_ingredients(outer)]
     found: dict[Variant, Nesting] = {}
-    for candidate in candidates:
+    for candidate in dict.fromkeys(candidates):
         nesting = find_nesting(candidate, outer)
         if nesting is None or len(candidate.free) - len(nesting.needs) >= len(outer.free):
             continue
@@ -153,14 +153,20 @@ def _in_mixture(inner: Variant, outer: Variant) -> Iterator[Nesting]:
     """Each component of ``inner`` within its own one of ``outer``; the rest get no weight."""
     pieces, slots = component_variants(inner), component_variants(outer)
     held_weights = {item for item in outer.fixed_items if item[0] in weight_names(len(slots))}
-    for places in permutations(range(len(slots)), len(pieces)):
-        ways = [find_nesting(piece, slots[k]) for piece, k in zip(pieces, places, strict=True)]
-        nestings = [way for way in ways if way is not None]
-        if len(nestings) < len(pieces):
-            continue
-        in_order = places == tuple(range(len(slots)))
-        if not held_weights or (in_order and held_weights <= inner.fixed_items):
-            yield _joined(inner, outer, places, nestings)
+    if len(pieces) > len(slots) or not held_weights <= inner.fixed_items:
+        return
+    ways = [[find_nesting(piece, slot) for slot in slots] for piece in pieces]
+    costs = np.array([[_cost(way) for way in row] for row in ways])
+    # Among equally good assignments, components keep their order and take the first places.
+    costs += np.outer(np.arange(len(pieces), 0, -1), np.arange(len(slots))) * 1e-9
+    places = range(len(pieces)) if held_weights else linear_sum_assignment(costs)[1]
+    nestings = [way for row, k in zip(ways, places, strict=True) if (way := row[k])]
+    if len(nestings) == (len(slots) if held_weights else len(pieces)):
+        yield _joined(inner, outer, tuple(map(int, places)), nestings)
+
+
+def _cost(way: Nesting | None) -> float:
+    return 1e3 if way is None else len(way.needs) + 0.01 * (way.irregular is not None)
 
 
 def _joined(

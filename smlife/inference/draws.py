@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smlife.distributions.functions import generator_for
 from smlife.estimation.model.plan import Plan
 from smlife.families.evaluator import evaluator
 from smlife.inference.fitted import Fitted
@@ -13,6 +14,7 @@ from smlife.numerics import Array
 
 _MEDIAN_LEVEL = np.log(np.log(2))
 _STEP = 1e-5
+_MOST_DRAWS = 10_000_000
 # The floats next inside each link's range.
 _INSIDE = {
     "log": (np.finfo(float).tiny, np.finfo(float).max),
@@ -24,15 +26,15 @@ _INSIDE = {
 @np.errstate(all="ignore")
 def sample_params(fitted: Fitted, count: int, seed: Any) -> pd.DataFrame:
     """Drawn in the unit-free coordinates, so that the laws drawn do not depend on the time unit."""
-    if not isinstance(count, int | np.integer) or count < 1:
-        raise ValueError(f"n must be a whole number of at least 1, not {count!r}")
+    if not isinstance(count, int | np.integer) or not 1 <= count <= _MOST_DRAWS:
+        raise ValueError(f"n must be a whole number from 1 to {_MOST_DRAWS:,}, not {count!r}")
     estimate, plan = fitted.estimate, fitted.plan
     if fitted.verdict != "regular" or estimate.covariance is None:
         raise ValueError(
             f"a fit whose verdict is {fitted.verdict!r} has no approximate law to draw from; "
             "fit with penalty=True, or use bootstrap()"
         )
-    generator, centre = np.random.default_rng(seed), estimate.end.theta
+    generator, centre = generator_for(seed), estimate.end.theta
     moves = generator.multivariate_normal(
         np.zeros(len(centre)), estimate.covariance, count, check_valid="ignore", method="eigh"
     )
@@ -67,6 +69,6 @@ def _along_the_ridge(plan: Plan, centre: Array, moves: Array) -> Array:
 def simulate(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
     rows = asked_rows(fitted, exog, offset)
     laws = laws_of(fitted.plan, fitted.estimate.end.theta, rows)
-    times = np.exp(laws.curve.sample(np.random.default_rng(seed), (laws.count,)))
+    times = np.exp(laws.curve.sample(generator_for(seed), (laws.count,)))
     name = fitted.description.endog_name
     return pd.Series(spread_over(rows, times), rows.selection.labels, name=name)

@@ -21,6 +21,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.likelihood_ratio import NullLaw, statistic
 from smlife.inference.small_sample import for_small_samples
 from smlife.inference.smaller import null_model
+from smlife.numerics import Array
 from smlife.sample.messages import warn
 from smlife.sample.sample import Description, Sample
 
@@ -54,8 +55,7 @@ class Fitted:
         (sample, workspace), covariance = data, outcome.best.covariance
         theta = outcome.best.theta
         if covariance is not None and kind.name != "nonrobust":
-            problem = workspace.problem(plan)
-            scores = problem.rows.per_observation(problem.likelihood.by_row(theta)[1])
+            scores = _scores(workspace, plan, theta)
             # A penalty's information is as uncertain as it says, whatever the rows' scores are.
             meat = kind.meat(scores, sample) + penalty_at(plan.coordinates, theta[None]).hessian[0]
             covariance = covariance @ meat @ covariance
@@ -64,6 +64,24 @@ class Fitted:
             events = sample.description.nevents
             estimate = for_small_samples(estimate, workspace.problem(plan), events, kind.corrected)
         return cls(estimate, sample.description, data, kind, settings)
+
+    @property
+    def sandwich_covariance(self) -> Array:
+        kind, outcome = CovarianceKind("HC0"), self.estimate.outcome
+        return Fitted.of(self.plan, outcome, self._data, kind, {}).estimate.natural_covariance
+
+    @property
+    def outer_product_covariance(self) -> Array:
+        self.need_maximum_likelihood("The outer product of the scores")
+        covariance, scores = (
+            self.estimate.end.covariance,
+            _scores(self.workspace, self.plan, self.estimate.end.theta),
+        )
+        if covariance is not None:
+            # Inverted within the directions that have an error.
+            sandwich = covariance @ CovarianceKind("HC0").meat(scores, self.sample) @ covariance
+            covariance = covariance @ np.linalg.pinv(sandwich, hermitian=True) @ covariance
+        return replace(self.estimate, covariance=covariance).natural_covariance
 
     def without_rows(self, description: Description) -> Fitted:
         kind = replace(self.kind, clusters=None)
@@ -180,3 +198,8 @@ class Fitted:
         return {
             name: deviance + price * count for name, price in zip(CRITERIA, prices, strict=True)
         }
+
+
+def _scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:
+    problem = workspace.problem(plan)
+    return problem.rows.per_observation(problem.likelihood.by_row(theta)[1])

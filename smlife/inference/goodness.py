@@ -82,5 +82,5 @@ def _censored(steps: Steps, nobs: float) -> Goodness:
     variances = np.array([np.r_[0.0, greenwood[:-1]], greenwood])
     weighted = gaps / ([steps.before, steps.survival] * (1 + nobs * variances))
     pvalue = stats.kstwobign.sf(np.sqrt(nobs) * np.nanmax(weighted))
-    ss = steps.events @ (fitted - steps.midpoints) ** 2
+    ss = steps.events @ (fitted - steps.positions) ** 2
     return Goodness(float(gaps.max()), float(pvalue), float(w), float(a), float(ss), method)

@@ -4,19 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 from statsmodels.duration.survfunc import SurvfuncRight
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from smlife.inference.turnbull import turnbull
 from smlife.numerics import Array
+from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 
-_TURNBULL_STEPS = 2000
+# Of the mass that the lightest row alone would get; what is less is left over from the iteration.
+_NEGLIGIBLE = 1e-5
 
 
 class Steps(NamedTuple):
-    """The survival just after each time at which it drops."""
+    """The survival just after each time by which it has dropped."""
 
     times: Array
     survival: Array
     method: str
+    #: Each drop lies somewhere after its start, or at its time if the two are equal.
+    starts: Array
     #: The weight at risk and the weight failing at each time; None for Turnbull's estimate.
     at_risk: Array | None = None
     events: Array | None = None
@@ -26,9 +32,19 @@ class Steps(NamedTuple):
         return np.r_[1.0, self.survival[:-1]]
 
     @property
-    def midpoints(self) -> Array:
-        """Plotting positions: the probability of failure halfway through each drop."""
-        return 1 - (self.before + self.survival) / 2
+    def is_jump(self) -> Array:
+        return self.starts == self.times
+
+    @property
+    def positions(self) -> Array:
+        """The probability of failure to plot: halfway up a jump, and all of an interval's drop."""
+        return 1 - np.where(self.is_jump, (self.before + self.survival) / 2, self.survival)
+
+    @property
+    def corners(self) -> tuple[Array, Array]:
+        """The times and heights of the curve, drawn straight across where it is not known."""
+        times = np.column_stack([self.starts, self.times]).ravel()
+        return times, np.column_stack([self.before, self.survival]).ravel()
 
 
 def only_right_censored(data: Observations) -> bool:
@@ -36,46 +52,27 @@ def only_right_censored(data: Observations) -> bool:
 
 
 def survival_steps(data: Observations) -> Steps:
+    data = data.sharpened()
     if not only_right_censored(data):
-        return _turnbull(data)
+        return _by_turnbull(data)
     if data.entry is not None:
         # A row censored as it enters was never at risk, and SurvfuncRight refuses it.
         followed = np.flatnonzero(data.lower > data.entry)
         data = data.take(followed, data.counts[followed])
     found = SurvfuncRight(data.lower, data.exact * 1.0, data.entry, freq_weights=data.weights)
-    return Steps(found.surv_times, found.surv_prob, "Kaplan-Meier", found.n_risk, found.n_events)
+    times = found.surv_times
+    return Steps(times, found.surv_prob, "Kaplan-Meier", times, found.n_risk, found.n_events)
 
 
-def _turnbull(data: Observations) -> Steps:
-    """Self-consistency (Turnbull, 1976), with each mass placed at the right end of its interval."""
-    entry = np.zeros(len(data)) if data.entry is None else data.entry
-    cutoff = np.full(len(data), np.inf) if data.cutoff is None else data.cutoff
-    lower, upper = np.maximum(data.lower, entry), np.minimum(data.upper, cutoff)
-    lower = np.where(data.exact, np.nextafter(lower, -np.inf), lower)
-    ends = np.unique(np.r_[upper, entry[entry > 0]])
-    # Mass can lie only where a right end directly follows a left end.
-    starts = np.r_[lower, cutoff[np.isfinite(cutoff)]]
-    times = ends[np.unique(np.searchsorted(ends, starts, side="right").clip(max=len(ends) - 1))]
-    seen, possible = (
-        np.searchsorted(times, pair, side="right") for pair in ((lower, upper), (entry, cutoff))
-    )
-    masses = np.full(len(times), 1 / len(times))
-
-    def share(spans: Array) -> Array:
-        total = np.r_[0.0, np.cumsum(masses)]
-        each = data.counts / np.maximum(total[spans[1]] - total[spans[0]], 1e-300)
-        edges = [np.bincount(span, each, len(times) + 1) for span in spans]
-        return np.cumsum(edges[0] - edges[1])[:-1]
-
-    for _ in range(_TURNBULL_STEPS):
-        exposure = share(possible)
-        updated = np.where(
-            exposure > 0, masses * np.maximum(share(seen), 0) / np.maximum(exposure, 1e-300), 0.0
+def _by_turnbull(data: Observations) -> Steps:
+    starts, ends, masses, converged = turnbull(data)
+    if not converged:
+        warn(
+            "Turnbull's estimate did not converge, as can happen when few rows are at risk under "
+            "truncation. What is drawn or computed from it is approximate.",
+            ConvergenceWarning,
         )
-        updated /= updated.sum()
-        settled = np.abs(updated - masses).max() < 1e-9
-        masses = updated
-        if settled:
-            break
-    kept = np.isfinite(times) & (masses > 1e-8)
-    return Steps(times[kept], np.maximum(1 - np.cumsum(masses), 0)[kept], "Turnbull")
+    kept = np.isfinite(ends) & (masses > _NEGLIGIBLE * data.counts.min() / data.counts.sum())
+    survival = np.r_[np.cumsum(masses[::-1])[-2::-1], 0.0].clip(0, 1)
+    method = "Turnbull" if converged else "Turnbull, not converged"
+    return Steps(ends[kept], survival[kept], method, starts[kept])

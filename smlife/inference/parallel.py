@@ -7,8 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from smlife.distributions.functions import generator_for
+
 Result = TypeVar("Result")
 _QUIET_SECONDS = 2.0
+_MOST_REPLICATES = 1_000_000
 
 
 def run_all(
@@ -41,9 +44,9 @@ def replicate_seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
     """One stream for each replicate, so that no number depends on which worker ran it."""
     if not isinstance(count, int | np.integer) or count < 2:
         raise ValueError(f"nrep must be a whole number of at least 2, not {count!r}")
-    if isinstance(seed, np.random.RandomState):
-        seed = seed.randint(2**31, size=4)
-    entropy = np.random.default_rng(seed).integers(2**63, size=2)
+    if count > _MOST_REPLICATES:
+        raise ValueError(f"nrep can be at most {_MOST_REPLICATES:,}, not {count:,}")
+    entropy = generator_for(seed).integers(2**63, size=2)
     return np.random.SeedSequence(entropy.tolist()).spawn(count)
 
 

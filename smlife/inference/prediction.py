@@ -115,7 +115,7 @@ class Prediction:
         limits = [
             inverse(linked + margin * errors * slope) for margin in tails.margins(self.estimate.dof)
         ]
-        at_edge = ~np.isfinite(linked) & np.isfinite(errors)
+        at_edge = (~np.isfinite(linked + slope) | (errors == 0)) & np.isfinite(errors)
         return np.where(at_edge, self.values, limits).T
 
     def _size(self) -> Array:

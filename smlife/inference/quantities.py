@@ -45,13 +45,15 @@ class Conditional:
 
     def hazard(self, times: Array) -> Valued:
         hazard = np.where(times < self.given, 0.0, Functions(self.curve, "", {}).hazard(times))
-        return hazard, _times(hazard, self._gradient("log_hazard", times, at_ends=np.nan))
+        return hazard, _times(hazard, self._gradient("log_hazard", times))
 
     def pdf(self, times: Array) -> Valued:
         (hazard, by_hazard), (survival, by_survival) = self.hazard(times), self.survival(times)
         density = np.where(survival == 0, 0.0, hazard * survival)
         one, other = _times(survival, by_hazard), _times(hazard, by_survival)
-        return density, None if one is None or other is None else one + other
+        if one is None or other is None:
+            return density, None
+        return density, np.where(density[..., None] == 0, 0.0, one + other)
 
     def quantile(self, q: Array) -> Valued:
         start, start_slope = self._log_sf(self.given)
@@ -80,14 +82,18 @@ class Conditional:
         ] if self.differentiate else None
 
     def _log_sf(self, times: Array) -> tuple[Array, Array | None]:
-        return self.curve.at("log_sf", np.log(times)), self._gradient("log_sf", times, at_ends=0.0)
+        return self.curve.at("log_sf", np.log(times)), self._gradient("log_sf", times)
 
-    def _gradient(self, quantity: str, times: Array, at_ends: float) -> Array | None:
+    def _gradient(self, quantity: str, times: Array) -> Array | None:
+        """At 0 and infinity it is taken so far out that only its limit is left."""
         if not self.differentiate:
             return None
-        x = np.where(times == np.inf, self.curve.origin + 700.0, np.log(times))
-        slopes = self.curve.gradient(quantity, np.where(times > 0, x, self.curve.origin))[..., :-1]
-        return np.where((times > 0)[..., None], slopes, at_ends)
+        origin = self.curve.origin
+        x = np.select(
+            [times == 0, times == np.inf], [origin - 700.0, origin + 700.0], np.log(times)
+        )
+        slopes = self.curve.gradient(quantity, x)[..., :-1]
+        return np.where((times == 0)[..., None], 0.0, slopes) if quantity == "log_sf" else slopes
 
 
 def _times(factor: Array, gradient: Array | None) -> Array | None:

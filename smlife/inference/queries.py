@@ -8,6 +8,7 @@ import pandas as pd
 
 from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.frozen import Distribution, from_curve
+from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
@@ -23,7 +24,9 @@ from smlife.inference.row_predictions import (
 )
 from smlife.numerics import Array
 from smlife.sample.alignment import Selection
-from smlife.sample.columns import as_series, suggestion, to_durations
+from smlife.sample.columns import times_in_unit
+from smlife.sample.frames import as_series
+from smlife.sample.messages import suggestion
 from smlife.sample.new_rows import NewRows, fitted_rows, new_rows
 from smlife.sample.sample import Description, Sample
 
@@ -80,27 +83,11 @@ class Asked:
         if times is not None or q is not None:
             name, raw = ("time", times) if q is None else ("q", q)
             series = as_series([raw] if np.ndim(raw) == 0 else raw, "times" if q is None else "q")
-            points = (
-                _durations(series, "times", description)
-                if q is None
-                else series.to_numpy(dtype=float)
-            )
+            points = _durations(series, "times", description) if q is None else floats(series)
             if q is not None and not np.all((points >= 0) & (points <= 1)):
                 raise ValueError(f"q must lie between 0 and 1, not {q!r}")
             columns = None if np.ndim(raw) == 0 else pd.Index(series.array, name=name)
         return cls(rows, Query(which, points[None], _given(given, rows, description), columns))
-
-    def of_rows(self, chosen: Array) -> "Asked":
-        """The same question for some of the fitted rows."""
-        rows = self.rows
-        designs, offsets = (
-            {k: v[chosen] for k, v in part.items()} for part in (rows.designs, rows.offsets)
-        )
-        weights = None if rows.weights is None else rows.weights[chosen]
-        selection = Selection(rows.selection.frame, chosen)
-        return Asked(
-            NewRows(selection, rows.complete[chosen], designs, offsets, weights), self.query
-        )
 
     def values(self, plan: Plan, theta: Array) -> pd.Series | pd.DataFrame:
         found = np.empty((0, self.query.points.size))
@@ -166,18 +153,18 @@ class Asked:
             raise ValueError("with average=True, given must be one time for all rows")
         if weights is None:
             return np.ones(len(rows.complete)) if rows.weights is None else rows.weights
-        values = rows.selection.resolve(weights, "agg_weights").to_numpy(dtype=float)
+        values = (
+            rows.selection.for_values(weights).resolve(weights, "agg_weights").to_numpy(dtype=float)
+        )
         if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
             raise ValueError("agg_weights must be finite, 0 or more, and not all 0")
         return values
 
 
 def _durations(series: pd.Series, name: str, description: Description) -> Array:
-    values, unit = to_durations(series, name, series.index)
-    if unit is not None and description.time_unit is None:
-        raise ValueError(
-            f"{name} holds timedeltas, but the model's times were numbers of unknown unit"
-        )
+    if series.dtype == bool:
+        raise ValueError(f"{name} holds True and False, not durations")
+    values = times_in_unit(series, name, description.time_unit)
     if not np.all(values >= 0):
         raise ValueError(f"{name} must be 0 or more and not missing")
     return values
@@ -188,9 +175,8 @@ def _given(given: Any, rows: NewRows, description: Description) -> Array:
         return np.zeros((1, 1))
     if np.ndim(given) == 0 and not isinstance(given, str):
         return _durations(pd.Series([given]), "given", description)[:, None]
-    return _durations(rows.selection.resolve(given, "given")[rows.complete], "given", description)[
-        :, None
-    ]
+    column = rows.selection.for_values(given).resolve(given, "given")
+    return _durations(column[rows.complete], "given", description)[:, None]
 
 
 def _cells(selection: Selection, columns: pd.Index | None) -> pd.Index:
@@ -227,9 +213,8 @@ def distribution(fitted: Fitted, exog: Any, offset: Any) -> Distribution:
         }
         curve = FamilyCurve(curve.variant, links)
     structural = fitted.plan.request.variant.fixed
-    return from_curve(
-        curve, [name for name in curve.variant.family.names if name not in structural]
-    )
+    shown = [name for name in curve.variant.family.names if name not in structural]
+    return from_curve(curve, shown, fitted.description.time_unit)
 
 
 def _sample_if_kept(fitted: Fitted) -> Sample | None:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from smlife.distributions.curves import FamilyCurve
+from smlife.distributions.functions import generator_for
 from smlife.distributions.integrals import log_mass
 from smlife.estimation.model.structure import CURE
 from smlife.families.mixture import log_weights_of
@@ -30,6 +31,7 @@ def _event_range(data: Observations) -> tuple[Array, Array]:
 
 def unit_exponential(curve: FamilyCurve, data: Observations) -> Observations:
     """The data on the Cox-Snell scale, where a right model makes them standard exponential."""
+    data = data.sharpened()
     with np.errstate(all="ignore"):
         start, end = observation_window(data)
 
@@ -88,7 +90,7 @@ class Residuals:
     def _quantile(self, seed: Any) -> Array:
         """Normal scores; a censored row's is drawn within its range (Dunn and Smyth, 1996)."""
         lower, upper = self.scaled.lower, self.scaled.upper
-        uniform = np.random.default_rng(seed).random(len(lower))
+        uniform = generator_for(seed).random(len(lower))
         cumhaz = np.where(
             self.scaled.exact, lower, lower - np.log1p(uniform * np.expm1(lower - upper))
         )
@@ -97,7 +99,7 @@ class Residuals:
 
 def membership(curve: FamilyCurve, data: Observations) -> Array:
     """Posterior probabilities: rows by components, with the cured last if there are any."""
-    parts = curve.components() or [curve]
+    parts, data = curve.components() or [curve], data.sharpened()
     with np.errstate(all="ignore"):
         low, high = _event_range(data)
         at = np.where(data.exact, low, 0.0)

@@ -71,7 +71,8 @@ def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple
         if query.which in ("median", "quantile"):
             times = _population_quantile(laws, theta, query, weights)
             at = np.where(np.isfinite(times), times, np.nan)[None]
-            return times, mean("survival", at)[1] / mean("pdf", at)[0][:, None]
+            slopes = mean("survival", at)[1] / mean("pdf", at)[0][:, None]
+            return times, np.where((times == 0)[:, None], 0.0, slopes)
         if query.which not in ("cumhaz", "hazard"):
             return mean(query.which)
         return _population_rate(laws, theta, query, weights)
@@ -95,7 +96,13 @@ def _population_rate(
             log_survival < -0.5, -log_survival, -np.log1p(weights @ np.expm1(-cumhaz))
         ), slope
     hazards, hazard_slopes = by_row(laws, theta, query, True)
+    # Beyond all survival, the last to go are the rows of least hazard.
+    last = np.where(weights[:, None] > 0, hazards, np.inf).argmin(axis=0)
+    gone = np.isneginf(log_survival)
+    shares[:, gone] = 0.0
+    shares[last[gone], gone] = 1.0
     hazard = among_survivors(hazards[..., None])
+    slopes, slope = (np.where(gone[:, None], 0.0, item) for item in (slopes, slope))
     return hazard[:, 0], among_survivors(
         hazard_slopes - hazards[..., None] * slopes
     ) + hazard * slope

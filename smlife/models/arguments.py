@@ -10,7 +10,7 @@ from smlife.estimation.model.request import Request
 from smlife.estimation.model.structure import CURE
 from smlife.families.family import Variant
 from smlife.families.named.classical import DEFECTIVE
-from smlife.sample.columns import suggestion
+from smlife.sample.messages import suggestion
 from smlife.sample.sample import Description
 
 _PER_ROW = ("status", "upper", "entry", "cutoff", "freq_weights", "sampling_weights", "offset")

@@ -20,8 +20,8 @@ from smlife.models.derived import variant_of
 from smlife.models.model import LifetimeModel
 from smlife.models.named import BY_NAME
 from smlife.models.statsmodels_results import LifetimeResults
-from smlife.sample.columns import suggestion
 from smlife.sample.interfaces import array_sample, formula_sample
+from smlife.sample.messages import suggestion
 
 _FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
 

@@ -1,7 +1,11 @@
 """Every accommodation of statsmodels and its add-ons, each with its reason."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from types import FrameType
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -14,11 +18,16 @@ from statsmodels.stats.contrast import (
     WaldTestResults,
     t_test_multi,
 )
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from smlife.estimation.model.plan import Plan
+from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
+from smlife.sample.messages import listed, warn
 from smlife.sample.observations import MAIN
 from smlife.sample.sample import Description, Sample
+
+_LEAST_FOR_DIFFERENCES = 1e-7
 
 
 class Model(GenericLikelihoodModel):
@@ -39,6 +48,21 @@ class Model(GenericLikelihoodModel):
     def initialize(self) -> None:
         """The rank is already known, so statsmodels' decomposition of the design is skipped."""
 
+    def expandparams(self, params: Any) -> NoReturn:
+        """Refused: held values are never part of ``params``."""
+        raise NotImplementedError(
+            "smlife's params never include held values, so there is nothing to expand or reduce. "
+            "Hold values with fixed=, and read them from results.fixed."
+        )
+
+    reduceparams = expandparams
+
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
+        """Refused: use ``hessian``."""
+        raise NotImplementedError(
+            "a lifetime model's Hessian is not one weight for each row; use hessian()"
+        )
+
 
 class Results(GenericLikelihoodModelResults, ResultsWrapper):
     """Table packages accept only a ResultsWrapper. All is labelled already, so it wraps itself."""
@@ -53,6 +77,16 @@ class Results(GenericLikelihoodModelResults, ResultsWrapper):
     @property
     def _results(self) -> Self:
         return self
+
+    def initialize(self, model: Any, params: Any, **kwargs: Any) -> NoReturn:
+        """Refused: results are not changed in place."""
+        raise NotImplementedError("smlife's results cannot be given new params; fit again")
+
+    def get_nlfun(self, fun: Any) -> NoReturn:
+        """Refused, as in statsmodels."""
+        raise NotImplementedError(
+            "for a function of the parameters use get_prediction(), or apply it to sample_params()"
+        )
 
 
 class LifetimeData(ModelData):
@@ -74,13 +108,80 @@ class LifetimeData(ModelData):
         self.k_constant, self.const_idx = int(plan.structure.intercept), None
         self._cache: dict[str, Any] = {}
 
-    @cached_property
+    @property
     def frame(self) -> pd.DataFrame | None:
-        """The caller's rows that the model uses."""
+        """The caller's rows that the model uses; once saved, only the columns that it reads."""
+        if _asked_by("marginaleffects") and (self._selection is None or self.formula is None):
+            raise ValueError(
+                "marginaleffects needs a formula and its data, which this fit does not hold. "
+                "Fit it with from_formula, or use get_prediction()."
+            )
+        return self._frame
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame | None:
         if self._selection is None:
             return None
-        frame, positions = self._selection.frame, self._selection.positions
+        frame, positions = self._selection.whole_frame(), self._selection.positions
         return frame if positions is None else frame.iloc[positions]
+
+    @property
+    def design_info(self) -> Callable[[Any], tuple[None, "_Rows"]]:
+        """Without this, marginaleffects builds a design of its own, with new centres and levels."""
+        if not _asked_by("marginaleffects"):
+            raise AttributeError("smlife keeps its own record of a design, not patsy's")
+        return lambda frame: (None, _Rows(frame))
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Passes for a matrix through marginaleffects, and brings its rows to ``predict`` by name."""
+
+    frame: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.frame.shape
+
+    def __getitem__(self, rows: slice) -> "_Rows":
+        return _Rows(self.frame[rows])
+
+    def to_numpy(self) -> Any:
+        return self.frame
+
+
+def shown_pvalues(pvalues: Array) -> Array:
+    """Stargazer gives three stars to NaN, and none to a p-value of 1. It prints no p-value."""
+    return np.nan_to_num(pvalues, nan=1.0) if _asked_by("stargazer") else pvalues
+
+
+def shown_covariance(estimate: Estimate) -> Array | None:
+    """The matrix for marginaleffects, if it is asking: it multiplies by the whole of it."""
+    if not _asked_by("marginaleffects"):
+        return None
+    is_positive = [link.name != "identity" for link in estimate.plan.links]
+    tiny = is_positive & (estimate.natural < _LEAST_FOR_DIFFERENCES) & ~estimate.resting
+    if tiny.any():
+        warn(
+            f"marginaleffects steps each parameter by at least 1e-10, which is too much for "
+            f"{listed(np.array(estimate.plan.labels)[tiny])}, so its standard errors are wrong. "
+            "Use get_prediction().",
+            ValueWarning,
+        )
+    held = estimate.resting | estimate.resting[:, None]
+    return np.where(held & (estimate.covariance is not None), 0.0, estimate.natural_covariance)
+
+
+def _asked_by(package: str) -> bool:
+    """Whether the nearest caller outside smlife is in that package."""
+    frame = inspect.currentframe()
+    while frame is not None and _package_of(frame) == "smlife":
+        frame = frame.f_back
+    return frame is not None and _package_of(frame) == package
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
 # statsmodels' own tests multiply by the whole covariance, so one parameter without an error would

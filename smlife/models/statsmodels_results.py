@@ -30,6 +30,7 @@ from smlife.models import compat, storage
 from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
 from smlife.numerics import Array
+from smlife.sample.new_rows import DesignRows
 from smlife.sample.observations import MAIN
 
 
@@ -103,7 +104,7 @@ class LifetimeResults(compat.Results):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of ``tvalues``."""
-        return self._labelled(self.record.estimate.pvalues)
+        return self._labelled(compat.shown_pvalues(self.record.estimate.pvalues))
 
     @property
     def normalized_cov_params(self) -> Array:
@@ -118,9 +119,20 @@ class LifetimeResults(compat.Results):
         other: Any = None,
     ) -> Any:
         """The covariance of ``params``, of some of them, or of ``r_matrix @ params``."""
+        cov_p = compat.shown_covariance(self.record.estimate) if cov_p is None else cov_p
         return wald.selected_covariance(
             self.record.estimate, cov_p, scale or 1.0, r_matrix, column, other
         )
+
+    @property
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the rows' scores."""
+        return self.record.outer_product_covariance
+
+    @property
+    def covjhj(self) -> Array:
+        """The sandwich covariance, as from ``fit(cov_type="HC0")``."""
+        return self.record.sandwich_covariance
 
     @cached_property
     def maxima(self) -> pd.DataFrame:
@@ -401,6 +413,7 @@ class LifetimeResults(compat.Results):
         given: Any = None,
         *,
         offset: Any = None,
+        transform: bool = True,
     ) -> pd.Series | pd.DataFrame:
         """Predict for each row, keeping its index. A row with a missing covariate gives NaN.
 
@@ -417,7 +430,10 @@ class LifetimeResults(compat.Results):
             Condition on having survived this long. Times still count from the origin.
         offset : array_like, optional
             For new rows, unless the model's offset is a column of ``exog``.
+        transform : bool
+            False says that ``exog`` is the design matrix, as in statsmodels.
         """
+        exog = exog if transform or exog is None else DesignRows(exog)
         asked = queries.ask(self.record, exog, which, times, q, given, offset)
         return asked.values(self.record.plan, self.record.estimate.end.theta)
 
@@ -433,6 +449,7 @@ class LifetimeResults(compat.Results):
         average: bool = False,
         agg_weights: Any = None,
         method: str = "link",
+        transform: bool = True,
         **bootstrap: Any,
     ) -> Prediction:
         """As ``predict``, with standard errors and intervals.
@@ -448,6 +465,7 @@ class LifetimeResults(compat.Results):
         **bootstrap
             The arguments of ``bootstrap``; ``nrep`` is 999 by default.
         """
+        exog = exog if transform or exog is None else DesignRows(exog)
         asked = queries.ask(self.record, exog, which, times, q, given, offset)
         return predicted(self.record, asked, average, agg_weights, method, bootstrap)
 

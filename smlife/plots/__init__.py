@@ -3,8 +3,9 @@
 Each takes ``ax=`` and returns the figure.
 """
 
-from smlife.plots.checks import cox_snell, diagnostics, pp, profile, qq, weibull_paper
+from smlife.plots.checks import cox_snell, diagnostics, pp, profile, qq
 from smlife.plots.curves import density, hazard, models, survival
+from smlife.plots.paper import weibull_paper
 from smlife.plots.total_time import ttt
 
 __all__ = [

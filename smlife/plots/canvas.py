@@ -1,18 +1,16 @@
-"""What the plots share: the import of matplotlib, the axes, and a fit's view of its data."""
+"""What the plots share: the import of matplotlib, the axes, their limits and their labels."""
 
 from typing import Any
 
 import numpy as np
 
 from smlife.inference.fitted import Fitted
-from smlife.inference.nonparametric import survival_steps
-from smlife.inference.queries import ask
+from smlife.inference.population import Population
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.columns import times_in_unit
 
 DATA_COLOUR = "0.25"
-_MOST_AVERAGED_ROWS = 1000
 
 
 def pyplot() -> Any:
@@ -26,15 +24,48 @@ def pyplot() -> Any:
     return matplotlib.pyplot
 
 
-def axes(ax: Any) -> Any:
-    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+class Panel:
+    """One plot on axes that may hold earlier ones, which stay in view."""
 
+    def __init__(self, ax: Any) -> None:
+        self.ax = pyplot().subplots(layout="constrained")[1] if ax is None else ax
+        self.is_overlay = self.ax.has_data()
+        self._earlier = self.ax.get_ylim()
 
-def finished(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
-    ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
-    return ax.figure
+    def line(self, x: Any, y: Any, *form: str, **style: Any) -> Any:
+        [line] = self.ax.plot(x, y, *form, **style)
+        line.smlife_label = style.get("label")
+        return line
+
+    def band(self, x: Array, limits: Array, line: Any) -> None:
+        self.ax.fill_between(x, *limits.T, color=line.get_color(), alpha=0.18, linewidth=0)
+
+    def pair(self, data: Any, fit: Any) -> None:
+        """With several fits on the axes, each one's data take its colour."""
+        fit.smlife_data = data
+        for line in self.ax.lines if self.is_overlay else ():
+            if hasattr(line, "smlife_data"):
+                line.smlife_data.set_color(line.get_color())
+
+    def show_heights(self, low: float, high: float) -> None:
+        if self.is_overlay:
+            low, high = min(low, self._earlier[0]), max(high, self._earlier[1])
+        if np.isfinite(high - low) and high > low:
+            self.ax.set_ylim(low, high)
+
+    def finished(self, title: str, xlabel: str, ylabel: str) -> Any:
+        ax = self.ax
+        ax.set_title(title, parse_math=False)
+        ax.set_xlabel(xlabel, parse_math=False)
+        ax.set_ylabel(ylabel, parse_math=False)
+        own = [line for line in ax.lines if getattr(line, "smlife_label", None) is not None]
+        handles = [*own, *(item for item in ax.get_legend_handles_labels()[0] if item not in own)]
+        if handles:
+            # matplotlib would pass over a label that starts with "_", and read "$" as mathematics.
+            legend = ax.legend(handles, ["label"] * len(handles), frameon=False)
+            for handle, text in zip(handles, legend.get_texts(), strict=True):
+                text.set(text=handle.get_label(), parse_math=handle not in own)
+        return ax.figure
 
 
 def record_of(results: LifetimeResults) -> Fitted:
@@ -43,8 +74,20 @@ def record_of(results: LifetimeResults) -> Fitted:
     return results.record
 
 
-def curve_label(fitted: Fitted) -> str:
-    return fitted.name + (", averaged" if fitted.description.has_covariates else "")
+def curve_label(population: Population) -> str:
+    if not population.fitted.description.has_covariates:
+        return population.fitted.name
+    return population.fitted.name + (
+        ", rows at risk" if population.follows_risk_set else ", averaged"
+    )
+
+
+def given_label(label: str, population: Population) -> str:
+    """Says so, where truncation leaves only part of the lifetimes to be seen."""
+    start, end = population.start, population.end
+    if end < np.inf:
+        return f"{label}, given failure " + (f"in ({start:g}, {end:g}]" if start else f"by {end:g}")
+    return f"{label}, given survival to {start:g}" if start else label
 
 
 def time_label(fitted: Fitted) -> str:
@@ -55,35 +98,10 @@ def time_label(fitted: Fitted) -> str:
 def time_grid(fitted: Fitted, times: Any) -> Array:
     """The given times, or a grid over the time for which rows were under observation."""
     if times is not None:
-        return np.asarray(times, dtype=float)
-    data = fitted.sample.observations
-    end = np.where(data.failed, data.upper, data.lower).max()
-    return (
-        first_entry(fitted) + (end - first_entry(fitted)) * np.r_[1e-3, np.linspace(0, 1, 151)[1:]]
-    )
-
-
-def first_entry(fitted: Fitted) -> float:
-    """A product-limit curve is conditional on survival to this time."""
-    entry = fitted.sample.observations.entry
-    return 0.0 if entry is None else float(entry.min())
-
-
-def population(fitted: Fitted, which: str, points: Array) -> Any:
-    """The prediction for the fitted rows as a whole, on the same footing as their own curve."""
-    asked = {"q" if which == "quantile" else "times": points}
-    query = ask(fitted, None, which, asked.get("times"), asked.get("q"), first_entry(fitted), None)
-    count = len(fitted.sample.observations)
-    size = min(count, _MOST_AVERAGED_ROWS) if fitted.description.has_covariates else 1
-    return query.of_rows(np.linspace(0, count - 1, size).astype(int)).prediction(
-        fitted.estimate, True, None
-    )
-
-
-def draw_steps(ax: Any, data: Observations) -> None:
-    steps = survival_steps(data)
-    start = 0.0 if data.entry is None else data.entry.min()
-    end = max(data.lower.max(), steps.times.max(initial=start))
-    heights = np.r_[1.0, steps.survival]
-    style = {"color": DATA_COLOUR, "linewidth": 1, "label": steps.method}
-    ax.step(np.r_[start, steps.times, end], np.r_[heights, heights[-1]], where="post", **style)
+        grid = np.atleast_1d(times_in_unit(times, "times", fitted.description.time_unit))
+        if not np.all(grid >= 0):
+            raise ValueError("times must be 0 or more and not missing")
+        return grid
+    population = Population.of(fitted)
+    start, end = population.start, population.last_seen
+    return start + (end - start) * np.r_[1e-3, np.linspace(0, 1, 151)[1:]]

@@ -7,69 +7,51 @@ import numpy as np
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.nonparametric import Steps, survival_steps
+from smlife.inference.population import Population
 from smlife.inference.residuals import fitted_unit_exponential
 from smlife.models.statsmodels_results import LifetimeResults
+from smlife.numerics import Array
 from smlife.plots import canvas, curves
+from smlife.plots.canvas import Panel
 
-_PERCENTAGES = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
 _MOST_POINTS = 400
 
 
 def pp(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Each event's fitted probability of failure against the observed one."""
-    fitted = canvas.record_of(results)
-    ax, steps = canvas.axes(ax), _residual_steps(fitted)
-    _against_line(ax, steps.midpoints, -np.expm1(-steps.times))
-    return canvas.finished(ax, "P-P", "observed probability", "fitted probability")
+    panel, steps = Panel(ax), _residual_steps(canvas.record_of(results))
+    _against_line(panel, steps.positions, -np.expm1(-steps.times))
+    return panel.finished("P-P", "observed probability", "fitted probability")
 
 
 def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
-    """Event times against the fitted quantiles; with covariates, those of the averaged curve."""
-    fitted = canvas.record_of(results)
-    ax, steps = canvas.axes(ax), survival_steps(fitted.sample.observations)
-    shown = np.unique(np.linspace(0, len(steps.times) - 1, _MOST_POINTS).astype(int))
-    curve = canvas.population(fitted, "quantile", steps.midpoints[shown]).values
-    _against_line(ax, curve, steps.times[shown])
-    return canvas.finished(ax, "Q-Q", "fitted quantile", f"observed {canvas.time_label(fitted)}")
+    """Event times against the fitted quantiles; with covariates, those of the rows together."""
+    population, panel = Population.of(canvas.record_of(results)), Panel(ax)
+    steps = survival_steps(population.data)
+    known = np.flatnonzero(steps.positions < 1)
+    shown = known[
+        np.unique(np.linspace(0, len(known) - 1, min(len(known), _MOST_POINTS)).astype(int))
+    ]
+    fitted = population.predict("quantile", steps.positions[shown]).values
+    _against_line(panel, fitted, steps.times[shown])
+    label = canvas.given_label("fitted quantile", population)
+    return panel.finished("Q-Q", label, f"observed {canvas.time_label(population.fitted)}")
 
 
 def cox_snell(results: LifetimeResults, *, ax: Any = None) -> Any:
     """The estimated cumulative hazard of the Cox-Snell residuals, which should be the identity."""
-    fitted = canvas.record_of(results)
-    ax, steps = canvas.axes(ax), _residual_steps(fitted)
-    _against_line(ax, steps.times, -np.log1p(-steps.midpoints))
-    return canvas.finished(
-        ax, "Cox-Snell residuals", "residual", f"cumulative hazard ({steps.method})"
-    )
-
-
-def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: Any = None) -> Any:
-    """The data and the fit on axes where a Weibull is a straight line."""
-    fitted = canvas.record_of(results)
-    ax, steps = canvas.axes(ax), survival_steps(fitted.sample.observations)
-    heights = _on_paper(steps.midpoints)
-    ax.plot(steps.times, heights, "o", markersize=4, color=canvas.DATA_COLOUR, label=steps.method)
-    grid = np.geomspace(
-        max(steps.times[0] / 1.2, canvas.first_entry(fitted)), steps.times[-1] * 1.2, 150
-    )
-    curve = canvas.population(fitted, "cdf", grid)
-    label = canvas.curve_label(fitted)
-    [line] = ax.plot(grid, _on_paper(curve.values), label=label)
-    if alpha is not None:
-        band = _on_paper(curve.conf_int(alpha).to_numpy().T)
-        ax.fill_between(grid, *band, color=line.get_color(), alpha=0.18, linewidth=0)
-    ax.set_yticks(_on_paper(_PERCENTAGES / 100), [f"{value:g}" for value in _PERCENTAGES])
-    ax.set(xscale="log", ylim=(heights.min() - 0.5, heights.max() + 0.5))
-    ax.grid(which="both", color="0.92")
-    return canvas.finished(ax, "Weibull probability paper", canvas.time_label(fitted), "failed (%)")
+    panel, steps = Panel(ax), _residual_steps(canvas.record_of(results))
+    known = steps.positions < 1
+    _against_line(panel, steps.times[known], -np.log1p(-steps.positions[known]))
+    return panel.finished("Cox-Snell residuals", "residual", f"cumulative hazard ({steps.method})")
 
 
 def profile(
     results: LifetimeResults, name: str, *, values: Any = None, alpha: float = 0.05, ax: Any = None
 ) -> Any:
     """The profile log-likelihood of one parameter, with the level that bounds its interval."""
-    fitted = canvas.record_of(results)
-    ax, place = canvas.axes(ax), fitted.plan.place(name)
+    fitted, panel = canvas.record_of(results), Panel(ax)
+    ax, place = panel.ax, fitted.plan.place(name)
     link, centre = fitted.plan.links[place], fitted.estimate.linked[place]
     if values is None:
         ends = link.to_link(results.conf_int(alpha / 5, "profile", [name]).to_numpy()[0])
@@ -93,8 +75,8 @@ def profile(
         ax.plot(results.params[name], top, "o", color="C0", label="estimate")
     if link.name == "log" and heights.index.max() > 20 * heights.index.min() > 0:
         ax.set_xscale("log")
-    return canvas.finished(
-        ax, "Profile likelihood", name, "penalised " * estimate.is_penalised + "log-likelihood"
+    return panel.finished(
+        "Profile likelihood", name, "penalised " * estimate.is_penalised + "log-likelihood"
     )
 
 
@@ -103,7 +85,8 @@ def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
     fitted = canvas.record_of(results)
     if ax is None:
         figure, ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")
-        figure.suptitle(f"{fitted.name}: {results.verdict} fit, log-likelihood {results.llf:.2f}")
+        title = f"{fitted.name}: {results.verdict} fit, log-likelihood {results.llf:.2f}"
+        figure.suptitle(title, parse_math=False)
     panels = np.ravel(ax)
     if len(panels) != 6:
         raise ValueError(
@@ -119,12 +102,7 @@ def _residual_steps(fitted: Fitted) -> Steps:
     return survival_steps(fitted_unit_exponential(fitted))
 
 
-def _against_line(ax: Any, x: Any, y: Any) -> None:
-    ax.plot(x, y, "o", markersize=4)
-    middle = float(np.median(y))
-    ax.axline((middle, middle), slope=1, color=canvas.DATA_COLOUR, linewidth=1)
-
-
-def _on_paper(probability: Any) -> Any:
-    with np.errstate(divide="ignore"):
-        return np.log(-np.log1p(-probability))
+def _against_line(panel: Panel, x: Array, y: Array) -> None:
+    panel.line(x, y, "o", markersize=4)
+    middle = float(np.median(y[np.isfinite(y)])) if np.isfinite(y).any() else 0.0
+    panel.ax.axline((middle, middle), slope=1, color=canvas.DATA_COLOUR, linewidth=1)

@@ -3,10 +3,14 @@
 from typing import Any
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from smlife.inference.nonparametric import survival_steps
+from smlife.inference.population import Population
 from smlife.models.statsmodels_results import LifetimeResults
+from smlife.numerics import Array
 from smlife.plots import canvas
+from smlife.plots.canvas import Panel
 from smlife.sample.interfaces import array_sample
 
 
@@ -25,16 +29,24 @@ def ttt(data: Any, status: Any = None, *, ax: Any = None) -> Any:
         if fitted
         else array_sample(data, None, {"status": status}, {}, "raise").observations
     )
-    ax, steps = canvas.axes(ax), survival_steps(rows)
-    start = canvas.first_entry(fitted) if fitted else 0.0
-    failed = np.r_[0.0, 1 - steps.survival]
-    total = np.r_[0.0, np.cumsum(steps.before * np.diff(steps.times, prepend=start))]
-    ax.plot([0, 1], [0, 1], color="0.6", linewidth=1, linestyle="--", label="constant hazard")
-    ax.plot(
-        failed / failed[-1], total / total[-1], color=canvas.DATA_COLOUR, marker=".", label="data"
+    panel, steps = Panel(ax), survival_steps(rows)
+    start = 0.0 if rows.entry is None else rows.entry.min()
+    times, survival = (
+        np.r_[first, rest] for first, rest in zip((start, 1), steps.corners, strict=True)
     )
+    panel.line([0, 1], [0, 1], color="0.6", linewidth=1, linestyle="--", label="constant hazard")
+    x, y = (values[::2] for values in _scaled(times, survival))
+    points = panel.line(x, y, color=canvas.DATA_COLOUR, marker=".", label="data")
     if fitted and not fitted.description.has_covariates:
-        grid = canvas.time_grid(fitted, np.linspace(start, steps.times[-1], 200))
-        x, y = (canvas.population(fitted, which, grid).values for which in ("cdf", "rmst"))
-        ax.plot(x / x[-1], (y - start) / (y[-1] - start), label=fitted.name)
-    return canvas.finished(ax, "Total time on test", "share of failures", "share of total time")
+        # Between inspections the data's curve is drawn straight, so the fit's must be too.
+        grid = np.r_[times[:: 1 + len(times) // 2000], np.linspace(start, times[-1], 400)]
+        interval = np.searchsorted(steps.times, grid)
+        grid = np.unique(grid[(grid <= steps.starts[interval]) | (grid == steps.times[interval])])
+        curve = Population.of(fitted).predict("survival", grid).values
+        panel.pair(points, panel.line(*_scaled(grid, curve), label=fitted.name))
+    return panel.finished("Total time on test", "share of failures", "share of total time")
+
+
+def _scaled(times: Array, survival: Array) -> tuple[Array, Array]:
+    total = cumulative_trapezoid(survival, times, initial=0)
+    return (1 - survival) / (1 - survival[-1]), total / total[-1]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,8 @@ import pandas as pd
 from pandas.api import types
 
 from smlife.numerics import Array
-from smlife.sample.columns import as_series, find_column, first_rows, suggestion
+from smlife.sample.frames import as_frame, as_series, as_table, column_names, find_column, is_polars
+from smlife.sample.messages import first_rows, suggestion
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,35 @@ class Selection:
     frame: pd.DataFrame
     positions: Array | None = None
     labelled: bool = True
+    #: A table other than pandas', from which ``frame`` holds only the columns first wanted.
+    source: Any = None
+
+    @classmethod
+    def of(cls, data: Any, argument: str, wanted: Iterable[str]) -> Selection:
+        table = as_table(data, argument)
+        source = None if isinstance(table, pd.DataFrame) else table
+        return cls(as_frame(table, argument, wanted), None, not is_polars(data), source)
+
+    @property
+    def names(self) -> list[Hashable]:
+        return column_names(self.frame if self.source is None else self.source)
+
+    def whole_frame(self) -> pd.DataFrame:
+        """All the caller's rows, with every column that pandas can hold."""
+        if self.source is None:
+            return self.frame
+        columns = {}
+        for name in self.names:
+            with suppress(TypeError, ValueError):
+                columns[name] = self._find(name)
+        return pd.DataFrame(columns, self.frame.index)
 
     @property
     def labels(self) -> pd.Index:
         return self.frame.index if self.positions is None else self.frame.index[self.positions]
 
     def column(self, name: Hashable) -> pd.Series | None:
-        column = find_column(self.frame, name)
+        column = self._find(name)
         return None if column is None else self._take(column)
 
     def resolve(self, value: Any, argument: str) -> pd.Series:
@@ -38,7 +62,7 @@ class Selection:
         if isinstance(value, str):
             column = self.column(value)
             if column is None:
-                known = self.frame.columns
+                known = self.names
                 hint = suggestion(value, known) if len(known) else "Pass the values themselves."
                 raise ValueError(f"{argument}={value!r} is not a column of the data. {hint}")
             return column
@@ -55,6 +79,15 @@ class Selection:
             )
         return self._take(series)
 
+    def for_values(self, values: Any) -> Selection:
+        """How to read input given after a fit, which may be for all the rows or the selected."""
+        is_named = isinstance(values, str) or (
+            self.labelled and isinstance(values, pd.Series | pd.DataFrame)
+        )
+        if not is_named and np.ndim(values) and len(values) == len(self.labels) != len(self.frame):
+            return Selection(pd.DataFrame(index=self.labels), labelled=self.labelled)
+        return self
+
     def subset(self, subset: Any) -> Selection:
         """The rows picked by a boolean mask or by index labels."""
         if subset is None:
@@ -64,10 +97,13 @@ class Selection:
             return replace(
                 self, positions=pd.Series(np.arange(len(index)), index).loc[subset].to_numpy()
             )
-        if isinstance(subset, str) or types.infer_dtype(as_series(subset, "subset")) == "boolean":
+        if isinstance(subset, str) or self._is_mask(subset):
             mask = self.resolve(subset, "subset")
-            if types.infer_dtype(mask) != "boolean" or mask.isna().any():
-                raise ValueError("subset must be True or False in every row, or a list of labels")
+            if mask.dtype != bool and not mask.astype(object).isin([0, 1]).all():
+                raise ValueError(
+                    "subset must be True or False in every row, or a list of labels, but is not in "
+                    f"{first_rows(~mask.astype(object).isin([0, 1]).to_numpy(), self.labels, mask)}"
+                )
             return replace(self, positions=np.flatnonzero(mask.to_numpy(dtype=bool)))
         wanted = pd.Index(subset)
         if not wanted.isin(index).all():
@@ -80,6 +116,26 @@ class Selection:
     def where(self, keep: Array) -> Selection:
         rows = np.flatnonzero(keep)
         return replace(self, positions=rows if self.positions is None else self.positions[rows])
+
+    def _find(self, name: Hashable) -> pd.Series | None:
+        column = find_column(self.frame, name)
+        if column is not None or self.source is None:
+            return column
+        column = find_column(as_frame(self.source, wanted=[str(name)]), name)
+        if column is not None and not column.index.equals(self.frame.index):
+            given = self.source.get(name, column)
+            column = replace(self, positions=None).resolve(given, repr(name))
+        return column if column is None else column.set_axis(self.frame.index)
+
+    def _is_mask(self, subset: Any) -> bool:
+        """A 0 or 1 for every row is a mask, as nobody means the first two rows over and over."""
+        values = as_series(subset, "subset")
+        is_per_row = isinstance(subset, pd.Series) or len(values) == len(self.frame)
+        return types.infer_dtype(values) == "boolean" or (
+            is_per_row
+            and len(values) > 2
+            and bool(values.dropna().astype(object).isin([0, 1]).all())
+        )
 
     def _take(self, column: pd.Series) -> pd.Series:
         column = column if self.positions is None else column.iloc[self.positions]
@@ -101,12 +157,6 @@ class Selection:
                 "Give it the data's index, or pass an array in the order of the rows."
             )
         return pd.Series(series.array[positions], copy=False)
-
-
-def missing_by_column(columns: Mapping[str, pd.Series]) -> dict[str, Array]:
-    """The mask of missing values of each column that has any."""
-    masks = {name: np.asarray(column.array.isna()) for name, column in columns.items()}
-    return {name: mask for name, mask in masks.items() if mask.any()}
 
 
 def keep_rows(columns: Mapping[str, pd.Series], keep: Array) -> dict[str, pd.Series]:

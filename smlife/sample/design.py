@@ -17,18 +17,12 @@ import pandas as pd
 import patsy
 
 from smlife.numerics import Array
-from smlife.sample.columns import (
-    first_rows,
-    looks_numeric,
-    plain,
-    refuse_times,
-    text_message,
-    to_numbers,
-)
-from smlife.sample.factors import Factor, Variables
-
-MOST_COLUMNS = 5_000
-MOST_CELLS = 1_000_000_000
+from smlife.sample.columns import plain, refuse_times, to_numbers
+from smlife.sample.factors import Factor, Variables, is_boxed
+from smlife.sample.messages import first_rows
+from smlife.sample.probes import is_row_wise
+from smlife.sample.text import looks_numeric, text_error
+from smlife.sample.width import MOST_COLUMNS, refuse_oversize
 
 #: A design column is a product of parts: a factor's code, and its column or its value by level.
 Part = tuple[str, int | Array]
@@ -70,7 +64,8 @@ class Design:
         """The design of these terms on these rows, and its matrix."""
         values = {code: factor.evaluate(variables, labels) for code, factor in factors.items()}
         stand_ins = {code: _StandIn(code, value, labels) for code, value in values.items()}
-        _refuse_oversize(terms, stand_ins, len(labels))
+        widths = {t.name(): prod(stand_ins[f.code].width for f in t.factors) for t in terms}
+        refuse_oversize(widths, len(labels))
         proxies = [
             patsy.Term([stand_ins[factor.code] for factor in term.factors]) for term in terms
         ]
@@ -92,19 +87,23 @@ class Design:
         }
         levels = {code: item.levels for code, item in stand_ins.items() if item.levels is not None}
         unrepeatable = tuple(
-            k for k in factors if not _is_row_wise(factors[k], values[k], variables, labels)
+            k for k in factors if not is_row_wise(factors[k], values[k], variables, labels)
         )
         design = cls(tuple(info.column_names), tuple(columns), factors, levels, spans, unrepeatable)
         return design, design._fill(values, labels)
 
     def matrix(self, variables: Variables, labels: pd.Index) -> Array:
         """The design of new rows without missing values."""
-        if self.unrepeatable:
-            raise ValueError(
-                f"{self.unrepeatable[0]!r} depends on the other rows, so it would mean something "
-                "else on new ones. Refit with center(), standardize() or a column made beforehand."
-            )
-        values = {code: factor.evaluate(variables, labels) for code, factor in self.factors.items()}
+        values = {}
+        for code, factor in self.factors.items():
+            if code not in self.unrepeatable:
+                values[code] = factor.evaluate(variables, labels)
+            # The fit's rows may not have shown it, as for a cap that none of them reached.
+            if code not in values or not is_row_wise(factor, values[code], variables, labels):
+                raise ValueError(
+                    f"{code!r} depends on the other rows, so it would mean something else on new "
+                    "ones. Refit with center(), standardize() or a column made beforehand."
+                )
         return self._fill(values, labels)
 
     def _fill(self, values: Mapping[str, Any], labels: pd.Index) -> Array:
@@ -132,7 +131,7 @@ class _StandIn:
     def __init__(self, code: str, value: Any, labels: pd.Index) -> None:
         self.code, self.contrast = (
             code,
-            getattr(value, "contrast", None) if _is_boxed(value) else None,
+            getattr(value, "contrast", None) if is_boxed(value) else None,
         )
         self.levels = _levels(code, value, labels)
         self.width = len(self.levels) if self.levels else (np.shape(value)[1:] or (1,))[0]
@@ -149,45 +148,24 @@ class _StandIn:
         return patsy.builtins.C(self.levels[:1], self.contrast, self.levels)
 
 
-def _is_row_wise(factor: Factor, value: Any, variables: Variables, labels: pd.Index) -> bool:
-    """Whether the first few rows alone give the values that they have among all."""
-    if factor.is_column:
-        return True
-    try:
-        alone = factor.evaluate(
-            {name: variables[name].iloc[:3] for name in factor.variables}, labels[:3]
-        )
-    except ValueError:
-        return False
-    one, other = (np.asarray(item.data if _is_boxed(item) else item)[:3] for item in (alone, value))
-    if one.dtype.kind == other.dtype.kind == "f" and one.shape == other.shape:
-        return np.allclose(one, other, rtol=1e-9, atol=1e-12, equal_nan=True)
-    return np.array_equal(one, other)
-
-
-def _is_boxed(value: Any) -> bool:
-    """Whether the formula wrapped it in C()."""
-    return type(value).__module__.startswith("patsy.categorical")
-
-
 def _as_column(value: Any) -> pd.Series:
-    return plain(pd.Series(value.data if _is_boxed(value) else value, copy=False))
+    return plain(pd.Series(value.data if is_boxed(value) else value, copy=False))
 
 
 def _levels(code: str, value: Any, labels: pd.Index) -> tuple[Any, ...] | None:
     """The levels that occur, in order, or None for a numeric factor."""
-    if not _is_boxed(value) and np.ndim(value) != 1:
+    if not is_boxed(value) and np.ndim(value) != 1:
         return None
     column = _as_column(value)
-    if not _is_boxed(value):
+    if not is_boxed(value):
         refuse_times(column, repr(code))
-        if column.dtype.kind in "if":
+        if column.dtype.kind in "iuf":
             return None
         if column.dtype == object and looks_numeric(column):
             remedy = f" If they are the names of groups, write C({code})."
-            raise ValueError(text_message(column, repr(code), labels) + remedy)
+            raise text_error(column, repr(code), labels, remedy)
     seen = column.dropna().unique().tolist()
-    declared = value.levels if _is_boxed(value) else None
+    declared = value.levels if is_boxed(value) else None
     if declared is None and isinstance(column.dtype, pd.CategoricalDtype):
         declared = column.cat.categories.tolist()
     if declared is None:
@@ -198,20 +176,6 @@ def _levels(code: str, value: Any, labels: pd.Index) -> tuple[Any, ...] | None:
     if len(seen) < 2:
         raise ValueError(f"{code!r} is {seen} in every row used, so it has no effect; remove it")
     return levels
-
-
-def _refuse_oversize(
-    terms: Sequence[patsy.Term], factors: Mapping[str, _StandIn], rows: int
-) -> None:
-    widths = {term.name(): prod(factors[f.code].width for f in term.factors) for term in terms}
-    total = sum(widths.values())
-    if total > MOST_COLUMNS or total * rows > MOST_CELLS:
-        widest = max(widths, key=widths.__getitem__)
-        raise ValueError(
-            f"the design would have about {total:,} columns and {rows:,} rows, past the limit of "
-            f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells. {widest!r} alone makes "
-            f"{widths[widest]:,}: convert it to numbers, group its levels, or leave it out."
-        )
 
 
 def _columns_of(subterm: patsy.SubtermInfo) -> list[tuple[Part, ...]]:

@@ -6,7 +6,7 @@ import ast
 import builtins
 import copy
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,43 +14,27 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from smlife.sample.columns import looks_numeric, text_message
+from smlife.numerics import Array
+from smlife.sample.columns import holds_dates
+from smlife.sample.r_habits import hint_for_name
+from smlife.sample.readings import UTC, Readings, Trial, settled_readings, without_overflow
+from smlife.sample.syntax import nodes_of
+from smlife.sample.text import looks_numeric, text_error
 
 Variables = Mapping[str, pd.Series]
-_FROM_R = {
-    "factor": "Write C(x).",
-    "strata": "Pass param_formulas={'shape': '~ C(x)'}.",
-    "offset": "Pass offset=.",
-    "cluster": "Pass cov_type='cluster' to fit.",
-    **{name: f"Write np.{name}." for name in ("log", "log10", "log2", "exp", "sqrt")},
-}
-
-
-@lru_cache(maxsize=1024)
-def names_in(code: str) -> tuple[str, ...]:
-    """The variables that an expression reads, those quoted with Q() included."""
-    try:
-        tree = ast.parse(code.strip(), mode="eval")
-    except SyntaxError:
-        raise ValueError(
-            f"cannot read {code.strip()!r} in the formula. Write a column name that has spaces "
-            'or symbols as Q("the name") or in backticks.'
-        ) from None
-    if any(isinstance(node, ast.BitXor) for node in ast.walk(tree)):
-        raise ValueError(f"in {code.strip()!r}, ^ is Python's exclusive or; write a power with **")
-    called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    names = [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and id(n) not in called]
-    return tuple(dict.fromkeys(names + [q for node in ast.walk(tree) if (q := _quoted(node))]))
-
-
-def _quoted(node: ast.AST) -> str | None:
-    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q" and node.args:
-        return getattr(node.args[0], "value", None)
-    return None
 
 
 def is_built_in(name: str) -> bool:
-    return name == "np" or hasattr(patsy.builtins, name) or hasattr(builtins, name)
+    return name in ("np", "pd") or hasattr(patsy.builtins, name) or hasattr(builtins, name)
+
+
+def is_boxed(value: Any) -> bool:
+    """Whether the formula wrapped it in C()."""
+    return type(value).__module__.startswith("patsy.categorical")
+
+
+def as_array(value: Any) -> Array:
+    return np.asarray(value.data if is_boxed(value) else value)
 
 
 class Factor:
@@ -59,11 +43,11 @@ class Factor:
     def __init__(self, code: str, variables: tuple[str, ...], namespace: Mapping[str, Any]) -> None:
         self.code, self.variables = code, variables
         self.constants: dict[str, Any] = {}
+        self.readings: Readings = {}
         self._state: dict[str, Any] = {}
         self._passes = 0
         if not self.is_column:
-            tree = ast.parse(code.strip(), mode="eval")
-            used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+            used = {node.id for node in nodes_of(code) if isinstance(node, ast.Name)}
             for name in used - set(variables):
                 # A caller's own C, I or Q is rarely the one that the formula means.
                 if name in namespace and (name not in ("C", "I", "Q") or callable(namespace[name])):
@@ -90,40 +74,76 @@ class Factor:
         return list(self._state.get("transforms", {}).values())
 
     def learn(self, variables: Variables, labels: pd.Index) -> None:
-        """Let transforms such as center() and bs() see the data."""
+        """Settle how each variable is read, and let transforms such as center() see the data."""
+        if self.is_column:
+            return
+        own = {name: variables[name] for name in self.variables}
 
-        def memorize() -> None:
-            for which in range(self._passes):
-                self._factor.memorize_chunk(self._state, which, self._own(variables))
-                self._factor.memorize_finish(self._state, which)
+        def value_with(readings: Readings) -> Array | None:
+            self._memorize(readings, own, labels)
+            return as_array(self._run(readings, own, labels))
 
-        self._explained(memorize, variables, labels)
+        self.readings = settled_readings(self.code, own, _or_none(value_with))
+        if self.is_stateful:
+            self.readings = without_overflow(self.code, self.readings, _or_none(value_with))
+        self._memorize(self.readings, own, labels)
 
     def evaluate(self, variables: Variables, labels: pd.Index) -> Any:
         if self.is_column:
             return variables[self.code]
-        return self._explained(
-            lambda: self._factor.eval(self._state, self._own(variables)), variables, labels
-        )
+        # A fit that was saved without readings saw all dates in UTC.
+        readings = self.readings or {k: UTC for k in self.variables if holds_dates(variables[k])}
+        value_with = _or_none(lambda readings: as_array(self._run(readings, variables, labels)))
+        return self._run(without_overflow(self.code, readings, value_with), variables, labels)
 
-    def _own(self, variables: Variables) -> dict[str, pd.Series]:
-        return {name: variables[name] for name in self.variables}
+    def _run(self, readings: Readings, variables: Variables, labels: pd.Index) -> Any:
+        own = self._read(readings, variables, labels)
+        return self._explained(lambda: self._factor.eval(self._state, own), own, labels)
 
-    def _explained(self, action: Callable[[], Any], variables: Variables, labels: pd.Index) -> Any:
+    def _memorize(self, readings: Readings, variables: Variables, labels: pd.Index) -> None:
+        if not self.is_stateful:
+            return
+        self._prepare()
+        own = self._read(readings, variables, labels)
+
+        def memorize() -> None:
+            for which in range(self._passes):
+                self._factor.memorize_chunk(self._state, which, own)
+                self._factor.memorize_finish(self._state, which)
+
+        self._explained(memorize, own, labels)
+
+    def _read(self, readings: Readings, variables: Variables, labels: pd.Index) -> Variables:
+        own = {name: variables[name] for name in self.variables}
+        return own | {name: way.read(own[name], name, labels) for name, way in readings.items()}
+
+    def _explained(self, action: Callable[[], Any], own: Variables, labels: pd.Index) -> Any:
         try:
             with np.errstate(all="ignore"):
                 return action()
         except patsy.PatsyError as error:
-            for name, column in self._own(variables).items():
-                if column.dtype == object and looks_numeric(column):
-                    raise ValueError(text_message(column, repr(name), labels)) from None
             cause = error.__cause__ or error
-            hint = _FROM_R.get(str(getattr(cause, "name", None)), "")
+            # A function of that name may also be math's, or something else of the caller's.
+            called = (node.func for node in nodes_of(self.code) if isinstance(node, ast.Call))
+            hints = (hint_for_name(getattr(function, "id", "")) for function in called)
+            hint = next(filter(None, hints), "")
+            for name, column in own.items():
+                if column.dtype == object and looks_numeric(column) and not hint:
+                    raise text_error(column, repr(name), labels) from None
             raise ValueError(
                 f"cannot evaluate {self.code!r} in the formula: {cause}. {hint}".strip()
             ) from error
 
     def _prepare(self) -> None:
         self._factor, self._state = patsy.EvalFactor(self.code), {}
-        environment = patsy.EvalEnvironment([self.constants, {"np": np}])
+        environment = patsy.EvalEnvironment([self.constants, {"np": np, "pd": pd}])
         self._passes = self._factor.memorize_passes_needed(self._state, environment)
+
+
+def _or_none(value_with: Trial) -> Trial:
+    def tried(readings: Readings) -> Array | None:
+        with suppress(ValueError):
+            return value_with(readings)
+        return None
+
+    return tried

@@ -6,7 +6,9 @@ from functools import lru_cache
 
 import patsy
 
-from smlife.sample.factors import names_in
+from smlife.sample.r_habits import hint_for_syntax
+from smlife.sample.syntax import names_in
+from smlife.sample.width import refuse_too_many_terms
 
 _SURV_ROLES = {1: ("endog",), 2: ("endog", "status"), 3: ("entry", "endog", "status")}
 
@@ -47,7 +49,20 @@ def response_codes(left: str) -> dict[str, str]:
 
 @lru_cache(maxsize=256)
 def terms_of(right: str) -> tuple[patsy.Term, ...]:
+    if re.search(r"(^|[-+*:(])\s*\.\s*($|[-+*:)^])", re.sub(r"'.*?'|\".*?\"", "", right)):
+        raise ValueError(
+            "a formula has no '.' for all other columns. List the covariates, for instance with "
+            "' + '.join(names)."
+        )
     try:
+        refuse_too_many_terms(right)
         return tuple(patsy.ModelDesc.from_formula(right).rhs_termlist)
     except patsy.PatsyError as error:
-        raise ValueError(f"cannot read the formula: {error}") from None
+        raise ValueError(
+            f"cannot read the formula: {error}\n{hint_for_syntax(right)}".strip()
+        ) from None
+
+
+def names_of_terms(right: str) -> list[str]:
+    """The variables that the right side of a formula reads."""
+    return [name for term in terms_of(right) for f in term.factors for name in names_in(f.code)]

@@ -9,13 +9,19 @@ import pandas as pd
 from scipy.stats import CensoredData
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection, keep_rows, missing_by_column
-from smlife.sample.columns import as_frame, as_series, is_polars, suggestion, to_numbers
+from smlife.sample.alignment import Selection, keep_rows
+from smlife.sample.columns import to_numbers
 from smlife.sample.design import Design
-from smlife.sample.factors import Factor, Variables, is_built_in, names_in
-from smlife.sample.formula import response_codes, split, terms_of
+from smlife.sample.factors import Factor, Variables, is_built_in
+from smlife.sample.formula import names_of_terms, response_codes, split, terms_of
+from smlife.sample.frames import as_frame, as_series, is_polars
+from smlife.sample.gaps import missing_by_column
+from smlife.sample.messages import suggestion
 from smlife.sample.observations import MAIN
+from smlife.sample.r_habits import hint_for_name, hint_for_syntax
 from smlife.sample.sample import Inputs, Sample, build_sample
+from smlife.sample.syntax import lone_name, names_in
+from smlife.sample.width import refuse_oversize, stated_width
 
 _MOST_REPEATED_ROWS = 10_000_000
 
@@ -32,11 +38,18 @@ def formula_sample(
     """``designs`` holds a formula or a matrix for each parameter that has covariates."""
     left, right = split(formula)
     codes = response_codes(left)
-    selection = Selection(as_frame(data), labelled=not is_polars(data)).subset(subset)
+    formulas = [right, *(split(text)[1] for text in designs.values() if isinstance(text, str))]
+    wanted = [*names_in(left), *(name for text in formulas for name in names_of_terms(text))]
+    wanted += [name for name in (subset, *arguments.values()) if isinstance(name, str)]
+    selection = Selection.of(data, "data", wanted).subset(subset)
     inputs = Inputs(selection, codes["endog"], formula)
     for role, code in codes.items():
-        inputs.computed[role] = _factor(code, inputs, namespace)
         inputs.titles[role] = f"the time {code!r}" if role == "endog" else f"{role} ({code!r})"
+        column = selection.column(lone_name(code)) if lone_name(code) else None
+        if column is None:
+            inputs.computed[role] = _factor(code, inputs, namespace)
+        else:
+            inputs.arguments[role] = column
     inputs.add_arguments(arguments)
     for key, design in {MAIN: right, **designs}.items():
         _add_design(inputs, key, design, namespace)
@@ -78,6 +91,7 @@ def _add_design(inputs: Inputs, key: str, design: Any, namespace: Mapping[str, A
     if not isinstance(design, str):
         columns = _matrix_columns(design, key or "exog", inputs.selection, key)
         inputs.variables |= columns
+        inputs.covariates += map(Factor.column, columns)
         inputs.learners[key] = partial(_learn_columns, list(columns))
         return
     left, right = split(design)
@@ -86,6 +100,9 @@ def _add_design(inputs: Inputs, key: str, design: Any, namespace: Mapping[str, A
     terms = terms_of(right)
     codes = dict.fromkeys(factor.code for term in terms for factor in term.factors)
     factors = {code: _factor(code, inputs, namespace) for code in codes}
+    inputs.covariates += factors.values()
+    widths = {code: stated_width(code, factor.constants) for code, factor in factors.items()}
+    refuse_oversize(widths, len(inputs.selection.labels))
     inputs.learners[key] = partial(_learn_formula, terms, factors)
 
 
@@ -109,11 +126,12 @@ def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
             if is_vector and len(value) == len(selection.frame):
                 column = selection.resolve(value, name)
         elif column is None and (name == code or not is_built_in(name)):
-            quoted = [
-                k for k in map(str, selection.frame.columns) if k in code and not k.isidentifier()
-            ]
+            quoted = [k for k in map(str, selection.names) if k in code and not k.isidentifier()]
+            hint = f'Write Q("{quoted[0]}").' if quoted else hint_for_syntax(code)
             hint = (
-                f'Write Q("{quoted[0]}").' if quoted else suggestion(name, selection.frame.columns)
+                hint
+                or (name.isupper() and hint_for_name(name))
+                or suggestion(name, selection.names)
             )
             raise ValueError(
                 f"the formula uses {name!r}, which is not a column of the data. {hint}"
@@ -124,7 +142,7 @@ def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
     if names_in(code) and not variables:
         raise ValueError(
             f"{code!r} in the formula reads no column of the data; refer to columns by name. "
-            + suggestion(code, selection.frame.columns)
+            + suggestion(code, selection.names)
         )
     return Factor(code, tuple(variables), namespace)
 
@@ -143,8 +161,8 @@ def _learn_formula(
         # Centres and knots must be those of the repeated rows.
         repeated = np.repeat(np.arange(len(labels)), frequencies.astype(int))
         seen, seen_labels = keep_rows(variables, repeated), labels[repeated]
-    for factor in stateful:
-        factor.learn(seen, seen_labels)
+    for factor in factors.values():
+        factor.learn(*((seen, seen_labels) if factor.is_stateful else (variables, labels)))
     return Design.learn(terms, factors, variables, labels)
 
 
@@ -168,6 +186,8 @@ def _matrix_columns(
     """A matrix's columns by name. Those without names get statsmodels': const, x1, x2 and so on."""
     if isinstance(matrix, pd.Series):
         matrix = matrix.to_frame(matrix.name or "x1")
+    if len(getattr(matrix, "shape", ())) == 2:
+        refuse_oversize({argument: matrix.shape[1]}, matrix.shape[0])
     if isinstance(matrix, pd.DataFrame | Mapping) or (is_polars(matrix) and np.ndim(matrix) == 2):
         frame = as_frame(matrix, argument)
         names = [str(name) for name in frame.columns]
@@ -204,7 +224,7 @@ def _censored_intervals(data: CensoredData) -> tuple[Array, Array]:
 
 def extra_columns(sample: Sample, matrix: Any) -> dict[str, Array]:
     """Further covariates for a sample's rows, under names that no formula gives."""
-    selection = sample.selection_for(matrix)
+    selection = sample.rows_used.for_values(matrix)
     columns = _matrix_columns(matrix, "exog_extra", selection)
     if missing_by_column(columns):
         raise ValueError("exog_extra has missing values in rows that the fit uses")

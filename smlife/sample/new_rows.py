@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection, keep_rows, missing_by_column
-from smlife.sample.columns import as_frame, is_polars, plain, to_numbers
+from smlife.sample.alignment import Selection, keep_rows
+from smlife.sample.columns import plain, to_numbers
 from smlife.sample.design import Design
+from smlife.sample.frames import as_series, is_polars
+from smlife.sample.gaps import missing_by_column, missing_for
+from smlife.sample.messages import warn
 from smlife.sample.observations import MAIN
 from smlife.sample.sample import Description, Sample
 
@@ -26,8 +29,15 @@ class NewRows:
     weights: Array | None = None
 
 
+@dataclass(frozen=True)
+class DesignRows:
+    """Marks a table as the main design itself, whatever its columns are called."""
+
+    table: Any
+
+
 def fitted_rows(sample: Sample) -> NewRows:
-    data, selection = sample.observations, Selection(pd.DataFrame(index=sample.labels))
+    data, selection = sample.observations, sample.rows_used
     return NewRows(
         selection, np.ones(len(data), dtype=bool), data.designs, data.offsets, data.weights
     )
@@ -36,11 +46,13 @@ def fitted_rows(sample: Sample) -> NewRows:
 def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows:
     """``exog`` holds the variables by name or, as a plain array, the main design itself."""
     designs = dict(description.designs)
-    if not isinstance(exog, pd.Series | pd.DataFrame | Mapping) and not is_polars(exog):
+    if isinstance(exog, DesignRows) or not (
+        isinstance(exog, pd.Series | pd.DataFrame | Mapping) or is_polars(exog)
+    ):
         exog = _as_design(description, exog)
         designs[MAIN] = Design.of_columns(list(exog), [False] * exog.shape[1])
     needed = list(dict.fromkeys(name for design in designs.values() for name in design.variables))
-    selection = Selection(_as_frame(exog, needed))
+    selection = Selection.of(_as_table(exog, needed), "exog", needed)
     columns = {}
     for name in needed:
         columns[name] = selection.column(name)
@@ -54,8 +66,11 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
     elif offset is not None:
         raise ValueError("offset= needs a model that was fitted with an offset")
     complete = np.ones(len(selection.frame), dtype=bool)
-    for gaps in missing_by_column(columns).values():
-        complete &= ~gaps
+    factors = [factor for design in designs.values() for factor in design.factors.values()]
+    gaps = [missing_for([factor], columns, selection.labels) for factor in factors]
+    gaps.append(missing_by_column({MAIN: columns[MAIN]} if MAIN in columns else {}))
+    for mask in (mask for found in gaps for mask in found.values()):
+        complete &= ~mask
     variables = {name: plain(column) for name, column in keep_rows(columns, complete).items()}
     labels = selection.labels[complete]
     matrices = {
@@ -66,10 +81,14 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
     return NewRows(selection, complete, matrices, offsets)
 
 
-def _as_frame(exog: Any, needed: list[str]) -> pd.DataFrame:
+def _as_table(exog: Any, needed: list[str]) -> Any:
     """A Series is the one variable that the model needs, or else one row."""
+    if is_polars(exog) and not hasattr(exog, "collect_schema"):
+        exog = as_series(exog)
+    if isinstance(exog, Mapping):
+        return {str(name): values for name, values in exog.items()}
     if not isinstance(exog, pd.Series):
-        return as_frame(exog, "exog").rename(columns=str)
+        return exog if is_polars(exog) else exog.rename(columns=str)
     if len(needed) == 1 and needed[0] not in exog.index:
         return exog.to_frame(needed[0])
     return pd.DataFrame([exog.to_dict()], index=[0 if exog.name is None else exog.name])
@@ -79,11 +98,32 @@ def _as_design(description: Description, exog: Any) -> pd.DataFrame:
     names = description.designs[MAIN].names if MAIN in description.designs else ()
     if not names:
         raise ValueError("the first argument is exog, and this model has none; pass times= by name")
-    table = np.asarray(exog, dtype=float)
-    table = table.reshape(-1, 1) if table.ndim < 2 and len(names) == 1 else np.atleast_2d(table)
+    design, given = description.designs[MAIN], exog.table if isinstance(exog, DesignRows) else exog
+    by_name = (
+        f"pass the variables by name, as {{{design.variables[0]!r}: [...]}}"
+        if design.variables
+        else "leave it out"
+    )
+    refusal = ValueError(
+        f"as an array, exog must have the design's {len(names)} columns {list(names)}; or {by_name}"
+    )
+    try:
+        table = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise refusal from None
+    is_flat = table.ndim < 2
+    table = table.reshape(-1, 1) if is_flat and len(names) == 1 else np.atleast_2d(table)
     if table.ndim != 2 or table.shape[1] != len(names):
-        raise ValueError(
-            f"as an array, exog must have the design's {len(names)} columns {list(names)}; "
-            "or pass the variables in a DataFrame"
-        )
-    return pd.DataFrame(table, columns=names)
+        raise refusal
+    if given is exog:
+        constants = table[:, [not parts for parts in design.columns]]
+        if not np.isin(constants, (1,) if is_flat else (0, 1)).all():
+            raise refusal
+        if is_flat and len(design.variables) == 1 and list(names) != design.variables:
+            warn(
+                f"exog is read as the design's columns {list(names)}, not as values of "
+                f"{design.variables[0]!r}. For those, {by_name}; for the design, a 2-D array."
+            )
+    return pd.DataFrame(
+        table, getattr(given, "index", None) if isinstance(given, pd.DataFrame) else None, names
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from smlife.numerics import Array
 
 #: The key of the main design; the others are keyed by the parameter that they act on.
 MAIN = ""
+_SHARP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Observations:
     def failed(self) -> Array:
         """The rows whose event is known to have happened."""
         return self.upper < np.inf
+
+    def sharpened(self) -> Observations:
+        """With the intervals that are too narrow to matter as exact times."""
+        is_sharp = self.upper <= self.lower * (1 + _SHARP)
+        return replace(self, lower=np.where(is_sharp, self.upper, self.lower))
 
     def columns(self) -> list[Array]:
         """Everything that tells one row from another, weights aside."""

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.columns import first_rows, plain, to_durations, to_numbers
+from smlife.sample.columns import to_durations, to_numbers, without_categories
+from smlife.sample.messages import first_rows
+from smlife.sample.text import text_error
 
 TIMES = ("endog", "upper", "entry", "cutoff")
 
@@ -80,12 +82,15 @@ class Checker:
     def _upper_from_status(self, lower: Array) -> Array:
         if "status" not in self.columns:
             return lower
-        column = self.columns["status"]
-        column = plain(column.astype(object) if column.dtype == "category" else column)
+        column = without_categories(self.columns["status"])
         rule = "It must be 1 or True for an event and 0 or False for a censored row"
         if column.dtype.kind not in "bif":
-            remedy = f"{rule}: compare it with the word that means an event."
-            self._refuse(np.ones(len(lower), dtype=bool), "status", "holds text", remedy)
+            is_word = ~pd.to_numeric(column, errors="coerce").isin([0, 1]).to_numpy()
+            words = ", ".join(map(repr, column[is_word].unique()[:6]))
+            remedy = f"{rule}: compare it with the word that means an event. It has {words}."
+            remedy = remedy if is_word.all() else f"{rule}: correct those cells."
+            self._refuse(is_word, "status", "holds text", remedy)
+            raise text_error(column, self.titles["status"], self.labels)
         status = column.to_numpy()
         wrong = (status != 0) & (status != 1)
         if wrong.any():

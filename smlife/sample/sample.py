@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,13 +10,19 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection, keep_rows, missing_by_column
-from smlife.sample.columns import as_series, first_rows, plain
+from smlife.sample.alignment import Selection, keep_rows
+from smlife.sample.columns import plain
 from smlife.sample.design import Design
 from smlife.sample.factors import Factor, Variables
-from smlife.sample.messages import warn
+from smlife.sample.formula import split
+from smlife.sample.frames import as_series
+from smlife.sample.gaps import missing_by_column, missing_for, warn_of_lost_rows, with_open_ends
+from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import MAIN, Observations
+from smlife.sample.probes import warn_of_twin_labels
 from smlife.sample.response import Checker
+from smlife.sample.syntax import names_in
+from smlife.sample.text import NumbersAsText, looks_numeric, text_error, twins_among, twins_message
 
 #: Learns a design from variables without missing values, row labels and frequency weights.
 Learner = Callable[[Variables, pd.Index, Array | None], tuple[Design, Array]]
@@ -60,22 +66,33 @@ class Sample:
     observations: Observations
     labels: pd.Index
     frequencies: Array | None
-    #: The caller's rows, for cluster groups given later. It is not saved.
+    #: The caller's rows, for columns named later. Only those that a formula reads are saved.
     selection: Selection | None = field(default=None, compare=False)
 
-    def selection_for(self, values: Any) -> Selection:
-        """How to read per-row input given later: for the caller's rows or for those used."""
-        used = Selection(pd.DataFrame(index=self.labels))
+    @property
+    def rows_used(self) -> Selection:
+        """The rows of the fit, with the caller's columns where those are still known."""
         if self.selection is None:
-            return used
-        positional = not isinstance(values, str | pd.Series | pd.DataFrame)
-        shorter = positional and len(values) == len(self.labels) != len(self.selection.frame)
-        return used if shorter else self.selection
+            return Selection(pd.DataFrame(index=self.labels))
+        return self.selection
+
+    def columns_read(self) -> pd.DataFrame | None:
+        """The caller's columns that the formulas and the offset name, on the rows used."""
+        description = self.description
+        if self.selection is None or description.formula is None:
+            return None
+        names = [*names_in(split(description.formula)[0]), description.offset_column]
+        names += [name for design in description.designs.values() for name in design.variables]
+        found = {name: self.selection.column(name) for name in names if name}
+        columns = {name: plain(column) for name, column in found.items() if column is not None}
+        return pd.DataFrame(columns, range(len(self.labels)))
 
     def clusters(self, groups: Any) -> Array:
         """A code from 0 for each row's cluster."""
-        column = self.selection_for(groups).resolve(groups, "groups")
-        codes = pd.factorize(column)[0]
+        column = self.rows_used.for_values(groups).resolve(groups, "groups")
+        codes, names = pd.factorize(column)
+        if column.dtype.kind == "O" and (twins := twins_among(names)):
+            warn(twins_message("groups", twins))
         if (codes < 0).any():
             raise ValueError(
                 f"groups is missing in {first_rows(codes < 0, self.labels)}. "
@@ -99,6 +116,8 @@ class Inputs:
     titles: dict[str, str] = field(default_factory=dict)
     variables: dict[str, pd.Series] = field(default_factory=dict)
     learners: dict[str, Learner] = field(default_factory=dict)
+    #: The expressions and plain columns of all the designs.
+    covariates: list[Factor] = field(default_factory=list)
     offset_column: str | None = None
 
     def add_arguments(self, arguments: Mapping[str, Any]) -> None:
@@ -115,6 +134,23 @@ class Inputs:
 
 
 def build_sample(inputs: Inputs, missing: str) -> Sample:
+    try:
+        return _checked_sample(inputs, missing)
+    except NumbersAsText as error:
+        raise _with_cause(error, inputs) from None
+
+
+def _with_cause(error: NumbersAsText, inputs: Inputs) -> ValueError:
+    """The cell that made a column text, which was dropped with its incomplete row."""
+    titled = {inputs.titles[name]: column for name, column in inputs.arguments.items()}
+    for title, column in (titled | {repr(k): v for k, v in inputs.variables.items()}).items():
+        if title in str(error) and column.dtype.kind == "O" and looks_numeric(column):
+            found = text_error(column.astype(object), title, inputs.selection.labels)
+            return error if isinstance(found, NumbersAsText) else found
+    return error
+
+
+def _checked_sample(inputs: Inputs, missing: str) -> Sample:
     inputs, missing_rows = _complete_rows(inputs, missing)
     inputs, weightless_rows = _weighted_rows(inputs)
     labels = inputs.selection.labels
@@ -128,6 +164,7 @@ def build_sample(inputs: Inputs, missing: str) -> Sample:
     for name, factor in inputs.computed.items():
         factor.learn(variables, labels)
         columns[name] = as_series(factor.evaluate(variables, labels), repr(factor.code))
+    warn_of_twin_labels(list(inputs.computed.values()), variables, labels)
     checker = Checker(columns, inputs.titles, labels)
     response, offset = checker.response(), checker.numbers("offset")
     weights = frequencies = checker.numbers("freq_weights", 0)
@@ -136,6 +173,7 @@ def build_sample(inputs: Inputs, missing: str) -> Sample:
         sampling_scale = float(np.average(sampling, weights=frequencies))
         weights = sampling / sampling_scale * (1.0 if frequencies is None else frequencies)
     learned = {key: learn(variables, labels, frequencies) for key, learn in inputs.learners.items()}
+    warn_of_twin_labels(inputs.covariates, variables, labels)
     observations = Observations(
         response.lower,
         response.upper,
@@ -179,24 +217,38 @@ def _complete_rows(inputs: Inputs, missing: str) -> tuple[Inputs, int]:
     """One mask over every input, applied before any transform learns from the data."""
     if missing not in ("drop", "raise"):
         raise ValueError(f"missing must be 'drop' or 'raise', not {missing!r}")
-    titled = {inputs.titles[name]: column for name, column in inputs.arguments.items()}
-    gaps = missing_by_column(titled | {repr(k): column for k, column in inputs.variables.items()})
+    labels = inputs.selection.labels
+    if missing == "drop":
+        inputs = replace(inputs, arguments=with_open_ends(inputs.arguments, inputs.titles, labels))
+    gaps = list(_gaps(inputs))
     if not gaps:
         return inputs, 0
-    labels = inputs.selection.labels
-    for title, mask in gaps.items():
+    for _, title, mask in gaps:
         if missing == "raise" or mask.all():
             raise ValueError(
                 f"{title} is missing in {first_rows(mask, labels)}. Fill the values in"
                 + (", or leave it out." if mask.all() else ", or pass missing='drop'.")
             )
-        if title == inputs.titles.get("upper"):
-            warn(
-                f"{title} is missing in {first_rows(mask, labels)}, which are dropped. "
-                "If they are right-censored, set upper to inf.",
-            )
-    incomplete = np.logical_or.reduce(list(gaps.values()))
+    # A row with neither a time nor a status is empty, not censored.
+    response = [mask for role, _, mask in gaps if role in ("endog", "status", "upper")]
+    is_empty = np.sum(response, axis=0) > 1
+    for role, title, mask in gaps:
+        warn_of_lost_rows(role, title, mask & ~is_empty, labels, "upper" in inputs.arguments)
+    incomplete = np.logical_or.reduce([mask for *_, mask in gaps])
     return _only(inputs, ~incomplete), int(incomplete.sum())
+
+
+def _gaps(inputs: Inputs) -> Iterator[tuple[str, str, Array]]:
+    """The role, the title and the incomplete rows of each input that has any."""
+    variables, labels = inputs.variables, inputs.selection.labels
+    for role, mask in missing_by_column(inputs.arguments).items():
+        yield role, inputs.titles[role], mask
+    for name, mask in missing_for(inputs.computed.values(), variables, labels).items():
+        role = next(k for k, own in inputs.computed.items() if name in (own.code, *own.variables))
+        yield role, repr(name), mask
+    for factor in inputs.covariates:
+        for name, mask in missing_for([factor], variables, labels).items():
+            yield "covariate", repr(name), mask
 
 
 def _weighted_rows(inputs: Inputs) -> tuple[Inputs, int]:

@@ -12,12 +12,14 @@ from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
 
-LOG_T, LOG_UPPER = "log t", "log upper"
+LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"
+# Intervals below this share of their time need a term that does not subtract probabilities.
+_NARROW = 1e-3
 
 
 @dataclass(frozen=True)
 class Group:
-    """Rows that add the same kind of term: "exact", "right", "left" or "interval".
+    """Rows that add the same kind of term: "exact", "right", "left", "interval" or "narrow".
 
     Truncation adds a second term for a row, with ``sign`` -1, which is part of ``weights``.
     """
@@ -75,11 +77,17 @@ class Rows:
             self.groups += self._groups(_censoring(lower, upper, True), lower, upper, -1.0)
         self.total = float(len(data) if data.weights is None else data.weights.sum())
         self.events = float(data.counts @ data.failed)
-        self.exact = next((group for group in self.groups if group.kind == "exact"), None)
+        own = next((group for group in self.groups if group.kind == "exact"), None)
+        #: The events whose times are as good as known, on which a density can collapse.
+        self.exact = own
+        if any(group.kind == "narrow" for group in self.groups):
+            self.exact = next(
+                self._groups({"exact": data.sharpened().exact}, lower, upper, 1.0), None
+            )
         #: Turns the log-likelihood of log time into that of time.
         self.log_jacobian = 0.0
-        if self.exact is not None:
-            self.log_jacobian = -float(self.exact.weights @ (self.exact.log_t + scaling.centre))
+        if own is not None:
+            self.log_jacobian = -float(own.weights @ (own.log_t + scaling.centre))
 
     def _groups(
         self, kinds: Mapping[str, Array], lower: Array, upper: Array, sign: float
@@ -89,8 +97,10 @@ class Rows:
             rows = np.flatnonzero(mask)
             if len(rows):
                 columns = {LOG_T: np.log((upper if kind == "left" else lower)[rows]) - centre}
-                if kind == "interval":
+                if kind in ("interval", "narrow"):
                     columns[LOG_UPPER] = np.log(upper[rows]) - centre
+                if kind == "narrow":
+                    columns[LOG_WIDTH] = np.log1p((upper[rows] - lower[rows]) / lower[rows])
                 weights = (
                     np.broadcast_to(sign, len(rows))
                     if data.weights is None
@@ -113,7 +123,7 @@ class Rows:
         """A group's log times less the main linear predictor; None leaves them as they are."""
         log_t = (
             (group.log_t + group.columns[LOG_UPPER]) / 2
-            if group.kind == "interval"
+            if LOG_UPPER in group.columns
             else group.log_t
         )
         if slopes is None:
@@ -144,4 +154,11 @@ class Rows:
 
 def _censoring(lower: Array, upper: Array, among: Array | bool) -> dict[str, Array]:
     after, before = among & (lower > 0), among & (upper < np.inf)
-    return {"right": after & ~before, "left": before & ~after, "interval": after & before}
+    both = after & before
+    narrow = both & (upper < lower * (1 + _NARROW)) if both.any() else both
+    return {
+        "right": after & ~before,
+        "left": before & ~after,
+        "interval": both & ~narrow,
+        "narrow": narrow,
+    }

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 
-from smlife.estimation.likelihood.rows import LOG_T, LOG_UPPER
+from smlife.estimation.likelihood.rows import LOG_T, LOG_UPPER, LOG_WIDTH
 from smlife.estimation.model.parameter_map import ParameterMap, slope_input
-from smlife.families.law import log_probability_between
+from smlife.families.law import log_probability_between, log_probability_within
 from smlife.numerics.derivatives import gradient, gradient_and_hessian
 from smlife.numerics.expression import Expr, symbol
 from smlife.numerics.kernel import Kernel
@@ -28,6 +28,9 @@ class RowTerms:
         law = self.mapping.law(symbol(LOG_T))
         if kind == "interval":
             return log_probability_between(law, self.mapping.law(symbol(LOG_UPPER)))
+        if kind == "narrow":
+            ends = map(symbol, (LOG_T, LOG_UPPER, LOG_WIDTH))
+            return log_probability_within(self.mapping.law, *ends)
         tails = {"right": law.upper, "left": law.lower}
         return tails[kind].log_probability if kind in tails else law.log_density
 

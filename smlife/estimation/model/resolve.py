@@ -14,7 +14,7 @@ from smlife.families.nesting import estimable
 from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
 from smlife.sample.basis import Basis, CollinearColumn
-from smlife.sample.columns import suggestion
+from smlife.sample.messages import suggestion
 from smlife.sample.observations import MAIN, Observations
 
 

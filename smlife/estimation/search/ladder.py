@@ -11,12 +11,13 @@ from smlife.estimation.model.coordinates import Coordinates, Points
 from smlife.estimation.model.structure import CURE, Structure
 from smlife.estimation.search.outcome import Outcome
 from smlife.families.embedding import Lift
-from smlife.families.mixture import without_one_component
+from smlife.families.mixture import count_of_smaller_mixtures, without_one_component
 from smlife.families.nesting import submodels
 from smlife.numerics import Array
 
 # How far toward a limit a sub-model is placed: to be at it, and to start a climb away from it.
 _AT_LIMIT, _NEAR_LIMIT = 30.0, 2.0
+_MOST_MIXTURES = 256
 
 
 class Below(NamedTuple):
@@ -27,6 +28,13 @@ class Below(NamedTuple):
 
 def models_below(structure: Structure) -> Iterator[Below]:
     """The models nested in this one, largest first."""
+    count = count_of_smaller_mixtures(structure.baseline)
+    if count > _MOST_MIXTURES:
+        raise ValueError(
+            f"a search would first fit the {count:,} smaller mixtures of these components, past "
+            f"the limit of {_MOST_MIXTURES}. Use fewer kinds of component and list like ones "
+            "together, or give start_params."
+        )
     if structure.penalty:
         # Only a mixture needs the help of smaller models: it inserts a component into each.
         wanted = without_one_component(structure.baseline)

@@ -1,9 +1,9 @@
-"""Lays out a fit as statsmodels tables, in which names stay text in HTML and LaTeX."""
+"""A fit as statsmodels' two kinds of summary. Each form is written from the tables as they are."""
 
-import html
 import textwrap
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,15 @@ from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from smlife.models.report import markup
+from smlife.models.report.markup import Grid
+
 _WIDTH = 78
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-)
 
 
 @dataclass
 class Report:
-    """The content of a summary, and its forms."""
+    """The content of a summary."""
 
     title: str
     facts: list[list[str]]
@@ -29,103 +27,51 @@ class Report:
     numbers: pd.DataFrame
     notes: list[str]
 
-    def tables(self, escape: Callable[[str], str] = str) -> list[SimpleTable]:
-        return [self._table(rows, headers, title, escape) for rows, headers, title in self._parts()]
 
-    def as_html(self) -> str:
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return "\n".join(table.as_html() for table in self.tables(html.escape)) + notes
+class _Table(SimpleTable):
+    def as_csv(self, **_: Any) -> str:
+        return markup.as_csv([_grid_of(self)])
 
-    def as_latex(self) -> str:
-        lines = [r"\begin{center}", rf"\textbf{{{self.title.translate(_LATEX)}}}", ""]
-        for rows, headers, _ in self._parts():
-            columns = "l" + "r" * len(headers) if headers else "lrlr"
-            body = [
-                " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
-                for row in ([["", *headers]] if headers else []) + rows
-            ]
-            if headers:
-                body.insert(1, r"\midrule")
-            lines += [
-                rf"\begin{{tabular}}{{{columns}}}",
-                r"\toprule",
-                *body,
-                r"\bottomrule",
-                r"\end{tabular}",
-                "",
-            ]
-        return "\n".join(
-            [*lines, r"\end{center}", *(note.translate(_LATEX) + "\n" for note in self.notes)]
-        )
-
-    @property
-    def note_text(self) -> str:
-        return "\n".join(textwrap.fill(note, _WIDTH) for note in self.notes)
-
-    def _parts(self) -> list[tuple[list[list[str]], list[str] | None, str | None]]:
-        formats = [_number, _number, _three_places, _three_places, _number, _number]
-        rows = [
-            [str(label), *(form(value) for form, value in zip(formats, values, strict=True))]
-            for label, values in zip(self.numbers.index, self.numbers.to_numpy(), strict=True)
-        ]
-        return [(self.facts, None, self.title), *([(rows, self.headers, None)] if rows else [])]
-
-    def _table(
-        self,
-        rows: list[list[str]],
-        headers: list[str] | None,
-        title: str | None,
-        escape: Callable[[str], str],
-    ) -> SimpleTable:
-        stub = max((len(label) for label in map(str, self.numbers.index)), default=0)
-        width = max(_WIDTH, stub + 6 * 11, 2 * (19 + max(len(row[1]) for row in self.facts)))
-        if headers:
-            layout = {"colwidths": [width - 6 * 11] + [10] * 6, "data_aligns": "r"}
-        else:
-            half = width // 2
-            layout = {"colwidths": [18, half - 19, 20, width - half - 22], "data_aligns": "rlr"}
-            rows = [[*row[:2], "  " + row[2], row[3]] for row in rows]
-        return SimpleTable(
-            [[escape(cell) for cell in row[1:]] for row in rows],
-            headers and [escape(header) for header in headers],
-            [escape(row[0]) for row in rows],
-            title and escape(title),
-            txt_fmt=layout
-            | {
-                "header_align": "r",
-                "table_dec_above": "=" if title else None,
-                "table_dec_below": "=",
-            },
-        )
+    def as_html(self, **_: Any) -> str:
+        return markup.as_html([_grid_of(self)])
 
 
 class LifetimeSummary(Summary):
     def __init__(self, report: Report) -> None:
-        self._report, self.tables, self.extra_txt = (
-            report,
-            report.tables(),
-            report.note_text or None,
-        )
+        self._report, self.tables = report, _tables(report)
+        self.extra_txt = "\n".join(textwrap.fill(note, _WIDTH) for note in report.notes) or None
+
+    def add_extra_txt(self, etext: Sequence[str]) -> None:
+        """Add lines below the notes. statsmodels would replace those, and lose any warning."""
+        lines = [etext] if isinstance(etext, str) else etext
+        self.extra_txt = "\n".join(filter(None, [self.extra_txt, *lines]))
 
     def as_text(self) -> str:
-        return "\n".join(
-            [*(table.as_text() for table in self.tables), self.extra_txt or ""]
-        ).rstrip()
+        parts = [*(table.as_text() for table in self.tables), self.extra_txt or ""]
+        return "\n".join(parts).rstrip()
 
     def as_html(self) -> str:
-        return self._report.as_html()
+        return markup.as_html(*self._content())
 
     def as_latex(self) -> str:
-        return self._report.as_latex()
+        return markup.as_latex(*self._content())
+
+    def as_csv(self) -> str:
+        return markup.as_csv(*self._content())
 
     def __repr__(self) -> str:
         return self.as_text()
+
+    def _content(self) -> tuple[list[Grid], list[str]]:
+        text = self.extra_txt or ""
+        for note in self._report.notes:
+            text = text.replace(textwrap.fill(note, _WIDTH), note)
+        return [_grid_of(table) for table in self.tables], text.splitlines()
 
 
 class LifetimeSummary2(summary2.Summary):
     def __init__(self, report: Report, float_format: str) -> None:
         super().__init__()
-        self._report = report
         self.add_df(pd.DataFrame(report.facts), index=False, header=False, align="l")
         names = ["Coef.", "Std.Err.", *report.headers[2:]]
         self.add_df(report.numbers.set_axis(names, axis=1), float_format=float_format)
@@ -133,11 +79,69 @@ class LifetimeSummary2(summary2.Summary):
         for note in report.notes:
             self.add_text(note)
 
+    def as_text(self) -> str:
+        # statsmodels would give every table the first one's float_format.
+        shown = summary2.Summary()
+        vars(shown).update(vars(self), tables=self._formatted())
+        return shown.as_text()
+
     def as_html(self) -> str:
-        return self._report.as_html()
+        return markup.as_html(self._grids(), self.extra_txt)
 
     def as_latex(self, label: str = "") -> str:
-        return self._report.as_latex() + (rf"\label{{{label}}}" if label else "")
+        text = markup.as_latex(self._grids(), self.extra_txt)
+        return text + (rf"\label{{{label}}}" if label else "")
+
+    def as_csv(self) -> str:
+        return markup.as_csv(self._grids(), self.extra_txt)
+
+    def _formatted(self) -> list[pd.DataFrame]:
+        return [
+            table.map(_cell, form=settings["float_format"])
+            for table, settings in zip(self.tables, self.settings, strict=False)
+            if len(table)
+        ]
+
+    def _grids(self) -> list[Grid]:
+        grids: list[Grid] = []
+        for table, settings in zip(self._formatted(), self.settings, strict=False):
+            rows = [["", *table.columns]] * settings["header"] + [*table.itertuples()]
+            cells = [[str(cell) for cell in row[not settings["index"] :]] for row in rows]
+            grids.append(Grid("" if grids else self.title or "", cells, settings["header"]))
+        return grids
+
+
+def _cell(value: Any, form: str) -> str:
+    if isinstance(value, int | float | np.number):
+        return "" if np.isnan(value) else form % value
+    return str(value)
+
+
+def _grid_of(table: SimpleTable) -> Grid:
+    rows = [[cell.format(0, "txt").strip() for cell in row] for row in table]
+    return Grid(table.title or "", rows, sum(row.datatype == "header" for row in table))
+
+
+def _tables(report: Report) -> list[SimpleTable]:
+    labels, facts = [str(label) for label in report.numbers.index], report.facts
+    stub = max(map(len, labels), default=0)
+    width = max(_WIDTH, stub + 6 * 11, 2 * (19 + max(len(row[1]) for row in facts)))
+    half, rules = width // 2, {"header_align": "r", "table_dec_below": "="}
+    top = _Table(
+        [[value, "  " + name, other] for _, value, name, other in facts],
+        stubs=[row[0] for row in facts],
+        title=report.title,
+        txt_fmt=rules
+        | {"colwidths": [18, half - 19, 20, width - half - 22], "data_aligns": "rlr"}
+        | {"table_dec_above": "="},
+    )
+    formats = [_number, _number, _three_places, _three_places, _number, _number]
+    rows = [
+        [form(value) for form, value in zip(formats, values, strict=True)]
+        for values in report.numbers.to_numpy()
+    ]
+    layout = {"colwidths": [width - 6 * 11] + [10] * 6, "data_aligns": "r", "table_dec_above": None}
+    return [top, _Table(rows, report.headers, labels, txt_fmt=rules | layout)] if rows else [top]
 
 
 def _number(value: float) -> str:

@@ -55,6 +55,10 @@ def _kept_by_formulas(description: Description) -> Iterator[tuple[str, Any]]:
         for code, factor in design.factors.items():
             for name, value in factor.constants.items():
                 yield f"{code!r} in the formula refers to {name}", value
+            for name, reading in factor.readings.items():
+                if reading.kind == "categories":
+                    kept = [str(level) for level in reading.detail.categories]
+                    yield f"{code!r} in the formula needs the categories of {name}", kept
             for transform in factor.transforms:
                 # patsy's own transforms learn only centres and knots.
                 if not type(transform).__module__.startswith("patsy."):
@@ -104,11 +108,15 @@ def _words(items: list[Any]) -> set[str]:
 
 
 def _words_of_one_row(words: set[str], sample: Sample) -> Iterator[str]:
+    if not words:
+        return
     frame = (
-        pd.DataFrame(index=sample.labels) if sample.selection is None else sample.selection.frame
+        pd.DataFrame(index=sample.labels)
+        if sample.selection is None
+        else sample.selection.whole_frame()
     )
     labels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
-    for column in [*labels, *(frame.iloc[:, k] for k in range(frame.shape[1]))] if words else []:
+    for column in [*labels, *(frame.iloc[:, k] for k in range(frame.shape[1]))]:
         if column.dtype.kind in "OU":
             found = Counter(cell for cell in column if isinstance(cell, str) and cell in words)
             yield from (word for word, count in found.items() if count == 1)

@@ -18,10 +18,12 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.models.storage.families import of_variant, to_variant
 from smlife.models.storage.values import Record, from_plain, to_plain
+from smlife.sample.alignment import Selection
 from smlife.sample.basis import Basis
 from smlife.sample.design import Design
 from smlife.sample.factors import Factor
 from smlife.sample.observations import Observations
+from smlife.sample.readings import Reading
 from smlife.sample.sample import Description, Sample
 
 _REQUEST = "effect cure columns"
@@ -113,6 +115,7 @@ def _of_design(design: Design) -> Record:
         code: {
             "variables": factor.variables,
             "constants": to_plain(factor.constants),
+            "readings": to_plain({name: tuple(way) for name, way in factor.readings.items()}),
             "learned": to_plain([vars(transform) for transform in factor.transforms]),
         }
         for code, factor in design.factors.items()
@@ -136,6 +139,8 @@ def _to_design(record: Record) -> Design:
 
 def _to_factor(code: str, record: Record) -> Factor:
     factor = Factor(code, record["variables"], from_plain(record["constants"]))
+    readings = from_plain(record.get("readings")) or {}
+    factor.readings = {name: Reading(*way) for name, way in readings.items()}
     for transform, learned in zip(factor.transforms, from_plain(record["learned"]), strict=True):
         vars(transform).update(learned)
     return factor
@@ -146,6 +151,7 @@ def of_rows(sample: Sample) -> Record:
         **_fields(sample.observations, _OBSERVATIONS),
         "labels": to_plain(sample.labels),
         "frequencies": sample.frequencies,
+        "columns": to_plain(sample.columns_read()),
     }
 
 
@@ -153,7 +159,9 @@ def to_data(record: Record | None, description: Description) -> tuple[Sample, Wo
     if record is None:
         return None
     observations = Observations(**_known(record, _OBSERVATIONS))
-    sample = Sample(description, observations, from_plain(record["labels"]), record["frequencies"])
+    labels, columns = from_plain(record["labels"]), from_plain(record.get("columns"))
+    selection = None if columns is None else Selection(columns.set_axis(labels))
+    sample = Sample(description, observations, labels, record["frequencies"], selection)
     return sample, Workspace(observations)
 
 

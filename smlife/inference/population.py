@@ -1,0 +1,153 @@
+"""The fitted curve that a nonparametric estimate from the fit's rows should follow.
+
+That estimate describes lives that end between the first entry and the last cutoff. With covariates
+it also describes, at each time, only the rows then at risk. So the plain mean of the rows' curves
+serves only if truncation and censoring leave the mix of covariates alone.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from smlife.inference.fitted import Fitted
+from smlife.inference.prediction import Prediction
+from smlife.inference.risk_set import RiskSet
+from smlife.inference.row_laws import RowLaws
+from smlife.inference.row_predictions import Query, averaged, value_range
+from smlife.numerics import Array
+from smlife.sample.observations import Observations
+
+_MOST_KINDS, _MOST_KINDS_WITH_CUTOFFS, _CELLS = 1000, 100, 100
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Population:
+    fitted: Fitted
+    data: Observations
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> Population:
+        return cls(fitted, fitted.sample.observations.sharpened())
+
+    def without_cutoffs(self) -> Population:
+        return replace(self, data=replace(self.data, cutoff=None))
+
+    @property
+    def start(self) -> float:
+        return 0.0 if self.data.entry is None else float(self.data.entry.min())
+
+    @property
+    def end(self) -> float:
+        return np.inf if self.data.cutoff is None else float(self.data.cutoff.max())
+
+    @property
+    def last_seen(self) -> float:
+        return min(
+            float(np.where(self.data.failed, self.data.upper, self.data.lower).max()), self.end
+        )
+
+    @cached_property
+    def follows_risk_set(self) -> bool:
+        """Whether the mean curve would differ from the risk set's by more than chance."""
+        data = self.data
+        if data.cutoff is not None or len(self._kinds[0]) == 1:
+            return data.cutoff is not None
+        if data.entry is not None or (data.failed.all() and data.exact.all()):
+            return data.entry is not None
+        times, theta = self._edges(np.empty(0)), self.fitted.estimate.end.theta
+        times = times[times <= self.last_seen]
+        with np.errstate(all="ignore"):
+            mean = self._mean("survival", times)[0]
+            pooled = np.exp(-self._risk_set(times).cumhaz(self._laws(theta).curve))
+        return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(self.fitted.description.nobs))
+
+    def predict(self, which: str, points: Array, with_errors: bool = False) -> Prediction:
+        with np.errstate(all="ignore"):
+            values, gradient = (
+                self._at_risk(which, points, with_errors)
+                if self.follows_risk_set
+                else self._mean(which, points)
+            )
+        least, most = (end[0] for end in value_range(self._query(which, points), (1, len(points))))
+        return Prediction(
+            self.fitted.estimate, which, pd.Index(points), values, gradient, least, most
+        )
+
+    def _laws(self, theta: Array) -> RowLaws:
+        rows = self.data.take(self._kinds[0], None)
+        return RowLaws(self.fitted.plan, theta, rows.designs, rows.offsets, len(rows))
+
+    def _risk_set(self, edges: Array) -> RiskSet:
+        curve = self._laws(self.fitted.estimate.end.theta).curve
+        return RiskSet.of(self.data, self._kinds[1], curve, edges)
+
+    @cached_property
+    def _kinds(self) -> tuple[Array, Array]:
+        """A row that stands for each kind, and each row's kind. Too many kinds are grouped."""
+        data, theta = self.data, self.fitted.estimate.end.theta
+        blank = np.zeros(len(data))
+        kinds = Observations(blank, blank, designs=data.designs, offsets=data.offsets).collapsed()[
+            1
+        ]
+        rows = np.unique(kinds, return_index=True)[1]
+        most = _MOST_KINDS if data.cutoff is None else _MOST_KINDS_WITH_CUTOFFS
+        if len(rows) <= most:
+            return rows, kinds
+        distinct, weights = data.take(rows, None), np.bincount(kinds, data.counts)
+        curve = RowLaws(
+            self.fitted.plan, theta, distinct.designs, distinct.offsets, len(rows)
+        ).curve
+        with np.errstate(all="ignore"):
+            risk = curve("log_cumhaz", np.log(np.median(data.upper[data.failed])))
+        order = np.argsort(np.broadcast_to(risk, len(rows)), kind="stable")
+        reached = np.cumsum(weights[order]) / weights.sum()
+        chosen = np.searchsorted(reached, (np.arange(most) + 0.5) / most)
+        group = np.empty(len(rows), dtype=int)
+        group[order] = ((reached - weights[order] / weights.sum() / 2) * most).astype(int)
+        return rows[order[chosen]], np.minimum(group, most - 1)[kinds]
+
+    def _query(self, which: str, points: Array) -> Query:
+        return Query(which, points[None], np.full((1, 1), self.start), None)
+
+    def _mean(self, which: str, points: Array) -> tuple[Array, Array]:
+        theta = self.fitted.estimate.end.theta
+        weights = np.bincount(self._kinds[1], self.data.counts, len(self._kinds[0]))
+        return averaged(self._laws(theta), theta, self._query(which, points), weights)
+
+    def _edges(self, points: Array) -> Array:
+        """Times that are close in time, in log time and in the share of events."""
+        data, share = self.data, np.linspace(0, 1, _CELLS)
+        events = np.quantile(data.upper[data.failed], share, method="nearest")
+        spread = self.start + (self.last_seen - self.start) * np.r_[share, 1.5, 2, 4]
+        early = self.start + (events[0] - self.start) * np.geomspace(1e-3, 1, 10)
+        edges = np.unique(np.r_[events, spread, early, points, self.end].clip(self.start, self.end))
+        return edges[np.isfinite(edges) & np.r_[True, np.diff(edges) > 1e-9 * edges[:-1]]]
+
+    def _at_risk(self, which: str, points: Array, with_errors: bool) -> tuple[Array, Array]:
+        edges = self._edges(points if which in ("survival", "cdf", "cumhaz") else points[:0])
+        risk_set, estimate = self._risk_set(edges), self.fitted.estimate
+
+        def values(theta: Array) -> Array:
+            return _read_off(which, points, edges, risk_set.cumhaz(self._laws(theta).curve))
+
+        theta = estimate.end.theta
+        centre, gradient = values(theta), np.zeros((len(points), len(theta)))
+        for k in np.flatnonzero(np.isfinite(theta)) if with_errors else ():
+            gradient[:, k] = (values(theta + _STEP * np.eye(len(theta))[k]) - centre) / _STEP
+        return centre, np.nan_to_num(gradient)
+
+
+def _read_off(which: str, points: Array, edges: Array, cumhaz: Array) -> Array:
+    cdf, widths = -np.expm1(-cumhaz), np.diff(edges)
+    if which == "quantile":
+        return np.interp(points, cdf, edges, right=np.nan)
+    if which in ("pdf", "hazard"):
+        rates = np.diff(cdf if which == "pdf" else cumhaz) / widths
+        return np.where(points < edges[0], 0.0, np.interp(points, edges[:-1] + widths / 2, rates))
+    curves = {"survival": np.exp(-cumhaz), "cdf": cdf, "cumhaz": cumhaz}
+    return np.interp(points, edges, curves[which])

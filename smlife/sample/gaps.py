@@ -1,0 +1,85 @@
+"""Which rows a missing value costs, and when it stands for censoring instead."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from smlife.numerics import Array
+from smlife.sample.columns import plain, to_durations
+from smlife.sample.factors import Factor, Variables, as_array
+from smlife.sample.messages import first_rows, warn
+from smlife.sample.syntax import names_with_gaps_read
+
+#: For each end of an interval: the value that leaves it open, and what the row then is.
+_OPEN_ENDS = {"endog": (0.0, "left-censored"), "upper": (np.inf, "right-censored")}
+_IF_CENSORED = {
+    "endog": "If they had not failed, give the time last seen, with a status of 0 or upper=inf.",
+    "status": "If a blank means still running, fill it with 0.",
+    "upper": "If they are right-censored, set upper to inf.",
+    "entry": "If they were seen from the start, set entry to 0.",
+    "cutoff": "If they had no cutoff, set it to inf.",
+}
+
+
+def missing_by_column(columns: Mapping[str, pd.Series]) -> dict[str, Array]:
+    """The mask of missing values of each column that has any."""
+    masks = {name: np.asarray(column.array.isna()) for name, column in columns.items()}
+    return {name: mask for name, mask in masks.items() if mask.any()}
+
+
+def missing_for(
+    factors: Iterable[Factor], variables: Variables, labels: pd.Index
+) -> dict[str, Array]:
+    """The gaps that these expressions, taken together, give no meaning to, by variable or code."""
+    factors = list(factors)
+    gaps = missing_by_column({k: variables[k] for factor in factors for k in factor.variables})
+    readers = [factor for factor in factors if gaps and not factor.is_column]
+    read = {k for factor in readers for k in names_with_gaps_read(factor.code)} & set(gaps)
+    gaps = {name: mask for name, mask in gaps.items() if name not in read}
+    for factor in readers:
+        if not (read.isdisjoint(factor.variables) or factor.is_stateful):
+            own = {name: plain(variables[name]) for name in factor.variables}
+            # An error here comes again, in its place, once the incomplete rows are gone.
+            with suppress(ValueError):
+                value = as_array(factor.evaluate(own, labels))
+                mask = pd.isna(value).reshape(len(labels), -1).any(axis=1)
+                gaps |= {factor.code: mask} if mask.any() else {}
+    return gaps
+
+
+def with_open_ends(
+    arguments: Mapping[str, pd.Series], titles: Mapping[str, str], labels: pd.Index
+) -> dict[str, pd.Series]:
+    """A blank end of an interval is open, unless other rows write an open end in another way."""
+    filled = dict(arguments)
+    if "upper" not in arguments:
+        return filled
+    blank = missing_by_column({key: arguments[key] for key in _OPEN_ENDS if key in arguments})
+    for key, mask in blank.items():
+        (value, kind), column = _OPEN_ENDS[key], arguments[key]
+        alone = mask & ~blank.get("upper" if key == "endog" else "endog", np.False_)
+        known = to_durations(column[~mask], titles[key], labels[~mask])[0]
+        if key == "endog":
+            # With no end known, a row says nothing.
+            alone &= np.asarray(arguments["upper"].astype(object).where(alone, 0) != np.inf)
+        if alone.any() and not (known == value).any():
+            filled[key] = column.astype(object).where(~alone, value)
+            warn(
+                f"{titles[key]} is missing in {first_rows(alone, labels)}, which are taken as "
+                f"{kind}. To say so, set {'upper' if key == 'upper' else 'it'} to {value:g}; "
+                "otherwise leave them out."
+            )
+    return filled
+
+
+def warn_of_lost_rows(
+    role: str, title: str, lost: Array, labels: pd.Index, has_upper: bool
+) -> None:
+    """Dropping rows for a gap in the response biases the fit if the gap means censoring."""
+    remedy = _IF_CENSORED.get(role)
+    if role == "endog" and has_upper:
+        remedy = "If they are left-censored, set it to 0."
+    if remedy and lost.any():
+        warn(f"{title} is missing in {first_rows(lost, labels)}, which are dropped. {remedy}")

@@ -1,0 +1,144 @@
+"""The form in which an expression saw each variable in the fit, so that new rows get it too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smlife.numerics import Array
+from smlife.sample.columns import holds_dates, without_categories
+from smlife.sample.messages import first_rows
+from smlife.sample.syntax import compares_order, may_overflow
+
+
+class Reading(NamedTuple):
+    """``kind`` is "floats", "whole", "unlimited", "labels", "categories", "dates" or "timestamps".
+
+    ``detail`` holds the categories, or an empty array in the time zone.
+    """
+
+    kind: str
+    detail: Any = None
+
+    @classmethod
+    def of(cls, column: pd.Series) -> Reading:
+        """The column as it stands."""
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return cls("categories", column.dtype)
+        if column.dtype.kind == "M":
+            return cls("timestamps", column.array[:0].copy())
+        if holds_dates(column):
+            return cls("dates")
+        return cls({"f": "floats", "i": "whole", "u": "whole"}.get(column.dtype.kind, "labels"))
+
+    def read(self, column: pd.Series, name: str, labels: pd.Index) -> pd.Series:
+        if self.kind == "categories":
+            return _in_categories(column, self.detail, name, labels)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = without_categories(column)
+        if self.kind == "floats" and column.dtype.kind in "iu":
+            return column.astype(float)
+        if self.kind == "unlimited":
+            return column.astype(object)
+        if self.kind == "whole" and column.dtype.kind == "f":
+            is_whole = ((column % 1 == 0) & (column.abs() < 2**53)).all()
+            return column.astype(np.int64) if is_whole else column
+        if self.kind == "timestamps":
+            return _in_zone(_timestamps(column, name), self.detail.tz)
+        if self.kind == "dates" and (column.dtype.kind == "M" or not holds_dates(column)):
+            return _timestamps(column, name).dt.date
+        return column
+
+
+Readings = dict[str, Reading]
+#: The value of an expression under some readings; None if it cannot be evaluated.
+Trial = Callable[[Readings], Array | None]
+
+_LABELS = Reading("labels")
+_CLOCK_TIME = Reading("timestamps", pd.DatetimeIndex([]).array)
+UTC = Reading("timestamps", pd.DatetimeIndex([], tz="UTC").array)
+
+
+def _in_categories(
+    column: pd.Series, dtype: pd.CategoricalDtype, name: str, labels: pd.Index
+) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype is dtype:
+        return column
+    codes = dtype.categories.get_indexer(column.astype(object))
+    unknown = (codes < 0) & column.notna().to_numpy()
+    if unknown.any():
+        raise ValueError(
+            f"{name!r} has a level that the fit has not seen: {first_rows(unknown, labels, column)}"
+            f". Its levels are {dtype.categories[:20].tolist()}."
+        )
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
+
+
+def _timestamps(column: pd.Series, name: str) -> pd.Series:
+    if column.dtype.kind == "M":
+        return column
+    if column.dtype.kind != "O" and column.notna().any():
+        raise ValueError(f"{name!r} held dates in the fit, so it must hold dates here too")
+    try:
+        return pd.to_datetime(column)
+    except ValueError:
+        # Several time zones in one column.
+        return pd.to_datetime(column, utc=True)
+
+
+def _in_zone(times: pd.Series, zone: Any) -> pd.Series:
+    """A time without a zone is on the fit's clock."""
+    if times.dt.tz is None or zone is None:
+        return times if times.dt.tz is zone else times.dt.tz_localize(zone)
+    return times.dt.tz_convert(zone)
+
+
+def settled_readings(code: str, variables: Mapping[str, pd.Series], value_with: Trial) -> Readings:
+    """The variables as they stand, unless the expression works only on timestamps."""
+    readings = {name: Reading.of(column) for name, column in variables.items()}
+    dates = [name for name, column in variables.items() if holds_dates(column)]
+    if dates:
+        forms = [{}, dict.fromkeys(dates, _CLOCK_TIME), dict.fromkeys(dates, UTC)]
+        readings |= next((form for form in forms if value_with(readings | form) is not None), {})
+    for name, reading in readings.items():
+        # Categories may be people's names, so a fit keeps only those that it needs.
+        if reading.kind == "categories" and not (reading.detail.ordered and compares_order(code)):
+            coded, bare = value_with(readings), value_with(readings | {name: _LABELS})
+            if bare is not None and (coded is None or agree(bare, coded)):
+                readings[name] = _LABELS
+    return readings
+
+
+def without_overflow(code: str, readings: Readings, value_with: Trial) -> Readings:
+    """With whole numbers read as floats, if the expression wraps or fails on them.
+
+    Where floats give other values, Python's unlimited integers decide which are right.
+    """
+    whole = [name for name, reading in readings.items() if reading.kind == "whole"]
+    if not (whole and may_overflow(code)):
+        return readings
+    floats = readings | dict.fromkeys(whole, Reading("floats"))
+    own, by_floats = value_with(readings), value_with(floats)
+    if own is None or by_floats is None:
+        return readings if by_floats is None else floats
+    if own.dtype.kind not in "biuf" or agree(own, by_floats):
+        return readings
+    exact = value_with(readings | dict.fromkeys(whole, Reading("unlimited")))
+    is_right = "str" in code if exact is None else agree(own, exact.astype(float))
+    return readings if is_right else floats
+
+
+def agree(one: Array, other: Array) -> bool:
+    """Whether two values of a factor are the same but for rounding."""
+    if one.shape != other.shape:
+        return False
+    if one.dtype.kind in "biuf" and other.dtype.kind in "biuf":
+        return np.allclose(one, other, rtol=1e-9, atol=_typical(other) * 1e-12, equal_nan=True)
+    return pd.DataFrame(one, dtype=object).equals(pd.DataFrame(other, dtype=object))
+
+
+def _typical(values: Array) -> float:
+    return float(np.median(np.abs(np.nan_to_num(values.flat[:100] * 1.0)))) if values.size else 0.0

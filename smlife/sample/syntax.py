@@ -1,0 +1,103 @@
+"""What can be told from the text of a formula's expression, without running it."""
+
+import ast
+from functools import lru_cache
+
+import numpy as np
+
+from smlife.sample.r_habits import hint_for_syntax
+
+#: Functions that give a missing value a meaning, so that its row need not be dropped.
+_READ_GAPS = frozenset(
+    "fillna combine_first isna notna isnull notnull isnan isfinite nan_to_num fmin fmax".split()
+)
+_WRAPPERS = frozenset({"I", "C", "Q"})
+_TRANSFORMS = frozenset({"center", "standardize", "scale", "bs", "cr", "cc", "te"})
+_CONTRASTS = frozenset({"Treatment", "Sum", "Poly", "Helmert", "Diff"})
+_GIVE_FLOATS = frozenset({"np.log", "np.log2", "np.log10", "np.log1p", "np.sqrt", "np.exp"})
+
+
+@lru_cache(maxsize=1024)
+def nodes_of(code: str) -> tuple[ast.AST, ...]:
+    """Every node of an expression, the whole of it first."""
+    return tuple(ast.walk(ast.parse(code.strip(), mode="eval").body))
+
+
+@lru_cache(maxsize=1024)
+def names_in(code: str) -> tuple[str, ...]:
+    """The variables that an expression reads, those quoted with Q() included."""
+    try:
+        nodes = nodes_of(code)
+    except SyntaxError:
+        hint = hint_for_syntax(code) or (
+            'Write a column name that has spaces or symbols as Q("the name") or in backticks.'
+        )
+        raise ValueError(f"cannot read {code.strip()!r} in the formula. {hint}") from None
+    if any(isinstance(node, ast.BitXor) for node in nodes):
+        raise ValueError(f"in {code.strip()!r}, ^ is Python's exclusive or; write a power with **")
+    return _names(nodes)
+
+
+def lone_name(code: str) -> str | None:
+    """The variable that an expression consists of, if it is no more than one."""
+    return _name(nodes_of(code)[0])
+
+
+@lru_cache(maxsize=1024)
+def names_with_gaps_read(code: str) -> frozenset[str]:
+    """The variables whose missing values the expression itself deals with."""
+    readers = (c for c in _calls(code) if _function(c).rpartition(".")[2] in _READ_GAPS)
+    return frozenset(name for call in readers for name in _names(tuple(ast.walk(call))))
+
+
+@lru_cache(maxsize=1024)
+def is_plainly_row_wise(code: str) -> bool:
+    """Whether it holds only operators, NumPy's ufuncs and patsy's own functions."""
+    called = {id(call.func) for call in _calls(code)}
+    return all(
+        _function(call) in _WRAPPERS | _TRANSFORMS | _CONTRASTS or _is_ufunc(_function(call))
+        for call in _calls(code)
+    ) and not any(
+        isinstance(node, ast.Attribute | ast.Subscript | ast.MatMult | ast.comprehension)
+        and id(node) not in called
+        for node in nodes_of(code)
+    )
+
+
+@lru_cache(maxsize=1024)
+def may_overflow(code: str) -> bool:
+    """Whether it could do arithmetic in whole numbers."""
+    harmless = _WRAPPERS | _TRANSFORMS | _CONTRASTS | _GIVE_FLOATS
+    return any(_function(call) not in harmless for call in _calls(code)) or any(
+        isinstance(node, ast.Pow | ast.Mult | ast.Add | ast.Sub | ast.LShift | ast.USub)
+        for node in nodes_of(code)
+    )
+
+
+def compares_order(code: str) -> bool:
+    return any(isinstance(node, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for node in nodes_of(code))
+
+
+def _calls(code: str) -> list[ast.Call]:
+    return [node for node in nodes_of(code) if isinstance(node, ast.Call)]
+
+
+def _function(call: ast.Call) -> str:
+    return ast.unparse(call.func)
+
+
+def _is_ufunc(function: str) -> bool:
+    found = getattr(np, function[3:], None) if function.startswith("np.") else None
+    return isinstance(found, np.ufunc) and found.signature is None
+
+
+def _name(node: ast.AST) -> str | None:
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q" and node.args:
+        return getattr(node.args[0], "value", None)
+    return node.id if isinstance(node, ast.Name) else None
+
+
+def _names(nodes: tuple[ast.AST, ...]) -> tuple[str, ...]:
+    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    found = (_name(node) for node in nodes if id(node) not in called)
+    return tuple(dict.fromkeys(filter(None, found)))
