@@ -91,7 +91,7 @@ def test_penalised_intervals_cover_where_the_family_holds_the_truth():
         for truth in TRUTHS
         for family in HOLDERS.get(family_of(truth), [family_of(truth)])
         for size in BARE_SAMPLES
-        for seed in range(100 if truth == "MEGWG" else 500)
+        for seed in range(1000, 1200 if truth == "MEGWG" else 1500)
     )
     cells, sizes = rates(trials, ["truth", "family", "size"]), rates(trials, "size")
     assert (sizes["regular"] >= 99).all()

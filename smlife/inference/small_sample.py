@@ -9,20 +9,13 @@ import numpy as np
 
 from smlife.estimation.optimise.problem import Problem
 from smlife.inference.estimates import Estimate
-from smlife.numerics import Array
+from smlife.inference.quadratic import informative_rows, needs_checking, shares_fallen
 from smlife.sample.observations import MAIN
 
 #: With fewer informative rows than this beyond those that the coefficients place, no rule holds.
 LEAST_SPARE = 0.75
-
-
-def informative_rows(problem: Problem, theta: Array) -> float:
-    """The number of equally informative rows that would tell as evenly about the coefficients.
-
-    It is all the rows for a log-normal and half for a Weibull, but a handful at a sharp edge.
-    """
-    information, counts = problem.likelihood.row_information(theta), problem.rows.data.counts
-    return float((counts @ information) ** 2 / (counts @ information**2))
+# A profile that falls by less than this share of a parabola's fall widens the errors to match.
+_FULL_FALL = 0.9
 
 
 def for_small_samples(
@@ -40,9 +33,17 @@ def for_small_samples(
         # Coefficients can line up the few rows at an edge, which overstates the curvature.
         placed = slopes.stop - slopes.start + 1
         spare = max(informative_rows(problem, estimate.end.theta) - placed, LEAST_SPARE)
-        excess = (1 + 3 * placed / spare**2) / factor - 1
+        excess = max((1 + 3 * placed / spare**2) / factor, 1) * _flatness(estimate, problem) - 1
         if excess > 0:
             with_slopes = covariance[:, slopes]
             through_slopes = with_slopes @ np.linalg.pinv(with_slopes[slopes]) @ with_slopes.T
             covariance = covariance + excess * through_slopes
     return replace(estimate, covariance=covariance, dof=dof)
+
+
+def _flatness(estimate: Estimate, problem: Problem) -> float:
+    """The factor on the variance for a profile that is flatter than its curvature at the top."""
+    if not needs_checking(estimate) or estimate.end.verdict != "regular":
+        return 1.0
+    shares = [share for share in shares_fallen(estimate, problem).values() if np.isfinite(share)]
+    return max(_FULL_FALL / float(np.clip(shares, 0.1, 1.5).mean()), 1.0) if shares else 1.0

@@ -1,0 +1,72 @@
+"""How far the likelihood is from a parabola in the coefficients.
+
+Each coefficient is held at the two ends of its 95% interval, and the other parameters are refitted.
+A quadratic log-likelihood has fallen by 1.92 there. Where the real one has fallen much less, the
+interval is too short.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smlife.estimation.optimise.newton import climb
+from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.tether import STIFFNESS, Tethered
+from smlife.inference.estimates import Estimate
+from smlife.numerics import Array
+from smlife.sample.observations import MAIN
+
+# With so many informative rows for each coefficient, the likelihood is taken to be quadratic.
+_AMPLE = 60
+_MOST_CHECKED, _STEPS, _TOLERANCE = 8, 25, 1e-4
+
+
+def needs_checking(estimate: Estimate) -> bool:
+    structure = estimate.plan.structure
+    is_classical = structure.baseline.is_log_concave("aft") and not structure.cure
+    return bool(estimate.plan.slope_count) and not is_classical
+
+
+def informative_rows(problem: Problem, theta: Array) -> float:
+    """The number of equally informative rows that would tell as evenly about the coefficients.
+
+    It is all the rows for a log-normal and half for a Weibull, but a handful at a sharp edge.
+    """
+    information, counts = problem.likelihood.row_information(theta), problem.rows.data.counts
+    return float((counts @ information) ** 2 / (counts @ information**2))
+
+
+@np.errstate(all="ignore")
+def shares_fallen(estimate: Estimate, problem: Problem) -> dict[str, float]:
+    """For the least well known coefficients, the profile's fall on its flatter side."""
+    plan, covariance, rows = estimate.plan, estimate.end.covariance, problem.rows.events
+    if plan.scaling.size(MAIN):
+        rows = min(rows, informative_rows(problem, estimate.end.theta))
+    if covariance is None or rows > _AMPLE * (plan.slope_count + 1):
+        return {}
+    jacobian, slopes = estimate.jacobian, np.flatnonzero(plan.is_slope)
+    errors = np.sqrt(np.einsum("ij,ij->i", jacobian @ covariance, jacobian))
+    least_known = slopes[np.argsort(-(errors * plan.sizes)[slopes], kind="stable")]
+    return {
+        plan.labels[k]: min(
+            _share_fallen(estimate, problem, jacobian[k] * side / errors[k]) for side in (-1, 1)
+        )
+        for k in sorted(least_known[:_MOST_CHECKED])
+    }
+
+
+def _share_fallen(estimate: Estimate, problem: Problem, direction: Array) -> float:
+    """The profile's fall over a parabola's, where ``direction @ theta`` has risen by 1.96."""
+    start, used = estimate.end.theta, direction != 0
+
+    def errors_out(theta: Array) -> tuple[float, Array]:
+        return direction[used] @ (theta[used] - start[used]), direction
+
+    pulled = problem.maximising(
+        Tethered(problem.likelihood, errors_out, 1.96 * (1 + 1 / STIFFNESS), 1.0)
+    )
+    terrain = replace(problem.terrain, tolerance=_TOLERANCE)
+    end = climb(pulled.objective, start[None], terrain, _STEPS).ends.theta
+    return (estimate.end.value - problem.likelihood.value(end)[0]) / (
+        errors_out(end[0])[0] ** 2 / 2
+    )
