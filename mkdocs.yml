@@ -48,6 +48,7 @@ nav:
       - checking.md
       - distributions.md
       - saving.md
+      - statsmodels.md
   - Background:
       - migrating.md
       - published-fits.md

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from support import fit_formula
 
 import smlife
@@ -91,3 +92,92 @@ def test_without_matplotlib_the_message_says_what_to_install(monkeypatch, aarset
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         plots.ttt(aarset)
+
+
+def heights_in_view(ax, marker=None):
+    low, high = ax.get_ylim()
+    lines = [line for line in ax.lines if marker in (None, line.get_marker())]
+    return all(low <= np.median(line.get_ydata()) <= high for line in lines) and all(
+        low <= min(line.get_ydata()) and max(line.get_ydata()) <= high for line in lines if marker
+    )
+
+
+def warranty(failures=12, running=4e6, unit=1e6):
+    times = unit * np.r_[((np.arange(failures) + 0.5) / failures) ** 0.7, 1]
+    counts = np.r_[np.ones(failures), running]
+    return smlife.Weibull(times, status=counts == 1, freq_weights=counts).fit()
+
+
+@pytest.mark.parametrize("draw", [plots.weibull_paper, plots.survival, plots.hazard, plots.density])
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_overlay_keeps_the_earlier_plot_in_view(draw, order):
+    _, ax = plt.subplots()
+    for results in [warranty(running=3, unit=1), warranty(running=500, unit=1)][::order]:
+        draw(results, ax=ax)
+    assert heights_in_view(ax, "o" if draw is plots.weibull_paper else None)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 4000, 9e6, 1e12])
+@pytest.mark.parametrize("shape", [0.2, 1, 3, 60])
+def test_ticks_of_weibull_paper_stay_apart(unit, shape):
+    times = unit * stats.weibull_min(shape).ppf((np.arange(200) + 0.5) / 200)
+    figure = plots.weibull_paper(smlife.Weibull(times).fit())
+    figure.canvas.draw()
+    for axis in (figure.axes[0].xaxis, figure.axes[0].yaxis):
+        low, high = axis.get_view_interval()
+        ticks = [t for t in axis.get_major_ticks() + axis.get_minor_ticks() if t.label1.get_text()]
+        boxes = [t.label1.get_window_extent() for t in ticks if low <= t.get_loc() <= high]
+        assert len(boxes) >= 2
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_axes_suit_a_small_failed_fraction():
+    results = warranty()
+    low, high = plots.survival(results).axes[0].get_ylim()
+    assert 1 - 1e-5 < low < 1 - 3e-6 < 1 <= high < 1 + 1e-6
+    ax = plots.weibull_paper(results).axes[0]
+    labelled = [float(label.get_text()) / 100 for label in ax.get_yticklabels()]
+    assert len(labelled) >= 4
+    assert_allclose(np.log(-np.log1p(-np.array(labelled))), ax.get_yticks())
+
+
+def test_labels_are_drawn_as_typed(veteran):
+    data = veteran.rename(columns={"time": "$t^_$"})
+    data["_band"] = np.where(data["age"] < 60, "$10k_$20k", "$20k_$50k")
+    data["notes"] = [[k] for k in range(len(data))]
+    results = fit_formula("Weibull", "`$t^_$` ~ _band", data)
+    figure = plots.survival(results, data.drop_duplicates("_band"))
+    figure.canvas.draw()
+    shown = [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    assert shown == ["_band = $20k_$50k", "_band = $10k_$20k"]
+    figure = plots.models({"_a$^$": results})
+    figure.canvas.draw()
+    assert figure.axes[0].get_legend().get_texts()[1].get_text() == "_a$^$"
+
+
+def test_turnbull_on_current_status_data_is_the_isotonic_regression():
+    generator = np.random.default_rng(0)
+    seen = np.sort(generator.uniform(0, 2, 3000))
+    failed = generator.weibull(1.5, 3000) <= seen
+    results = smlife.Weibull(np.where(failed, 0, seen), upper=np.where(failed, seen, np.inf)).fit()
+    times, heights = plots.survival(results).axes[0].lines[0].get_data()
+    drawn = heights[np.searchsorted(times, seen, side="right") - 1]
+    assert_allclose(drawn, 1 - optimize.isotonic_regression(failed * 1.0).x, atol=1e-6)
+
+
+def test_turnbull_under_right_truncation_is_the_product_limit_in_reverse():
+    generator = np.random.default_rng(2)
+    times, cutoffs = generator.weibull(2, 600), generator.uniform(0.3, 3, 600)
+    times, cutoffs = times[times < cutoffs], cutoffs[times < cutoffs]
+    ordered = np.sort(times)
+    kept = [1 - 1 / np.sum((times <= t) & (cutoffs >= t)) for t in ordered]
+    expected = 1 - np.r_[np.cumprod(kept[::-1])[-2::-1], 1]
+    line = plots.survival(smlife.Weibull(times, cutoff=cutoffs).fit()).axes[0].lines[0]
+    assert_allclose(line.get_ydata()[1:-1], expected, atol=1e-6)
+
+
+def test_turnbull_says_when_it_has_not_converged(monkeypatch):
+    monkeypatch.setattr("smlife.inference.turnbull._MOST_ROUNDS", 1)
+    with pytest.warns(ConvergenceWarning, match="Turnbull's estimate did not converge"):
+        figure = plots.survival(FITS["intervals"]())
+    assert figure.axes[0].lines[0].get_label() == "Turnbull, not converged"

@@ -18,7 +18,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.goodness import STATISTICS, goodness
 from smlife.inference.likelihood_ratio import statistic
 from smlife.inference.parallel import replicate_seeds, run_all
-from smlife.inference.residuals import fitted_unit_exponential, unit_exponential
+from smlife.inference.residuals import by_subject, fitted_unit_exponential, unit_exponential
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.simulate import Simulator
 from smlife.numerics import Array
@@ -83,15 +83,17 @@ def _refit(request: Request, data: Observations) -> tuple[Plan, Outcome]:
 
 def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) -> pd.Series:
     """The statistics and criteria and, with ``nrep``, p-values that allow for estimation."""
-    scaled = fitted_unit_exponential(fitted)
-    values = goodness(scaled, fitted.description.nobs, fitted.has_likelihood)._asdict()
+    values = goodness(*by_subject(fitted), fitted.has_likelihood)._asdict()
     method = values.pop("method")
     values |= fitted.criteria
     if nrep:
         fitted.need_likelihood("A parametric bootstrap")
         simulator = Simulator(fitted.plan, fitted.estimate.end.theta, fitted.workspace.data)
         task = _Replicate(simulator, _Goodness(fitted.plan.request))
-        pvalues, failed = _pvalues(task, [values[k] for k in STATISTICS], nrep, seed, n_jobs)
+        # Replicates draw each period on its own, so they are compared with periods not joined.
+        observed = goodness(fitted_unit_exponential(fitted), fitted.description.nobs, True)
+        statistics = [getattr(observed, name) for name in STATISTICS]
+        pvalues, failed = _pvalues(task, statistics, nrep, seed, n_jobs)
         values |= {f"{k}_bootstrap_pvalue": p for k, p in zip(STATISTICS, pvalues, strict=True)}
         values["failed_replicates"] = failed
     return pd.Series(values, name=method, dtype=float)

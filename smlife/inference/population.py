@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 
 from smlife.inference.fitted import Fitted
+from smlife.inference.pooling import pooled_by_risk_set, pooled_by_windows
 from smlife.inference.prediction import Prediction
-from smlife.inference.risk_set import RiskSet
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import Query, averaged, value_range
 from smlife.numerics import Array
 from smlife.sample.observations import Observations
 
-_MOST_KINDS, _MOST_KINDS_WITH_CUTOFFS, _CELLS = 1000, 100, 100
+_MOST_KINDS, _CELLS = 1000, 100
 _STEP = 1e-6
 
 
@@ -63,7 +63,7 @@ class Population:
         times = times[times <= self.last_seen]
         with np.errstate(all="ignore"):
             mean = self._mean("survival", times)[0]
-            pooled = np.exp(-self._risk_set(times).cumhaz(self._laws(theta).curve))
+            pooled = np.exp(-self._pooled(theta, times))
         return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(self.fitted.description.nobs))
 
     def predict(self, which: str, points: Array, with_errors: bool = False) -> Prediction:
@@ -82,34 +82,29 @@ class Population:
         rows = self.data.take(self._kinds[0], None)
         return RowLaws(self.fitted.plan, theta, rows.designs, rows.offsets, len(rows))
 
-    def _risk_set(self, edges: Array) -> RiskSet:
-        curve = self._laws(self.fitted.estimate.end.theta).curve
-        return RiskSet.of(self.data, self._kinds[1], curve, edges)
+    def _pooled(self, theta: Array, edges: Array) -> Array:
+        pool = pooled_by_risk_set if self.data.cutoff is None else pooled_by_windows
+        return pool(self._laws(theta).curve, self.data, self._kinds[1], edges)
 
     @cached_property
     def _kinds(self) -> tuple[Array, Array]:
         """A row that stands for each kind, and each row's kind. Too many kinds are grouped."""
         data, theta = self.data, self.fitted.estimate.end.theta
-        blank = np.zeros(len(data))
-        kinds = Observations(blank, blank, designs=data.designs, offsets=data.offsets).collapsed()[
-            1
-        ]
+        kinds = data.kinds()
         rows = np.unique(kinds, return_index=True)[1]
-        most = _MOST_KINDS if data.cutoff is None else _MOST_KINDS_WITH_CUTOFFS
-        if len(rows) <= most:
+        if len(rows) <= _MOST_KINDS:
             return rows, kinds
         distinct, weights = data.take(rows, None), np.bincount(kinds, data.counts)
-        curve = RowLaws(
-            self.fitted.plan, theta, distinct.designs, distinct.offsets, len(rows)
-        ).curve
+        laws = RowLaws(self.fitted.plan, theta, distinct.designs, distinct.offsets, len(rows))
         with np.errstate(all="ignore"):
-            risk = curve("log_cumhaz", np.log(np.median(data.upper[data.failed])))
+            risk = laws.curve("log_cumhaz", np.log(np.median(data.upper[data.failed])))
         order = np.argsort(np.broadcast_to(risk, len(rows)), kind="stable")
         reached = np.cumsum(weights[order]) / weights.sum()
-        chosen = np.searchsorted(reached, (np.arange(most) + 0.5) / most)
+        chosen = np.searchsorted(reached, (np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS)
         group = np.empty(len(rows), dtype=int)
-        group[order] = ((reached - weights[order] / weights.sum() / 2) * most).astype(int)
-        return rows[order[chosen]], np.minimum(group, most - 1)[kinds]
+        group[order] = ((reached - weights[order] / weights.sum() / 2) * _MOST_KINDS).astype(int)
+        used, group = np.unique(np.minimum(group, _MOST_KINDS - 1), return_inverse=True)
+        return rows[order[chosen[used]]], group[kinds]
 
     def _query(self, which: str, points: Array) -> Query:
         return Query(which, points[None], np.full((1, 1), self.start), None)
@@ -130,12 +125,11 @@ class Population:
 
     def _at_risk(self, which: str, points: Array, with_errors: bool) -> tuple[Array, Array]:
         edges = self._edges(points if which in ("survival", "cdf", "cumhaz") else points[:0])
-        risk_set, estimate = self._risk_set(edges), self.fitted.estimate
 
         def values(theta: Array) -> Array:
-            return _read_off(which, points, edges, risk_set.cumhaz(self._laws(theta).curve))
+            return _read_off(which, points, edges, self._pooled(theta, edges))
 
-        theta = estimate.end.theta
+        theta = self.fitted.estimate.end.theta
         centre, gradient = values(theta), np.zeros((len(points), len(theta)))
         for k in np.flatnonzero(np.isfinite(theta)) if with_errors else ():
             gradient[:, k] = (values(theta + _STEP * np.eye(len(theta))[k]) - centre) / _STEP

@@ -15,6 +15,7 @@ from smlife.distributions.integrals import log_mass
 from smlife.estimation.model.structure import CURE
 from smlife.families.mixture import log_weights_of
 from smlife.inference.fitted import Fitted
+from smlife.inference.periods import joined
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.simulate import observation_window
 from smlife.numerics import Array
@@ -123,6 +124,13 @@ def fitted_curve(fitted: Fitted) -> FamilyCurve:
 
 def fitted_unit_exponential(fitted: Fitted) -> Observations:
     return unit_exponential(fitted_curve(fitted), fitted.sample.observations)
+
+
+def by_subject(fitted: Fitted) -> tuple[Observations, float]:
+    """The data on the Cox-Snell scale with successive periods joined, and their number."""
+    sample = fitted.sample
+    scaled, kept = joined(fitted_unit_exponential(fitted), sample.observations)
+    return scaled, len(kept) if sample.frequencies is None else sample.frequencies[kept].sum()
 
 
 def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from scipy.optimize.elementwise import bracket_root, find_root
 
 from smlife.inference.quantities import Conditional, Valued
@@ -84,28 +83,31 @@ def _population_rate(
     """Through each row's share of the survivors, which outlives the underflow of survival."""
     cumhaz, slopes = by_row(laws, theta, replace(query, which="cumhaz"), True)
     assert slopes is not None
-    log_survival = special.logsumexp(-cumhaz, axis=0, b=weights[:, None])
-    shares = weights[:, None] * np.exp(-cumhaz - log_survival)
+    rates, rate_slopes = (
+        by_row(laws, theta, query, True) if query.which == "hazard" else (cumhaz, slopes)
+    )
+    assert rate_slopes is not None
+    # All is measured from the row that lasts longest; past overflow, that of least hazard.
+    columns, counted = np.arange(cumhaz.shape[1]), weights[:, None] > 0
+    last = np.lexsort((rates, np.where(counted, cumhaz, np.inf), ~counted + 0 * columns), axis=0)[0]
+    behind = np.nan_to_num(cumhaz - cumhaz[last, columns], nan=np.inf, posinf=np.inf).clip(min=0)
+    behind[last, columns] = 0.0
+    left = weights[:, None] * np.exp(-behind)
+    shares = left / left.sum(axis=0)
 
     def among_survivors(terms: Array) -> Array:
         return np.where(shares[..., None] == 0, 0.0, shares[..., None] * terms).sum(axis=0)
 
-    slope = among_survivors(slopes)
     if query.which == "cumhaz":
-        return np.where(
-            log_survival < -0.5, -log_survival, -np.log1p(weights @ np.expm1(-cumhaz))
-        ), slope
-    hazards, hazard_slopes = by_row(laws, theta, query, True)
-    # Beyond all survival, the last to go are the rows of least hazard.
-    last = np.where(weights[:, None] > 0, hazards, np.inf).argmin(axis=0)
-    gone = np.isneginf(log_survival)
-    shares[:, gone] = 0.0
-    shares[last[gone], gone] = 1.0
-    hazard = among_survivors(hazards[..., None])
-    slopes, slope = (np.where(gone[:, None], 0.0, item) for item in (slopes, slope))
-    return hazard[:, 0], among_survivors(
-        hazard_slopes - hazards[..., None] * slopes
-    ) + hazard * slope
+        total = cumhaz[last, columns] - np.log(left.sum(axis=0))
+        near_zero = -np.log1p(weights @ np.expm1(-cumhaz))
+        return np.where(total > 0.5, total, near_zero), among_survivors(slopes)
+    hazard, excess = among_survivors(rates[..., None])[:, 0], rates - rates[last, columns]
+    excess = excess - among_survivors(excess[..., None])[:, 0]
+    shifts = np.where(
+        excess[..., None] == 0, 0.0, excess[..., None] * (slopes - slopes[last, columns])
+    )
+    return hazard, among_survivors(rate_slopes - shifts)
 
 
 def _population_quantile(laws: RowLaws, theta: Array, query: Query, weights: Array) -> Array:

@@ -53,16 +53,20 @@ class Panel:
         if np.isfinite(high - low) and high > low:
             self.ax.set_ylim(low, high)
 
-    def finished(self, title: str, xlabel: str, ylabel: str) -> Any:
+    def finished(self, title: str, xlabel: str, ylabel: str, legend_at: str = "best") -> Any:
         ax = self.ax
         ax.set_title(title, parse_math=False)
         ax.set_xlabel(xlabel, parse_math=False)
         ax.set_ylabel(ylabel, parse_math=False)
         own = [line for line in ax.lines if getattr(line, "smlife_label", None) is not None]
         handles = [*own, *(item for item in ax.get_legend_handles_labels()[0] if item not in own)]
+        # Several fits' data have those fits' colours, and one entry explains them all.
+        data = [line.smlife_data for line in own if hasattr(line, "smlife_data")]
+        again = [line for line in data[1:] if line.get_label() == data[0].get_label()]
+        handles = [handle for handle in handles if handle not in again]
         if handles:
             # matplotlib would pass over a label that starts with "_", and read "$" as mathematics.
-            legend = ax.legend(handles, ["label"] * len(handles), frameon=False)
+            legend = ax.legend(handles, ["label"] * len(handles), frameon=False, loc=legend_at)
             for handle, text in zip(handles, legend.get_texts(), strict=True):
                 text.set(text=handle.get_label(), parse_math=handle not in own)
         return ax.figure

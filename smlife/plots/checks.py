@@ -8,7 +8,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.nonparametric import Steps, survival_steps
 from smlife.inference.population import Population
-from smlife.inference.residuals import fitted_unit_exponential
+from smlife.inference.residuals import by_subject
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, curves
@@ -99,7 +99,7 @@ def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
 
 
 def _residual_steps(fitted: Fitted) -> Steps:
-    return survival_steps(fitted_unit_exponential(fitted))
+    return survival_steps(by_subject(fitted)[0])
 
 
 def _against_line(panel: Panel, x: Array, y: Array) -> None:

@@ -29,6 +29,9 @@ def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: A
     points = panel.line(steps.times[known], heights, "o", **style)
     span = np.clip([steps.times[0] / 1.2, steps.times[-1] * 1.2], population.start, population.end)
     grid = np.geomspace(span[0], span[1], 150)
+    if span[1] == population.end:
+        # At a cutoff the line turns straight up.
+        grid = np.union1d(grid, grid[-1] - (grid[-1] - grid[-3]) * np.geomspace(1e-3, 1, 20))
     curve = population.predict("cdf", grid, with_errors=alpha is not None)
     line = panel.line(grid, _on_paper(curve.values), label=canvas.curve_label(population))
     if alpha is not None:
@@ -41,7 +44,8 @@ def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: A
     _mark_times(panel.ax)
     panel.ax.grid(which="both", color="0.92")
     label = canvas.given_label("failed (%)", population)
-    return panel.finished("Weibull probability paper", canvas.time_label(population.fitted), label)
+    time = canvas.time_label(population.fitted)
+    return panel.finished("Weibull probability paper", time, label, "lower right")
 
 
 def _on_paper(probability: Array) -> Array:
@@ -68,9 +72,8 @@ def _mark_times(ax: Any) -> None:
     if decades < 1:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     else:
-        ax.xaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 3) if decades < 3 else (1,), numticks=7)
-        )
+        steps = (1, 2, 5) if decades < 1.5 else (1, 3) if decades < 2.5 else (1,)
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
     ax.xaxis.set_major_formatter(lambda value, _: _plain(value))
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 

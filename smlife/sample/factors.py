@@ -135,7 +135,8 @@ class Factor:
             ) from error
 
     def _prepare(self) -> None:
-        self._factor, self._state = patsy.EvalFactor(self.code), {}
+        # patsy puts a space before a leading ~, which Python takes for an indent.
+        self._factor, self._state = patsy.EvalFactor(f"({self.code})"), {}
         environment = patsy.EvalEnvironment([self.constants, {"np": np, "pd": pd}])
         self._passes = self._factor.memorize_passes_needed(self._state, environment)
 

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import warnings
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
@@ -34,7 +35,10 @@ def listed(items: Iterable[object]) -> str:
 def suggestion(name: Hashable, known: Iterable[Hashable]) -> str:
     """A sentence that offers the nearest known name, or lists them."""
     names = [str(other) for other in known]
-    close = get_close_matches(str(name), names, n=1)
+    close = [other for other in names if other.strip().casefold() == str(name).casefold()]
+    close = close or get_close_matches(str(name), names, n=1)
+    if len(names) == 1 and (separator := re.search(r"[;\t|]", names[0])):
+        return f"The only name is {names[0]!r}; read the file with sep={separator[0]!r}."
     if close:
         return f"Did you mean {close[0]!r}?"
     return f"Choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

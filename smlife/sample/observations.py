@@ -74,6 +74,11 @@ class Observations:
             {key: offset[rows] for key, offset in self.offsets.items()},
         )
 
+    def kinds(self) -> Array:
+        """A code from 0 for each row, the same where covariates and offsets are."""
+        blank = np.zeros(len(self))
+        return Observations(blank, blank, designs=self.designs, offsets=self.offsets).collapsed()[1]
+
     def collapsed(self) -> tuple[Observations, Array]:
         """The distinct rows in a canonical order with summed weights, and where each row went."""
         order = np.argsort(self.lower)

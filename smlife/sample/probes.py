@@ -55,7 +55,7 @@ def warn_of_twin_labels(factors: list[Factor], variables: Variables, labels: pd.
             continue
         twins: list[list[str]] = []
         with suppress(TypeError):
-            twins = twins_among(column.unique())
+            twins = twins_among(column.dropna().unique())
         readers = (factor for factor in factors if twins and name in factor.variables)
         if any(_tells_apart(factor, name, twins, variables, labels) for factor in readers):
             warn(twins_message(repr(name), twins))

@@ -28,7 +28,7 @@ _SYNTAX = {
     r"\bas\.factor\(": "Write C(x).",
     r"\bas\.(numeric|integer)\(": "Write x.astype(float).",
     r"\bis\.na\(": "Write x.isna().",
-    r"%in%": "Write x.isin([...]).",
+    r"% ?in ?%": "Write x.isin([...]).",
     r"\w\$\w": "Write the column's name alone, without the frame and $.",
     r"&&|\|\|": "Write & or |, with each comparison in brackets.",
     r"!(?!=)": "Write ~ for 'not', inside I().",

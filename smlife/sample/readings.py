@@ -42,12 +42,12 @@ class Reading(NamedTuple):
         if self.kind == "floats" and column.dtype.kind in "iu":
             return column.astype(float)
         if self.kind == "unlimited":
-            return column.astype(object)
+            return Reading("whole").read(column, name, labels).astype(object)
         if self.kind == "whole" and column.dtype.kind == "f":
             is_whole = ((column % 1 == 0) & (column.abs() < 2**53)).all()
             return column.astype(np.int64) if is_whole else column
         if self.kind == "timestamps":
-            return _in_zone(_timestamps(column, name), self.detail.tz)
+            return _in_zone(_timestamps(column, name), getattr(self.detail, "tz", None))
         if self.kind == "dates" and (column.dtype.kind == "M" or not holds_dates(column)):
             return _timestamps(column, name).dt.date
         return column

@@ -12,7 +12,7 @@ from smlife.sample.messages import first_rows
 _LOOKS_NUMERIC = re.compile(
     r"[<>=~$€£≤≥]?\s*[-+\u2212]?(\d[\d.,'\u2019\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[+%*]?"
 )
-_INVISIBLE = re.compile(r"[\s\u00ad\u200b-\u200d\u2060\ufeff]")
+_INVISIBLE = re.compile(r"[\s\x00-\x1f\u00ad\u200b-\u200d\u2060\ufeff]")
 _SIGN = r"[-+]?"
 _EITHER = _SIGN + r"[1-9]\d{0,2},\d{3}"
 #: The first pattern that a cell fits decides its hint.
@@ -82,19 +82,18 @@ def _hint(cell: str) -> str:
     return next((hint for pattern, hint in hints.items() if re.fullmatch(pattern, cell)), "")
 
 
-def twins_among(values: Iterable[Any]) -> list[list[str]]:
-    """The groups of distinct labels that differ only in case, spaces or their encoding."""
-    groups: dict[str, list[str]] = {}
+def twins_among(values: Iterable[Any]) -> list[list[Any]]:
+    """The groups of distinct labels that differ only in case, spaces, encoding or type."""
+    groups: dict[str, list[Any]] = {}
     for value in values:
-        if isinstance(value, str):
-            key = _INVISIBLE.sub("", unicodedata.normalize("NFKC", value)).casefold()
-            groups.setdefault(key, []).append(value)
+        key = _INVISIBLE.sub("", unicodedata.normalize("NFKC", str(value))).casefold()
+        groups.setdefault(key, []).append(value)
     return [group for group in groups.values() if len(group) > 1]
 
 
-def twins_message(name: str, twins: list[list[str]]) -> str:
+def twins_message(name: str, twins: list[list[Any]]) -> str:
     shown = "; ".join(" and ".join(map(repr, group[:4])) for group in twins[:3])
     return (
-        f"{name} has labels that differ only in case or spaces, and they are taken as different: "
-        f"{shown}. If they mean the same, clean them, as with .str.strip().str.lower()."
+        f"{name} has labels that differ only in case, spaces or type, and they are taken as different: "
+        f"{shown}. If they mean the same, clean them, as with .astype(str).str.strip().str.lower()."
     )
