@@ -94,6 +94,6 @@ def twins_among(values: Iterable[Any]) -> list[list[Any]]:
 def twins_message(name: str, twins: list[list[Any]]) -> str:
     shown = "; ".join(" and ".join(map(repr, group[:4])) for group in twins[:3])
     return (
-        f"{name} has labels that differ only in case, spaces or type, and they are taken as different: "
+        f"{name} has labels that differ only in case, spaces or type, but count as different: "
         f"{shown}. If they mean the same, clean them, as with .astype(str).str.strip().str.lower()."
     )
