@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.reweighted import regular_maxima
 from smlife.estimation.search.outcome import Outcome, fit_from
 from smlife.estimation.search.search import Search
 from smlife.inference.estimates import Estimate
@@ -20,6 +22,8 @@ from smlife.inference.parallel import one_seed, replicate_seeds, run_all
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
+
+_MOST_AT_ONCE, _CELLS_AT_ONCE = 250, 300_000
 
 
 class Bootstrap(tuple):
@@ -70,6 +74,14 @@ class Bootstrap(tuple):
         return f"Bootstrap of {len(self.params)} replicates, {self.n_failed} failed\n{table}"
 
 
+class Replicate(NamedTuple):
+    """One refit, with its reported values. It has neither if it found no maximum."""
+
+    verdict: str
+    estimate: Estimate | None = None
+    values: Array | None = None
+
+
 @dataclass(frozen=True)
 class _Resampler:
     """``units`` gives each row's resampling unit, and ``frequencies`` how often it occurs."""
@@ -81,29 +93,58 @@ class _Resampler:
     frequencies: Array
     search: bool
 
-    def __call__(self, seed: np.random.SeedSequence) -> tuple[Outcome | None, str]:
+    def __call__(self, seeds: Sequence[np.random.SeedSequence]) -> list[Replicate]:
         total = self.frequencies.sum()
-        draws = np.random.default_rng(seed).multinomial(
-            max(round(total), 1), self.frequencies / total
-        )
-        weights = self.data.counts * (draws / self.frequencies)[self.units]
+        count, shares = max(round(total), 1), self.frequencies / total
+        draws = np.array([np.random.default_rng(seed).multinomial(count, shares) for seed in seeds])
+        multiples = (draws / self.frequencies)[:, self.units]
+        found = self._together(multiples) if len(seeds) > 1 else {}
+        return [found.get(k) or self._alone(own) for k, own in enumerate(multiples)]
+
+    @property
+    def batch_size(self) -> int:
+        """Replicates differ only in their weights, so those of a concave model can climb as one."""
+        if self.search or self.plan.structure.penalty or not self._problem().concave:
+            return 1
+        cells = len(self.data) + len(self.start) ** 2
+        return max(1, min(_MOST_AT_ONCE, _CELLS_AT_ONCE // cells))
+
+    def _problem(self) -> Problem:
+        return Problem(self.plan.structure, Rows(self.data, self.plan.scaling))
+
+    def _together(self, multiples: Array) -> dict[int, Replicate]:
+        plan, ends = self.plan, regular_maxima(self._problem(), self.start, multiples)
+        if not ends:
+            return {}
+        linked = plan.reported_values(np.array([end.theta for end in ends.values()]))
+        # A replicate's own log-likelihood is never shown, so it needs no Jacobian.
+        outcomes = (Outcome(plan.coordinates, end, (end,), np.nan) for end in ends.values())
+        return {
+            k: Replicate("regular", Estimate(plan, outcome, None), values)
+            for k, outcome, values in zip(ends, outcomes, plan.to_natural(linked.T).T, strict=True)
+        }
+
+    def _alone(self, multiples: Array) -> Replicate:
+        weights = self.data.counts * multiples
         chosen = np.flatnonzero(weights)
         data, plan = self.data.take(chosen, weights[chosen]), self.plan
         if not data.failed.any():
-            return None, "no events"
+            return Replicate("no events")
         rows = Rows(data, plan.scaling)
         try:
             fit = None if self.search else fit_from(Problem(plan.structure, rows), self.start[None])
             if fit is None or fit.best.verdict != "regular":
                 fit = Search(rows).fit(plan.structure)
         except (ValueError, np.linalg.LinAlgError):
-            return None, "failed"
+            return Replicate("failed")
         if fit.best.verdict not in ("regular", "limit"):
-            return None, fit.best.verdict
-        return replace(fit, ends=(fit.best,)), fit.best.verdict
+            return Replicate(fit.best.verdict)
+        estimate = Estimate(plan, replace(fit, ends=(fit.best,)), None)
+        values = np.where(estimate.loose & (estimate.heading == 0), np.nan, estimate.natural)
+        return Replicate(fit.best.verdict, estimate, values)
 
 
-def replicate_estimates(
+def replicates_of(
     fitted: Fitted,
     nrep: int,
     *,
@@ -111,23 +152,25 @@ def replicate_estimates(
     n_jobs: int | None = None,
     search: bool = False,
     **aliases: Any,
-) -> tuple[list[Estimate | None], tuple[str, ...]]:
-    """Each replicate's estimate, None if it found no maximum, and each one's verdict."""
+) -> list[Replicate]:
     plan, seeds = fitted.plan, replicate_seeds(one_seed(seed, aliases), nrep)
     task = _Resampler(plan, fitted.estimate.end.theta, *_units(fitted), search)
-    outcomes, verdicts = zip(*run_all(task, seeds, n_jobs, "bootstrap"), strict=True)
-    if failed := sum(outcome is None for outcome in outcomes):
+    size = task.batch_size
+    batches = run_all(
+        task, [seeds[k : k + size] for k in range(0, nrep, size)], n_jobs, "bootstrap"
+    )
+    replicates = [replicate for batch in batches for replicate in batch]
+    if failed := sum(replicate.estimate is None for replicate in replicates):
         warn(f"{failed} of {nrep} replicates found no maximum and are left out")
-    return [outcome and Estimate(plan, outcome, None) for outcome in outcomes], verdicts
+    return replicates
 
 
 def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
-    plan, (estimates, verdicts) = fitted.plan, replicate_estimates(fitted, nrep, **options)
-    values = np.full((nrep, len(plan.labels)), np.nan)
-    for row, estimate in zip(values, estimates, strict=True):
-        if estimate is not None:
-            row[:] = np.where(estimate.loose & (estimate.heading == 0), np.nan, estimate.natural)
-    found = Bootstrap(pd.DataFrame(values, columns=plan.labels), pd.Series(verdicts), plan.ranges)
+    plan, replicates = fitted.plan, replicates_of(fitted, nrep, **options)
+    blank = np.full(len(plan.labels), np.nan)
+    values = np.array([blank if one.values is None else one.values for one in replicates])
+    verdicts = pd.Series([one.verdict for one in replicates])
+    found = Bootstrap(pd.DataFrame(values, columns=plan.labels), verdicts, plan.ranges)
     lost = found.params.isna().sum() - found.n_failed
     if lost.any():
         warn(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.estimation.workspace import Workspace
-from smlife.inference.bootstrap import replicate_estimates
+from smlife.inference.bootstrap import replicates_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import run_all
@@ -45,7 +45,7 @@ def predicted(
         check_profile(fitted)
         cell = partial(asked.cell, fitted.plan, asked.weights(weights) if average else None)
         return ProfilePrediction(**vars(plain), workspace=fitted.workspace, cell=cell)
-    estimates = replicate_estimates(fitted, **{"nrep": 999, **bootstrap})[0]
+    estimates = [one.estimate for one in replicates_of(fitted, **{"nrep": 999, **bootstrap})]
     draws = np.full((len(estimates), len(plain.values)), np.nan)
     for row, estimate in zip(draws, estimates, strict=True):
         if estimate is not None:

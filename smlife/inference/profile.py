@@ -12,6 +12,7 @@ from smlife.estimation.optimise.climbs import ascend
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
 from smlife.inference.fitted import DATA_REMOVED, Fitted
+from smlife.inference.parallel import run_all
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 
@@ -188,7 +189,7 @@ def profile_limits(fitted: Fitted, labels: list[str], margins: Array) -> Array:
         ]
         return profile.link.to_natural(np.array(linked))
 
-    return np.array([limits(label) for label in labels])
+    return np.array(run_all(limits, labels, 1, "profile"))
 
 
 def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from smlife.numerics import Array
+from smlife.sample.sparse import Centred, SparseCovariates, is_sparse
 
 _BLOCK = 8192
 # The share of a column's spread left once the earlier columns are projected out, as in R's lm.
@@ -47,17 +48,28 @@ class Basis:
         """What each slope adds to the linear predictor at the covariates' mean."""
         return self.mean @ self.to_coefficients
 
-    def standardise(self, design: Array) -> Array:
-        """The standard covariates, one row of the result for each."""
-        return self.to_coefficients.T @ (design.T - self.mean[:, None])
+    def standardise(self, design: Array, rows: Array) -> Any:
+        """The standard covariates of some rows, one row of the result for each covariate."""
+        if is_sparse(design) and self._is_well_conditioned:
+            return SparseCovariates(Centred.of(design, self.mean), self.to_coefficients)[:, rows]
+        standard = np.empty((self.size, len(rows)))
+        for start in range(0, len(rows), 2 * _BLOCK):
+            block = slice(start, start + 2 * _BLOCK)
+            chosen = design.T.take(rows[block], axis=1)
+            standard[:, block] = self.to_coefficients.T @ (chosen - self.mean[:, None])
+        return standard
+
+    @property
+    def _is_well_conditioned(self) -> bool:
+        """Whether cross-products of the columns as they are keep enough digits."""
+        return np.abs(self.to_coefficients * self.spread[:, None]).max() < 1 / _NEARLY_COLLINEAR
 
     @classmethod
     def of(cls, design: Array, weights: Array | None) -> Basis:
         count = design.shape[1]
         total = len(design) if weights is None else weights.sum()
         mean = (design.sum(axis=0) if weights is None else weights @ design) / total
-        blocks = _centred_blocks(design, mean, weights)
-        gram = sum((block @ block.T for block in blocks), np.zeros((count, count))) / total
+        gram = _gram(design, mean, weights) / total
         spread = np.sqrt(np.diag(gram))
         # Rounding in a weighted mean must not make a constant look like a covariate.
         spread[spread <= 1e-13 * np.abs(mean)] = 0.0
@@ -81,6 +93,13 @@ class Basis:
         to_coefficients = np.zeros((count, len(kept)))
         to_coefficients[varying[kept]] = np.linalg.inv(factor) / scale[kept, None]
         return cls(mean, spread, to_coefficients, _one_constant(constants, mean, spread))
+
+
+def _gram(design: Array, mean: Array, weights: Array | None) -> Array:
+    if is_sparse(design):
+        return Centred.of(design, mean).gram(np.ones(len(design)) if weights is None else weights)
+    blocks = _centred_blocks(design, mean, weights)
+    return sum((block @ block.T for block in blocks), np.zeros((len(mean), len(mean))))
 
 
 def _centred_blocks(design: Array, mean: Array, weights: Array | None) -> Iterator[Array]:

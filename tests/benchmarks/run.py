@@ -7,6 +7,7 @@ Run it on an idle machine. It exits with an error if the libraries' Weibull fits
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -20,19 +21,23 @@ import smlife
 
 HERE = Path(__file__).parent
 DATA = Path(smlife.datasets.__file__).parent / "data"
-TRUTHS = {
-    "Weibull": {"scale": 10, "shape": 1.5},
-    "EGWG": {"a": 0.4, "b": 0.5, "c": 0.6, "d": 0.7, "theta": 0.8},
-    "EGPGW": {"lam": 0.0088, "alpha": 2.5756, "theta": 0.1966, "b": 2.0293, "gamma": 0.5069},
-    "EGGM": {"alpha": 2, "beta": 3, "lam": 0.05, "sigma": 0.01, "kappa": 0.3},
-    "GEMW": {"alpha": 0.5, "beta": 0.2, "lam": 2.7, "k": 1.3, "delta": 2},
+#: The range of each role's link value, for the flexible families' random parameters.
+RANGES = {
+    "scale": (-1, 1),
+    "shape": (-0.7, 1.1),
+    "exponent": (-1.2, 1.2),
+    "power": (-1.2, 1.5),
+    "multiplier": (-3, 1.5),
 }
+RELEASE = "b00594d"
 
 
-def measure(*command):
+def measure(*command, env=None):
     """A worker's report, or None if its library is missing or its fit raised an error."""
     try:
-        done = subprocess.run([str(part) for part in command], capture_output=True, text=True)
+        done = subprocess.run(
+            [str(part) for part in command], capture_output=True, text=True, env=env
+        )
     except FileNotFoundError:
         return None
     if done.returncode and command[0] == sys.executable:
@@ -56,6 +61,12 @@ def report(case, figures, ratio, target):
     print(f"| {case} | {figures} | {shown[0]} | {relation} {bound} | {shown[1]} |", flush=True)
 
 
+def random_law(family, seed):
+    cls, generator = getattr(smlife, family), np.random.default_rng([seed, *family.encode()])
+    roles = {name: cls.variant.family[name].role for name in cls.variant.free}
+    return cls.distribution(**{k: np.exp(generator.uniform(*RANGES[v])) for k, v in roles.items()})
+
+
 def seconds(name, measured):
     return f"{name} {measured['seconds']:.3g} s" if measured else f"{name} missing"
 
@@ -67,14 +78,12 @@ class Benchmark:
     def peer(self, *arguments):
         return measure(self.peers, HERE / "worker.py", *arguments)
 
-    def table(self, family, rows):
+    def table(self, family, rows, seed=None):
         """Ten normal covariates, and 30% of rows right-censored."""
-        path = self.folder / f"{family}{rows}"
+        path = self.folder / f"{family} {rows} {seed}"
         if not path.exists():
-            generator, law = (
-                np.random.default_rng(1),
-                getattr(smlife, family).distribution(**TRUTHS[family]),
-            )
+            generator = np.random.default_rng(1)
+            law = smlife.Weibull.distribution(10, 1.5) if seed is None else random_law(family, seed)
             covariates = generator.normal(size=(10, rows))
             life = law.rvs(rows, generator) * np.exp(np.linspace(-0.3, 0.3, 10) @ covariates)
             end = generator.permutation(life)
@@ -87,7 +96,7 @@ class Benchmark:
         return measure("Rscript", HERE / "survreg.R", self.table("Weibull", rows), repeats)
 
     def weibull(self):
-        for rows, repeats, target in ((1000, 21, 5), (100_000, 5, 5), (1_000_000, 3, 8)):
+        for rows, repeats, target in ((1000, 21, 5), (100_000, 5, 10), (1_000_000, 3, 15)):
             path = self.table("Weibull", rows)
             own = ours("smlife_regression", path, repeats)
             peers = {
@@ -110,12 +119,14 @@ class Benchmark:
 
     def flexible(self):
         plain = self.survreg(100_000, 5)
-        for family, target in (("EGWG", 5), ("EGPGW", 5), ("EGGM", 5), ("GEMW", 10)):
-            own = ours("smlife_regression", self.table(family, 100_000), 3, family)
+        for family, target in (("EGWG", 2), ("EGPGW", 2), ("EGGM", 2), ("GEMW", 4)):
+            paths = [self.table(family, 100_000, seed) for seed in range(5)]
+            runs = [ours("smlife_regression", path, 1, family) for path in paths]
+            own = max(runs, key=lambda run: run["seconds"])
             figures = f"{seconds('smlife', own)}, {seconds('survreg', plain)}"
             ratio = plain and own["seconds"] / plain["seconds"]
             report(
-                f"{family}, 100,000 rows: smlife / survreg's Weibull",
+                f"{family}, 100,000 rows, worst of five: smlife / survreg's Weibull",
                 figures,
                 ratio,
                 ("at most", target),
@@ -158,6 +169,50 @@ class Benchmark:
             figures,
             one and everything["seconds"] / one["seconds"],
             ("at most", 1),
+        )
+
+    def release(self):
+        """Each case in fresh processes, by turns with the release's code from git."""
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "smlife"],
+            capture_output=True,
+            check=True,
+            cwd=HERE.parent.parent,
+        )
+        subprocess.run(["tar", "-x", "-C", self.folder], input=archive.stdout, check=True)
+        settings = [None, os.environ | {"PYTHONPATH": str(self.folder)}]
+        cases = [
+            *(
+                (
+                    f"Weibull, {rows:,} rows",
+                    1,
+                    5,
+                    ("smlife_regression", self.table("Weibull", rows), repeats),
+                )
+                for rows, repeats in ((1000, 51), (100_000, 9), (1_000_000, 3))
+            ),
+            ("EGPGW on the bladder data", 3, 3, ("smlife_paper", DATA / "bladder.csv", "EGPGW")),
+            ("`compare` on the bladder data", 3, 3, ("smlife_compare", DATA / "bladder.csv")),
+            ("MEGWG on the glass data", 3, 1, ("smlife_paper", DATA / "glass.csv", "MEGWG")),
+            ("EGPGW's five profile intervals", 5, 1, ("smlife_profile",)),
+            ("A bootstrap LR test of 20 replicates", 5, 1, ("smlife_lr_test",)),
+            ("1,000 bootstrap replicates of a Weibull regression", 10, 3, ("smlife_bootstrap",)),
+            ("A factor of 1,000 levels on 20,000 rows", 3, 1, ("smlife_factor", 1000)),
+        ]
+        for case, target, rounds, arguments in cases:
+            command = sys.executable, HERE / "worker.py", *arguments
+            times = [
+                [measure(*command, env=env)["seconds"] for env in settings] for _ in range(rounds)
+            ]
+            now, then = np.median(times, axis=0)
+            report(
+                f"{case}: release / now",
+                f"{then:.3g} s, {now:.3g} s",
+                then / now,
+                ("at least", target),
+            )
+        print(
+            f"| A factor of 4,000 levels on 20,000 rows | {seconds('smlife', ours('smlife_factor', 4000))} | | | |"
         )
 
     def growth(self):
@@ -211,7 +266,7 @@ class Benchmark:
         )
 
 
-PARTS = ["weibull", "flexible", "papers", "growth", "imports", "distributions"]
+PARTS = ["weibull", "flexible", "papers", "release", "growth", "imports", "distributions"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

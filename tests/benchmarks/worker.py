@@ -121,6 +121,39 @@ def smlife_compare(path):
     return timed(lambda: smlife.compare(times)["llf"].max(), 0)
 
 
+def smlife_profile():
+    import smlife
+
+    model = smlife.EGPGW(smlife.datasets.load_bladder()["time"])
+    return timed(lambda: model.fit().conf_int(method="profile").size, 0)
+
+
+def smlife_lr_test():
+    import smlife
+
+    times = smlife.datasets.load_bladder()["time"]
+    full, null = smlife.EGPGW(times).fit(), smlife.Weibull(times).fit()
+    return timed(lambda: full.compare_lr_test(null, "bootstrap", nrep=20).pvalue, 0)
+
+
+def smlife_bootstrap():
+    import smlife
+
+    trial = smlife.datasets.load_veteran()
+    results = smlife.Weibull.from_formula("Surv(time, status) ~ karno + celltype", trial).fit()
+    return timed(lambda: results.bootstrap(1000).bse.sum(), 0)
+
+
+def smlife_factor(levels):
+    import smlife
+
+    generator, levels = np.random.default_rng(0), int(levels)
+    data = pd.DataFrame({"g": np.arange(20_000) % levels, "x": generator.normal(size=20_000)})
+    effects = 0.3 * data["x"] + 0.3 * generator.normal(size=levels)[data["g"]]
+    data["time"] = generator.weibull(1.5, 20_000) * np.exp(effects)
+    return timed(lambda: smlife.Weibull.from_formula("time ~ x + C(g)", data).fit().bse.sum(), 0)
+
+
 def importing(module):
     measured = timed(lambda: bool(__import__(module)), 0)
     return measured | {"matplotlib": "matplotlib" in sys.modules}

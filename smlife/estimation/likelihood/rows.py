@@ -11,6 +11,7 @@ import numpy as np
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
+from smlife.sample.sparse import SparseCovariates
 
 LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"
 # Intervals below this share of their time need a term that does not subtract probabilities.
@@ -41,10 +42,15 @@ class Group:
     def log_t(self) -> Array:
         return self.columns[LOG_T]
 
+    @cached_property
+    def is_sparse(self) -> bool:
+        return any(isinstance(values, SparseCovariates) for values in self.covariates.values())
+
     def products(self, one: str, other: str) -> Array:
         """Each row's outer product of two sets of covariates, flattened."""
         if (one, other) not in self._products:
-            outer = np.einsum("in,jn->nij", self.covariates[one], self.covariates[other], order="C")
+            pair = (np.asarray(self.covariates[key]) for key in (one, other))
+            outer = np.einsum("in,jn->nij", *pair, order="C")
             self._products[one, other] = outer.reshape(len(self), -1)
         return self._products[one, other]
 

@@ -15,9 +15,11 @@ from smlife.estimation.likelihood.terms import row_terms
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.numerics import Array
 from smlife.numerics.kernel import Kernel
+from smlife.sample.sparse import SparseCovariates
 
 _BLOCK_CELLS = 12_000
 _DESIGN_CELLS = 4_000_000
+_SPARSE_ROWS = 100_000
 _POINTS_AT_ONCE = 96
 # Up to this size, products of covariates are kept and shared by all points.
 _TABULATED_CELLS = 300_000
@@ -64,6 +66,10 @@ class Likelihood:
         return np.where(np.isfinite(total), total, -np.inf)
 
     def __call__(self, theta: Array) -> Evaluation:
+        return self.reweighted(theta, None)
+
+    def reweighted(self, theta: Array, multiples: Array | None) -> Evaluation:
+        """The plain likelihood, with a row of ``multiples`` of the rows' weights for each point."""
         count, width = len(theta), self._width
         sums = Evaluation(
             np.zeros(count), np.zeros((count, width)), np.zeros((count, width, width))
@@ -73,6 +79,8 @@ class Likelihood:
                 kernel = self.terms.kernel(group.kind, 2)
                 table = tabulate(kernel, inputs, (len(theta[points]), rows.stop - rows.start))
                 table[0] = _checked(table[0], group)
+                if multiples is not None:
+                    table *= multiples[points, group.source[rows]]
                 self._accumulate(table, group, rows, Evaluation(*(part[points] for part in sums)))
             value, gradient, hessian = sums
             hessian = np.where(np.tri(width, dtype=bool), hessian.transpose(0, 2, 1), hessian)
@@ -129,7 +137,11 @@ class Likelihood:
             shared = self.coordinates.inputs(some)
             most = max(min(_BLOCK_CELLS, _DESIGN_CELLS // max(self._width, 1)) // len(some), 32)
             for group in groups or self.rows.groups:
-                size = -(-len(group) // -(-len(group) // most))
+                # Each block of a sparse design costs as much as a whole one.
+                size = -(
+                    -len(group)
+                    // -(-len(group) // (_SPARSE_ROWS // len(some) if group.is_sparse else most))
+                )
                 for start in range(0, len(group), size):
                     rows = slice(start, min(start + size, len(group)))
                     inputs = self.coordinates.row_inputs(
@@ -161,13 +173,22 @@ class Likelihood:
         for bend, (one, other) in zip(
             table[end:], combinations_with_replacement(self._slices, 2), strict=True
         ):
-            shape = len(value), len(covariates[one]), len(covariates[other])
-            if len(value) > 1 and len(group) * shape[1] * shape[2] <= _TABULATED_CELLS:
-                products = (bend @ group.products(one, other)[rows]).reshape(shape)
-            else:
-                scaled = (bend[:, None] * covariates[one]).reshape(-1, len(weights))
-                products = (scaled @ covariates[other].T).reshape(shape)
+            products = _cross_products(bend, group, rows, one, other)
             hessian[:, self._slices[one], self._slices[other]] += products
+
+
+def _cross_products(bend: Array, group: Group, rows: slice, one: str, other: str) -> Array:
+    """For each point, two sets of covariates multiplied and summed over the rows with weights."""
+    left, right = (group.covariates[key][:, rows] for key in (one, other))
+    if isinstance(left, SparseCovariates) and one == other:
+        return np.array([left.gram(weights) for weights in bend])
+    shape = len(bend), len(left), len(right)
+    if len(bend) > 1 and len(group) * shape[1] * shape[2] <= _TABULATED_CELLS:
+        return (bend @ group.products(one, other)[rows]).reshape(shape)
+    if isinstance(left, SparseCovariates) and not isinstance(right, SparseCovariates):
+        return _cross_products(bend, group, rows, other, one).transpose(0, 2, 1)
+    scaled = (bend[:, None] * np.asarray(left)).reshape(-1, bend.shape[1])
+    return (scaled @ right.T).reshape(shape)
 
 
 def tabulate(kernel: Kernel, inputs: dict[str, Any], shape: tuple[int, ...]) -> Array:

@@ -118,7 +118,7 @@ class Coordinates:
         count = len(slopes) - len(self.slices)
         gradient = slopes[:count].T @ self.scalar_jacobian[:count]
         for slope, (key, columns) in zip(slopes[count:], self.slices.items(), strict=True):
-            gradient[:, columns] += (slope * covariates[key]).T
+            gradient[:, columns] += (slope * np.asarray(covariates[key])).T
         return gradient
 
     def to_points(self, theta: Array) -> Points:

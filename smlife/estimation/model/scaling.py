@@ -11,8 +11,6 @@ from smlife.numerics import Array
 from smlife.sample.basis import Basis
 from smlife.sample.observations import Observations
 
-_BLOCK = 16384
-
 
 @dataclass(frozen=True)
 class Scaling:
@@ -40,11 +38,8 @@ class Scaling:
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         """The standard covariates and the centred offsets of some rows."""
         covariates = {
-            key: np.empty((self.size(key), len(rows))) for key in designs if self.size(key)
+            key: self.bases[key].standardise(design, rows)
+            for key, design in designs.items()
+            if self.size(key)
         }
-        for start in range(0, len(rows), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            for key, target in covariates.items():
-                chosen = designs[key].T.take(rows[block], axis=1).T
-                target[:, block] = self.bases[key].standardise(chosen)
         return covariates, {key: v[rows] - self.mean_offsets[key] for key, v in offsets.items()}

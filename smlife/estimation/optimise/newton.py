@@ -6,10 +6,12 @@ return to it before it is rejected.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+from scipy import linalg
 
 from smlife.numerics import Array
 
@@ -21,6 +23,7 @@ _STALLED_GAIN = 1e-5
 _ROUNDING_GAIN = 1e-7
 # A climb beside a wall that gains this little in this many steps has found its limit.
 _CRAWL_GAIN, _CRAWL_STEPS = 0.01, 100
+_WIDE = 100
 
 
 @dataclass(frozen=True)
@@ -192,6 +195,13 @@ def _propose(at: Climbers, radius: Array, terrain: Terrain) -> tuple[Array, Arra
 def _step(
     at: Climbers, steps: Array, held: Array, radius: Array, tolerance: float
 ) -> tuple[Array, Array, Array, Array]:
+    if steps.shape[0] == 1 and steps.shape[1] > _WIDE and not held.any():
+        with suppress(np.linalg.LinAlgError):
+            # A full Newton step that stays in the region needs no costly eigenvectors.
+            move = linalg.cho_solve(linalg.cho_factor(-at.hessian[0]), at.gradient[0])[None]
+            length, promise = np.linalg.norm(move / steps, axis=1), move @ at.gradient[0]
+            if length[0] <= min(radius[0], 1.0):
+                return move, promise / 2, length, promise
     curvature, directions, slope, noise = spectrum(at, steps, held, tolerance)
     saddle = curvature < -1000 * noise
     firm = np.maximum(curvature, noise)
