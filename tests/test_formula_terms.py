@@ -206,3 +206,51 @@ def test_given_may_name_a_column_of_the_fitted_rows():
     for fitted in (results, reopened(results)):
         for given in ("time", data["time"], data["time"].to_numpy()[:4]):
             assert_allclose(fitted.predict(given=given), data["time"][:4] + 20)
+
+
+def test_an_order_that_the_fit_did_not_show_is_kept():
+    doses = pd.Categorical(["low", "medium", "high"], ["low", "medium", "high"], True)
+    results = fit("dose.ge('medium')", {"time": TIMES, "dose": doses[[0, 0, 0, 1, 1, 1]]})
+    assert_allclose(results.predict({"dose": doses}), [2, 10, 10])
+
+
+def test_dummies_keep_the_fits_categories():
+    data = pd.DataFrame({"time": TIMES, "g": pd.Categorical(list("aaabbb"))})
+    assert_allclose(
+        fit("pd.get_dummies(g, drop_first=True, dtype=float)", data).predict(data[5:]), 10
+    )
+
+
+def test_whole_numbers_made_within_a_term_do_not_wrap():
+    data = {"time": TIMES, "day": pd.to_datetime(["2019"] * 3 + ["2021"] * 3)}
+    assert_allclose(fit("I(day.dt.year**3)", data).model.exog[:, 1], [2019**3] * 3 + [2021**3] * 3)
+    data["n"] = [10**6] * 3 + [2_050_000, 2_500_000, 3_000_000]
+    for term in ("np.where(np.power(n, 3) > 8e18, 'a', 'b')", "I((n / 1).astype(int)**3 > 8e18)"):
+        assert_allclose(fit(term, data).predict(), MEANS)
+
+
+def test_single_precision_compares_as_in_pandas():
+    data = {"time": TIMES, "x": np.float32([0.1] * 3 + [0.7] * 3)}
+    for term in ("I(x > 0.1)", "C(x)"):
+        assert_allclose(fit(term, data).predict({"x": [0.1, 0.7]}), [2, 10])
+
+
+def test_flags_and_numbers_in_new_rows_are_read_as_the_fits_were():
+    numbers = fit("I(a + a)", {"time": TIMES, "a": [0, 0, 0, 1, 1, 1]})
+    assert_allclose(numbers.predict({"a": [False, True]}), [2, 10])
+    flags = fit("I(~a * 1.0)", {"time": TIMES, "a": [True] * 3 + [False] * 3})
+    assert_allclose(flags.predict({"a": [1, 0]}), [2, 10])
+    for results, value, words in ((numbers, "1", "stored as text"), (flags, 2, "True or False")):
+        with pytest.raises(ValueError, match=words):
+            results.predict({"a": [value]})
+
+
+@pytest.mark.parametrize("term", ["x.apply(lambda a: a**2)", "np.array([a > 1 for a in x])"])
+def test_a_term_with_names_of_its_own_is_refused(term):
+    with pytest.raises(ValueError, match="Define a function"):
+        fit(term, {"time": TIMES, "x": [1, 1, 1, 2, 2, 2]})
+
+
+def test_a_scale_is_profiled_at_timedeltas():
+    results = smlife.Exponential(pd.to_timedelta([4, 8, 12, 16], "D")).fit()
+    assert_allclose(results.profile("scale", pd.to_timedelta([5], "D")), -4 * np.log(5) - 8)

@@ -56,6 +56,10 @@ KINDS = {
     "stopped by group": lambda law, group: stopped(lives(law, 800), [3, 20][1 - group]),
     "inspected": lambda law, group: inspected(law, [2, 4, 7, 10, 15]),
     "inspected by group": lambda law, group: inspected(law, np.arange(1, [16, 6][group])),
+    "own inspections": lambda law, group: inspected(law, [range(1, 16), [10, 20, 30]][group]),
+    "own looks": lambda law, group: pd.concat(
+        inspected(law, [t]) for t in [range(1, 8), range(8, 30, 3)][group]
+    ),
     "current status": lambda law, group: pd.concat(inspected(law, [t]) for t in range(1, 16)),
     "narrow intervals": lambda law, group: lives(law, 500).eval("upper = time * (1 + 1e-14)"),
     "late entry": lambda law, group: pd.concat(lives(law, 400, e) for e in (2, 4, 8)),
@@ -171,11 +175,43 @@ def test_the_band_under_a_cutoff_is_the_delta_method_of_the_truncated_law():
     plt.close("all")
 
 
-def test_splitting_rows_changes_no_fit_statistic(veteran):
-    whole = veteran.assign(upper=veteran["time"].where(veteran["status"] == 1, np.inf))
-    whole["time"] = whole["time"].astype(float)
-    pieces = split(whole, 50.5).sample(frac=1, random_state=0).reset_index(drop=True)
-    one = smlife.Weibull.from_formula("time ~ karno", whole, upper="upper").fit()
-    other = smlife.Weibull.from_formula("time ~ karno", pieces, upper="upper", entry="entry").fit()
+@pytest.mark.parametrize("form", ["rows", "counts", "rounded", "cutoff"])
+def test_splitting_rows_changes_no_fit_statistic(veteran, form):
+    times = veteran["time"] / 365
+    whole = pd.DataFrame({"time": times, "upper": times.where(veteran["status"] == 1, np.inf)})
+    whole = whole.assign(trt=veteran["trt"], cutoff=4 if form == "cutoff" else np.inf)
+    pieces = split(whole, 0.1 if form == "rounded" else 0.125).sort_values("upper")
+    pieces = pieces.value_counts().reset_index() if form == "counts" else pieces.assign(count=1)
+    options = {"upper": "upper", "cutoff": "cutoff"}
+    one = smlife.Weibull.from_formula("time ~ trt", whole, **options).fit()
+    options |= {"entry": "entry", "freq_weights": "count"}
+    other = smlife.Weibull.from_formula("time ~ trt", pieces, **options).fit()
     names = ["ks", "ks_pvalue", "w_star", "a_star", "ss"]
     assert_allclose(other.gof()[names], one.gof()[names], rtol=1e-5)
+
+
+def test_entries_that_meet_censoring_times_by_chance_do_not_spoil_the_fit():
+    generator = np.random.default_rng(1)
+    life, entry = 10 * generator.weibull(SHAPE, 6000), generator.integers(10, size=6000)
+    end = entry + generator.integers(1, 8, 6000)
+    data = pd.DataFrame({"entry": entry, "time": np.minimum(life, end), "status": life < end})
+    found = [
+        smlife.Weibull.from_formula("Surv(entry, time, status) ~ 1", rows).fit().gof()["ks"]
+        for rows in (data[life > entry].sort_values(key) for key in data)
+    ]
+    assert_allclose(found, found[0], rtol=1e-6)
+    assert found[0] < 0.05
+
+
+def test_a_plot_starts_after_a_time_with_none_at_risk():
+    men = smlife.datasets.load_channing().query("sex == 'Male'")
+    results = smlife.Gompertz.from_formula("Surv(entry, time, status) ~ 1", men).fit()
+    with pytest.warns(UserWarning, match="only the stretch from 782 on"):
+        (times, steps), curve = lines_of(plots.survival(results))
+    later, deaths = men[men["entry"] >= 782], times[1:-1]
+    died = [np.sum((later["time"] == t) & (later["status"] == 1)) for t in deaths]
+    at_risk = [np.sum((later["entry"] < t) & (later["time"] >= t)) for t in deaths]
+    assert_allclose(steps[1:-1], np.cumprod(1 - np.divide(died, at_risk)))
+    law = results.get_distribution()
+    assert_allclose(curve[1], law.sf(curve[0]) / law.sf(782))
+    plt.close("all")

@@ -194,3 +194,54 @@ def test_a_header_that_was_misread_gets_a_hint(header, hint):
 def test_a_status_may_be_negated():
     data = {"time": [4, 8, 12, 16], "running": [False, True, False, True]}
     assert_allclose(model("Surv(time, ~running) ~ 1", data).fit().predict(), [20] * 4)
+
+
+@pytest.mark.parametrize(
+    "term", ["I(a.fillna(b) > 5)", "I(np.fmax(a, b) > 5)", "center(a.fillna(b))"]
+)
+def test_a_blank_that_is_filled_with_a_blank_is_still_missing(term):
+    data = {
+        "time": [1, 2, 3, 8, 10, 12, 99],
+        "a": [1, 1, 1, 9, 9, NAN, NAN],
+        "b": [0] * 5 + [9, NAN],
+    }
+    assert_allclose(model(f"time ~ {term}", data).fit().predict(data), [2] * 3 + [10] * 3 + [NAN])
+
+
+def test_failure_and_censoring_times_in_two_columns():
+    data = {"failed": [3, 5, NAN, NAN], "left": [NAN, NAN, 12, 20]}
+    formula = "Surv(np.where(failed.isna(), left, failed), failed.notna()) ~ 1"
+    assert_allclose(model(formula, data).fit().predict(), [20] * 4)
+
+
+def test_only_a_row_that_is_blank_throughout_goes_without_a_warning():
+    data = {"time": [1, 2, NAN], "status": [1, 1, NAN], "count": [1, 1, 9]}
+    model("Surv(time, status) ~ 1", data)
+    for formula, counts in (
+        ("Surv(time, time > 0) ~ 1", None),
+        ("Surv(time, status) ~ 1", "count"),
+    ):
+        with pytest.warns(UserWarning, match="missing in row 2"):
+            model(formula, data, freq_weights=counts)
+
+
+def test_a_label_that_nearly_matches_one_in_the_formula_is_warned_of():
+    data = {"time": [1, 2, 3, 4], "state": ["failed", "failed", " running", " running"]}
+    with pytest.warns(UserWarning, match="'running' and ' running'"):
+        model("Surv(time, state != 'running') ~ 1", data)
+    results = model("time ~ I(state == 'failed')", data).fit()
+    with pytest.warns(UserWarning, match="'failed' and 'Failed'"):
+        results.predict({"state": ["Failed"]})
+
+
+def test_a_few_numbers_among_marks_for_missing_are_no_factor():
+    with pytest.raises(ValueError, match=r"rows 4 \('\?'\), 5 \('n.a.'\).*na_values"):
+        model("time ~ x", {"time": 1.0, "x": ["10", "20", "10", "20", "?", "n.a."]})
+
+
+@pytest.mark.parametrize(
+    ("subset", "words"), [([0, 1, 0, 1, 1], "5 values"), ([1, 2] * 3, "True or")]
+)
+def test_a_subset_that_is_neither_labels_nor_a_mask_is_refused(subset, words):
+    with pytest.raises(ValueError, match=words):
+        model("time ~ 1", {"time": [1, 2, 3, 4, 5, 6]}, subset=subset)

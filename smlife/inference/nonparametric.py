@@ -51,6 +51,26 @@ def only_right_censored(data: Observations) -> bool:
     return data.cutoff is None and bool(np.all(data.exact | ~data.failed))
 
 
+def longest_stretch(data: Observations) -> Observations:
+    """The rows of the stretch with most events in which someone is always at risk.
+
+    No estimate can cross a time without any, and it falls to 0 if the last of them fails.
+    """
+    if data.entry is None or data.cutoff is not None:
+        return data
+    order = np.argsort(data.entry, kind="stable")
+    reach = np.where(data.failed, data.upper, data.lower * (1 + 1e-9))[order]
+    stretch = np.cumsum(np.r_[False, data.entry[order][1:] >= np.maximum.accumulate(reach)[:-1]])
+    events = np.bincount(stretch, (data.counts * data.failed)[order])
+    rows = order[stretch == events.argmax()]
+    if np.count_nonzero(events) > 1:
+        warn(
+            "At some times no row is at risk, so the plot shows only the stretch from "
+            f"{data.entry[rows].min():g} on, with {events.max() / events.sum():.0%} of the events."
+        )
+    return data.take(rows, data.counts[rows]) if stretch[-1] else data
+
+
 def survival_steps(data: Observations) -> Steps:
     data = data.sharpened()
     if not only_right_censored(data):

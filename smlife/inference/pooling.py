@@ -1,12 +1,13 @@
 """The one law that a method blind to covariates finds, when each row follows its fitted law.
 
-Both functions take the law of each kind of row, and give the cumulative hazard at the ``edges``.
+``curve`` holds the law of each kind of row. A pooled law is its cumulative hazard at the ``edges``.
 """
 
 import numpy as np
 
 from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.integrals import log_mass
+from smlife.inference.nonparametric import Steps
 from smlife.numerics import Array
 from smlife.sample.observations import Observations
 
@@ -70,6 +71,17 @@ def pooled_by_windows(curve: FamilyCurve, data: Observations, kinds: Array, edge
         if np.abs(masses / masses.sum() - np.diff(cdf)).max() < _TOLERANCE:
             break
     return -np.log1p(-(np.r_[0.0, np.cumsum(masses)] / np.cumsum(masses)[-1])[: len(edges)])
+
+
+def adjusted_survival(
+    curve: FamilyCurve, data: Observations, kinds: Array, residuals: Steps, times: Array
+) -> Array:
+    """The rows' mean survival if their Cox-Snell residuals follow that estimate."""
+    known = residuals.survival > 0
+    own, estimated = (np.r_[0.0, k[known]] for k in (residuals.times, -np.log(residuals.survival)))
+    cumhaz = -_in_rows(curve, kinds).at("log_sf", np.log(times)[None])
+    cumhaz = np.interp(cumhaz, own, estimated) + np.maximum(cumhaz - own[-1], 0.0)
+    return np.average(np.exp(-cumhaz), 0, np.bincount(kinds, data.counts))
 
 
 def _in_rows(curve: FamilyCurve, kinds: Array) -> FamilyCurve:

@@ -14,8 +14,15 @@ import numpy as np
 import pandas as pd
 
 from smlife.inference.fitted import Fitted
-from smlife.inference.pooling import pooled_by_risk_set, pooled_by_windows
+from smlife.inference.nonparametric import (
+    Steps,
+    longest_stretch,
+    only_right_censored,
+    survival_steps,
+)
+from smlife.inference.pooling import adjusted_survival, pooled_by_risk_set, pooled_by_windows
 from smlife.inference.prediction import Prediction
+from smlife.inference.residuals import fitted_unit_exponential
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import Query, averaged, value_range
 from smlife.numerics import Array
@@ -32,10 +39,20 @@ class Population:
 
     @classmethod
     def of(cls, fitted: Fitted) -> Population:
-        return cls(fitted, fitted.sample.observations.sharpened())
+        return cls(fitted, longest_stretch(fitted.sample.observations.sharpened()))
 
-    def without_cutoffs(self) -> Population:
-        return replace(self, data=replace(self.data, cutoff=None))
+    def without_censoring(self) -> Population:
+        """For a curve that is drawn over no data, and so need not follow how they were seen."""
+        data = replace(self.data, cutoff=None)
+        if data.entry is None:
+            ends = np.where(data.failed, data.upper, data.lower)
+            data = replace(data, lower=ends, upper=ends)
+        return replace(self, data=data)
+
+    @property
+    def steps(self) -> Steps:
+        """The nonparametric estimate that goes with the curve."""
+        return self._adjusted_steps or self._own_steps
 
     @property
     def start(self) -> float:
@@ -52,6 +69,35 @@ class Population:
         )
 
     @cached_property
+    def _own_steps(self) -> Steps:
+        return survival_steps(self.data)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _adjusted_steps(self) -> Steps | None:
+        """Turnbull's estimate from the residuals, carried back to time, where the plain one fails.
+
+        It does where rows of different risk are inspected at different times.
+        """
+        data, theta = self.data, self.fitted.estimate.end.theta
+        if data.truncated or only_right_censored(data) or len(self._kinds[0]) == 1:
+            return None
+        own, ends = self._own_steps, np.unique(np.r_[data.lower, data.upper[data.failed]])
+        ends = ends[ends > 0][:: 1 + len(ends) // (4 * _CELLS)]
+        scaled = survival_steps(fitted_unit_exponential(self.fitted))
+        adjusted = adjusted_survival(self._laws(theta).curve, data, self._kinds[1], scaled, ends)
+        edges = self._edges(own.times[:: 1 + len(own.times) // (4 * _CELLS)])
+        pooled = np.interp(own.times, edges, np.exp(-self._pooled(theta, edges)))
+        gaps = own.survival - pooled, adjusted - self._mean("survival", ends)[0]
+        if np.abs(gaps[0]).max(initial=0) < np.abs(gaps[1]).max() + self._chance:
+            return None
+        return Steps(ends, adjusted, f"{scaled.method}, adjusted", np.r_[0.0, ends[:-1]])
+
+    @property
+    def _chance(self) -> float:
+        return 1 / np.sqrt(self.fitted.description.nobs)
+
+    @cached_property
     def follows_risk_set(self) -> bool:
         """Whether the mean curve would differ from the risk set's by more than chance."""
         data = self.data
@@ -59,12 +105,14 @@ class Population:
             return data.cutoff is not None
         if data.entry is not None or (data.failed.all() and data.exact.all()):
             return data.entry is not None
+        if self._adjusted_steps:
+            return False
         times, theta = self._edges(np.empty(0)), self.fitted.estimate.end.theta
         times = times[times <= self.last_seen]
         with np.errstate(all="ignore"):
             mean = self._mean("survival", times)[0]
             pooled = np.exp(-self._pooled(theta, times))
-        return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(self.fitted.description.nobs))
+        return bool(np.nanmax(np.abs(mean - pooled)) > self._chance)
 
     def predict(self, which: str, points: Array, with_errors: bool = False) -> Prediction:
         with np.errstate(all="ignore"):

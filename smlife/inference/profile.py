@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
+from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.climbs import ascend
 from smlife.estimation.optimise.verdict import End
@@ -14,6 +16,7 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.fitted import DATA_REMOVED, Fitted
 from smlife.inference.parallel import run_all
 from smlife.numerics import Array
+from smlife.sample.columns import times_in_unit
 from smlife.sample.messages import warn
 
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
@@ -190,6 +193,13 @@ def profile_limits(fitted: Fitted, labels: list[str], margins: Array) -> Array:
         return profile.link.to_natural(np.array(linked))
 
     return np.array(run_all(limits, labels, 1, "profile"))
+
+
+def profile_values(fitted: Fitted, name: str, values: Any) -> Array:
+    """As floats. A scale is a time, so it may be given in timedeltas."""
+    if name.partition("_")[0] == "scale":
+        values = times_in_unit(values, "values", fitted.description.time_unit)
+    return np.atleast_1d(floats(values))
 
 
 def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:

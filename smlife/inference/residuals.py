@@ -128,9 +128,9 @@ def fitted_unit_exponential(fitted: Fitted) -> Observations:
 
 def by_subject(fitted: Fitted) -> tuple[Observations, float]:
     """The data on the Cox-Snell scale with successive periods joined, and their number."""
-    sample = fitted.sample
-    scaled, kept = joined(fitted_unit_exponential(fitted), sample.observations)
-    return scaled, len(kept) if sample.frequencies is None else sample.frequencies[kept].sum()
+    data = fitted.sample.observations
+    scaled = joined(fitted_unit_exponential(fitted), data, fitted.has_likelihood)
+    return scaled, fitted.description.nobs * scaled.counts.sum() / data.counts.sum()
 
 
 def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:

@@ -1,6 +1,7 @@
 """Sorts a model's keyword arguments, and refuses those that it does not know."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,9 @@ def checked(caller: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     for name in ("fixed", "param_formulas"):
         if keywords.get(name) is not None and not hasattr(keywords[name], "items"):
             raise TypeError(f"{name} must be a dict keyed by parameter name")
+    for name, value in dict({} if keywords.get("fixed") is None else keywords["fixed"]).items():
+        if isinstance(value, timedelta | np.timedelta64):
+            raise TypeError(f"fixed[{name!r}] is a timedelta; give it as a number of days")
     if isinstance(keywords.get("cure"), float):
         raise ValueError("cure must be True or a formula; hold a value with fixed={'cure': ...}")
     return {**_DEFAULTS, **keywords}

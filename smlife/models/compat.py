@@ -161,6 +161,7 @@ def shown_covariance(estimate: Estimate) -> Array | None:
         return None
     is_positive = [link.name != "identity" for link in estimate.plan.links]
     tiny = is_positive & (estimate.natural < _LEAST_FOR_DIFFERENCES) & ~estimate.resting
+    tiny |= estimate.plan.is_slope & (estimate.plan.sizes > 0.1 / _LEAST_FOR_DIFFERENCES)
     if tiny.any():
         warn(
             f"marginaleffects steps each parameter by at least 1e-10, which is too much for "

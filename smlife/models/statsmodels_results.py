@@ -24,7 +24,7 @@ from smlife.inference.monte_carlo import goodness_of_fit
 from smlife.inference.parallel import one_seed
 from smlife.inference.prediction import Prediction
 from smlife.inference.prediction_limits import predicted
-from smlife.inference.profile import profile_heights
+from smlife.inference.profile import profile_heights, profile_values
 from smlife.inference.score import ScoreTest
 from smlife.models import compat, storage
 from smlife.models.report.content import maxima_table, report_of
@@ -238,7 +238,7 @@ class LifetimeResults(compat.Results):
 
         For a penalised fit it is the log-likelihood less the penalty.
         """
-        values = np.atleast_1d(np.asarray(values, dtype=float))
+        values = profile_values(self.record, name, values)
         heights = profile_heights(self.record, name, values)
         return pd.Series(
             heights,

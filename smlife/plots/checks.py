@@ -27,7 +27,7 @@ def pp(results: LifetimeResults, *, ax: Any = None) -> Any:
 def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Event times against the fitted quantiles; with covariates, those of the rows together."""
     population, panel = Population.of(canvas.record_of(results)), Panel(ax)
-    steps = survival_steps(population.data)
+    steps = population.steps
     known = np.flatnonzero(steps.positions < 1)
     shown = known[
         np.unique(np.linspace(0, len(known) - 1, min(len(known), _MOST_POINTS)).astype(int))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.inference.fitted import Fitted
-from smlife.inference.nonparametric import Steps, survival_steps
+from smlife.inference.nonparametric import Steps
 from smlife.inference.population import Population
 from smlife.inference.prediction import Prediction
 from smlife.inference.queries import ask
@@ -59,7 +59,7 @@ def hazard(
     fitted, panel = canvas.record_of(results), Panel(ax)
     grid = canvas.time_grid(fitted, times)
     lines = (
-        _draw_population(panel, Population.of(fitted).without_cutoffs(), "hazard", grid, alpha)
+        _draw_population(panel, Population.of(fitted).without_censoring(), "hazard", grid, alpha)
         if exog is None
         else _draw_rows(panel, fitted, "hazard", exog, grid, alpha)
     )
@@ -73,7 +73,7 @@ def density(results: LifetimeResults, *, bins: Any = "auto", ax: Any = None) -> 
     population = Population.of(fitted)
     if np.ndim(bins):
         bins = canvas.time_grid(fitted, bins)
-    edges, bars = _histogram(survival_steps(population.data), bins)
+    edges, bars = _histogram(population.steps, bins)
     style = {"color": "0.5", "alpha": 0.3, "label": "data"}
     panel.ax.stairs(bars, edges, fill=True, **style)
     [line] = _draw_population(panel, population, "pdf", canvas.time_grid(fitted, None), None)
@@ -102,7 +102,7 @@ def models(
     panel, first = Panel(ax), labelled[0][1]
     populations = [Population.of(fit) for _, fit in labelled]
     if which in ("hazard", "cumhaz"):
-        populations = [population.without_cutoffs() for population in populations]
+        populations = [population.without_censoring() for population in populations]
     lines = [_draw_steps(panel, populations[0])] if which == "survival" else []
     grid = canvas.time_grid(first, times)
     for (label, _), population in zip(labelled, populations, strict=True):
@@ -118,7 +118,7 @@ def models(
 
 
 def _draw_steps(panel: Panel, population: Population) -> Any:
-    steps = survival_steps(population.data)
+    steps = population.steps
     times, heights = steps.corners
     style = {"color": canvas.DATA_COLOUR, "linewidth": 1, "label": steps.method}
     if steps.is_jump.all():
@@ -201,7 +201,12 @@ def _row_labels(fitted: Fitted, rows: Selection) -> list[str]:
     found = {name: rows.column(name) for name in filter(None, [*names, description.offset_column])}
     frame = pd.DataFrame({name: column for name, column in found.items() if column is not None})
     differing = frame.loc[:, frame.nunique() > 1] if len(frame) > 1 else frame
+    # As many as it takes to tell the rows apart, and at least three.
+    distinct = [len(differing.iloc[:, :k].drop_duplicates()) for k in range(3, len(names) + 4)]
+    shown = differing.iloc[:, : 3 + distinct.index(distinct[-1])].to_dict("records")
     return [
-        ", ".join(f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items())
-        for row in differing.iloc[:, :3].to_dict("records")
+        ", ".join(
+            f"{k} = {v:.10g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items()
+        )
+        for row in shown
     ] or [f"row {k}" for k in range(len(rows.labels))]

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from smlife.inference.nonparametric import survival_steps
 from smlife.inference.population import Population
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
@@ -22,7 +21,7 @@ _MOST_TICKS = 20
 def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: Any = None) -> Any:
     """The data and the fit on axes where a Weibull is a straight line."""
     population, panel = Population.of(canvas.record_of(results)), Panel(ax)
-    steps = survival_steps(population.data)
+    steps = population.steps
     known = steps.positions < 1
     heights = _on_paper(steps.positions[known])
     style = {"markersize": 4, "color": canvas.DATA_COLOUR, "label": steps.method}

@@ -25,11 +25,11 @@ def ttt(data: Any, status: Any = None, *, ax: Any = None) -> Any:
     if fitted and status is not None:
         raise ValueError("a fit already has its status; pass only the results")
     rows = (
-        fitted.sample.observations
+        Population.of(fitted).data
         if fitted
-        else array_sample(data, None, {"status": status}, {}, "raise").observations
+        else array_sample(data, None, {"status": status}, {}, "drop").observations
     )
-    panel, steps = Panel(ax), survival_steps(rows)
+    panel, steps = Panel(ax), Population.of(fitted).steps if fitted else survival_steps(rows)
     start = 0.0 if rows.entry is None else rows.entry.min()
     times, survival = (
         np.r_[first, rest] for first, rest in zip((start, 1), steps.corners, strict=True)

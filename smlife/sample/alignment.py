@@ -128,14 +128,15 @@ class Selection:
         return column if column is None else column.set_axis(self.frame.index)
 
     def _is_mask(self, subset: Any) -> bool:
-        """A 0 or 1 for every row is a mask, as nobody means the first two rows over and over."""
+        """A long list of very few values is a column, as nobody means those rows over and over."""
         values = as_series(subset, "subset")
-        is_per_row = isinstance(subset, pd.Series) or len(values) == len(self.frame)
-        return types.infer_dtype(values) == "boolean" or (
-            is_per_row
-            and len(values) > 2
-            and bool(values.dropna().astype(object).isin([0, 1]).all())
+        if types.infer_dtype(values) == "boolean":
+            return True
+        distinct = set(values.dropna().unique())
+        is_column = len(values) == len(self.frame) > 4 and len(distinct) <= max(
+            2, len(values) // 10
         )
+        return is_column or (len(values) > 2 and distinct <= {0, 1})
 
     def _take(self, column: pd.Series) -> pd.Series:
         column = column if self.positions is None else column.iloc[self.positions]

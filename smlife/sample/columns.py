@@ -17,9 +17,9 @@ _SPANS = pd.CategoricalDtype | pd.PeriodDtype | pd.IntervalDtype
 
 
 def plain(column: pd.Series) -> pd.Series:
-    """The same values in NumPy's widest type of their kind, where NumPy has one."""
+    """The same values in a type of NumPy's where it has one, and whole numbers in 64 bits."""
     dtype = column.dtype
-    if dtype == np.float64 or isinstance(dtype, _SPANS):
+    if dtype in (np.float64, np.float32) or isinstance(dtype, _SPANS):
         return column
     kind = types.infer_dtype(column) if types.is_object_dtype(dtype) else None
     if types.is_bool_dtype(dtype) or kind == "boolean":

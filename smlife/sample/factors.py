@@ -15,9 +15,15 @@ import patsy
 import patsy.builtins
 
 from smlife.numerics import Array
-from smlife.sample.columns import holds_dates
+from smlife.sample.arithmetic import FUNCTIONS, without_wrapping
 from smlife.sample.r_habits import hint_for_name
-from smlife.sample.readings import UTC, Readings, Trial, settled_readings, without_overflow
+from smlife.sample.readings import (
+    Readings,
+    Trial,
+    first_readings,
+    settled_readings,
+    without_overflow,
+)
 from smlife.sample.syntax import nodes_of
 from smlife.sample.text import looks_numeric, text_error
 
@@ -91,8 +97,7 @@ class Factor:
     def evaluate(self, variables: Variables, labels: pd.Index) -> Any:
         if self.is_column:
             return variables[self.code]
-        # A fit that was saved without readings saw all dates in UTC.
-        readings = self.readings or {k: UTC for k in self.variables if holds_dates(variables[k])}
+        readings = self.readings or first_readings({k: variables[k] for k in self.variables})
         value_with = _or_none(lambda readings: as_array(self._run(readings, variables, labels)))
         return self._run(without_overflow(self.code, readings, value_with), variables, labels)
 
@@ -136,8 +141,8 @@ class Factor:
 
     def _prepare(self) -> None:
         # patsy puts a space before a leading ~, which Python takes for an indent.
-        self._factor, self._state = patsy.EvalFactor(f"({self.code})"), {}
-        environment = patsy.EvalEnvironment([self.constants, {"np": np, "pd": pd}])
+        self._factor, self._state = patsy.EvalFactor(f"({without_wrapping(self.code)})"), {}
+        environment = patsy.EvalEnvironment([self.constants, {"np": np, "pd": pd}, FUNCTIONS])
         self._passes = self._factor.memorize_passes_needed(self._state, environment)
 
 

@@ -10,7 +10,7 @@ from smlife.numerics import Array
 from smlife.sample.columns import plain, to_durations
 from smlife.sample.factors import Factor, Variables, as_array
 from smlife.sample.messages import first_rows, warn
-from smlife.sample.syntax import names_with_gaps_read
+from smlife.sample.syntax import gap_readers, names_in
 
 #: For each end of an interval: the value that leaves it open, and what the row then is.
 _OPEN_ENDS = {"endog": (0.0, "left-censored"), "upper": (np.inf, "right-censored")}
@@ -35,17 +35,26 @@ def missing_for(
     """The gaps that these expressions, taken together, give no meaning to, by variable or code."""
     factors = list(factors)
     gaps = missing_by_column({k: variables[k] for factor in factors for k in factor.variables})
-    readers = [factor for factor in factors if gaps and not factor.is_column]
-    read = {k for factor in readers for k in names_with_gaps_read(factor.code)} & set(gaps)
+    parts = [
+        Factor(code, tuple(k for k in names_in(code) if k in factor.variables), factor.constants)
+        for factor in factors
+        if not (factor.is_column or gaps.keys().isdisjoint(factor.variables))
+        for code in gap_readers(factor.code)
+    ]
+    read = {name for part in parts for name in part.variables}
+    # A variable may also stand outside those parts, as x does in I(x.isna() + x).
+    whole = [k for k in factors if parts and not (k.is_stateful or read.isdisjoint(k.variables))]
     gaps = {name: mask for name, mask in gaps.items() if name not in read}
-    for factor in readers:
-        if not (read.isdisjoint(factor.variables) or factor.is_stateful):
-            own = {name: plain(variables[name]) for name in factor.variables}
-            # An error here comes again, in its place, once the incomplete rows are gone.
-            with suppress(ValueError):
-                value = as_array(factor.evaluate(own, labels))
-                mask = pd.isna(value).reshape(len(labels), -1).any(axis=1)
-                gaps |= {factor.code: mask} if mask.any() else {}
+    for part in [*parts, *(Factor(k.code, k.variables, k.constants) for k in whole)]:
+        own = {name: plain(variables[name]) for name in part.variables}
+        # An error here comes again, in its place, once the incomplete rows are gone.
+        with suppress(ValueError):
+            part.learn(own, labels)
+            mask = (
+                pd.isna(as_array(part.evaluate(own, labels))).reshape(len(labels), -1).any(axis=1)
+            )
+            if mask.any() and not any(np.array_equal(mask, known) for known in gaps.values()):
+                gaps[part.code] = mask
     return gaps
 
 

@@ -15,6 +15,7 @@ from smlife.sample.frames import as_series, is_polars
 from smlife.sample.gaps import missing_by_column, missing_for
 from smlife.sample.messages import warn
 from smlife.sample.observations import MAIN
+from smlife.sample.probes import warn_of_twin_labels
 from smlife.sample.sample import Description, Sample
 
 
@@ -74,9 +75,12 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
     variables = {name: plain(column) for name, column in keep_rows(columns, complete).items()}
     labels = selection.labels[complete]
     matrices = {
-        key: design.matrix(variables, labels) if len(labels) else np.empty((0, len(design.names)))
+        key: design.matrix(variables, labels)
+        if len(labels) or design.unrepeatable
+        else np.empty((0, len(design.names)))
         for key, design in designs.items()
     }
+    warn_of_twin_labels([factor for factor in factors if not factor.is_column], variables, labels)
     offsets = {MAIN: to_numbers(variables[MAIN], "offset", labels)} if MAIN in variables else {}
     return NewRows(selection, complete, matrices, offsets)
 

@@ -1,6 +1,7 @@
 """Tries an expression on altered rows, to learn what its value in a row depends on."""
 
-from contextlib import suppress
+import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from smlife.sample.alignment import keep_rows
 from smlife.sample.factors import Factor, Variables, as_array, is_boxed
 from smlife.sample.messages import warn
 from smlife.sample.readings import agree
-from smlife.sample.syntax import is_plainly_row_wise
+from smlife.sample.syntax import is_plainly_row_wise, texts_in
 from smlife.sample.text import twins_among, twins_message
 
 _SPREAD_ROWS, _DISTINCT_VALUES, _SHUFFLED_ROWS = 5, 4, 200
@@ -29,10 +30,11 @@ def is_row_wise(factor: Factor, value: object, variables: Variables, labels: pd.
     trials = [np.sort(shuffled)[::-1], shuffled]
     trials += [np.full(_COPIES, row) for row in _telling_rows(values, own)]
     try:
-        return all(
-            agree(as_array(factor.evaluate(keep_rows(own, rows), labels[rows])), values[rows])
-            for rows in trials
-        )
+        with warnings.catch_warnings(action="ignore"):
+            return all(
+                agree(as_array(factor.evaluate(keep_rows(own, rows), labels[rows])), values[rows])
+                for rows in trials
+            )
     except ValueError:
         return False
 
@@ -53,16 +55,29 @@ def warn_of_twin_labels(factors: list[Factor], variables: Variables, labels: pd.
         column = variables[name]
         if column.dtype.kind != "O":
             continue
-        twins: list[list[str]] = []
-        with suppress(TypeError):
-            twins = twins_among(column.dropna().unique())
-        readers = (factor for factor in factors if twins and name in factor.variables)
-        if any(_tells_apart(factor, name, twins, variables, labels) for factor in readers):
-            warn(twins_message(repr(name), twins))
+        for factor in (factor for factor in factors if name in factor.variables):
+            twins = _twins(factor, column)
+            if twins and _tells_apart(factor, name, twins, variables, labels):
+                warn(twins_message(repr(name), twins))
+                break
+
+
+def _twins(factor: Factor, column: pd.Series) -> list[list[Any]]:
+    """Within the column, or between it and the labels that the expression names."""
+    named = [] if factor.is_column else texts_in(factor.code)
+    for value in factor.constants.values():
+        items = value if isinstance(value, list | tuple | set | dict) else [value]
+        named += [item for item in items if isinstance(item, str)]
+    try:
+        seen = column.dropna().unique().tolist()
+        twins = twins_among(dict.fromkeys([*named, *seen]))
+    except TypeError:
+        return []
+    return [group for group in twins if not set(group).isdisjoint(seen)]
 
 
 def _tells_apart(
-    factor: Factor, name: str, twins: list[list[str]], variables: Variables, labels: pd.Index
+    factor: Factor, name: str, twins: list[list[Any]], variables: Variables, labels: pd.Index
 ) -> bool:
     first = {twin: group[0] for group in twins for twin in group}
     merged = variables[name].astype(object).map(lambda label: first.get(label, label))

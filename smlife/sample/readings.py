@@ -9,13 +9,20 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.columns import holds_dates, without_categories
+from smlife.sample.columns import holds_dates, to_numbers, without_categories
 from smlife.sample.messages import first_rows
-from smlife.sample.syntax import compares_order, may_overflow
+from smlife.sample.syntax import (
+    compares_order,
+    is_plainly_row_wise,
+    may_overflow,
+    tells_values_apart,
+)
+
+_NUMBERS = ("floats", "single", "whole", "unlimited", "flags")
 
 
 class Reading(NamedTuple):
-    """``kind`` is "floats", "whole", "unlimited", "labels", "categories", "dates" or "timestamps".
+    """A ``kind`` of number in ``_NUMBERS``, or "labels", "categories", "dates" or "timestamps".
 
     ``detail`` holds the categories, or an empty array in the time zone.
     """
@@ -32,20 +39,19 @@ class Reading(NamedTuple):
             return cls("timestamps", column.array[:0].copy())
         if holds_dates(column):
             return cls("dates")
-        return cls({"f": "floats", "i": "whole", "u": "whole"}.get(column.dtype.kind, "labels"))
+        return cls(
+            {"f": "floats", "i": "whole", "u": "whole", "b": "flags"}.get(
+                column.dtype.kind, "labels"
+            )
+        )
 
     def read(self, column: pd.Series, name: str, labels: pd.Index) -> pd.Series:
         if self.kind == "categories":
             return _in_categories(column, self.detail, name, labels)
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = without_categories(column)
-        if self.kind == "floats" and column.dtype.kind in "iu":
-            return column.astype(float)
-        if self.kind == "unlimited":
-            return Reading("whole").read(column, name, labels).astype(object)
-        if self.kind == "whole" and column.dtype.kind == "f":
-            is_whole = ((column % 1 == 0) & (column.abs() < 2**53)).all()
-            return column.astype(np.int64) if is_whole else column
+        if self.kind in _NUMBERS:
+            return _as_numbers(self.kind, column, name, labels)
         if self.kind == "timestamps":
             return _in_zone(_timestamps(column, name), getattr(self.detail, "tz", None))
         if self.kind == "dates" and (column.dtype.kind == "M" or not holds_dates(column)):
@@ -59,7 +65,26 @@ Trial = Callable[[Readings], Array | None]
 
 _LABELS = Reading("labels")
 _CLOCK_TIME = Reading("timestamps", pd.DatetimeIndex([]).array)
-UTC = Reading("timestamps", pd.DatetimeIndex([], tz="UTC").array)
+_UTC = Reading("timestamps", pd.DatetimeIndex([], tz="UTC").array)
+
+
+def _as_numbers(kind: str, column: pd.Series, name: str, labels: pd.Index) -> pd.Series:
+    if kind == "unlimited":
+        return _as_numbers("whole", column, name, labels).astype(object)
+    if column.dtype.kind in {"whole": "iu", "flags": "b"}.get(kind, ""):
+        return column
+    floats = pd.Series(to_numbers(column, repr(name), labels), copy=False)
+    if kind == "flags":
+        wrong = (floats.notna() & ~floats.isin([0, 1])).to_numpy()
+        if wrong.any():
+            raise ValueError(
+                f"{name!r} was True or False in the fit, but is not in "
+                f"{first_rows(wrong, labels, column)}"
+            )
+        return floats.astype("boolean" if floats.hasnans else bool)
+    if kind == "whole" and ((floats % 1 == 0) & (floats.abs() < 2**53)).all():
+        return floats.astype(np.int64)
+    return floats.astype(np.float32) if kind == "single" else floats
 
 
 def _in_categories(
@@ -96,20 +121,38 @@ def _in_zone(times: pd.Series, zone: Any) -> pd.Series:
     return times.dt.tz_convert(zone)
 
 
+def first_readings(variables: Mapping[str, pd.Series]) -> Readings:
+    """Those of a fit that was saved without any: dates in UTC, and floats in 64 bits."""
+    floats = {name: Reading("floats") for name, own in variables.items() if own.dtype.kind == "f"}
+    return floats | {name: _UTC for name, column in variables.items() if holds_dates(column)}
+
+
 def settled_readings(code: str, variables: Mapping[str, pd.Series], value_with: Trial) -> Readings:
     """The variables as they stand, unless the expression works only on timestamps."""
     readings = {name: Reading.of(column) for name, column in variables.items()}
     dates = [name for name, column in variables.items() if holds_dates(column)]
     if dates:
-        forms = [{}, dict.fromkeys(dates, _CLOCK_TIME), dict.fromkeys(dates, UTC)]
+        forms = [{}, dict.fromkeys(dates, _CLOCK_TIME), dict.fromkeys(dates, _UTC)]
         readings |= next((form for form in forms if value_with(readings | form) is not None), {})
     for name, reading in readings.items():
+        if variables[name].dtype == np.float32 and tells_values_apart(code):
+            readings[name] = Reading("single")
         # Categories may be people's names, so a fit keeps only those that it needs.
-        if reading.kind == "categories" and not (reading.detail.ordered and compares_order(code)):
-            coded, bare = value_with(readings), value_with(readings | {name: _LABELS})
-            if bare is not None and (coded is None or agree(bare, coded)):
-                readings[name] = _LABELS
+        if reading.kind == "categories" and not _needs_categories(code, name, readings, value_with):
+            readings[name] = _LABELS
     return readings
+
+
+def _needs_categories(code: str, name: str, readings: Readings, value_with: Trial) -> bool:
+    dtype = readings[name].detail
+    if dtype.ordered and (compares_order(code) or not is_plainly_row_wise(code)):
+        return True
+    others = Reading("categories", pd.CategoricalDtype(["another level", *dtype.categories[::-1]]))
+    forms = [_LABELS] if is_plainly_row_wise(code) else [_LABELS, others]
+    coded, bare, *reordered = (value_with(readings | {name: k}) for k in [readings[name], *forms])
+    if coded is None or bare is None:
+        return bare is None
+    return not all(value is not None and agree(value, coded) for value in [bare, *reordered])
 
 
 def without_overflow(code: str, readings: Readings, value_with: Trial) -> Readings:
@@ -124,10 +167,13 @@ def without_overflow(code: str, readings: Readings, value_with: Trial) -> Readin
     own, by_floats = value_with(readings), value_with(floats)
     if own is None or by_floats is None:
         return readings if by_floats is None else floats
-    if own.dtype.kind not in "biuf" or agree(own, by_floats):
+    if agree(own, by_floats):
         return readings
     exact = value_with(readings | dict.fromkeys(whole, Reading("unlimited")))
-    is_right = "str" in code if exact is None else agree(own, exact.astype(float))
+    is_number = own.dtype.kind in "biuf"
+    if exact is None:
+        return floats if is_number and "str" not in code else readings
+    is_right = agree(own, exact.astype(float) if is_number else exact)
     return readings if is_right else floats
 
 

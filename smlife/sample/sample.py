@@ -229,9 +229,10 @@ def _complete_rows(inputs: Inputs, missing: str) -> tuple[Inputs, int]:
                 f"{title} is missing in {first_rows(mask, labels)}. Fill the values in"
                 + (", or leave it out." if mask.all() else ", or pass missing='drop'.")
             )
-    # A row with neither a time nor a status is empty, not censored.
-    response = [mask for role, _, mask in gaps if role in ("endog", "status", "upper")]
-    is_empty = np.sum(response, axis=0) > 1
+    # A row that is blank throughout holds no unit.
+    columns = [*inputs.arguments.values(), *inputs.variables.values()]
+    is_empty = np.logical_and.reduce([column.isna() for column in columns])
+    is_empty &= not all(column.equals(columns[0]) for column in columns)
     for role, title, mask in gaps:
         warn_of_lost_rows(role, title, mask & ~is_empty, labels, "upper" in inputs.arguments)
     incomplete = np.logical_or.reduce([mask for *_, mask in gaps])
@@ -244,7 +245,10 @@ def _gaps(inputs: Inputs) -> Iterator[tuple[str, str, Array]]:
     for role, mask in missing_by_column(inputs.arguments).items():
         yield role, inputs.titles[role], mask
     for name, mask in missing_for(inputs.computed.values(), variables, labels).items():
-        role = next(k for k, own in inputs.computed.items() if name in (own.code, *own.variables))
+        roles = (
+            k for k, own in inputs.computed.items() if name in own.variables or name in own.code
+        )
+        role = next(roles, "endog")
         yield role, repr(name), mask
     for factor in inputs.covariates:
         for name, mask in missing_for([factor], variables, labels).items():

@@ -35,6 +35,11 @@ def names_in(code: str) -> tuple[str, ...]:
         raise ValueError(f"cannot read {code.strip()!r} in the formula. {hint}") from None
     if any(isinstance(node, ast.BitXor) for node in nodes):
         raise ValueError(f"in {code.strip()!r}, ^ is Python's exclusive or; write a power with **")
+    if any(isinstance(node, ast.Lambda | ast.comprehension) for node in nodes):
+        raise ValueError(
+            f"a formula cannot hold a lambda or a comprehension, as {code.strip()!r} does. "
+            "Define a function, and call it by name."
+        )
     return _names(nodes)
 
 
@@ -44,10 +49,19 @@ def lone_name(code: str) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def names_with_gaps_read(code: str) -> frozenset[str]:
-    """The variables whose missing values the expression itself deals with."""
-    readers = (c for c in _calls(code) if _function(c).rpartition(".")[2] in _READ_GAPS)
-    return frozenset(name for call in readers for name in _names(tuple(ast.walk(call))))
+def gap_readers(code: str) -> tuple[str, ...]:
+    """The outermost parts of an expression that themselves deal with missing values."""
+    readers = [call for call in _calls(code) if _reads_gaps(call)]
+    inner = {id(node) for call in readers for node in ast.walk(call) if node is not call}
+    return tuple(ast.unparse(call) for call in readers if id(call) not in inner)
+
+
+def _reads_gaps(call: ast.Call) -> bool:
+    name = _function(call).rpartition(".")[2]
+    if name in ("where", "mask", "select"):
+        inner = (node for arg in call.args[:1] for node in ast.walk(arg))
+        return any(isinstance(node, ast.Call) and _reads_gaps(node) for node in inner)
+    return name in _READ_GAPS
 
 
 @lru_cache(maxsize=1024)
@@ -58,8 +72,7 @@ def is_plainly_row_wise(code: str) -> bool:
         _function(call) in _WRAPPERS | _TRANSFORMS | _CONTRASTS or _is_ufunc(_function(call))
         for call in _calls(code)
     ) and not any(
-        isinstance(node, ast.Attribute | ast.Subscript | ast.MatMult | ast.comprehension)
-        and id(node) not in called
+        isinstance(node, ast.Attribute | ast.Subscript | ast.MatMult) and id(node) not in called
         for node in nodes_of(code)
     )
 
@@ -72,6 +85,19 @@ def may_overflow(code: str) -> bool:
         isinstance(node, ast.Pow | ast.Mult | ast.Add | ast.Sub | ast.LShift | ast.USub)
         for node in nodes_of(code)
     )
+
+
+def tells_values_apart(code: str) -> bool:
+    """Whether it compares values or makes levels of them, so that their last digit matters."""
+    names = {_function(call).rpartition(".")[2] for call in _calls(code)}
+    return not names.isdisjoint("C isin between cut map eq ne lt le gt ge".split()) or any(
+        isinstance(node, ast.Compare) for node in nodes_of(code)
+    )
+
+
+def texts_in(code: str) -> list[str]:
+    values = (node.value for node in nodes_of(code) if isinstance(node, ast.Constant))
+    return [value for value in values if isinstance(value, str)]
 
 
 def compares_order(code: str) -> bool:

@@ -13,6 +13,7 @@ _LOOKS_NUMERIC = re.compile(
     r"[<>=~$€£≤≥]?\s*[-+\u2212]?(\d[\d.,'\u2019\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[+%*]?"
 )
 _INVISIBLE = re.compile(r"[\s\x00-\x1f\u00ad\u200b-\u200d\u2060\ufeff]")
+_BLANK = r"(?i)|[-.?\u2013\u2014]+|n\.?/?a\.?|null|none|missing|unknown|#.*"
 _SIGN = r"[-+]?"
 _EITHER = _SIGN + r"[1-9]\d{0,2},\d{3}"
 #: The first pattern that a cell fits decides its hint.
@@ -33,9 +34,7 @@ _MARKS = {
     r"[$€£]\s*[-\d.,]+|[-\d.,]+\s*([^\W\d_]{2,}|[hdsyKCFV%€]|°.?)": (
         "Remove the unit, and convert the column with pd.to_numeric."
     ),
-    r"(?i)|[-.?\u2013\u2014]+|n\.?/?a\.?|null|none|missing|unknown|#.*": (
-        "If it stands for a missing value, list it in na_values= when you read the file."
-    ),
+    _BLANK: ("If it stands for a missing value, list it in na_values= when you read the file."),
 }
 
 
@@ -45,10 +44,10 @@ class NumbersAsText(ValueError):
 
 def looks_numeric(column: pd.Series) -> bool:
     """Whether a text column is mostly numbers, written in some way."""
-    matches = [
-        bool(_LOOKS_NUMERIC.fullmatch(str(value).strip())) for value in column.unique()[:1000]
-    ]
-    return 2 * sum(matches) > len(matches)
+    cells = [str(value).strip() for value in column.unique()[:1000]]
+    numbers = sum(bool(_LOOKS_NUMERIC.fullmatch(cell)) for cell in cells)
+    blanks = sum(bool(re.fullmatch(_BLANK, cell)) for cell in cells)
+    return 2 * numbers > len(cells) or 1 < numbers == len(cells) - blanks
 
 
 def text_error(column: pd.Series, name: str, labels: pd.Index, also: str = "") -> ValueError:

@@ -211,9 +211,8 @@ class Benchmark:
                 then / now,
                 ("at least", target),
             )
-        print(
-            f"| A factor of 4,000 levels on 20,000 rows | {seconds('smlife', ours('smlife_factor', 4000))} | | | |"
-        )
+        widest = seconds("smlife", ours("smlife_factor", 4000))
+        print(f"| A factor of 4,000 levels on 20,000 rows | {widest} | | | |")
 
     def growth(self):
         paths = [self.table("Weibull", rows) for rows in (1_000_000, 10_000_000)]
