@@ -215,3 +215,18 @@ def test_a_plot_starts_after_a_time_with_none_at_risk():
     law = results.get_distribution()
     assert_allclose(curve[1], law.sf(curve[0]) / law.sf(782))
     plt.close("all")
+
+
+def test_visits_that_ignore_the_covariates_keep_turnbulls_own_curve():
+    generator = np.random.default_rng(0)
+    x, visits = generator.normal(size=300), generator.uniform(0.2, 0.8, (300, 6)).cumsum(axis=1)
+    passed = (generator.weibull(SHAPE, 300) * np.exp(0.6 * x) > visits.T).sum(axis=0)
+    visits = np.column_stack([np.zeros(300), visits, np.full(300, np.inf)])
+    lower, upper = (visits[np.arange(300), passed + k] for k in (0, 1))
+    results = smlife.Weibull.from_formula("lower ~ x", {"lower": lower, "x": x}, upper=upper).fit()
+    labels = [
+        plots.survival(fitted).axes[0].lines[0].get_label()
+        for fitted in (results, fit("own looks", "two groups"))
+    ]
+    assert labels == ["Turnbull", "Turnbull, adjusted"]
+    plt.close("all")

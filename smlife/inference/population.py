@@ -82,20 +82,18 @@ class Population:
         data, theta = self.data, self.fitted.estimate.end.theta
         if data.truncated or only_right_censored(data) or len(self._kinds[0]) == 1:
             return None
-        own, ends = self._own_steps, np.unique(np.r_[data.lower, data.upper[data.failed]])
-        ends = ends[ends > 0][:: 1 + len(ends) // (4 * _CELLS)]
-        scaled = survival_steps(fitted_unit_exponential(self.fitted))
-        adjusted = adjusted_survival(self._laws(theta).curve, data, self._kinds[1], scaled, ends)
+        own, scaled = self._own_steps, survival_steps(fitted_unit_exponential(self.fitted))
         edges = self._edges(own.times[:: 1 + len(own.times) // (4 * _CELLS)])
         pooled = np.interp(own.times, edges, np.exp(-self._pooled(theta, edges)))
-        gaps = own.survival - pooled, adjusted - self._mean("survival", ends)[0]
-        if np.abs(gaps[0]).max(initial=0) < np.abs(gaps[1]).max() + self._chance:
+        gaps = own.survival - pooled, scaled.survival - np.exp(-scaled.times)
+        in_time, in_residuals = (np.abs(gap).max(initial=0) for gap in gaps)
+        # Turnbull's estimate settles only as the cube root of the number of rows.
+        if in_time < in_residuals + 1 / np.cbrt(self.fitted.description.nobs):
             return None
+        ends = np.unique(np.r_[data.lower, data.upper[data.failed]])
+        ends = ends[ends > 0][:: 1 + len(ends) // (4 * _CELLS)]
+        adjusted = adjusted_survival(self._laws(theta).curve, data, self._kinds[1], scaled, ends)
         return Steps(ends, adjusted, f"{scaled.method}, adjusted", np.r_[0.0, ends[:-1]])
-
-    @property
-    def _chance(self) -> float:
-        return 1 / np.sqrt(self.fitted.description.nobs)
 
     @cached_property
     def follows_risk_set(self) -> bool:
@@ -112,7 +110,7 @@ class Population:
         with np.errstate(all="ignore"):
             mean = self._mean("survival", times)[0]
             pooled = np.exp(-self._pooled(theta, times))
-        return bool(np.nanmax(np.abs(mean - pooled)) > self._chance)
+        return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(self.fitted.description.nobs))
 
     def predict(self, which: str, points: Array, with_errors: bool = False) -> Prediction:
         with np.errstate(all="ignore"):

@@ -66,7 +66,7 @@ class Panel:
         handles = [handle for handle in handles if handle not in again]
         if handles:
             # matplotlib would pass over a label that starts with "_", and read "$" as mathematics.
-            legend = ax.legend(handles, ["label"] * len(handles), frameon=False, loc=legend_at)
+            legend = ax.legend(handles, ["label"] * len(handles), edgecolor="none", loc=legend_at)
             for handle, text in zip(handles, legend.get_texts(), strict=True):
                 text.set(text=handle.get_label(), parse_math=handle not in own)
         return ax.figure
