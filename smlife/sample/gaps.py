@@ -76,7 +76,7 @@ def with_open_ends(
         if alone.any() and not (known == value).any():
             filled[key] = column.astype(object).where(~alone, value)
             warn(
-                f"{titles[key]} is missing in {first_rows(alone, labels)}, which are taken as "
+                f"{titles[key]} is missing in {_rows_which(alone, labels)} taken as "
                 f"{kind}. To say so, set {'upper' if key == 'upper' else 'it'} to {value:g}; "
                 "otherwise leave them out."
             )
@@ -91,4 +91,8 @@ def warn_of_lost_rows(
     if role == "endog" and has_upper:
         remedy = "If they are left-censored, set it to 0."
     if remedy and lost.any():
-        warn(f"{title} is missing in {first_rows(lost, labels)}, which are dropped. {remedy}")
+        warn(f"{title} is missing in {_rows_which(lost, labels)} dropped. {remedy}")
+
+
+def _rows_which(mask: Array, labels: pd.Index) -> str:
+    return f"{first_rows(mask, labels)}, which {'are' if mask.sum() > 1 else 'is'}"
