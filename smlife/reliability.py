@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smlife.distributions.functions import floats
 from smlife.distributions.renewal import point_availability
-from smlife.numerics import Array
-from smlife.sample.columns import times_in_unit
 
 __all__ = ["availability", "maintainability", "mtbf", "mttf", "mttr"]
 
@@ -66,9 +65,9 @@ def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
         return result[()]
 
 
-def _times(t: ArrayLike, *distributions: Any) -> Array:
-    units = {getattr(distribution, "time_unit", None) for distribution in distributions}
-    return times_in_unit(t, "t", units.pop() if len(units) == 1 else None)
+def _times(t: ArrayLike, *distributions: Any) -> Any:
+    """As floats. Timedeltas need every distribution to have their unit."""
+    return [getattr(one, "read_times", floats)(t) for one in distributions][0]  # noqa: RUF015
 
 
 def _duration(distribution: Any, argument: str) -> Any:

@@ -15,8 +15,8 @@ BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 ROOMS = [
     "numerics",
     "families",
-    "sample",
     "distributions",
+    "sample",
     "estimation",
     "inference",
     "models",

@@ -95,7 +95,7 @@ class Expectations(Functions):
         It warns when the integrand has not died out in the tails, as when the value does not exist.
         """
         limits = [
-            self._axis.to_x(self._times(default if given is None else given))
+            self._axis.to_x(self.read_times(default if given is None else given))
             for given, default in ((lb, -np.inf), (ub, np.inf))
         ]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,9 @@ class Distribution(Moments, Expectations, Shapes):
             raise ValueError("i and n must be whole numbers with 1 <= i <= n")
         params = self.params | {"i": i[()], "n": n[()]}
         name = f"order statistic of {self.name}"
-        return Distribution(OrderCurve(self._curve, i, n), name, params, self._axis, self.time_unit)
+        return Distribution(
+            OrderCurve(self._curve, i, n), name, params, self._axis, self.read_times
+        )
 
 
 def from_paper_form(
@@ -79,11 +81,13 @@ def from_paper_form(
     return Distribution(curve, variant.name, {name: value[()] for name, value in values.items()})
 
 
-def from_curve(curve: FamilyCurve, shown: Sequence[str], time_unit: str | None) -> Distribution:
+def from_curve(
+    curve: FamilyCurve, shown: Sequence[str], read_times: Callable[[Any], Array]
+) -> Distribution:
     """The distribution at unit-free values, which stay exact where the paper form underflows."""
     paper = evaluator(curve.variant).paper_form(curve.links)
     params = {name: floats(paper[name])[()] for name in shown}
-    return Distribution(curve, curve.variant.name, params, time_unit=time_unit)
+    return Distribution(curve, curve.variant.name, params, read_times=read_times)
 
 
 def gamma_extreme_value(beta: ArrayLike, delta: ArrayLike) -> Distribution:

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from smlife.distributions.axes import TIME, Axis
 from smlife.distributions.curves import Curve
 from smlife.numerics import Array
-from smlife.sample.columns import times_in_unit
 
 Arguments = ParamSpec("Arguments")
 
@@ -40,8 +39,8 @@ def floats(values: ArrayLike) -> Array:
 
 
 class Functions:
-    #: "days" for a model fitted to timedeltas, whose methods then take those too.
-    time_unit: str | None = None
+    #: Turns the times that a method is given into floats. A fit's also reads timedeltas.
+    read_times: Callable[[Any], Array] = staticmethod(floats)
 
     def __init__(
         self,
@@ -49,9 +48,9 @@ class Functions:
         name: str,
         params: Mapping[str, Any],
         axis: Axis = TIME,
-        time_unit: str | None = None,
+        read_times: Callable[[Any], Array] = floats,
     ) -> None:
-        self._curve, self._axis, self.time_unit = curve, axis, time_unit
+        self._curve, self._axis, self.read_times = curve, axis, read_times
         self.name = name
         #: The parameters, in the paper's form.
         self.params = dict(params)
@@ -66,7 +65,7 @@ class Functions:
     @numeric
     def logpdf(self, t: ArrayLike) -> Any:
         """Log density. At t = 0 it is the limit from above."""
-        return self._log_rate("log_density", self._times(t), lambda: -np.inf)
+        return self._log_rate("log_density", self.read_times(t), lambda: -np.inf)
 
     @numeric
     def pdf(self, t: ArrayLike) -> Any:
@@ -76,7 +75,7 @@ class Functions:
     @numeric
     def logcdf(self, t: ArrayLike) -> Any:
         """Log of the distribution function."""
-        return self._curve.at("log_cdf", self._axis.to_x(self._times(t)))
+        return self._curve.at("log_cdf", self._axis.to_x(self.read_times(t)))
 
     @numeric
     def cdf(self, t: ArrayLike) -> Any:
@@ -86,7 +85,7 @@ class Functions:
     @numeric
     def logsf(self, t: ArrayLike) -> Any:
         """Log of the survival function."""
-        return self._curve.at("log_sf", self._axis.to_x(self._times(t)))
+        return self._curve.at("log_sf", self._axis.to_x(self.read_times(t)))
 
     @numeric
     def sf(self, t: ArrayLike) -> Any:
@@ -102,12 +101,12 @@ class Functions:
     def hazard(self, t: ArrayLike) -> Any:
         """pdf / sf, formed without either."""
         at_end = self._axis.log_hazard_at_end
-        return np.exp(self._log_rate("log_hazard", self._times(t), lambda: at_end(self._curve)))
+        return np.exp(self._log_rate("log_hazard", self.read_times(t), lambda: at_end(self._curve)))
 
     @numeric
     def reversed_hazard(self, t: ArrayLike) -> Any:
         """pdf / cdf, formed without either. It is NaN below the support."""
-        t = self._times(t)
+        t = self.read_times(t)
         inside = np.exp(self._log_rate("log_reversed_hazard", t, lambda: -np.inf))
         at_zero = (t == 0) & (self._axis.start == 0)
         return np.where(at_zero, np.inf, np.where(t <= self._axis.start, np.nan, inside))
@@ -160,9 +159,6 @@ class Functions:
         """Kurtosis from the octiles."""
         octile = {k: self.ppf(k / 8) for k in (1, 2, 3, 5, 6, 7)}
         return (octile[7] - octile[5] + octile[3] - octile[1]) / (octile[6] - octile[2])
-
-    def _times(self, t: Any) -> Array:
-        return times_in_unit(t, "t", self.time_unit)
 
     def _quantile(self, log_cumhaz: Array) -> Array:
         return self._axis.to_y(self._curve.log_quantile(log_cumhaz))

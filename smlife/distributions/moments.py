@@ -77,20 +77,20 @@ class Moments(Functions):
         """E[T**r; T <= t], or with ``tail="upper"`` E[T**r; T > t]."""
         if tail not in ("lower", "upper"):
             raise ValueError(f"tail must be 'lower' or 'upper', not {tail!r}")
-        x = self._axis.to_x(self._times(t))
+        x = self._axis.to_x(self.read_times(t))
         return self._partial(r, 0.0, *((-np.inf, x) if tail == "lower" else (x, np.inf)))
 
     @numeric
     def conditional_moment(self, r: ArrayLike, t: ArrayLike) -> Any:
         """E[T**r | T > t]."""
-        t, log_sf = self._times(t), self.logsf(t)
+        t, log_sf = self.read_times(t), self.logsf(t)
         moment = self._partial(r, 0.0, self._axis.to_x(t), np.inf, log_sf)
         return np.where(log_sf < -_DEEP_TAIL, (t + 1 / self.hazard(t)) ** floats(r), moment)
 
     @numeric
     def mean_residual_life(self, t: ArrayLike) -> Any:
         """E[T - t | T > t]."""
-        t, log_sf = self._times(t), self.logsf(t)
+        t, log_sf = self.read_times(t), self.logsf(t)
         deep = log_sf < -_DEEP_TAIL
         near = np.where(deep, np.nan, t)
         life = self._partial(1.0, near, self._axis.to_x(near), np.inf, log_sf)
@@ -99,7 +99,7 @@ class Moments(Functions):
     @numeric
     def mean_past_life(self, t: ArrayLike) -> Any:
         """E[t - T | T <= t], the mean time since failure."""
-        t = self._times(t)
+        t = self.read_times(t)
         finite = np.where(np.isfinite(t), t, np.nan)
         since = -self._partial(1.0, finite, -np.inf, self._axis.to_x(t), self.logcdf(t))
         return np.select([t == self._axis.start, t == np.inf], [0.0, np.inf], since)
@@ -107,7 +107,7 @@ class Moments(Functions):
     @numeric
     def rmst(self, t: ArrayLike) -> Any:
         """The restricted mean, E[min(T, t)]: the area under the survival curve up to t."""
-        t = self._times(t)
+        t = self.read_times(t)
         rest = np.where(t == np.inf, 0.0, np.maximum(t, self._axis.start) * self.sf(t))
         return self.incomplete_moment(1, t) + rest
 

@@ -19,10 +19,7 @@ _MOST_ROUNDS, _TOLERANCE = 2000, 1e-13
 def pooled_by_risk_set(curve: FamilyCurve, data: Observations, kinds: Array, edges: Array) -> Array:
     """In each cell, the mean hazard of the rows then at risk: Ederer's second method."""
     log_survival = _in_rows(curve, kinds).at("log_sf", np.log(edges)[None])
-    survival, entry = (
-        np.exp(log_survival),
-        np.zeros(len(data)) if data.entry is None else data.entry,
-    )
+    survival, entry = np.exp(log_survival), data.window[0]
     entered = np.searchsorted(edges, entry)
     known = np.maximum(np.searchsorted(edges, data.lower), entered)
     at_risk = _spread(data.counts, kinds, entered, known, len(edges))
@@ -47,12 +44,11 @@ def pooled_by_risk_set(curve: FamilyCurve, data: Observations, kinds: Array, edg
 
 def pooled_by_windows(curve: FamilyCurve, data: Observations, kinds: Array, edges: Array) -> Array:
     """Turnbull's estimate from the events that the fit expects between entries and cutoffs."""
-    assert data.cutoff is not None
-    x = np.log(np.r_[edges, np.inf] if np.isinf(data.cutoff).any() else edges)
+    entry, cutoff = data.window
+    x = np.log(np.r_[edges, np.inf] if np.isinf(cutoff).any() else edges)
     cells = len(x) - 1
-    entry = np.zeros(len(data)) if data.entry is None else data.entry
     first = np.searchsorted(edges, entry, side="right") - 1
-    stop = np.searchsorted(edges, data.cutoff).clip(first + 1, cells)
+    stop = np.searchsorted(edges, cutoff).clip(first + 1, cells)
     laws = _in_rows(curve, kinds)
     chances = np.exp(log_mass(laws, x[None, :-1], x[None, 1:]))
     # Those who never fail are beyond every finite cutoff.

@@ -45,8 +45,7 @@ class Population:
         """For a curve that is drawn over no data, and so need not follow how they were seen."""
         data = replace(self.data, cutoff=None)
         if data.entry is None:
-            ends = np.where(data.failed, data.upper, data.lower)
-            data = replace(data, lower=ends, upper=ends)
+            data = replace(data, lower=data.last_times, upper=data.last_times)
         return replace(self, data=data)
 
     @property
@@ -64,9 +63,7 @@ class Population:
 
     @property
     def last_seen(self) -> float:
-        return min(
-            float(np.where(self.data.failed, self.data.upper, self.data.lower).max()), self.end
-        )
+        return min(float(self.data.last_times.max()), self.end)
 
     @cached_property
     def _own_steps(self) -> Steps:

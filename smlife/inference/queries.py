@@ -1,6 +1,7 @@
 """Reads the arguments of a prediction, and labels its answer."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -214,7 +215,8 @@ def distribution(fitted: Fitted, exog: Any, offset: Any) -> Distribution:
         curve = FamilyCurve(curve.variant, links)
     structural = fitted.plan.request.variant.fixed
     shown = [name for name in curve.variant.family.names if name not in structural]
-    return from_curve(curve, shown, fitted.description.time_unit)
+    read_times = partial(times_in_unit, name="t", unit=fitted.description.time_unit)
+    return from_curve(curve, shown, read_times)
 
 
 def _sample_if_kept(fitted: Fitted) -> Sample | None:

@@ -32,9 +32,9 @@ def as_single_rows(data: Observations) -> Observations | None:
 
 def observation_window(data: Observations) -> tuple[Array, Array]:
     """The log times between which each row could have been seen."""
+    entry, cutoff = data.window
     with np.errstate(divide="ignore"):
-        start = np.log(np.zeros(len(data)) if data.entry is None else data.entry)
-    return start, np.log(np.full(len(data), np.inf) if data.cutoff is None else data.cutoff)
+        return np.log(entry), np.log(cutoff)
 
 
 class Simulator:

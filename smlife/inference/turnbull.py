@@ -56,8 +56,7 @@ class _Spans(NamedTuple):
 
 @np.errstate(all="ignore")
 def turnbull(data: Observations) -> Masses:
-    entry = np.zeros(len(data)) if data.entry is None else data.entry
-    cutoff = np.full(len(data), np.inf) if data.cutoff is None else data.cutoff
+    entry, cutoff = data.window
     lower, upper = np.maximum(data.lower, entry), np.minimum(data.upper, cutoff)
     lower = np.where(data.exact, np.nextafter(lower, -np.inf), lower)
     rights, lefts = np.unique(np.r_[upper, entry[entry > 0]]), np.unique(np.r_[lower, cutoff])

@@ -197,7 +197,7 @@ def _row_labels(fitted: Fitted, rows: Selection) -> list[str]:
     if rows.labels.inferred_type == "string":
         return list(rows.labels)
     description = fitted.description
-    names = [name for design in description.designs.values() for name in design.variables]
+    names = description.variables
     found = {name: rows.column(name) for name in filter(None, [*names, description.offset_column])}
     frame = pd.DataFrame({name: column for name, column in found.items() if column is not None})
     differing = frame.loc[:, frame.nunique() > 1] if len(frame) > 1 else frame

@@ -128,6 +128,4 @@ def _as_design(description: Description, exog: Any) -> pd.DataFrame:
                 f"exog is read as the design's columns {list(names)}, not as values of "
                 f"{design.variables[0]!r}. For those, {by_name}; for the design, a 2-D array."
             )
-    return pd.DataFrame(
-        table, getattr(given, "index", None) if isinstance(given, pd.DataFrame) else None, names
-    )
+    return pd.DataFrame(table, given.index if isinstance(given, pd.DataFrame) else None, names)

@@ -51,6 +51,17 @@ class Observations:
         """The rows whose event is known to have happened."""
         return self.upper < np.inf
 
+    @property
+    def window(self) -> tuple[Array, Array]:
+        """Each row's entry and cutoff, which are 0 and inf unless given."""
+        entry = np.zeros(len(self)) if self.entry is None else self.entry
+        return entry, np.full(len(self), np.inf) if self.cutoff is None else self.cutoff
+
+    @property
+    def last_times(self) -> Array:
+        """The last time that each row tells of."""
+        return np.where(self.failed, self.upper, self.lower)
+
     def sharpened(self) -> Observations:
         """With the intervals that are too narrow to matter as exact times."""
         is_sharp = self.upper <= self.lower * (1 + _SHARP)

@@ -54,8 +54,13 @@ class Description:
         return self.sampling_scale or 1.0
 
     @property
+    def variables(self) -> list[str]:
+        """The columns that the designs read."""
+        return list(dict.fromkeys(k for design in self.designs.values() for k in design.variables))
+
+    @property
     def has_covariates(self) -> bool:
-        return self.has_offset or any(design.variables for design in self.designs.values())
+        return self.has_offset or bool(self.variables)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ class Sample:
         if self.selection is None or description.formula is None:
             return None
         names = [*names_in(split(description.formula)[0]), description.offset_column]
-        names += [name for design in description.designs.values() for name in design.variables]
+        names += description.variables
         found = {name: self.selection.column(name) for name in names if name}
         columns = {name: plain(column) for name, column in found.items() if column is not None}
         return pd.DataFrame(columns, range(len(self.labels)))

@@ -78,8 +78,7 @@ class Rows:
         self.groups = [*self._groups({"exact": exact}, lower, upper, 1.0)]
         self.groups += self._groups(_censoring(lower, upper, ~exact), lower, upper, 1.0)
         if data.truncated:
-            lower = np.zeros(len(data)) if data.entry is None else data.entry
-            upper = np.full(len(data), np.inf) if data.cutoff is None else data.cutoff
+            lower, upper = data.window
             self.groups += self._groups(_censoring(lower, upper, True), lower, upper, -1.0)
         self.total = float(len(data) if data.weights is None else data.weights.sum())
         self.events = float(data.counts @ data.failed)

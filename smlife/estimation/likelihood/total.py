@@ -138,10 +138,8 @@ class Likelihood:
             most = max(min(_BLOCK_CELLS, _DESIGN_CELLS // max(self._width, 1)) // len(some), 32)
             for group in groups or self.rows.groups:
                 # Each block of a sparse design costs as much as a whole one.
-                size = -(
-                    -len(group)
-                    // -(-len(group) // (_SPARSE_ROWS // len(some) if group.is_sparse else most))
-                )
+                longest = _SPARSE_ROWS // len(some) if group.is_sparse else most
+                size = -(-len(group) // -(-len(group) // longest))
                 for start in range(0, len(group), size):
                     rows = slice(start, min(start + size, len(group)))
                     inputs = self.coordinates.row_inputs(

@@ -22,7 +22,7 @@ class Scaling:
 
     @classmethod
     def of(cls, data: Observations, bases: Mapping[str, Basis]) -> Scaling:
-        typical = np.where(data.failed, data.upper, data.lower)
+        typical = data.last_times
         seen = typical > 0
         weights = None if data.weights is None else data.weights[seen]
         centre = float(np.average(np.log(typical[seen]), weights=weights))

@@ -32,7 +32,7 @@ def _order(whole: Rows, rows: Array) -> Array:
     """By residual, so that a thinned sample follows the baseline's shape closely."""
     data = whole.data
     with np.errstate(divide="ignore"):
-        key = np.log(np.where(data.failed, data.upper, data.lower))
+        key = np.log(data.last_times)
     if whole.scaling.size(MAIN):
         coefficients = whole.scaling.bases[MAIN].to_coefficients @ whole.least_squares
         key -= data.designs[MAIN] @ coefficients

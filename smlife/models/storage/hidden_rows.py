@@ -110,11 +110,7 @@ def _words(items: list[Any]) -> set[str]:
 def _words_of_one_row(words: set[str], sample: Sample) -> Iterator[str]:
     if not words:
         return
-    frame = (
-        pd.DataFrame(index=sample.labels)
-        if sample.selection is None
-        else sample.selection.whole_frame()
-    )
+    frame = sample.rows_used.whole_frame()
     labels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
     for column in [*labels, *(frame.iloc[:, k] for k in range(frame.shape[1]))]:
         if column.dtype.kind in "OU":
