@@ -20,7 +20,8 @@ class Operation:
     """An elementwise function with its partial derivatives.
 
     ``partials(result, *arguments)`` gives one expression per argument. ``shortcut(*arguments)``
-    may return a simpler equivalent, or None.
+    may return a simpler equivalent, or None. The compiled back end traces ``compute``, unless it is
+    not ``traceable``.
     """
 
     by_name: ClassVar[dict[str, Operation]] = {}
@@ -31,9 +32,10 @@ class Operation:
         compute: Callable[..., Any],
         partials: Callable[..., Sequence[Operand]] | None = None,
         shortcut: Callable[..., Expr | None] | None = None,
+        traceable: bool = True,
     ) -> None:
         self.name, self.compute, self.partials, self.shortcut = name, compute, partials, shortcut
-        self.fingerprint = crc32(name.encode())
+        self.fingerprint, self.traceable = crc32(name.encode()), traceable
         self.by_name[name] = self
 
     def __call__(self, *operands: Operand) -> Expr:

@@ -128,9 +128,10 @@ class TailFunction:
         density_scores: Callable[[Expr, Expr], tuple[Expr, Expr]],
         upper: bool,
         value: Callable[[Array, Array], Array] | None = None,
+        traceable: bool = True,
     ) -> None:
         # One evaluation yields all the terms; the operations below pick theirs from it.
-        self._terms = Operation(f"{name} terms", terms)
+        self._terms = Operation(f"{name} terms", terms, traceable=traceable)
         self._density_scores, self._sign = density_scores, -1.0 if upper else 1.0
         self._second = self._term(name, 3, None)
         self._first = self._term(name, 2, self._first_partials)
@@ -184,7 +185,7 @@ def _prentice_scores(q: Expr, w: Expr) -> tuple[Expr, Expr]:
 
 gamma_upper = _gamma_tail_function("gamma_upper", upper=True)
 gamma_lower = _gamma_tail_function("gamma_lower", upper=False)
-prentice_upper = TailFunction("prentice", gamma_tails.prentice_tail, _prentice_scores, upper=True)
+prentice_upper = TailFunction("prentice", gamma_tails.prentice_tail, _prentice_scores, upper=True, traceable=False)
 
 register_log(add, logaddexp)
 register_log(expm1, log_expm1_exp)

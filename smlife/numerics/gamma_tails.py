@@ -16,6 +16,7 @@ from smlife.numerics.special import (
     NEGLIGIBLE,
     exp_remainder,
     log1mexp,
+    patched,
     stirling_error,
     trigamma,
 )
@@ -50,13 +51,8 @@ def gamma_tail(shape: Array, log_x: Array, upper: bool) -> TailTerms:
     by_series = ~far_is_upper & (x < _SERIES_REACH)
     by_rule = ~by_series & (log_x < _OVERFLOW)
     # At an x that large, the whole upper tail lies at its edge.
-    moments = np.zeros((3, *x.shape))
-    moments[0] = -log_x
-    if by_series.any():
-        moments[:, by_series] = _series_moments(shape[by_series], x[by_series])
-    if by_rule.any():
-        moments[:, by_rule] = _rule_moments(shape[by_rule], x[by_rule], far_is_upper[by_rule])
-    log_ratio, mean, variance = moments
+    moments = patched(by_series, [-log_x, 0.0, 0.0], _series_moments, shape, x)
+    log_ratio, mean, variance = patched(by_rule, moments, _rule_moments, shape, x, far_is_upper)
     far = TailTerms(
         log_density + log_ratio, log_ratio, log_x + mean - digamma, variance - digamma_slope
     )
@@ -67,10 +63,8 @@ def log_gamma_tail(shape: Array, log_x: Array, upper: bool) -> Array:
     """log Q(shape, x) or log P(shape, x) alone: scipy's, except where that underflows."""
     shape, log_x = np.broadcast_arrays(shape, log_x)
     tail = (special.gammaincc if upper else special.gammainc)(shape, np.exp(log_x))
-    result = np.asarray(np.log(tail))
     lost = (tail < 1e-290) | (log_x < -700)
-    if lost.any():
-        result[lost] = gamma_tail(shape[lost], log_x[lost], upper).log_tail
+    [result] = patched(lost, [np.log(tail)], lambda a, y: gamma_tail(a, y, upper)[:1], shape, log_x)
     return np.where(log_x > 709, -np.inf if upper else 0.0, result)
 
 

@@ -1,14 +1,19 @@
-"""Runs expressions on arrays, as one straight list of NumPy calls."""
+"""Runs expressions on arrays, as one straight list of NumPy calls or of compiled routines."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from smlife.numerics import Array
+from smlife.numerics.back_end import compiled
 from smlife.numerics.expression import Expr, in_order, multiply
+from smlife.numerics.special import product_with_exact_zeros
 
 Step = tuple[Callable[..., Any], int, int, int, tuple[int, ...]]
+# With fewer terms than this, NumPy is as quick as a call of the compiled back end.
+_WORTH_COMPILING = 30
 
 
 class Kernel:
@@ -18,13 +23,66 @@ class Kernel:
     """
 
     def __init__(self, outputs: Sequence[Expr]) -> None:
-        nodes = in_order(outputs)
+        self._outputs, self._nodes = outputs, in_order(outputs)
+        self.inputs = {node.name for node in self._nodes if node.name is not None}
+
+    def __call__(self, inputs: Mapping[str, Any]) -> list[Array]:
+        return self._calls.run(self._calls.steps, inputs)
+
+    def with_exact_zeros(self, inputs: Mapping[str, Any]) -> list[Array]:
+        """As a call, but slower, and 0 times anything is 0.
+
+        A term that has overflowed and carries no weight, such as a mixture component far past its
+        support, then drops out of the derivatives as it does out of the value.
+        """
+        steps = [
+            (_product_with_exact_zeros, *step[1:]) if step[0] is multiply.compute else step
+            for step in self._calls.steps
+        ]
+        return self._calls.run(steps, inputs)
+
+    def table(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+        """The outputs, each in that shape, stacked: a value, and then its derivatives, if any.
+
+        Where the value is finite, the derivatives are those with exact zeros.
+        """
+        if self._program is not None:
+            return self._program(inputs, shape)
+        table = np.empty((len(self._outputs), *shape))
+        for k, output in enumerate(self(inputs)):
+            table[k] = output
+        if len(table) > 1 and (undefined := np.isnan(table.sum(axis=0))).any():
+            undefined &= np.isfinite(table[0])
+            if undefined.any():
+                cells = {k: np.broadcast_to(inputs[k], shape)[undefined] for k in self.inputs}
+                for k, output in enumerate(self.with_exact_zeros(cells)):
+                    table[k][undefined] = output
+        return table
+
+    @cached_property
+    def _calls(self) -> "_Calls":
+        return _Calls(self._outputs, self._nodes)
+
+    @cached_property
+    def _program(self) -> Any:
+        if len(self._nodes) < _WORTH_COMPILING or not can_compile(self._nodes):
+            return None
+        return compiled().Table(self._outputs, self._nodes)
+
+
+def can_compile(nodes: Iterable[Expr]) -> bool:
+    operations = {node.operation for node in nodes}
+    return all(one is None or one.traceable for one in operations) and compiled() is not None
+
+
+class _Calls:
+    def __init__(self, outputs: Sequence[Expr], nodes: Sequence[Expr]) -> None:
         kept = set(outputs)
         last_use = {arg: node for node in nodes for arg in node.args}
         slots: dict[Expr, int] = {}
         spare: list[int] = []
         self._blank: list[Any] = []
-        self._steps: list[Step] = []
+        self.steps: list[Step] = []
         for node in nodes:
             # Reusing a slot frees its array, which keeps the working set in the cache.
             spare += [
@@ -40,31 +98,11 @@ class Kernel:
             if node.operation is not None:
                 first, *others = (slots[arg] for arg in node.args)
                 second = others.pop(0) if others else -1
-                step = (node.operation.compute, slots[node], first, second, tuple(others))
-                self._steps.append(step)
+                self.steps.append((node.operation.compute, slots[node], first, second, tuple(others)))
         self._inputs = {node.name: slots[node] for node in nodes if node.name is not None}
         self._outputs = [slots[output] for output in outputs]
 
-    @property
-    def inputs(self) -> set[str]:
-        return set(self._inputs)
-
-    def __call__(self, inputs: Mapping[str, Any]) -> list[Array]:
-        return self._run(self._steps, inputs)
-
-    def with_exact_zeros(self, inputs: Mapping[str, Any]) -> list[Array]:
-        """As a call, but slower, and 0 times anything is 0.
-
-        A term that has overflowed and carries no weight, such as a mixture component far past its
-        support, then drops out of the derivatives as it does out of the value.
-        """
-        steps = [
-            (_product_with_exact_zeros, *step[1:]) if step[0] is multiply.compute else step
-            for step in self._steps
-        ]
-        return self._run(steps, inputs)
-
-    def _run(self, steps: list[Step], inputs: Mapping[str, Any]) -> list[Array]:
+    def run(self, steps: list[Step], inputs: Mapping[str, Any]) -> list[Array]:
         values = self._blank.copy()
         for name, slot in self._inputs.items():
             values[slot] = inputs[name]
@@ -80,9 +118,7 @@ class Kernel:
 
 def _product_with_exact_zeros(left: Array, right: Array) -> Array:
     product = left * right
-    if np.isnan(product).any():
-        return np.where((left == 0) | (right == 0), 0.0, product)
-    return product
+    return product_with_exact_zeros(left, right) if np.isnan(product).any() else product
 
 
 def as_table(outputs: Sequence[Array], count: int) -> Array:

@@ -1,13 +1,17 @@
 """Elementary functions on the log scale that stay accurate in both tails.
 
 Each computes all its branches and then selects, so callers silence floating-point warnings.
-Where ``z`` appears it is the log of a cumulative hazard ``H``.
+Where ``z`` appears it is the log of a cumulative hazard ``H``. The compiled back end traces these
+same definitions, so they branch only through ``np.where`` and ``patched``.
 """
 
+from collections.abc import Callable, Sequence
+from functools import singledispatch
 from math import factorial
+from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval
+from numpy.polynomial.polynomial import polyder
 from scipy import special
 
 from smlife.numerics import Array
@@ -17,12 +21,41 @@ LOG_SQRT_2PI = 0.9189385332046728
 # exp(-NEGLIGIBLE) vanishes beside 1 in double precision.
 NEGLIGIBLE = 37.0
 
-_LOG_EXPREL_SERIES = np.array(
+
+def _with_derivatives(series: Any) -> list[list[float]]:
+    return [polyder(series, order).tolist() for order in range(4)]
+
+
+_LOG_EXPREL_SERIES = _with_derivatives(
     [0, 1 / 2, 1 / 24, 0, -1 / 2880, 0, 1 / 181440, 0, -1 / 9676800, 0, 1 / 479001600]
 )
-_EXP_REMAINDER_SERIES = np.array([1 / factorial(k + 2) for k in range(17)])
-_STIRLING_SERIES = np.zeros(23)
-_STIRLING_SERIES[2::4] = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
+_EXP_REMAINDER_SERIES = _with_derivatives([1 / factorial(k + 2) for k in range(17)])
+_STIRLING_SERIES = _with_derivatives(
+    np.kron([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360], [0, 0, 1, 0])[:-1]
+)
+
+
+@singledispatch
+def patched(
+    mask: Any, values: Sequence[Any], compute: Callable[..., Sequence[Any]], *args: Any
+) -> Sequence[Any]:
+    """``values``, with ``compute(*args)`` in their place where ``mask`` is set, and run only there.
+
+    The arguments have the mask's shape.
+    """
+    if not mask.any():
+        return values
+    results = np.empty((len(values), *mask.shape))
+    patches = compute(*(np.asarray(arg)[mask] for arg in args))
+    for k, patch in enumerate(patches):
+        results[k] = values[k]
+        results[k, ...][mask] = patch
+    return list(results)
+
+
+def product_with_exact_zeros(left: Array, right: Array) -> Array:
+    """A product in which 0 times anything is 0."""
+    return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 
 def log1mexp(x: Array) -> Array:
@@ -75,7 +108,7 @@ def log_exprel(x: Array, order: int) -> Array:
         direct = 1 / (x * x) - np.exp(-size) / np.expm1(-size) ** 2
     else:
         direct = -2 / x**3 - np.sign(x) * np.exp(-size) * (1 + np.exp(-size)) / np.expm1(-size) ** 3
-    return _series_near_zero(direct, x, size < 0.1, _LOG_EXPREL_SERIES, order)
+    return _series_near_zero(direct, x, size < 0.1, _LOG_EXPREL_SERIES[order])
 
 
 def exp_remainder(x: Array, order: int) -> Array:
@@ -87,7 +120,7 @@ def exp_remainder(x: Array, order: int) -> Array:
         direct = (grown * (x - 2) + x + 2) / (x * x * x)
     else:
         direct = (grown * (x * (x - 4) + 6) - 2 * x - 6) / (x * x) ** 2
-    return _series_near_zero(direct, x, np.abs(x) < 0.6, _EXP_REMAINDER_SERIES, order)
+    return _series_near_zero(direct, x, np.abs(x) < 0.6, _EXP_REMAINDER_SERIES[order])
 
 
 def stirling_error(q: Array, order: int) -> Array:
@@ -101,7 +134,7 @@ def stirling_error(q: Array, order: int) -> Array:
     else:
         bend = trigamma(shape) - 1 / shape - 0.5 / shape**2
         direct = 4 * bend * shape**3 + 6 * slope * shape**2
-    return _series_near_zero(direct, q, np.abs(q) < 0.25, _STIRLING_SERIES, order)
+    return _series_near_zero(direct, q, np.abs(q) < 0.25, _STIRLING_SERIES[order])
 
 
 def trigamma(x: Array) -> Array:
@@ -109,8 +142,11 @@ def trigamma(x: Array) -> Array:
     return special.zeta(2.0, x)
 
 
-def _series_near_zero(direct: Array, x: Array, near: Array, series: Array, order: int) -> Array:
-    result = np.asarray(direct)
-    if np.any(near):
-        result[near] = polyval(np.asarray(x)[near], polyder(series, order))
-    return result
+def _series_near_zero(direct: Array, x: Array, near: Array, series: list[float]) -> Array:
+    def polynomial(x: Array) -> list[Array]:
+        total: Any = series[-1]
+        for coefficient in series[-2::-1]:
+            total = total * x + coefficient if coefficient else total * x
+        return [total]
+
+    return patched(near, [direct], polynomial, x)[0]

@@ -1,8 +1,10 @@
 """The term that each kind of row adds to the log-likelihood, with its derivatives."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import combinations_with_replacement
+
+import numpy as np
 
 from smlife.estimation.likelihood.rows import LOG_T, LOG_UPPER, LOG_WIDTH
 from smlife.estimation.model.parameter_map import ParameterMap, slope_input
@@ -11,21 +13,28 @@ from smlife.numerics.derivatives import gradient, gradient_and_hessian
 from smlife.numerics.expression import Expr, symbol
 from smlife.numerics.kernel import Kernel
 
+#: Truncation subtracts terms. Once they are below this in a row, the difference is rounding error.
+LOWEST_SUBTRACTED = -1e6
+
+Derivatives = tuple[dict[Expr, Expr], dict[tuple[Expr, Expr], Expr]]
+
 
 class RowTerms:
     def __init__(self, mapping: ParameterMap) -> None:
         self.mapping = mapping
-        self._kernels: dict[tuple[str, int], Kernel] = {}
-
-    @cached_property
-    def live_scalars(self) -> list[str]:
-        """The map's ``scalars`` that the likelihood depends on. Most models need no shift."""
-        needed = Kernel([self.mapping.law(symbol(LOG_T)).log_density]).inputs
-        scalars, count = self.mapping.scalars, len(self.mapping.structure.free)
-        return scalars if needed & set(scalars[count:]) else scalars[:count]
+        self._law = mapping.law(symbol(LOG_T))
+        needed = Kernel([self._law.log_density]).inputs
+        scalars, count = mapping.scalars, len(mapping.structure.free)
+        #: The map's ``scalars`` that the likelihood depends on. Most models need no shift.
+        self.live_scalars = scalars if needed & set(scalars[count:]) else scalars[:count]
+        self.triangle = np.triu_indices(len(self.live_scalars))
+        self._scalars = [symbol(name) for name in self.live_scalars]
+        self._slopes = [symbol(slope_input(key)) for key in mapping.sloped]
+        self._kernels: dict[tuple[str, int | str], Kernel] = {}
+        self._derivatives: dict[str, Derivatives] = {}
 
     def term(self, kind: str) -> Expr:
-        law = self.mapping.law(symbol(LOG_T))
+        law = self._law
         if kind == "interval":
             return log_probability_between(law, self.mapping.law(symbol(LOG_UPPER)))
         if kind == "narrow":
@@ -35,26 +44,41 @@ class RowTerms:
         return tails[kind].log_probability if kind in tails else law.log_density
 
     def kernel(self, kind: str, order: int) -> Kernel:
-        """A row's term and its derivatives up to ``order``, laid out by ``with_derivatives``."""
-        if (kind, order) not in self._kernels:
-            self._kernels[kind, order] = Kernel(self.with_derivatives(self.term(kind), order))
-        return self._kernels[kind, order]
-
-    def with_derivatives(self, output: Expr, order: int) -> list[Expr]:
-        """Order 1: the value, then the gradient in the live scalars and the sloped predictors.
+        """A row's term, and with order 1 its gradient in the live scalars and sloped predictors.
 
         Order 2 groups outputs by how they are summed: the value, the scalars' gradient and their
         triangle of the Hessian; for each predictor, its gradient and its row against the scalars;
         then the predictors' triangle.
         """
-        scalars = [symbol(name) for name in self.live_scalars]
-        slopes = [symbol(slope_input(key)) for key in self.mapping.sloped]
+        if (kind, order) not in self._kernels:
+            self._kernels[kind, order] = Kernel([self.term(kind), *self._outputs(kind, order)])
+        return self._kernels[kind, order]
+
+    def bend_in_predictor(self, kind: str) -> Kernel:
+        """A row's term, and its second derivative in the main predictor."""
+        if (kind, "bend") not in self._kernels:
+            main = self._slopes[0]
+            bend = self.derivatives(kind)[1][main, main]
+            self._kernels[kind, "bend"] = Kernel([self.term(kind), bend])
+        return self._kernels[kind, "bend"]
+
+    def derivatives(self, kind: str) -> Derivatives:
+        """A term's first derivatives by variable, and its second by pairs of them in order."""
+        if kind not in self._derivatives:
+            variables = self._scalars + self._slopes
+            firsts, seconds = gradient_and_hessian(self.term(kind), variables)
+            self._derivatives[kind] = (
+                dict(zip(variables, firsts, strict=True)),
+                dict(zip(_pairs(variables), seconds, strict=True)),
+            )
+        return self._derivatives[kind]
+
+    def _outputs(self, kind: str, order: int) -> list[Expr]:
+        scalars, slopes = self._scalars, self._slopes
         if order < 2:
-            return [output, *(gradient(output, scalars + slopes) if order else [])]
-        firsts, seconds = gradient_and_hessian(output, scalars + slopes)
-        first = dict(zip(scalars + slopes, firsts, strict=True))
-        second = dict(zip(_pairs(scalars + slopes), seconds, strict=True))
-        outputs = [output, *firsts[: len(scalars)], *(second[pair] for pair in _pairs(scalars))]
+            return gradient(self.term(kind), scalars + slopes) if order else []
+        first, second = self.derivatives(kind)
+        outputs = [*(first[one] for one in scalars), *(second[pair] for pair in _pairs(scalars))]
         for slope in slopes:
             outputs += [first[slope], *(second[scalar, slope] for scalar in scalars)]
         return outputs + [second[pair] for pair in _pairs(slopes)]

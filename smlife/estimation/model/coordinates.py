@@ -53,9 +53,9 @@ class Coordinates:
         ends = np.cumsum([len(self.names), *map(scaling.size, sloped)]).tolist()
         self.slices = {key: slice(*ends[k : k + 2]) for k, key in enumerate(sloped)}
         self.size: int = ends[-1]
-        self._known: dict[str, Any] = {str(CENTRE.name): np.float64(scaling.centre)}
+        self.held_inputs: dict[str, Any] = {str(CENTRE.name): np.float64(scaling.centre)}
         for name, value in structure.variant.fixed.items():
-            self._known[value_input(name)] = self.mapping.link(name).to_link(value)
+            self.held_inputs[value_input(name)] = self.mapping.link(name).to_link(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Coordinates, (
@@ -67,7 +67,7 @@ class Coordinates:
 
     def inputs(self, theta: Array) -> dict[str, Any]:
         """The kernels' inputs that are the same in every row, as columns over the points."""
-        inputs = self._known | self._shifts({k: theta[:, s] for k, s in self.slices.items()})
+        inputs = self.held_inputs | self._shifts({k: theta[:, s] for k, s in self.slices.items()})
         for k, name in enumerate(self.names):
             inputs[value_input(name)] = theta[:, k : k + 1].copy()
         return inputs
@@ -96,12 +96,12 @@ class Coordinates:
         for key in self.mapping.predictors:
             shift: Any = np.float64(self.scaling.mean_offsets.get(key, 0.0))
             if key in self.slices:
-                shift = shift + slopes[key] @ self._origin_shifts[key]
+                shift = shift + slopes[key] @ self.origin_shifts[key]
             shifts[shift_input(key)] = shift
         return shifts
 
     @cached_property
-    def _origin_shifts(self) -> dict[str, Array]:
+    def origin_shifts(self) -> dict[str, Array]:
         return {key: self.scaling.bases[key].origin_shift[:, None] for key in self.slices}
 
     @cached_property
@@ -110,7 +110,7 @@ class Coordinates:
         jacobian = np.eye(len(self.names) + len(self.slices), self.size)
         for k, (key, columns) in enumerate(self.slices.items(), start=len(self.names)):
             jacobian[k] = 0
-            jacobian[k, columns] = self._origin_shifts[key][:, 0]
+            jacobian[k, columns] = self.origin_shifts[key][:, 0]
         return jacobian
 
     def chain(self, slopes: Array, covariates: Mapping[str, Array]) -> Array:

@@ -1,0 +1,140 @@
+"""Sums the rows' terms in compiled code, from the coordinates to the Hessian in one pass.
+
+Rows are cut into pieces of a fixed size, whose sums are added in order. So no digit depends on the
+number of threads that shared them.
+"""
+
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smlife.estimation.likelihood.blocks import Sums
+from smlife.estimation.likelihood.rows import Group, Rows
+from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, RowTerms, row_terms
+from smlife.estimation.model.coordinates import Coordinates
+from smlife.estimation.model.parameter_map import shift_input, slope_input, value_input
+from smlife.numerics import Array
+from smlife.numerics.back_end import compiled, on_threads
+from smlife.numerics.expression import ZERO, Expr, in_order, multiply, symbol
+from smlife.numerics.functions import if_less
+from smlife.numerics.kernel import can_compile
+
+_WEIGHT = symbol("row weight")
+# With more slopes than this, BLAS forms their cross-products faster.
+_MOST_SLOPES = 40
+_PIECE = 8192
+# Cells times instructions, which take about 0.15 ns each: threads repay their start above this.
+_WORTH_THREADS = 8_000_000
+
+
+def can_fuse(coordinates: Coordinates, rows: Rows) -> bool:
+    terms = row_terms(coordinates.mapping)
+    return coordinates.size - len(coordinates.names) <= _MOST_SLOPES and all(
+        _can_compile(terms, group.kind) for group in rows.groups
+    )
+
+
+@lru_cache(maxsize=1024)
+def _can_compile(terms: RowTerms, kind: str) -> bool:
+    return can_compile(in_order([terms.term(kind)]))
+
+
+class _Piece(NamedTuple):
+    program: Any
+    columns: Any
+    rows: range
+
+
+class FusedSums:
+    def __init__(self, coordinates: Coordinates, rows: Rows) -> None:
+        self.coordinates, self.rows = coordinates, rows
+        self._terms = row_terms(coordinates.mapping)
+        self._sizes = tuple((key, s.stop - s.start) for key, s in coordinates.slices.items())
+        self._width = len(self._terms.live_scalars) + sum(size for _, size in self._sizes)
+        self._pieces: dict[int, tuple[list[_Piece], int]] = {}
+
+    def values(self, theta: Array) -> Array:
+        return self._totals(theta, 0)[:, 0]
+
+    def with_derivatives(self, theta: Array) -> Sums:
+        totals, width = self._totals(theta, 2), self._width
+        return totals[:, 0], totals[:, 1 : 1 + width], totals.take(_hessian_places(width), axis=1)
+
+    def _totals(self, theta: Array, order: int) -> Array:
+        if order not in self._pieces:
+            pieces = [piece for group in self.rows.groups for piece in self._cut(group, order)]
+            self._pieces[order] = pieces, sum(len(p.rows) * p.program.steps for p in pieces)
+        (pieces, work), theta = self._pieces[order], np.ascontiguousarray(theta, dtype=float)
+        if work * len(theta) < _WORTH_THREADS:
+            first, *others = (program(columns, theta, rows) for program, columns, rows in pieces)
+            return sum(others, first)
+        shares = np.array_split(theta, min(len(theta), -(-8 // len(pieces))))
+        tasks = [(program, columns, some, rows) for program, columns, rows in pieces for some in shares]
+        found = np.concatenate(on_threads(lambda task: task[0](*task[1:]), tasks))
+        first, *others = found.reshape(len(pieces), len(theta), -1)
+        return sum(others, first)
+
+    def _cut(self, group: Group, order: int) -> list[_Piece]:
+        shape = self._sizes, tuple(group.offsets)
+        program = _program(self._terms, group.kind, group.sign, order, *shape)
+        known = {**self.coordinates.held_inputs, **group.columns, _WEIGHT.name: group.weights}
+        for key in self.coordinates.mapping.predictors:
+            known[f"offset of {key}"] = group.offsets.get(key)
+            known[f"mean offset of {key}"] = self.rows.scaling.mean_offsets.get(key)
+        for key, size in self._sizes:
+            origins = self.coordinates.origin_shifts[key]
+            known |= {f"covariate {j} of {key}": group.covariates[key][j] for j in range(size)}
+            known |= {f"origin {j} of {key}": origins[j] for j in range(size)}
+        columns = compiled().Columns([known[name] for name in program.columns])
+        starts = range(0, len(group), _PIECE)
+        return [_Piece(program, columns, range(k, min(k + _PIECE, len(group)))) for k in starts]
+
+
+@lru_cache(maxsize=1024)
+def _program(
+    terms: RowTerms,
+    kind: str,
+    sign: float,
+    order: int,
+    sizes: tuple[tuple[str, int], ...],
+    offsets: tuple[str, ...],
+) -> Any:
+    """The sums are the value, the gradient, and the Hessian's upper triangle row by row."""
+    mapping, counts = terms.mapping, dict(sizes)
+
+    def each(what: str, key: str) -> list[Expr]:
+        return [symbol(f"{what} {j} of {key}") for j in range(counts.get(key, 0))]
+
+    definitions = {}
+    for key in mapping.predictors:
+        for name, what, offset in (
+            (slope_input(key), "covariate", "offset"),
+            (shift_input(key), "origin", "mean offset"),
+        ):
+            start = symbol(f"{offset} of {key}") if key in offsets else ZERO
+            products = map(multiply, each("coefficient", key), each(what, key))
+            definitions[symbol(name)] = sum(products, start)
+    term = terms.term(kind)
+    pairs = [(term if sign > 0 else if_less(term, LOWEST_SUBTRACTED, -np.inf, term), _WEIGHT)]
+    if order:
+        # For each place in the gradient, the variable that it acts through, and by what factor.
+        places = [(symbol(name), 1.0) for name in terms.live_scalars]
+        places += [(symbol(slope_input(k)), z) for k in counts for z in each("covariate", k)]
+        first, second = terms.derivatives(kind)
+        pairs += [(first[variable], multiply(_WEIGHT, factor)) for variable, factor in places]
+        pairs += [
+            (multiply(second[one, other], one_factor), multiply(_WEIGHT, other_factor))
+            for (one, one_factor), (other, other_factor) in combinations_with_replacement(places, 2)
+        ]
+    point = [symbol(value_input(name)) for name in mapping.structure.free]
+    point += [coefficient for key in counts for coefficient in each("coefficient", key)]
+    return compiled().Sums(pairs, point, definitions, _WEIGHT)
+
+
+@lru_cache(maxsize=64)
+def _hessian_places(width: int) -> Array:
+    places, (upper, lower) = np.empty((width, width), dtype=int), np.triu_indices(width)
+    places[upper, lower] = places[lower, upper] = 1 + width + np.arange(len(upper))
+    return places

@@ -1,0 +1,74 @@
+"""Whether the compiled back end is used, and on how many threads."""
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+# Numba brings llvmlite too, but an older one reads another dialect of LLVM.
+_OLDEST_LLVMLITE = (0, 45)
+
+
+@cache
+def compiled() -> Any:
+    """The module of compiled programs; None without ``smlife[fast]``, or if SMLIFE_FAST is 0."""
+    if os.environ.get("SMLIFE_FAST") == "0" or not all(map(find_spec, ["llvmlite", "threadpoolctl"])):
+        return None
+    try:
+        version = import_module("llvmlite").__version__.split(".")
+        if (int(version[0]), int(version[1])) < _OLDEST_LLVMLITE:
+            return None
+        import_module("smlife.numerics.compiled.routines").interpreter()
+    except (ImportError, OSError, RuntimeError, ValueError) as error:
+        warnings.warn(
+            f"smlife[fast] cannot run here ({error}), so fits use NumPy, with the same results. "
+            "Set SMLIFE_FAST=0 to skip the attempt.",
+            stacklevel=2,
+        )
+        return None
+    return import_module("smlife.numerics.compiled.programs")
+
+
+def thread_count() -> int:
+    """As many as BLAS may use, which joblib, Dask and threadpoolctl all limit."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    cores, libraries = _machine()
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    limits = [cores, *(library.num_threads for library in libraries)]
+    return max(min(int(asked), *limits) if asked.isdecimal() else min(limits), 1)
+
+
+@cache
+def _machine() -> tuple[int, list[Any]]:
+    from joblib import cpu_count
+    from threadpoolctl import ThreadpoolController
+
+    return cpu_count(), ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def on_threads(task: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+    """The results in order. No thread outlives the call, so a later fork is safe."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    count = min(thread_count(), len(items))
+    if count < 2:
+        return [task(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    waiting = iter(range(len(items)))
+
+    def work() -> None:
+        for k in waiting:
+            results[k] = task(items[k])
+
+    with ThreadPoolExecutor(count - 1) as pool:
+        helpers = [pool.submit(work) for _ in range(count - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+    return results

@@ -1,0 +1,159 @@
+"""Expressions as programs for the interpreter: tables of values, and sums over rows."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from smlife.numerics import Array
+from smlife.numerics.compiled import routines
+from smlife.numerics.compiled.routines import SLOT_BYTES
+from smlife.numerics.expression import ZERO, Expr, in_order, multiply
+from smlife.numerics.special import product_with_exact_zeros
+
+
+class _Assembler:
+    """Lays out ``nodes`` in their order. A slot is used again once its value is spent."""
+
+    def __init__(self, nodes: Sequence[Expr], kept: Collection[Expr]) -> None:
+        self.words: list[int] = []
+        self.slots: dict[Expr, list[int]] = {}
+        self.bytes = 0
+        self._spare: list[int] = []
+        self._last_use = {arg: node for node in nodes for arg in node.args if arg not in kept}
+
+    def place(self, node: Expr, routine: int, operand: int) -> None:
+        self.slots[node] = [self._slot()]
+        self.words += routine, self.slots[node][0], operand
+
+    def compute(self, node: Expr, exact_zeros: bool) -> None:
+        if node.operation is None:
+            self.place(node, routines.constant(), np.float64(node.value).view(np.int64).item())
+            return
+        compute, slots = node.operation.compute, self.slots
+        if exact_zeros and node.operation is multiply:
+            compute = product_with_exact_zeros
+        args = [slots[arg] for arg in node.args]
+        routine, width = routines.computing(compute, tuple(map(len, args)))
+        self.words.append(routine)
+        for arg, own in zip(node.args, args, strict=True):
+            self.words += own
+            if self._last_use.get(arg) is node:
+                del self._last_use[arg]
+                self._spare += own
+        slots[node] = [self._slot()] if width == 1 else [self._slot() for _ in range(width)]
+        self.words += slots[node]
+
+    def _slot(self) -> int:
+        if self._spare:
+            return self._spare.pop()
+        self.bytes += SLOT_BYTES
+        return self.bytes - SLOT_BYTES
+
+
+class _Program:
+    def __init__(self, assembler: _Assembler) -> None:
+        self._words = np.array([*assembler.words, 0], dtype=np.int64)
+        self._address, self._interpreter = self._words.ctypes.data, routines.interpreter()
+        # One more slot lets the interpreter align them.
+        self._floats = (assembler.bytes + SLOT_BYTES) // 8
+
+    def _run(self, columns: int, rows: range, *points_and_sums: int) -> None:
+        scratch = np.empty(self._floats)
+        self._interpreter(
+            self._address, scratch.ctypes.data, columns, rows.start, rows.stop, *points_and_sums
+        )
+
+
+class Table(_Program):
+    """Every output in every cell. After the first output, 0 times anything is 0."""
+
+    def __init__(self, outputs: Sequence[Expr], nodes: Sequence[Expr]) -> None:
+        assembler, plain = _Assembler(nodes, set(outputs)), set(nodes[: nodes.index(outputs[0]) + 1])
+        self._inputs: list[str] = []
+        for node in nodes:
+            if node.name is None:
+                assembler.compute(node, node not in plain)
+            else:
+                assembler.place(node, routines.reading(False), len(self._inputs))
+                self._inputs.append(node.name)
+        for column, output in enumerate(outputs, len(self._inputs)):
+            assembler.words += routines.writing(), *assembler.slots[output], column
+        super().__init__(assembler)
+        count = len(self._inputs) + len(outputs)
+        self._layout = np.column_stack([np.ones(count), np.arange(count), np.zeros(count)])
+        self._layout = np.stack([self._layout, [[0, 0, 8]] * count], axis=1).astype(np.int64)
+
+    def __call__(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+        cells = np.empty((len(self._layout), *shape))
+        for k, name in enumerate(self._inputs):
+            cells[k] = inputs[name]
+        if cells.size:
+            size = cells.size // len(cells)
+            columns = self._layout @ (cells.ctypes.data, 8 * size, 1)
+            self._run(columns.ctypes.data, range(size), 1, 0, 0, 0, 0)
+        return cells[len(self._inputs) :]
+
+
+class Sums(_Program):
+    """For each point, the sum over rows of the product of each pair of expressions.
+
+    An input is one of the point's ``coordinates``, or is given by ``definitions``, or else is a
+    column. The second of each pair must vanish with the column ``weight``. After the first pair,
+    0 times anything is 0.
+    """
+
+    def __init__(
+        self,
+        pairs: Sequence[tuple[Expr, Expr]],
+        coordinates: Sequence[Expr],
+        definitions: Mapping[Expr, Expr],
+        weight: Expr,
+    ) -> None:
+        factors = [factor for pair in pairs for factor in pair]
+        nodes = in_order(factors)
+        plain = set(nodes[: nodes.index(factors[0]) + 1])
+        defined = [definitions[node] for node in nodes if node in definitions]
+        ahead = in_order(defined)
+        plain.update(ahead)
+        nodes = list(dict.fromkeys(ahead + nodes))
+        assembler = _Assembler(nodes, {*factors, *defined, *definitions})
+        self.columns: list[str] = []
+        for node in nodes:
+            if node.name is None:
+                assembler.compute(node, node not in plain)
+            elif node in definitions:
+                assembler.slots[node] = assembler.slots[definitions[node]]
+            elif node in coordinates:
+                assembler.place(node, routines.coordinate(), coordinates.index(node))
+            else:
+                assembler.place(node, routines.reading(node is weight), len(self.columns))
+                self.columns.append(node.name)
+        summing, slots = routines.summing(), assembler.slots
+        for k, (left, right) in enumerate(pairs):
+            if left is not ZERO:
+                assembler.words += summing, *slots[left], *slots[right], k
+        super().__init__(assembler)
+        self.count, self.steps = len(pairs), len(nodes) + len(pairs)
+
+    def __call__(self, columns: "Columns", points: Array, rows: range) -> Array:
+        """``points`` is contiguous, with a row for each."""
+        sums = np.zeros((len(points), self.count))
+        if len(points):
+            place = points.ctypes.data, 8 * points.shape[1], sums.ctypes.data, 8 * self.count
+            self._run(columns.address, rows, len(points), *place)
+        return sums
+
+
+class Columns:
+    """Where a program finds each of its columns: an array over the rows, or one number."""
+
+    def __init__(self, columns: Sequence[Any]) -> None:
+        arrays = (np.atleast_1d(np.asarray(column, dtype=float)) for column in columns)
+        self._arrays = [a if a.strides[0] in (0, 8) else a.copy() for a in arrays]
+        places = [(a.ctypes.data, a.strides[0] * (len(a) > 1)) for a in self._arrays]
+        self._places = np.array(places, dtype=np.int64)
+        self.address = self._places.ctypes.data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Columns, (self._arrays,)
