@@ -17,7 +17,9 @@ _OLDEST_LLVMLITE = (0, 45)
 @cache
 def compiled() -> Any:
     """The module of compiled programs; None without ``smlife[fast]``, or if SMLIFE_FAST is 0."""
-    if os.environ.get("SMLIFE_FAST") == "0" or not all(map(find_spec, ["llvmlite", "threadpoolctl"])):
+    if os.environ.get("SMLIFE_FAST") == "0" or not all(
+        map(find_spec, ["llvmlite", "threadpoolctl"])
+    ):
         return None
     try:
         version = import_module("llvmlite").__version__.split(".")

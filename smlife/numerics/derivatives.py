@@ -9,6 +9,9 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import combinations_with_replacement
 
+import numpy as np
+
+from smlife.numerics import Array
 from smlife.numerics.expression import (
     ONE,
     ZERO,
@@ -35,6 +38,14 @@ def gradient_and_hessian(output: Expr, variables: Sequence[Expr]) -> tuple[list[
     first = _sweep(output, variables, curvature)
     pairs = combinations_with_replacement(variables, 2)
     return first, [curvature.weights[one].get(other, ZERO) for one, other in pairs]
+
+
+@cache
+def places_in_triangle(size: int) -> Array:
+    """For each entry of a symmetric matrix, its place in the upper triangle listed row by row."""
+    places, (upper, lower) = np.empty((size, size), dtype=int), np.triu_indices(size)
+    places[upper, lower] = places[lower, upper] = np.arange(len(upper))
+    return places
 
 
 class _Curvature:

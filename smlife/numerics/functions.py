@@ -185,7 +185,9 @@ def _prentice_scores(q: Expr, w: Expr) -> tuple[Expr, Expr]:
 
 gamma_upper = _gamma_tail_function("gamma_upper", upper=True)
 gamma_lower = _gamma_tail_function("gamma_lower", upper=False)
-prentice_upper = TailFunction("prentice", gamma_tails.prentice_tail, _prentice_scores, upper=True, traceable=False)
+prentice_upper = TailFunction(
+    "prentice", gamma_tails.prentice_tail, _prentice_scores, upper=True, traceable=False
+)
 
 register_log(add, logaddexp)
 register_log(expm1, log_expm1_exp)

@@ -13,7 +13,7 @@ from smlife.numerics.special import product_with_exact_zeros
 
 Step = tuple[Callable[..., Any], int, int, int, tuple[int, ...]]
 # With fewer terms than this, NumPy is as quick as a call of the compiled back end.
-_WORTH_COMPILING = 30
+_WORTH_COMPILING = 12
 
 
 class Kernel:
@@ -98,7 +98,9 @@ class _Calls:
             if node.operation is not None:
                 first, *others = (slots[arg] for arg in node.args)
                 second = others.pop(0) if others else -1
-                self.steps.append((node.operation.compute, slots[node], first, second, tuple(others)))
+                self.steps.append(
+                    (node.operation.compute, slots[node], first, second, tuple(others))
+                )
         self._inputs = {node.name: slots[node] for node in nodes if node.name is not None}
         self._outputs = [slots[output] for output in outputs]
 

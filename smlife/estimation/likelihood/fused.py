@@ -17,7 +17,8 @@ from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.parameter_map import shift_input, slope_input, value_input
 from smlife.numerics import Array
 from smlife.numerics.back_end import compiled, on_threads
-from smlife.numerics.expression import ZERO, Expr, in_order, multiply, symbol
+from smlife.numerics.derivatives import places_in_triangle
+from smlife.numerics.expression import ONE, ZERO, Expr, in_order, multiply, symbol
 from smlife.numerics.functions import if_less
 from smlife.numerics.kernel import can_compile
 
@@ -60,7 +61,8 @@ class FusedSums:
 
     def with_derivatives(self, theta: Array) -> Sums:
         totals, width = self._totals(theta, 2), self._width
-        return totals[:, 0], totals[:, 1 : 1 + width], totals.take(_hessian_places(width), axis=1)
+        hessian = totals[:, 1 + width :].take(places_in_triangle(width), axis=1)
+        return totals[:, 0], totals[:, 1 : 1 + width], hessian
 
     def _totals(self, theta: Array, order: int) -> Array:
         if order not in self._pieces:
@@ -71,7 +73,9 @@ class FusedSums:
             first, *others = (program(columns, theta, rows) for program, columns, rows in pieces)
             return sum(others, first)
         shares = np.array_split(theta, min(len(theta), -(-8 // len(pieces))))
-        tasks = [(program, columns, some, rows) for program, columns, rows in pieces for some in shares]
+        tasks = [
+            (program, columns, some, rows) for program, columns, rows in pieces for some in shares
+        ]
         found = np.concatenate(on_threads(lambda task: task[0](*task[1:]), tasks))
         first, *others = found.reshape(len(pieces), len(theta), -1)
         return sum(others, first)
@@ -79,7 +83,8 @@ class FusedSums:
     def _cut(self, group: Group, order: int) -> list[_Piece]:
         shape = self._sizes, tuple(group.offsets)
         program = _program(self._terms, group.kind, group.sign, order, *shape)
-        known = {**self.coordinates.held_inputs, **group.columns, _WEIGHT.name: group.weights}
+        known: dict[Any, Any] = {**self.coordinates.held_inputs, **group.columns}
+        known[_WEIGHT.name] = group.weights
         for key in self.coordinates.mapping.predictors:
             known[f"offset of {key}"] = group.offsets.get(key)
             known[f"mean offset of {key}"] = self.rows.scaling.mean_offsets.get(key)
@@ -120,7 +125,7 @@ def _program(
     pairs = [(term if sign > 0 else if_less(term, LOWEST_SUBTRACTED, -np.inf, term), _WEIGHT)]
     if order:
         # For each place in the gradient, the variable that it acts through, and by what factor.
-        places = [(symbol(name), 1.0) for name in terms.live_scalars]
+        places = [(symbol(name), ONE) for name in terms.live_scalars]
         places += [(symbol(slope_input(k)), z) for k in counts for z in each("covariate", k)]
         first, second = terms.derivatives(kind)
         pairs += [(first[variable], multiply(_WEIGHT, factor)) for variable, factor in places]
@@ -131,10 +136,3 @@ def _program(
     point = [symbol(value_input(name)) for name in mapping.structure.free]
     point += [coefficient for key in counts for coefficient in each("coefficient", key)]
     return compiled().Sums(pairs, point, definitions, _WEIGHT)
-
-
-@lru_cache(maxsize=64)
-def _hessian_places(width: int) -> Array:
-    places, (upper, lower) = np.empty((width, width), dtype=int), np.triu_indices(width)
-    places[upper, lower] = places[lower, upper] = 1 + width + np.arange(len(upper))
-    return places

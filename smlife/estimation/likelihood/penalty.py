@@ -17,10 +17,10 @@ from smlife.estimation.model.structure import CURE, Penalty
 from smlife.families.mixture import log_weights, weight_names
 from smlife.families.parameters import NARROWING, Parameter
 from smlife.numerics import Array
-from smlife.numerics.derivatives import gradient_and_hessian
+from smlife.numerics.derivatives import gradient_and_hessian, places_in_triangle
 from smlife.numerics.expression import ZERO, Expr, constant, log, symbol
 from smlife.numerics.functions import arcsinh, if_less, log1p
-from smlife.numerics.kernel import Kernel, as_table
+from smlife.numerics.kernel import Kernel
 
 #: For each role, the standard deviation of a normal penalty on the log of the unit-free value.
 _DEVIATIONS = {
@@ -49,15 +49,16 @@ def penalty_for(plan: Plan, rows: Rows, strength: float) -> Penalty:
 def penalty_at(coordinates: Coordinates, theta: Array) -> Evaluation:
     """The penalty and its derivatives at each point: 0 for a model without one."""
     penalty, count = coordinates.structure.penalty, len(coordinates.mapping.scalars)
-    table = np.zeros((len(theta), 1 + count + count * (count + 1) // 2))
-    if penalty is not None:
-        kernel = _kernel(coordinates.mapping, coordinates.structure.penalised)
-        least = {str(_LEAST_DEVIATION.name): penalty.least_deviation}
-        with np.errstate(all="ignore"):
-            table = as_table(kernel(coordinates.inputs(theta) | least), len(theta))
-            table *= penalty.strength * penalty.multiple
-    hessian, (upper, lower) = np.empty((len(theta), count, count)), np.triu_indices(count)
-    hessian[:, upper, lower] = hessian[:, lower, upper] = table[:, 1 + count :]
+    if penalty is None:
+        size = coordinates.size
+        return Evaluation(*(np.zeros((len(theta), *[size] * order)) for order in range(3)))
+    kernel = _kernel(coordinates.mapping, coordinates.structure.penalised)
+    inputs = coordinates.inputs(theta) | {str(_LEAST_DEVIATION.name): penalty.least_deviation}
+    with np.errstate(all="ignore"):
+        table = (
+            kernel.table(inputs, (len(theta), 1))[:, :, 0].T * penalty.strength * penalty.multiple
+        )
+    hessian = table[:, 1 + count + places_in_triangle(count)]
     chain = coordinates.scalar_jacobian
     return Evaluation(table[:, 0], table[:, 1 : 1 + count] @ chain, chain.T @ hessian @ chain)
 

@@ -102,25 +102,25 @@ class _Abandon:
         self.terrain, self.floor = problem.terrain, floor
         self.history: list[Array] = []
 
-    def __call__(self, iteration: int, theta: Array, value: Array, running: Array) -> Array:
+    def __call__(self, iteration: int, theta: Array, value: Array, live: Array) -> Array:
         self.history.append(value.copy())
-        dropped = np.zeros(len(value), dtype=bool)
+        dropped = np.zeros(len(live), dtype=bool)
         if iteration > _PATIENCE:
             pace = (value - self.history[-1 - _PATIENCE]) / _PATIENCE
-            dropped = value + _HORIZON * pace < self.floor - 0.1
+            dropped = (value + _HORIZON * pace < self.floor - 0.1)[live]
         if iteration % 3 == 0:
-            # Each climb is compared with those just above it, which keeps the cost linear.
-            order = np.argsort(-value, kind="stable")
-            ranks = np.flatnonzero(running[order])
-            above = ranks[:, None] - np.arange(1, min(_NEIGHBOURS, len(value)))
-            live, others = order[ranks], order[np.maximum(above, 0)]
-            place = np.maximum(theta, -1e3)
-            apart = (
-                np.abs(place[live, None] - place[others]) / self.terrain.steps(theta[live])[:, None]
-            )
-            close = (above >= 0) & (value[others] - value[live, None] < 0.1)
-            dropped[live] |= (close & (apart.max(axis=2, initial=0.0) < 0.1)).any(axis=1)
+            dropped[self._joined(theta, value, live)] = True
         return dropped
+
+    def _joined(self, theta: Array, value: Array, live: Array) -> Array:
+        """Each climb is compared with those just above it, which keeps the cost linear."""
+        order = np.argsort(-value, kind="stable")
+        above = np.argsort(order)[live, None] - np.arange(1, min(_NEIGHBOURS, len(value)))
+        others = order[np.maximum(above, 0)]
+        own, which = np.nonzero((above >= 0) & (value[others] - value[live, None] < 0.1))
+        place, steps = np.maximum(theta, -1e3), self.terrain.steps(theta[live])
+        apart = np.abs(place[live[own]] - place[others[own, which]]) / steps[own]
+        return own[apart.max(axis=1, initial=0.0) < 0.1]
 
 
 def _settle(

@@ -62,7 +62,7 @@ class Climbers:
     chart: Array
 
     def __getitem__(self, chosen: Array | list[int]) -> Self:
-        return type(self)(*(array[chosen] for array in vars(self).values()))
+        return type(self)(*[array[chosen] for array in vars(self).values()])
 
     def put(self, where: Array, other: "Climbers") -> None:
         for own, new in zip(vars(self).values(), vars(other).values(), strict=True):
@@ -109,7 +109,7 @@ def climb(
     max_iterations: int,
     abandon: Callable[[int, Array, Array, Array], Array] | None = None,
 ) -> Ascent:
-    """``abandon(iteration, theta, value, running)`` may mark starts that need not go on."""
+    """``abandon(iteration, theta, value, live)`` marks the live starts that need not go on."""
     with np.errstate(all="ignore"):
         return _climb(objective, starts, terrain, max_iterations, abandon)
 
@@ -123,45 +123,43 @@ def _climb(
 ) -> Ascent:
     count = len(starts)
     best = objective(starts.copy())
-    base = best[np.arange(count)]
-    radius, returning = np.ones(count), np.zeros(count, dtype=bool)
     converged, abandoned = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-    running = np.isfinite(best.value)
-    iteration, earlier = 0, np.full(count, -np.inf)
-    while running.any():
-        live = np.flatnonzero(running)
-        here, back = base[live], returning[live]
-        reach = np.where(back, radius[live] / 4, radius[live])
-        target, gain, length, promise = _propose(here, reach, terrain)
-        stalled = radius[live] < _SMALLEST_RADIUS
+    live = np.flatnonzero(np.isfinite(best.value))
+    # These three have an entry for each live start. One that is ``back`` is returning to a valley.
+    here, radius, back = best[live], np.ones(len(live)), np.zeros(len(live), dtype=bool)
+    earlier = np.full(count, -np.inf)
+    for iteration in range(max_iterations + 1 if len(live) else 0):
+        target, gain, length, promise = _propose(here, np.where(back, radius / 4, radius), terrain)
+        stalled = radius < _SMALLEST_RADIUS
         arrived = ~back & (promise < np.where(stalled, _STALLED_GAIN, terrain.tolerance))
-        converged[live] = arrived
-        going = ~(arrived | stalled)
-        running[live] = going
-        if iteration == max_iterations or not going.any():
+        going = ~(arrived | stalled | abandoned[live])
+        if not going.all():
+            converged[live] = arrived & ~abandoned[live]
+            live, here, target, radius = live[going], here[going], target[going], radius[going]
+            back, gain, length, promise = back[going], gain[going], length[going], promise[going]
+        if iteration == max_iterations or not len(live):
             break
         if iteration == max_iterations - _CRAWL_STEPS:
             earlier = best.value.copy()
-        iteration += 1
-        live, back, gain, length = live[going], back[going], gain[going], length[going]
-        trial = objective(objective.arrive(here, target)[going])
-        rise = trial.value - best.value[live]
+        here = objective(objective.arrive(here, target))
+        rise = here.value - best.value[live]
         # Near the top the gain drowns in rounding error, and the step is trusted.
         better = (rise > 0) | (
             ~back & (gain < 10 * terrain.tolerance) & (rise > -terrain.tolerance)
         )
-        drowned = ~better & ~back & (promise[going] < _ROUNDING_GAIN)
-        retry = ~better & ~back & ~drowned & (rise > -10 - 100 * gain)
-        radius[live] = _next_radius(radius[live], length, rise / gain, better, back, retry)
-        radius[live[drowned]] = 0.0
-        best.put(live[better], trial[better])
-        base.put(live, best[live])
-        base.put(live[retry], trial[retry])
-        returning[live] = retry
+        first_miss = ~(better | back)
+        drowned = first_miss & (promise < _ROUNDING_GAIN)
+        retry = first_miss & ~drowned & (rise > -10 - 100 * gain)
+        radius = _next_radius(radius, length, rise / gain, better, back, retry)
+        radius[drowned], back = 0.0, retry
+        if better.all():
+            best.put(live, here)
+        else:
+            best.put(live[better], here[better])
+            here.put(~retry, best[live[~retry]])
         if abandon is not None:
-            dropped = running & abandon(iteration, best.theta, best.value, running)
-            abandoned |= dropped
-            running &= ~dropped
+            abandoned[live] = abandon(iteration + 1, best.theta, best.value, live)
+    running = np.isin(np.arange(count), live)
     crawling = running & (best.value - earlier < _CRAWL_GAIN) & terrain.near_wall(best.theta)
     return Ascent(best, converged | crawling, abandoned)
 

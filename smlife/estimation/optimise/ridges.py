@@ -24,6 +24,7 @@ from smlife.numerics.kernel import Kernel
 _LEVEL = "anchor level"
 # Log cumulative hazards. The last, NaN, stands for the scale itself.
 _LEVELS = np.array([-9.0, -6.0, -4.5, -3.3, -2.2, -1.2, -0.4, 0.3, 0.8, 1.2, 1.6, 2.0, np.nan])
+_WORST = np.where(np.isnan(_LEVELS), 1e300, np.inf)
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class Anchored:
             inputs = self.likelihood.coordinates.inputs(theta) | {_LEVEL: _LEVELS}
             with np.errstate(all="ignore"):
                 for k, anchor in enumerate(self._anchors):
-                    _restate(at, chart[:, k], anchor, anchor.derivatives(inputs))
+                    table = anchor.derivatives.table(inputs, (len(theta), len(_LEVELS)))
+                    _restate(at, chart[:, k], anchor, table)
         return at
 
     def arrive(self, start: Climbers, target: Array) -> Array:
@@ -65,7 +67,7 @@ class Anchored:
         inputs, arrived = self.likelihood.coordinates.inputs(target), target.copy()
         with np.errstate(all="ignore"):
             for anchor, chart in zip(self._anchors, start.chart.transpose(1, 0, 2), strict=True):
-                [quantile] = anchor.quantile(inputs | {_LEVEL: chart[:, :1]})
+                [quantile] = anchor.quantile.table(inputs | {_LEVEL: chart[:, :1]}, (len(chart), 1))
                 moved = quantile[:, 0] - chart[:, 1]
                 arrived[:, anchor.scale] -= np.where(np.isnan(chart[:, 0]), 0.0, moved)
         return arrived
@@ -77,20 +79,15 @@ class Anchored:
         return jacobian
 
 
-def _restate(at: Climbers, chart: Array, anchor: _Anchor, outputs: list[Array]) -> None:
+def _restate(at: Climbers, chart: Array, anchor: _Anchor, table: Array) -> None:
     """Choose each climber's level, and restate its derivatives in place."""
     count, scale, shapes = len(anchor.shapes), anchor.scale, anchor.shapes
     gradient, hessian, each = at.gradient, at.hessian, np.arange(len(chart))
-    table = np.empty((len(outputs), len(chart), len(_LEVELS)))
-    for k, output in enumerate(outputs):
-        table[k] = output
     table[:, :, -1] = 0.0
     uncoupled = hessian[:, shapes, scale] / hessian[:, scale, scale, None]
     mismatch = np.abs(table[1 : count + 1] - uncoupled.T[:, :, None]).sum(axis=0)
-    mismatch[~np.isfinite(table.sum(axis=0))] = np.inf
-    mismatch[:, -1] = np.fmin(mismatch[:, -1], 1e300)
-    best = mismatch.argmin(axis=1)
-    best[np.isnan(mismatch[each, best])] = -1
+    # A level whose derivatives are not all finite becomes NaN, and loses to the scale itself.
+    best = np.fmin(mismatch + 0 * table.sum(axis=0), _WORST).argmin(axis=1)
     chosen = table[:, each, best].T
     chart[:, 0], chart[:, 1], chart[:, 2 + shapes] = (
         _LEVELS[best],

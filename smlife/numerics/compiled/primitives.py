@@ -170,5 +170,7 @@ done:
 }}"""
 
 
-RULES.update(exp=exp, expm1=expm1, log=log, log1p=log1p, arcsinh=_arcsinh, power=_power, _zeta=_zeta)
+RULES.update(
+    exp=exp, expm1=expm1, log=log, log1p=log1p, arcsinh=_arcsinh, power=_power, _zeta=_zeta
+)
 RULES.update({name: _from_scipy(name) for name in FROM_SCIPY})

@@ -69,7 +69,10 @@ class Table(_Program):
     """Every output in every cell. After the first output, 0 times anything is 0."""
 
     def __init__(self, outputs: Sequence[Expr], nodes: Sequence[Expr]) -> None:
-        assembler, plain = _Assembler(nodes, set(outputs)), set(nodes[: nodes.index(outputs[0]) + 1])
+        assembler, plain = (
+            _Assembler(nodes, set(outputs)),
+            set(nodes[: nodes.index(outputs[0]) + 1]),
+        )
         self._inputs: list[str] = []
         for node in nodes:
             if node.name is None:
@@ -80,9 +83,9 @@ class Table(_Program):
         for column, output in enumerate(outputs, len(self._inputs)):
             assembler.words += routines.writing(), *assembler.slots[output], column
         super().__init__(assembler)
+        # Each column's address and stride, from the cells' address, one column's bytes, and 1.
         count = len(self._inputs) + len(outputs)
-        self._layout = np.column_stack([np.ones(count), np.arange(count), np.zeros(count)])
-        self._layout = np.stack([self._layout, [[0, 0, 8]] * count], axis=1).astype(np.int64)
+        self._layout = np.array([[[1, k, 0], [0, 0, 8]] for k in range(count)], dtype=np.int64)
 
     def __call__(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
         cells = np.empty((len(self._layout), *shape))

@@ -18,8 +18,13 @@ SLOT_BYTES = 8 * BLOCK
 _ARGUMENTS = "ptr %step, ptr %slots, i64 %count, i64 %row, ptr %columns, ptr %point, ptr %sums"
 
 
-def _routine(operands: int, each: str, before: str = "", after: str = "", needs: str = "") -> int:
-    """Word k after the address is %wk. As a slot, %atk points to the rows from %first on in it."""
+def _routine(
+    operands: int, each: str, before: str = "", after: str = "", needs: str = "", carried: str = ""
+) -> int:
+    """Word k after the address is %wk. As a slot, %atk points to the rows from %first on in it.
+
+    ``carried`` declares what one pass of the loop hands to the next.
+    """
     words = range(1, operands + 1)
     read = "\n".join(
         f"%p{k} = getelementptr i64, ptr %step, i64 {k}\n%w{k} = load i64, ptr %p{k}\n"
@@ -35,7 +40,9 @@ entry:
   br label %loop
 loop:
   %first = phi i64 [0, %entry], [%next, %again]
-  {each.replace("POINTERS", point) if "POINTERS" in each else point + chr(10) + each}
+  {carried}
+  {point}
+  {each}
   br label %again
 again:
   %next = add i64 %first, {WIDTH}
@@ -132,9 +139,8 @@ def writing() -> int:
 def summing() -> int:
     """Operands: two slots, and the place among the point's sums to which their products add."""
     reduce = f"double @llvm.vector.reduce.fadd.v{WIDTH}f64"
+    carried = f"%so.far = phi {FLOATS} [zeroinitializer, %entry], [%total, %again]"
     each = f"""
-  %so.far = phi {FLOATS} [zeroinitializer, %entry], [%total, %again]
-  POINTERS
   %one = load {FLOATS}, ptr %at1
   %other = load {FLOATS}, ptr %at2
   %product = fmul contract {FLOATS} %one, %other
@@ -144,12 +150,14 @@ def summing() -> int:
   %old = load double, ptr %place
   %new = call reassoc {reduce}(double %old, {FLOATS} %total)
   store double %new, ptr %place"""
-    return _routine(3, each, after=after, needs=f"declare {reduce}(double, {FLOATS})")
+    return _routine(
+        3, each, after=after, needs=f"declare {reduce}(double, {FLOATS})", carried=carried
+    )
 
 
 @cache
 def interpreter() -> Callable[..., None]:
-    """Runs a program for each of at least one point, on at least one row. It frees Python's lock."""
+    """Runs a program for each of at least one point, on at least one row. It frees the GIL."""
     function = f"""
 define void @routine(
   ptr %program, ptr %scratch, ptr %columns, i64 %start, i64 %stop,
