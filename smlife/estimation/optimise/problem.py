@@ -48,14 +48,12 @@ class Problem:
         other.terrain = replace(self.terrain, tolerance=max(self.terrain.tolerance, 1e-9))
         return other
 
-    def holding(self, place: int, value: float) -> Problem:
-        """With one coordinate held."""
-        other, held = copy(self), np.arange(self.coordinates.size) == place
-        lower, upper = (
-            np.where(held, value, wall) for wall in (self.terrain.lower, self.terrain.upper)
-        )
+    def holding(self, places: int | Array, values: float | Array) -> Problem:
+        """With one coordinate held, or several."""
+        other, lower, upper = copy(self), self.terrain.lower.copy(), self.terrain.upper.copy()
+        lower[places] = upper[places] = values
         other.terrain = replace(self.terrain, lower=lower, upper=upper)
-        if place in self.objective.scales:
+        if np.isin(places, self.objective.scales).any():
             other.objective = Anchored(self.likelihood, enabled=False)
         return other
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.ladder import lifted_starts, models_below
 from smlife.estimation.search.mixture_starts import inserted
 from smlife.estimation.search.outcome import Outcome, Rung, chosen
+from smlife.estimation.search.pooling import can_pool, pooled, settled_slopes
 from smlife.estimation.search.starts import central_start, ordinary_values, spread_starts
 from smlife.estimation.search.thinning import thinned
 from smlife.families.mixture import without_one_component
@@ -35,6 +37,18 @@ _DECISIVE = 6.0
 _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
 _PENALISED_STARTS = 4
+# Slopes that gain less log-likelihood than this hardly change the residuals' law.
+_SETTLED = 20.0
+_POOLINGS, _POOLING_ERROR, _GAIN_PER_SLOPE = 3, 1.0, 0.3
+
+
+class _Guide(NamedTuple):
+    search: Search
+    slopes: Array
+    margin: float
+
+    def starts(self, ends: list[End]) -> Array:
+        return np.array([np.r_[end.theta, self.slopes] for end in ends])
 
 
 class Search:
@@ -44,6 +58,7 @@ class Search:
         self.rows, self.effort, self._rounds = rows, effort, rounds
         self.fits: dict[Structure, Outcome] = {}
         self._smaller: Search | None = None
+        self._pooled: _Guide | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
         return Search, (self.rows, self.effort, self._rounds)
@@ -69,7 +84,7 @@ class Search:
             if ends and ends[0].verdict != "failed":
                 return chosen(problem, ends, [])
         if len(self.rows.data) > max(_SEARCHED_IN_FULL, 2 * self._fewest_rows):
-            return self._from_thinned(problem)
+            return (self._from_pooled if can_pool(problem) else self._from_thinned)(problem)
         rungs, lifted = self._ladder(problem)
         floor = max((rung.value for rung in rungs), default=-np.inf)
         starts = np.concatenate([*lifted, spread_starts(problem, self._count(problem.structure))])
@@ -116,15 +131,36 @@ class Search:
         return [Rung(*rung, value) for rung, value in zip(found, values, strict=True)], starts
 
     def _from_thinned(self, problem: Problem) -> Outcome:
-        """Climb on these rows from the promising ends, and close sub-models, of fewer rows."""
-        smaller = self._thinned_search()
-        rough = smaller.fit(problem.structure)
-        bar = rough.best.value - _DECISIVE
-        ends = self._ascend(problem, rough.best.theta[None])
+        guide = _Guide(self._thinned_search(), np.zeros(0), _DECISIVE)
+        ends = self._ascend(problem, guide.starts([guide.search.fit(problem.structure).best]))
+        return self._with_rivals(problem, guide, ends, 2 * self._room)
+
+    def _from_pooled(self, problem: Problem) -> Outcome:
+        """Search on the pooled residuals, and again if the slopes then gain much."""
+        guide = self._pooled or self._guide_at(settled_slopes(problem))
+        ends: list[End] = []
+        for left in reversed(range(_POOLINGS)):
+            rough = guide.search.fit(problem.structure).best
+            reached = self._ascend(problem, guide.starts([rough]))
+            ends = distinct(ends + reached)
+            if not (left and reached) or reached[0].value - rough.value < _SETTLED:
+                break
+            guide = self._guide_at(reached[0].theta[len(rough.theta) :])
+        self._pooled = guide
+        return self._with_rivals(problem, guide, ends, 2 * self._room * self._is_cheap)
+
+    def _guide_at(self, slopes: Array) -> _Guide:
+        search = Search(pooled(self.rows, slopes), self.effort, self._rounds)
+        return _Guide(search, slopes, _POOLING_ERROR + _GAIN_PER_SLOPE * len(slopes))
+
+    def _with_rivals(self, problem: Problem, guide: _Guide, ends: list[End], fresh: int) -> Outcome:
+        """Also climb from the guide's other promising ends, and fit its close sub-models."""
+        rough = guide.search.fit(problem.structure)
+        bar = rough.best.value - guide.margin
         rivals = self._rivals(rough, bar)
         if rivals:
-            ends = distinct(ends + self._ascend(problem, np.array(rivals), best_regular(ends)))
-        close = {structure for structure, fit in smaller.fits.items() if fit.best.value > bar}
+            ends = distinct(ends + self._ascend(problem, guide.starts(rivals), best_regular(ends)))
+        close = {structure for structure, fit in guide.search.fits.items() if fit.best.value > bar}
         rungs, lifted = self._ladder(problem, close.__contains__)
         floor = max((rung.value for rung in rungs), default=-np.inf)
         if not any(
@@ -132,8 +168,12 @@ class Search:
         ):
             # A limit on few rows is often a maximum on many, so look inward again.
             highest = [own for rung, own in zip(rungs, lifted, strict=True) if rung.value == floor]
-            again = [*highest[:1], spread_starts(problem, 2 * self._room)]
-            ends = distinct(ends + self._ascend(problem, np.concatenate(again), floor))
+            again = [
+                *highest[:1],
+                *([spread_starts(problem, fresh or 2)] if fresh or not ends else []),
+            ]
+            if again:
+                ends = distinct(ends + self._ascend(problem, np.concatenate(again), floor))
         return chosen(problem, ends, rungs)
 
     def _thinned_search(self) -> Search:
@@ -143,10 +183,10 @@ class Search:
             self._smaller = Search(thinned(self.rows, size), self.effort, self._rounds[:1])
         return self._smaller
 
-    def _rivals(self, rough: Outcome, bar: float) -> list[Array]:
+    def _rivals(self, rough: Outcome, bar: float) -> list[End]:
         verdicts = ("regular", "limit", "failed") if self._is_cheap else ("regular", "limit")
         close = [end for end in rough.ends if end is not rough.best and end.value > bar]
-        rivals = [end.theta for kind in verdicts for end in close if end.verdict == kind]
+        rivals = [end for kind in verdicts for end in close if end.verdict == kind]
         return rivals[: self._room]
 
     @property
