@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.optimise.climbs import ascend
+from smlife.estimation.optimise.climbs import highest_ends
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
 from smlife.inference.fitted import DATA_REMOVED, Fitted
@@ -26,6 +26,10 @@ _FROM_ZERO = -60.0
 _PRESSURE = 0.05
 # An end that moves this many natural steps when the walls do has only followed them.
 _FOLLOWS_WALLS = 2.0
+# A point whose drop is less than this share of that allowed need not be climbed to its top.
+_CLEARLY_INSIDE = 0.9
+_MOST_STEPS = 160
+_HIGHER, _ON_THE_LEVEL = 1e-3, 1e-8
 
 
 def check_profile(fitted: Fitted) -> None:
@@ -36,6 +40,10 @@ def check_profile(fitted: Fitted) -> None:
         raise ValueError(DATA_REMOVED)
     if fitted.kind.name == "cluster":
         warn("A profile likelihood takes the rows as independent, whatever their clusters.")
+
+
+class _RidgeRegained(Exception):
+    """A value that had seemed rejected, its argument, is accepted after all."""
 
 
 class Profile:
@@ -50,79 +58,119 @@ class Profile:
         self.centre = float(estimate.linked[self.place])
         self._is_parameter = label in estimate.plan.parameters
         self._workspace, self._beyond_walls = workspace, False
+        #: The drop at the limit being sought. Points well above it need not reach their tops.
+        self._allowed = -np.inf
         self._visited: dict[float, tuple[Plan, End]] = {self.centre: (estimate.plan, estimate.end)}
 
-    def drop(self, linked: float, search: bool = False) -> float:
+    def drop(self, linked: float) -> float:
         """How far the log-likelihood lies below the fit's when the value is held here."""
-        if search or linked not in self._visited:
-            # A held coefficient changes the rows, which are not worth keeping.
-            workspace = self._workspace if self._is_parameter else Workspace(self.data)
-            value = float(self.link.to_natural(linked))
-            plan = workspace.plan(self.estimate.plan.with_fixed({self.label: value}))
-            problem = workspace.problem(plan)
-            ground = problem.widened() if self._beyond_walls else problem
-            ends = ascend(ground, self._starts(plan, linked))
-            if search:
-                with suppress(ValueError):
-                    ends += workspace.fit(plan).ends
-            usable = [end for end in ends if end.is_sound] or ends
-            if not usable:
-                return np.inf
-            self._visited[linked] = plan, max(usable, key=lambda end: end.value)
-        return self.estimate.end.value - self._visited[linked][1].value
+        if linked not in self._visited:
+            self._climb(linked)
+        return self._recorded_drop(linked)
 
     def limit(self, side: int, allowed: float) -> float:
         """The link value on one side at which the drop reaches ``allowed``; infinite if open."""
-        root = self._walk(side, allowed, _FROM_ZERO if np.isinf(self.centre) else self.centre)
-        if not self._is_walled_in(root):
-            return root
-        self._beyond_walls = True
-        self._visited = {v: f for v, f in self._visited.items() if side * (v - root) < 0}
-        further = self._walk(side, allowed, root)
-        self._beyond_walls = False
-        moved = side * (further - root) * self.estimate.plan.sizes[self.place]
-        return side * np.inf if moved > _FOLLOWS_WALLS else root
+        self._allowed = allowed
+        start = _FROM_ZERO if np.isinf(self.centre) else self.centre
+        return self._walk(side, start, self._edge(side))
 
-    def _walk(self, side: int, allowed: float, inside: float) -> float:
-        family = self.estimate.plan.structure.variant.family
+    def _held_at(self, linked: float) -> tuple[Workspace, Plan]:
+        # A held coefficient changes the rows, which are not worth keeping.
+        workspace = self._workspace if self._is_parameter else Workspace(self.data)
+        value = float(self.link.to_natural(linked))
+        return workspace, workspace.plan(self.estimate.plan.with_fixed({self.label: value}))
+
+    def _recorded_drop(self, linked: float) -> float:
+        visit = self._visited.get(linked)
+        return np.inf if visit is None else self.estimate.end.value - visit[1].value
+
+    def _climb(self, linked: float) -> None:
+        workspace, plan = self._held_at(linked)
+        problem = workspace.problem(plan)
+        ground = problem.widened() if self._beyond_walls else problem
+        enough = self.estimate.end.value - _CLEARLY_INSIDE * self._allowed
+        for end in highest_ends(ground, self._starts(plan, linked), enough)[:1]:
+            if self.estimate.end.value - end.value < self._recorded_drop(linked):
+                self._visited[linked] = plan, end
+
+    @np.errstate(all="ignore")
+    def _has_higher_ridge(self, linked: float) -> bool:
+        """Whether a search finds a point here that the test accepts. If so, it is now visited."""
+        (workspace, plan), fit = self._held_at(linked), self.estimate
+        level = fit.end.value - self._allowed + _HIGHER
+        with suppress(ValueError):
+            known = self._workspace.search(fit.plan).landmarks(fit.plan.structure)
+            starts = np.concatenate([self._carried(fit.plan, theta, plan) for theta in known])
+            for end in workspace.search(plan).ends_above(plan.structure, starts, level):
+                self._visited[linked] = plan, end
+                return True
+        return False
+
+    def _walk(self, side: int, inside: float, edge: float) -> float:
+        family, allowed = self.estimate.plan.structure.variant.family, self._allowed
         may_rest = self._is_parameter and family[self.label].may_be_zero
         may_rest &= not self.estimate.is_penalised
         if side < 0 and may_rest and self.drop(-np.inf) < allowed:
             return -np.inf
-        step, edge = self._first_step(), self._edge(side)
-        for _ in range(80):
+        step = self._first_step()
+        for _ in range(_MOST_STEPS):
             if side * (edge - inside) <= 0:
                 return side * np.inf
-            trial = inside + side * min(step, abs(edge - inside))
+            trial = inside + side * step if step < abs(edge - inside) else edge
             drop = self.drop(trial)
             if drop < allowed:
                 inside, step = trial, step * 1.7
             elif drop > 10 * allowed and step > 1e-9:
                 # So steep a fall may only mean that the climb lost the ridge.
                 self._visited.pop(trial, None)
-                step /= 4
+                step = abs(trial - inside) / 4
             else:
-                root = self._crossing(inside, trial, allowed)
-                if self._is_concave or self.drop(root, search=True) > allowed - 1e-3:
-                    return root
-                # Another ridge is higher here, so the walk goes on along that one.
-                self._visited = {v: f for v, f in self._visited.items() if side * (v - root) <= 0}
-                inside = root
+                try:
+                    inside = self._crossing(inside, trial)
+                except _RidgeRegained as regained:
+                    inside = regained.args[0]
+                else:
+                    if self._is_concave or self._beyond_walls:
+                        return inside
+                    if self._follows_walls(side, inside, edge):
+                        return side * np.inf
+                    if not self._has_higher_ridge(inside):
+                        return inside
+                self._forget_beyond(side, inside)
         return np.nan
 
-    def _crossing(self, inside: float, outside: float, allowed: float) -> float:
+    def _crossing(self, inside: float, outside: float) -> float:
         def miss(linked: float) -> float:
-            return np.sqrt(np.clip(self.drop(linked), 0, 1e6)) - np.sqrt(allowed)
+            nonlocal outside
+            drop = self.drop(linked)
+            if drop > self._allowed:
+                outside = linked
+            elif linked != inside and drop < _CLEARLY_INSIDE * self._allowed:
+                # The fall further out may be a lost ridge, which this nearer start can find.
+                self._climb(outside)
+                if self.drop(outside) < self._allowed:
+                    raise _RidgeRegained(outside)
+            gap = np.sqrt(np.clip(drop, 0, 1e6)) - np.sqrt(self._allowed)
+            return 0.0 if abs(gap) < _ON_THE_LEVEL else gap
 
-        if miss(inside) >= 0:
+        if self.drop(inside) >= self._allowed:
             return inside
         return float(brentq(miss, inside, outside, xtol=1e-7 * abs(outside - inside)))
 
-    def _is_walled_in(self, linked: float) -> bool:
+    def _forget_beyond(self, side: int, linked: float) -> None:
+        self._visited = {v: f for v, f in self._visited.items() if not side * (v - linked) > 0}
+
+    def _follows_walls(self, side: int, root: float, edge: float) -> bool:
         """Whether the profile falls here only because another parameter may go no further."""
-        if linked not in self._visited:
+        pressed = self.estimate.end.pressure + _PRESSURE
+        if root not in self._visited or self._visited[root][1].pressure <= pressed:
             return False
-        return self._visited[linked][1].pressure > self.estimate.end.pressure + _PRESSURE
+        kept, self._beyond_walls = self._visited, True
+        self._visited = {v: f for v, f in kept.items() if v == self.centre or side * (v - root) < 0}
+        reach = min(_FOLLOWS_WALLS / self.estimate.plan.sizes[self.place], side * (edge - root))
+        further = self._walk(side, root, root + side * reach)
+        self._visited, self._beyond_walls = kept, False
+        return bool(np.isinf(further))
 
     @property
     def _is_concave(self) -> bool:
@@ -151,18 +199,12 @@ class Profile:
         return side * min(max(reach, side * self.centre + 5 if regular else 0), 700.0)
 
     def _starts(self, plan: Plan, linked: float) -> Array:
-        nearest = sorted(
-            self._visited, key=lambda v: 0.0 if v == linked else np.nan_to_num(abs(v - linked))
-        )[:2]
-        reports, starts = [], []
-        for value in nearest:
-            own, end = self._visited[value]
-            report = dict(zip(own.labels, own.report(end.theta)[0], strict=True))
-            reports.append(np.array([report.get(label, 0.0) for label in plan.labels]))
-            if self._is_parameter:
-                starts.append(
-                    plan.coordinates.from_points(own.coordinates.to_points(end.theta[None]))[0]
-                )
+        others = sorted(set(self._visited) - {linked}, key=lambda v: np.nan_to_num(abs(v - linked)))
+        # A point that the test rejects may have lost the ridge, so it is only a further start.
+        nearest = [v for v in others if not self._recorded_drop(v) > self._allowed > 0][:2]
+        visits = [self._visited[v] for v in dict.fromkeys([*nearest, others[0]])]
+        reports = [_reported(own, end.theta, plan) for own, end in visits]
+        starts = [self._carried(own, end.theta, plan)[-1] for own, end in visits]
         with np.errstate(all="ignore"):
             if len(nearest) > 1:
                 slope = (reports[0] - reports[1]) / (nearest[0] - nearest[1])
@@ -174,6 +216,20 @@ class Profile:
                 slope = np.array([by_label.get(label, 0.0) for label in plan.labels])
             ahead = reports[0] + np.nan_to_num(slope * (linked - nearest[0]), posinf=0, neginf=0)
         return np.array([*starts, plan.point(reports[0]), plan.point(ahead)])
+
+    def _carried(self, own: Plan, theta: Array, plan: Plan) -> list[Array]:
+        """A point of one plan as starts for another."""
+        same_reports = plan.point(_reported(own, theta, plan))
+        return [same_reports, _unit_free(own, theta, plan)] if self._is_parameter else [same_reports]
+
+
+def _reported(own: Plan, theta: Array, plan: Plan) -> Array:
+    report = dict(zip(own.labels, own.report(theta)[0], strict=True))
+    return np.array([report.get(label, 0.0) for label in plan.labels])
+
+
+def _unit_free(own: Plan, theta: Array, plan: Plan) -> Array:
+    return plan.coordinates.from_points(own.coordinates.to_points(theta[None]))[0]
 
 
 def profile_limits(fitted: Fitted, labels: list[str], margins: Array) -> Array:

@@ -41,6 +41,25 @@ def ascend(
     return distinct(found + pending)
 
 
+def highest_ends(problem: Problem, starts: Array, enough: float) -> list[End]:
+    """Ends for which only the height matters, the sound ones first.
+
+    The climb stops when one is above ``enough``, or when a round has gained next to nothing.
+    """
+    ends: list[End] = []
+    for iterations in ROUNDS:
+        before = ends[0].value if ends else -np.inf
+        ends = [end for end in ends if end.verdict != "failed"]
+        ends += ascend(problem, starts, best_regular(ends), (iterations,))
+        ends.sort(key=lambda end: (not end.is_sound, -end.value))
+        starts = np.array([end.theta for end in ends if end.verdict == "failed"])
+        if not len(starts) or any(end.has_arrived and end.value > enough for end in ends):
+            break
+        if 0 <= ends[0].value - before < 10 * NEGLIGIBLE_GAIN:
+            break
+    return ends
+
+
 def _round(problem: Problem, starts: Array, floor: float, iterations: int) -> list[End]:
     found: list[End] = []
     ends, converged = _climb(problem, starts, floor, iterations)

@@ -49,6 +49,11 @@ class End:
         """Neither a spike nor a chance cluster."""
         return self.verdict != "unbounded" and not self.by_chance
 
+    @property
+    def has_arrived(self) -> bool:
+        """Sound, and at rest. A climb still under way may be heading for a spike."""
+        return self.is_sound and self.verdict != "failed"
+
 
 def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     """The verdict on each end."""

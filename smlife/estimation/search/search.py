@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import ceil
 from typing import NamedTuple
 
@@ -78,12 +78,28 @@ class Search:
         ends = distinct([*self.fit(structure).ends, *self._ascend(problem, starts)])
         return chosen(problem, ends, self._ladder(problem, self.fits.__contains__)[0])
 
+    def landmarks(self, structure: Structure) -> Array:
+        """The sound ends of a model's search, and the best point of each sub-model."""
+        ends = [end.theta for end in self.fit(structure).ends if end.is_sound]
+        lifted = self._ladder(self.problem(structure), self.fits.__contains__)[1]
+        return np.vstack([self.fit(structure).best.theta, *ends, *lifted])
+
+    def ends_above(self, structure: Structure, starts: Array, level: float) -> list[End]:
+        """Sound ends above a level. The whole search is made only if a quick one finds none."""
+        if not (self._is_large or structure.baseline.family.parts):
+            problem = self.problem(structure)
+            starts = np.vstack([starts, spread_starts(problem, self._count(structure))])
+            ends = ascend(problem, starts, level, ROUNDS[:1])
+            if found := [end for end in ends if end.has_arrived and end.value > level]:
+                return found
+        return [end for end in self.fit(structure).ends if end.is_sound and end.value > level]
+
     def _fit(self, problem: Problem) -> Outcome:
         if problem.concave:
             ends = self._ascend(problem, central_start(problem))
             if ends and ends[0].verdict != "failed":
                 return chosen(problem, ends, [])
-        if len(self.rows.data) > max(_SEARCHED_IN_FULL, 2 * self._fewest_rows):
+        if self._is_large:
             return (self._from_pooled if can_pool(problem) else self._from_thinned)(problem)
         rungs, lifted = self._ladder(problem)
         floor = max((rung.value for rung in rungs), default=-np.inf)
@@ -92,6 +108,10 @@ class Search:
 
     def _ascend(self, problem: Problem, starts: Array, floor: float = -np.inf) -> list[End]:
         return ascend(problem, starts, floor, self._rounds)
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.rows.data) > max(_SEARCHED_IN_FULL, 2 * self._fewest_rows)
 
     @property
     def _fewest_rows(self) -> int:
