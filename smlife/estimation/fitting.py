@@ -8,8 +8,8 @@ import numpy as np
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.climbs import ROUNDS
 from smlife.estimation.optimise.statsmodels_methods import METHODS, run_method
+from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome, fit_from
-from smlife.estimation.search.search import Search
 from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.workspace import Workspace
 from smlife.numerics import Array
@@ -60,7 +60,9 @@ def maximise(
     effort, rows = effort_of(search), workspace.rows(plan)
     start = None if start_params is None else _start(plan, start_params)
     rounds = ROUNDS if maxiter is None else (maxiter,)
-    searcher = workspace.search(plan, effort) if maxiter is None else Search(rows, effort, rounds)
+    searcher = (
+        workspace.search(plan, effort) if maxiter is None else search_on(rows, effort, rounds)
+    )
     searches = start is None if search is None else bool(search)
 
     def searched() -> Outcome:

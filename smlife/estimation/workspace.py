@@ -19,6 +19,7 @@ from smlife.estimation.model.request import Request
 from smlife.estimation.model.resolve import resolve
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.search.search import Search
 from smlife.sample.basis import Basis
@@ -76,7 +77,7 @@ class Workspace:
 
     def search(self, plan: Plan, effort: float = 1.0) -> Search:
         prepared = self._prepare(plan)
-        return prepared.searches.setdefault(effort, Search(prepared.rows, effort))
+        return prepared.searches.setdefault(effort, search_on(prepared.rows, effort))
 
     def fit(self, plan: Plan, effort: float = 1.0) -> Outcome:
         return self.search(plan, effort).fit(plan.structure)

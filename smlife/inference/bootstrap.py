@@ -13,8 +13,8 @@ from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.reweighted import regular_maxima
+from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome, fit_from
-from smlife.estimation.search.search import Search
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
@@ -134,7 +134,7 @@ class _Resampler:
         try:
             fit = None if self.search else fit_from(Problem(plan.structure, rows), self.start[None])
             if fit is None or fit.best.verdict != "regular":
-                fit = Search(rows).fit(plan.structure)
+                fit = search_on(rows).fit(plan.structure)
         except (ValueError, np.linalg.LinAlgError):
             return Replicate("failed")
         if fit.best.verdict not in ("regular", "limit"):

@@ -22,6 +22,7 @@ from smlife.inference.likelihood_ratio import NullLaw, statistic
 from smlife.inference.small_sample import for_small_samples
 from smlife.inference.smaller import null_model
 from smlife.numerics import Array
+from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
 from smlife.sample.sample import Description, Sample
 
@@ -99,7 +100,8 @@ class Fitted:
         if "warning" in self.known:
             return self.known["warning"]
         search = None if self.data is None else self.workspace.search(self.plan, self.effort)
-        return warning_for(self.estimate, search)
+        with progress("checking the fit"):
+            return warning_for(self.estimate, search)
 
     def warn(self) -> None:
         if self.warning:

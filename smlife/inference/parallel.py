@@ -1,6 +1,5 @@
 """Runs independent tasks through joblib, with a progress bar where someone is watching."""
 
-import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -8,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from smlife.distributions.functions import generator_for
+from smlife.numerics.progress import progress, unwatched
 
 Result = TypeVar("Result")
-_QUIET_SECONDS = 2.0
 _MOST_REPLICATES = 1_000_000
 
 
@@ -18,19 +17,24 @@ def run_all(
     task: Callable[[Any], Result], items: Sequence[Any], n_jobs: int | None, label: str
 ) -> list[Result]:
     """The results in order. ``n_jobs=None`` leaves the choice to an enclosing joblib context."""
-    # Imported here: both are slow to import and most fits need neither.
+    # Imported here: it is slow to import and most fits never need it.
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
-    from tqdm.auto import tqdm
 
     streams = getattr(get_active_backend()[0], "supports_return_generator", True)
     parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     # Dask hashes the callable, and a partial is hashable whatever it holds.
-    call = delayed(partial(task))
-    results = parallel(call(item) for item in items)
-    bar = tqdm(results, label, len(items), leave=False, disable=not watched, delay=_QUIET_SECONDS)
-    return list(bar)
+    call, results = delayed(partial(_run_one, task)), []
+    with progress(label, len(items)) as meter:
+        for result in parallel(call(item) for item in items):
+            results.append(result)
+            meter.advance()
+    return results
+
+
+def _run_one(task: Callable[[Any], Result], item: Any) -> Result:
+    with unwatched():
+        return task(item)
 
 
 def one_seed(seed: Any, aliases: dict[str, Any]) -> Any:

@@ -16,6 +16,7 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.fitted import DATA_REMOVED, Fitted
 from smlife.inference.parallel import run_all
 from smlife.numerics import Array
+from smlife.numerics.progress import progress
 from smlife.sample.columns import times_in_unit
 from smlife.sample.messages import warn
 
@@ -220,7 +221,9 @@ class Profile:
     def _carried(self, own: Plan, theta: Array, plan: Plan) -> list[Array]:
         """A point of one plan as starts for another."""
         same_reports = plan.point(_reported(own, theta, plan))
-        return [same_reports, _unit_free(own, theta, plan)] if self._is_parameter else [same_reports]
+        return (
+            [same_reports, _unit_free(own, theta, plan)] if self._is_parameter else [same_reports]
+        )
 
 
 def _reported(own: Plan, theta: Array, plan: Plan) -> Array:
@@ -261,7 +264,7 @@ def profile_values(fitted: Fitted, name: str, values: Any) -> Array:
 def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:
     """The highest log-likelihood, less any penalty, with a reported value held at each value."""
     profile = Profile(fitted, fitted.plan.labels[fitted.plan.place(name)])
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), progress("profile"):
         linked = profile.link.to_link(values)
         outward = np.argsort(np.abs(linked - max(profile.centre, -1e3)))
         drops = {k: profile.drop(float(linked[k])) for k in outward}

@@ -19,6 +19,7 @@ from smlife.inference.queries import Asked, rows_for
 from smlife.models import arguments, compat, storage
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
+from smlife.numerics.progress import progress
 from smlife.sample.interfaces import array_sample, formula_sample
 from smlife.sample.sample import Description, Sample
 
@@ -180,16 +181,17 @@ class LifetimeModel(compat.Model):
         sample, workspace = data = self._data()
         kind = CovarianceKind.chosen(cov_type, cov_kwds, sample)
         plan = workspace.penalised(self._plan, strength_of(penalty))
-        outcome = maximise(
-            plan, workspace, start_params, search, method, maxiter, disp, optimizer_options
-        )
         settings = {
             "optimizer": method,
             "maxiter": maxiter,
             "search": search,
             "start_params": start_params,
         }
-        record = Fitted.of(plan, outcome, data, kind, settings)
+        with progress("fit"):
+            outcome = maximise(
+                plan, workspace, start_params, search, method, maxiter, disp, optimizer_options
+            )
+            record = Fitted.of(plan, outcome, data, kind, settings)
         if disp:
             print(f"{type(self).__name__}: {record.verdict}, log-likelihood {record.llf:.6f}")
         record.warn()

@@ -14,6 +14,7 @@ from smlife.numerics import Array
 ROUNDS = (35, 60, 150, 250)
 # Changes in the log-likelihood below this are of no account.
 NEGLIGIBLE_GAIN = 1e-6
+_TIE = 1e-9
 _PROBE = -300.0
 _NEIGHBOURS = 128
 # A climb's pace is taken over this many steps, and projected this many steps ahead.
@@ -87,7 +88,8 @@ def best_regular(ends: Iterable[End]) -> float:
 def distinct(ends: Iterable[End]) -> list[End]:
     """One end for each height and verdict, highest first."""
     kept: list[End] = []
-    for end in sorted(ends, key=lambda end: -end.value):
+    # Of limits that tie to rounding, the one that claims to determine least is kept.
+    for end in sorted(ends, key=lambda end: -end.value - _TIE * end.loose.shape[1]):
         if not any(_repeats(end, other) for other in kept):
             kept = [other for other in kept if not _repeats(other, end)] + [end]
     return kept

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from smlife.numerics import Array
+from smlife.numerics.progress import note_step
 
 _LARGEST_RADIUS = 16.0
 _SMALLEST_RADIUS = 1e-9
@@ -23,7 +24,7 @@ _STALLED_GAIN = 1e-5
 _ROUNDING_GAIN = 1e-7
 # A climb beside a wall that gains this little in this many steps has found its limit.
 _CRAWL_GAIN, _CRAWL_STEPS = 0.01, 100
-_WIDE = 100
+_WIDE, _LEAST_SHARE = 100, 0.25
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,7 @@ def _climb(
         if iteration == max_iterations - _CRAWL_STEPS:
             earlier = best.value.copy()
         here = objective(objective.arrive(here, target))
+        note_step()
         rise = here.value - best.value[live]
         # Near the top the gain drowns in rounding error, and the step is trusted.
         better = (rise > 0) | (
@@ -195,11 +197,12 @@ def _step(
 ) -> tuple[Array, Array, Array, Array]:
     if steps.shape[0] == 1 and steps.shape[1] > _WIDE and not held.any():
         with suppress(np.linalg.LinAlgError):
-            # A full Newton step that stays in the region needs no costly eigenvectors.
+            # A Newton step that is not far too long needs no costly eigenvectors.
             move = linalg.cho_solve(linalg.cho_factor(-at.hessian[0]), at.gradient[0])[None]
             length, promise = np.linalg.norm(move / steps, axis=1), move @ at.gradient[0]
-            if length[0] <= min(radius[0], 1.0):
-                return move, promise / 2, length, promise
+            share = min(radius[0] / length[0], 1.0)
+            if share > _LEAST_SHARE:
+                return share * move, promise * share * (1 - share / 2), share * length, promise
     curvature, directions, slope, noise = spectrum(at, steps, held, tolerance)
     saddle = curvature < -1000 * noise
     firm = np.maximum(curvature, noise)

@@ -9,6 +9,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from smlife.estimation.optimise.problem import Problem
 from smlife.numerics import Array
+from smlife.numerics.progress import note_step
 
 #: Each method with the options that it takes.
 METHODS = {
@@ -56,6 +57,7 @@ class _Adapter(LikelihoodModel):
         self._likelihood = problem.likelihood
 
     def loglike(self, params: Array) -> float:
+        note_step()
         return float(self._likelihood.value(np.atleast_2d(params))[0])
 
     def score(self, params: Array) -> Array:

@@ -36,7 +36,7 @@ def can_pool(problem: Problem) -> bool:
 
 
 def pooled(whole: Rows, slopes: Array) -> Rows:
-    """All at the covariates' mean, so that each parameter has the coordinate it has in the whole."""
+    """All at the covariates' mean, so that each coordinate means what it does in the whole."""
     scaling, parts = whole.scaling, []
     for group in whole.groups:
         residuals, weights = _pools(whole.residuals(group, slopes), group.weights)
