@@ -9,7 +9,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.climbs import ROUNDS
 from smlife.estimation.optimise.statsmodels_methods import METHODS, run_method
 from smlife.estimation.search.large import search_on
-from smlife.estimation.search.outcome import Outcome, fit_from
+from smlife.estimation.search.outcome import Outcome, finished, fit_from
 from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.workspace import Workspace
 from smlife.numerics import Array
@@ -72,18 +72,19 @@ def maximise(
             else searcher.fit_with(plan.structure, start)
         )
 
+    problem = searcher.problem(plan.structure)
     if searches and method == "newton":
-        return searched()
-    problem = workspace.problem(plan)
+        return finished(problem, searched())
     if searches and not (problem.concave and start is None):
         start = searched().best.theta[None]
     elif start is None:
         start = central_start(problem) if problem.concave else spread_starts(problem, 1)
     if method == "newton":
-        return fit_from(problem, start, rounds)
-    point, finished = run_method(problem, start[0], method, maxiter, disp, options)
+        return finished(problem, fit_from(problem, start, rounds))
+    point, is_done = run_method(problem, start[0], method, maxiter, disp, options)
     # Their tolerances are too loose for a verdict, so a run that finished is polished.
-    return fit_from(problem, point[None], ROUNDS if finished or maxiter is None else (0,))
+    rounds = ROUNDS if is_done or maxiter is None else (0,)
+    return finished(problem, fit_from(problem, point[None], rounds))
 
 
 def _start(plan: Plan, start_params: Any) -> Array:

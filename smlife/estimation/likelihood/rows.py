@@ -70,6 +70,7 @@ class Rows:
     ) -> None:
         self.data, self.scaling, self._destination = data, scaling, destination
         self.share = share
+        self._moments: dict[bool, tuple[float, float]] = {}
         lower, upper, exact = data.lower, data.upper, data.exact
         if data.entry is not None:
             lower = np.maximum(lower, data.entry)
@@ -136,8 +137,16 @@ class Rows:
         log_t = log_t - group.offsets.get(MAIN, 0.0)
         return log_t - slopes @ group.covariates[MAIN] if len(slopes) else log_t
 
-    def moments(self, slopes: Array | None) -> tuple[float, float]:
-        """The residuals' mean and standard deviation, with the censored weighing at most half."""
+    def moments(self, net_of_slopes: bool) -> tuple[float, float]:
+        """The mean and standard deviation of log time, or of its least squares residuals."""
+        if net_of_slopes not in self._moments:
+            self._moments[net_of_slopes] = self._measure(
+                self.least_squares if net_of_slopes else None
+            )
+        return self._moments[net_of_slopes]
+
+    def _measure(self, slopes: Array | None) -> tuple[float, float]:
+        """The censored rows weigh at most half."""
         share = min(1.0, self.events / max(self.total - self.events, self.events))
         groups = [group for group in self.groups if group.sign > 0]
         parts = [

@@ -37,7 +37,7 @@ class Problem:
         self.objective = Anchored(self.likelihood, enabled=not self.concave)
         #: Starting slopes for covariates that act on time, or None where they act otherwise.
         self.time_slopes = rows.least_squares if structure.effect == "aft" else None
-        self.location, self.spread = rows.moments(self.time_slopes)
+        self.location, self.spread = rows.moments(net_of_slopes=structure.effect == "aft")
 
     def maximising(self, likelihood: Likelihood) -> Problem:
         """The same ground with another function to climb."""

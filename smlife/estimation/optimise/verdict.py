@@ -1,6 +1,6 @@
 """Says what kind of point a climb ended at, and how much it determines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -105,6 +105,17 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
             End(point, value, verdict, covariance, loose, jacobian @ drift, pressure, clusters[k])
         )
     return judged
+
+
+def with_final_covariance(problem: Problem, end: End) -> End:
+    """A maximum is judged one small step short of its top, a step that depends on the path."""
+    at, free = problem.objective(end.theta[None]), np.isfinite(end.theta)
+    steps = problem.terrain.steps(end.theta)[free]
+    information = -at.hessian[0][np.ix_(free, free)] * np.outer(steps, steps)
+    if not np.isfinite(at.value[0]) or np.linalg.eigvalsh(information).min(initial=1.0) <= 0:
+        return end
+    jacobian = problem.objective.jacobian(at)[0][:, free] * steps
+    return replace(end, covariance=jacobian @ np.linalg.solve(information, jacobian.T))
 
 
 def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:

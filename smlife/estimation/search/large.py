@@ -9,19 +9,27 @@ import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.structure import Structure
-from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, best_regular, distinct
+from smlife.estimation.optimise.climbs import (
+    NEGLIGIBLE_GAIN,
+    ROUNDS,
+    ascend,
+    best_regular,
+    distinct,
+)
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome, chosen
 from smlife.estimation.search.pooling import can_pool, pooled, settled_slopes
 from smlife.estimation.search.search import Search
-from smlife.estimation.search.starts import spread_starts
+from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.search.thinning import thinned
 from smlife.numerics import Array
 
 _SEARCHED_IN_FULL = 1500
 _THINNED, _ROWS_PER_SLOPE = 400, 15
 _GROWTH = 12
+# The stride is prime, so that it seldom falls in step with a balanced design.
+_STRIDE, _FEWEST_EVENTS, _FEW_STEPS = 37, 3000, 10
 # What trails by this much log-likelihood on the thinned rows will not lead on all of them.
 _DECISIVE = 6.0
 # The same for pooled rows, whose slopes are held at another end's.
@@ -56,6 +64,21 @@ class LargeSearch(Search):
     def ends_above(self, structure: Structure, starts: Array, level: float) -> list[End]:
         """No search is quick on this many rows but the whole one."""
         return [end for end in self.fit(structure).ends if end.is_sound and end.value > level]
+
+    def _only_start(self, problem: Problem) -> Array:
+        """A single maximum is fewer steps away from that of some of the rows."""
+        data = self.rows.data
+        picks = np.arange(0, len(data), _STRIDE)
+        if np.count_nonzero(data.failed[picks]) < _FEWEST_EVENTS + 50 * problem.coordinates.size:
+            return central_start(problem)
+        some = data.take(picks, None if data.weights is None else data.weights[picks])
+        few = Problem(problem.structure, Rows(some, self.rows.scaling))
+        ends = ascend(few, central_start(few), rounds=(_FEW_STEPS,))
+        start = np.array([end.theta for end in ends if end.verdict == "regular"])
+        # An outlier that was not picked can make that start far worse than a plain one.
+        if len(start) and problem.likelihood.value(start)[0] > _STRIDE * ends[0].value - len(data):
+            return start
+        return central_start(problem)
 
     def _searched(self, problem: Problem) -> Outcome:
         if can_pool(problem):

@@ -11,7 +11,7 @@ from smlife.estimation.likelihood.penalty import penalty_at
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.verdict import End, judge
+from smlife.estimation.optimise.verdict import End, judge, with_final_covariance
 from smlife.numerics import Array
 
 
@@ -54,6 +54,14 @@ class Rung:
 def fit_from(problem: Problem, starts: Array, rounds: Sequence[int] = ROUNDS) -> Outcome:
     """The best end of a climb from the given starts alone."""
     return chosen(problem, ascend(problem, starts, rounds=rounds), [])
+
+
+def finished(problem: Problem, fit: Outcome) -> Outcome:
+    """With errors that do not depend on which of several climbs reached the maximum first."""
+    if problem.concave or fit.best.verdict != "regular":
+        return fit
+    best = with_final_covariance(problem, fit.best)
+    return replace(fit, best=best, ends=tuple(best if end is fit.best else end for end in fit.ends))
 
 
 def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:

@@ -72,10 +72,13 @@ class Search:
 
     def _fit(self, problem: Problem) -> Outcome:
         if problem.concave:
-            ends = self._ascend(problem, central_start(problem))
+            ends = self._ascend(problem, self._only_start(problem))
             if ends and ends[0].verdict != "failed":
                 return chosen(problem, ends, [])
         return self._searched(problem)
+
+    def _only_start(self, problem: Problem) -> Array:
+        return central_start(problem)
 
     def _searched(self, problem: Problem) -> Outcome:
         rungs, lifted = self._ladder(problem)
