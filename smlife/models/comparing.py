@@ -8,7 +8,7 @@ import numpy as np
 from smlife.estimation.fitting import effort_of, strength_of
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import Structure
-from smlife.estimation.search.outcome import Outcome
+from smlife.estimation.search.outcome import Outcome, finished
 from smlife.estimation.search.search import Search
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
@@ -169,7 +169,7 @@ def _fit_batch(
     fits: list[Outcome | Exception] = []
     for structure in structures:
         try:
-            fits.append(search.fit(structure))
+            fits.append(finished(search.problem(structure), search.fit(structure)))
         except _FIT_ERRORS as error:
             fits.append(error)
     return fits, search.fits
