@@ -2,15 +2,17 @@
 
 import itertools
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
 from definitions import CASES
+from joblib import Parallel, delayed
 from scipy import special
 from support import quiet_fit, simulate
 
 import smlife
-from smlife.estimation.search import Search
+from smlife.estimation.search import large
 
 pytestmark = pytest.mark.slow
 
@@ -41,31 +43,34 @@ def random_model(name, count, censored, covariates, seed):
     return cls.from_formula(f"Surv(time, status) ~ {'x + group' if covariates else 1}", data)
 
 
-def best_regular_with_more_effort(model):
-    """Twenty times the starts for the model itself. Its sub-models have runs of their own."""
-    default, spec = model._workspace.search(model._plan), model._plan.structure
-    heavy = Search(default.rows, effort=20)
-    heavy.fits = {other: fit for other, fit in default.fits.items() if other != spec}
-    fit = heavy.fit(spec)
-    regular = (end for end in fit.ends if end.verdict == "regular" and not end.by_chance)
-    return max(map(fit.llf_at, regular), default=-np.inf)
+def with_more_starts(model):
+    return quiet_fit(model, search=20)
 
 
-def test_a_much_larger_search_finds_no_higher_regular_maximum():
-    misses, verdicts = [], Counter()
-    for count, name, censored, covariates in itertools.product((50, 500), CASES, (0, 1), (0, 1)):
-        model = random_model(name, count, censored, covariates, seed=0)
-        results = quiet_fit(model)
-        verdicts[results.verdict] += 1
-        gap = best_regular_with_more_effort(model) - results.llf
-        if gap > 1e-3:
-            misses.append(name)
-            print(
-                f"miss: {name}, n={count}, {censored=}, {covariates=}, by {gap:.3f}",
-                flush=True,
-            )
-    print(f"{len(misses)} misses in {verdicts.total()} runs; {dict(verdicts)}")
-    assert len(misses) <= 0.01 * verdicts.total()
+def on_all_rows(model):
+    with mock.patch.object(large, "_SEARCHED_IN_FULL", np.inf):
+        return quiet_fit(model)
+
+
+def shortfall(reference, *case):
+    """How far the default fit lies below the highest regular maximum of another search."""
+    results, maxima = quiet_fit(random_model(*case)), reference(random_model(*case)).maxima
+    highest = maxima.loc[maxima["verdict"] == "regular", "llf"].max()
+    return results.verdict, highest - results.llf
+
+
+@pytest.mark.parametrize(
+    ("reference", "counts", "seeds"),
+    [(with_more_starts, (50, 500), range(50, 54)), (on_all_rows, (4000,), range(50, 52))],
+)
+def test_a_much_larger_search_finds_no_higher_regular_maximum(reference, counts, seeds):
+    singles = [name for name in CASES if not getattr(smlife, name).variant.family.parts]
+    cases = list(itertools.product(singles, counts, (0, 1), (0, 1), seeds))
+    found = Parallel(n_jobs=-1)(delayed(shortfall)(reference, *case) for case in cases)
+    misses = {case: end for case, end in zip(cases, found, strict=True) if end[1] > 1e-3}
+    verdicts = Counter(verdict for verdict, _ in found)
+    print(f"\n{len(misses)} misses in {len(cases)} runs; {dict(verdicts)}\n{misses}", flush=True)
+    assert len(misses) <= 0.01 * len(cases)
 
 
 @pytest.mark.parametrize("name", ["PGW", "ModifiedWeibull"])

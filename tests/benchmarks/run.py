@@ -8,7 +8,6 @@ Run it on an idle machine. It exits with an error if the libraries' Weibull fits
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import smlife
+from smlife.numerics.back_end import compiled
 
 HERE = Path(__file__).parent
 DATA = Path(smlife.datasets.__file__).parent / "data"
@@ -30,6 +30,8 @@ RANGES = {
     "multiplier": (-3, 1.5),
 }
 RELEASE = "b00594d"
+#: With smlife[fast], and as without it.
+INSTALLS = [os.environ | {"SMLIFE_FAST": value} for value in "10"]
 
 
 def measure(*command, env=None):
@@ -46,29 +48,36 @@ def measure(*command, env=None):
 
 
 def ours(*arguments):
-    return measure(sys.executable, HERE / "worker.py", *arguments)
+    """A report for each install."""
+    return [measure(sys.executable, HERE / "worker.py", *arguments, env=env) for env in INSTALLS]
 
 
-def report(case, figures, ratio, target):
-    """``target`` is a comparison and a number; a ratio of None means that the peer is missing."""
-    relation, bound = target
-    met = ratio is not None and (ratio >= bound if relation == "at least" else ratio <= bound)
-    shown = (
-        ["peer missing", ""]
-        if ratio is None
-        else [f"{ratio:.2g}" if ratio < 10 else f"{ratio:.1f}", "yes" if met else "**no**"]
-    )
-    print(f"| {case} | {figures} | {shown[0]} | {relation} {bound} | {shown[1]} |", flush=True)
+def medians(runs):
+    return np.median([[one["seconds"] for one in run] for run in runs], axis=0)
+
+
+def report(case, reference, own, target=None, unit="s"):
+    """``own`` has a figure for each install, and ``reference`` one, or one for each.
+
+    A target of "at least" is for the reference over smlife, and "at most" for the inverse.
+    """
+    cells = [f"{figure:.3g} {unit}" for figure in own]
+    if target is None or reference is None:
+        print(f"| {case} | {'missing' * bool(target)} | {' | '.join(cells)} | |", flush=True)
+        return
+    (relation, bound), ratios = target, np.divide(own, reference)
+    for k, ratio in enumerate(1 / ratios if relation == "at least" else ratios):
+        met = ratio >= bound if relation == "at least" else ratio <= bound
+        shown = f"{ratio:.2f}" if ratio < 10 else f"{ratio:.1f}"
+        cells[k] += f", {shown}x" if met else f", **{shown}x**"
+    theirs = ", ".join(dict.fromkeys(f"{one:.3g} {unit}" for one in np.atleast_1d(reference)))
+    print(f"| {case} | {theirs} | {' | '.join(cells)} | {relation} {bound} |", flush=True)
 
 
 def random_law(family, seed):
     cls, generator = getattr(smlife, family), np.random.default_rng([seed, *family.encode()])
     roles = {name: cls.variant.family[name].role for name in cls.variant.free}
     return cls.distribution(**{k: np.exp(generator.uniform(*RANGES[v])) for k, v in roles.items()})
-
-
-def seconds(name, measured):
-    return f"{name} {measured['seconds']:.3g} s" if measured else f"{name} missing"
 
 
 class Benchmark:
@@ -105,32 +114,21 @@ class Benchmark:
             }
             if rows > 1000:
                 peers["survreg"] = self.survreg(rows, repeats)
-            found = [peer for peer in peers.values() if peer]
-            if any(abs(peer["llf"] - own["llf"]) > 1e-6 * abs(own["llf"]) for peer in found):
+            heights = [one["llf"] for one in (*own, *peers.values()) if one]
+            if np.ptp(heights) > 1e-6 * abs(heights[0]):
                 sys.exit(f"the log-likelihoods differ: smlife {own}, {peers}")
-            ratio = min((peer["seconds"] / own["seconds"] for peer in found), default=None)
-            figures = ", ".join(seconds(*pair) for pair in {"smlife": own, **peers}.items())
-            report(
-                f"Weibull, {rows:,} rows: fastest peer / smlife",
-                figures,
-                ratio,
-                ("at least", target),
-            )
+            times = {name: peer["seconds"] for name, peer in peers.items() if peer}
+            fastest = min(times, key=times.get, default=None)
+            case = f"Weibull, {rows:,} rows; the fastest of {len(times)} peers, {fastest}"
+            report(case, times.get(fastest), medians([own]), ("at least", target))
 
     def flexible(self):
         plain = self.survreg(100_000, 5)
         for family, target in (("EGWG", 2), ("EGPGW", 2), ("EGGM", 2), ("GEMW", 4)):
             paths = [self.table(family, 100_000, seed) for seed in range(5)]
-            runs = [ours("smlife_regression", path, 1, family) for path in paths]
-            own = max(runs, key=lambda run: run["seconds"])
-            figures = f"{seconds('smlife', own)}, {seconds('survreg', plain)}"
-            ratio = plain and own["seconds"] / plain["seconds"]
-            report(
-                f"{family}, 100,000 rows, worst of five: smlife / survreg's Weibull",
-                figures,
-                ratio,
-                ("at most", target),
-            )
+            runs = [medians([ours("smlife_regression", path, 1, family)]) for path in paths]
+            case = f"{family}, 100,000 rows, worst of five; survreg's Weibull"
+            report(case, plain and plain["seconds"], np.max(runs, axis=0), ("at most", target))
 
     def papers(self):
         cases = [
@@ -138,36 +136,22 @@ class Benchmark:
             for name in ("aarset", "bladder", "kevlar")
             for family in ("EGWG", "EGPGW", "EGGM")
         ]
-        own = {case: ours("smlife_paper", *case) for case in cases}
         theirs = {case: found for case in cases if (found := self.peer("surpyval_paper", *case))}
-        figures, ratio = "surpyval missing", None
-        if theirs:
-            means = [
-                statistics.mean(side[case]["seconds"] for case in theirs) for side in (own, theirs)
-            ]
-            gains = [own[case]["llf"] - theirs[case]["llf"] for case in theirs]
-            figures = (
-                f"smlife {means[0]:.3g} s, surpyval {means[1]:.3g} s, "
-                f"over the {len(theirs)} of {len(cases)} fits that it finished; "
-                f"smlife higher in {sum(gain > 1e-3 for gain in gains)}, "
-                f"lower in {sum(gain < -1e-3 for gain in gains)}"
-            )
-            ratio = means[1] / means[0]
+        own = {case: ours("smlife_paper", *case) for case in theirs or cases}
+        gains = [own[case][0]["llf"] - theirs[case]["llf"] for case in theirs]
         report(
-            "Five-parameter fits in a fresh process: surpyval / smlife",
-            figures,
-            ratio,
+            f"{len(own)} fits to the papers' data; surpyval, whose maximum is lower in "
+            f"{sum(gain > 1e-3 for gain in gains)} and higher in "
+            f"{sum(gain < -1e-3 for gain in gains)}",
+            np.mean([one["seconds"] for one in theirs.values()]) if theirs else None,
+            np.mean([medians([run]) for run in own.values()], axis=0),
             ("at least", 10),
         )
-        everything, one = (
-            ours("smlife_compare", DATA / "bladder.csv"),
-            theirs.get((DATA / "bladder.csv", "EGPGW")),
-        )
-        figures = f"{seconds('smlife', everything)}, {seconds('surpyval', one)}"
+        one = theirs.get((DATA / "bladder.csv", "EGPGW"))
         report(
-            "`compare` of all single families / surpyval's one EGPGW fit",
-            figures,
-            one and everything["seconds"] / one["seconds"],
+            "`compare` of all single families; surpyval's one EGPGW fit",
+            one and one["seconds"],
+            medians([ours("smlife_compare", DATA / "bladder.csv")]),
             ("at most", 1),
         )
 
@@ -180,7 +164,7 @@ class Benchmark:
             cwd=HERE.parent.parent,
         )
         subprocess.run(["tar", "-x", "-C", self.folder], input=archive.stdout, check=True)
-        settings = [None, os.environ | {"PYTHONPATH": str(self.folder)}]
+        settings = [*INSTALLS, os.environ | {"PYTHONPATH": str(self.folder)}]
         cases = [
             *(
                 (
@@ -193,76 +177,48 @@ class Benchmark:
             ),
             ("EGPGW on the bladder data", 3, 3, ("smlife_paper", DATA / "bladder.csv", "EGPGW")),
             ("`compare` on the bladder data", 3, 3, ("smlife_compare", DATA / "bladder.csv")),
-            ("MEGWG on the glass data", 3, 1, ("smlife_paper", DATA / "glass.csv", "MEGWG")),
-            ("EGPGW's five profile intervals", 5, 1, ("smlife_profile",)),
+            ("MEGWG on the glass data", 3, 3, ("smlife_paper", DATA / "glass.csv", "MEGWG")),
+            ("EGPGW's five profile intervals", 5, 3, ("smlife_profile",)),
             ("A bootstrap LR test of 20 replicates", 5, 1, ("smlife_lr_test",)),
             ("1,000 bootstrap replicates of a Weibull regression", 10, 3, ("smlife_bootstrap",)),
-            ("A factor of 1,000 levels on 20,000 rows", 3, 1, ("smlife_factor", 1000)),
+            ("A factor of 1,000 levels on 20,000 rows", 3, 3, ("smlife_factor", 1000)),
         ]
         for case, target, rounds, arguments in cases:
             command = sys.executable, HERE / "worker.py", *arguments
-            times = [
-                [measure(*command, env=env)["seconds"] for env in settings] for _ in range(rounds)
-            ]
-            now, then = np.median(times, axis=0)
-            report(
-                f"{case}: release / now",
-                f"{then:.3g} s, {now:.3g} s",
-                then / now,
-                ("at least", target),
+            *own, then = medians(
+                [measure(*command, env=env) for env in settings] for _ in range(rounds)
             )
-        widest = seconds("smlife", ours("smlife_factor", 4000))
-        print(f"| A factor of 4,000 levels on 20,000 rows | {widest} | | | |")
+            report(f"{case}; the release", then, own, ("at least", target))
+        widest = medians([ours("smlife_factor", 4000)])
+        report("A factor of 4,000 levels on 20,000 rows", None, widest)
 
     def growth(self):
         paths = [self.table("Weibull", rows) for rows in (1_000_000, 10_000_000)]
-        small, large = (ours("smlife_regression", path, 3)["seconds"] for path in paths)
-        report(
-            "Time, 10,000,000 / 1,000,000 rows",
-            f"{large:.3g} s, {small:.3g} s",
-            large / small,
-            ("at most", 11),
-        )
-        small, large = (ours("smlife_memory", path) for path in paths)
-        figures = f"{large['bytes'] / 1e6:.0f} MB, {small['bytes'] / 1e6:.0f} MB"
-        report(
-            "Peak memory, 10,000,000 / 1,000,000 rows",
-            figures,
-            large["bytes"] / small["bytes"],
-            ("at most", 11),
-        )
-        figures = f"{large['bytes'] / 1e6:.0f} MB, {large['design_bytes'] / 1e6:.0f} MB"
-        report(
-            "Peak memory beyond the frame / design matrix",
-            figures,
-            large["bytes"] / large["design_bytes"],
-            ("at most", 3),
-        )
+        small, large = (medians([ours("smlife_regression", path, 3)]) for path in paths)
+        report("Weibull, 10,000,000 rows; 1,000,000 rows", small, large, ("at most", 11))
+        runs = [ours("smlife_memory", path) for path in paths]
+        small, large = ([one["bytes"] / 1e9 for one in run] for run in runs)
+        report("Its peak memory; that of 1,000,000 rows", small, large, ("at most", 11), "GB")
+        design = runs[1][0]["design_bytes"] / 1e9
+        report("Its peak memory; its design matrix", design, large, ("at most", 3), "GB")
 
     def imports(self):
         runs = [
-            [ours("importing", name) for name in ("smlife", "statsmodels.api")] for _ in range(5)
+            ours("importing", "smlife") + ours("importing", "statsmodels.api") for _ in range(5)
         ]
-        own, theirs = (statistics.median(run[k]["seconds"] for run in runs) for k in (0, 1))
-        loaded = "imported" if runs[0][0]["matplotlib"] else "not imported"
-        figures = f"{own:.3g} s, {theirs:.3g} s; matplotlib {loaded}"
-        report(
-            "`import smlife` / `import statsmodels.api`", figures, own / theirs, ("at most", 1.2)
-        )
+        if runs[0][0]["matplotlib"]:
+            sys.exit("importing smlife imports matplotlib")
+        times = medians(runs)
+        report("`import smlife`; `statsmodels.api`", times[2:].mean(), times[:2], ("at most", 1.2))
 
     def distributions(self):
         found = ours("distributions")
-        figures = f"{found['draws']:.3g} s, {found['scipy']:.3g} s"
-        report(
-            "1,000,000 EGWG draws / scipy's `exponweib.rvs`",
-            figures,
-            found["draws"] / found["scipy"],
-            ("at most", 20),
+        draws, scipy, means, varying = (
+            [one[name] for one in found] for name in ("draws", "scipy", "means", "varying")
         )
-        print(
-            f"| EGWG means for 10,000 rows | {found['means']:.3g} s with covariates on time, "
-            f"{found['varying']:.3g} s with a shape for each row | | | |"
-        )
+        report("1,000,000 EGWG draws; scipy's `exponweib`", np.mean(scipy), draws, ("at most", 20))
+        report("EGWG means for 10,000 rows, with covariates on time", None, means)
+        report("The same with a shape for each row", None, varying)
 
 
 PARTS = ["weibull", "flexible", "papers", "release", "growth", "imports", "distributions"]
@@ -274,7 +230,9 @@ if __name__ == "__main__":
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
-    print("| Case | Measured | Ratio | Target | Met |\n|---|---|---|---|---|")
+    if compiled() is None:
+        sys.exit("install smlife[fast] first: the benchmark runs with it and without")
+    print("| Case; reference | Reference | With `fast` | Without | Target |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         benchmark = Benchmark(scratch, options.peers)
         for part in options.only:
