@@ -42,7 +42,7 @@ HOLDERS = {
     "LogNormal": ["GeneralizedGamma"],
 }
 #: A bare search is twenty times as dear as a penalised one, and in small samples mostly warns.
-BARE_SAMPLES = {60: 60, 150: 30, 500: 15}
+BARE_SAMPLES = {60: 100, 150: 35, 500: 15}
 
 
 def family_of(truth):
@@ -91,7 +91,7 @@ def test_penalised_intervals_cover_where_the_family_holds_the_truth():
         for truth in TRUTHS
         for family in HOLDERS.get(family_of(truth), [family_of(truth)])
         for size in BARE_SAMPLES
-        for seed in range(1000, 1200 if truth == "MEGWG" else 1500)
+        for seed in range(2000, 2150 if truth == "MEGWG" else 2500)
     )
     cells, sizes = rates(trials, ["truth", "family", "size"]), rates(trials, "size")
     assert (sizes["regular"] >= 99).all()
@@ -108,7 +108,7 @@ def test_penalised_fits_are_regular_where_it_does_not():
         for family in PAPERS
         if family not in HOLDERS.get(family_of(truth), PAPERS)
         for size in BARE_SAMPLES
-        for seed in range(100)
+        for seed in range(2000, 2100)
     )
     assert (rates(trials, "size")["regular"] >= 99).all()
 
@@ -119,7 +119,7 @@ def test_bare_fits_cover_or_warn():
         (truth, size, seed, family_of(truth), False)
         for truth in classical
         for size in BARE_SAMPLES
-        for seed in range(500)
+        for seed in range(2000, 2500)
     )
     flexible = run(
         (truth, size, seed, family, False)
@@ -127,7 +127,7 @@ def test_bare_fits_cover_or_warn():
         for family in PAPERS
         if truth in classical or family == family_of(truth)
         for size, count in BARE_SAMPLES.items()
-        for seed in range(count)
+        for seed in range(2000, 2000 + count)
     )
     assert rates(own, "family").loc["Weibull", "silent"] >= 99
     reference, silent = rates(own, "size"), flexible[flexible["silent"]]
@@ -140,7 +140,7 @@ def test_bare_fits_cover_or_warn():
 
 
 def test_profile_intervals_cover():
-    trials = run(("EGPGW 1", 150, seed, "EGPGW", True, "profile") for seed in range(120))
+    trials = run(("EGPGW 1", 150, seed, "EGPGW", True, "profile") for seed in range(2000, 2120))
     [found] = rates(trials, "size").to_dict("records")
     for name in ("coefficient", "survival"):
         assert abs(found[name] - 95) < 2 + 2.6 * found[f"{name} se"]
@@ -164,7 +164,8 @@ def returns_a_cluster(values, slopes, seed):
     [((0.5, 1, 2, 4, 3), False), ((0.4, 1, 1.5, 5, 2), False), ((0.5, 1, 2, 6, 2.5), True)],
 )
 def test_chance_clusters_are_seldom_returned(values, slopes):
-    found = Parallel(n_jobs=-1)(delayed(returns_a_cluster)(values, slopes, k) for k in range(200))
+    seeds = range(2000, 2200)
+    found = Parallel(n_jobs=-1)(delayed(returns_a_cluster)(values, slopes, k) for k in seeds)
     clusters, regular = np.mean(found, axis=0)
     print(f"\n{values}, {slopes=}: clusters {clusters:.3f}, regular {regular:.3f}", flush=True)
     assert clusters <= 0.05

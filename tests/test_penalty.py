@@ -46,7 +46,9 @@ def test_it_maximises_the_documented_criterion(aarset, strength):
     inverse = np.linalg.inv(curvature(penalised, best))
     count = np.trace(inverse @ curvature(plain, best))
     assert_allclose(results.aic, 2 * count - 2 * plain(best), atol=1e-4)
-    margins = stats.t.ppf(0.975, 50 - count) * np.sqrt(np.diag(inverse) * 50 / (50 - count))
+    margins = stats.t.ppf(0.975, 50 - count) * np.sqrt(
+        np.diag(inverse) * np.sqrt(50 / (50 - count))
+    )
     assert_allclose(np.log(results.conf_int()), np.c_[best - margins, best + margins], atol=1e-4)
     assert f"strength {strength:g} acts on shape and power" in " ".join(
         str(results.summary()).split()

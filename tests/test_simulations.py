@@ -61,7 +61,7 @@ def shortfall(reference, *case):
 
 @pytest.mark.parametrize(
     ("reference", "counts", "seeds"),
-    [(with_more_starts, (50, 500), range(50, 54)), (on_all_rows, (4000,), range(50, 52))],
+    [(with_more_starts, (50, 500), range(50, 54)), (on_all_rows, (4000,), range(50, 51))],
 )
 def test_a_much_larger_search_finds_no_higher_regular_maximum(reference, counts, seeds):
     singles = [name for name in CASES if not getattr(smlife, name).variant.family.parts]

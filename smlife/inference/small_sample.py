@@ -10,6 +10,7 @@ import numpy as np
 from smlife.estimation.optimise.problem import Problem
 from smlife.inference.estimates import Estimate
 from smlife.inference.quadratic import informative_rows, needs_checking, shares_fallen
+from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 
 #: With fewer informative rows than this beyond those that the coefficients place, no rule holds.
@@ -28,17 +29,25 @@ def for_small_samples(
         return replace(estimate, dof=dof)
     factor, slopes = (dof + count) / dof, problem.coordinates.slices.get(MAIN)
     if not corrected:
-        covariance = covariance * factor
+        # Only slopes need the whole factor: with it, intervals for the curve are too wide.
+        every_slope = slice(len(problem.coordinates.names), None)
+        covariance = _widened(covariance * np.sqrt(factor), every_slope, np.sqrt(factor))
     if slopes is not None:
         # Coefficients can line up the few rows at an edge, which overstates the curvature.
         placed = slopes.stop - slopes.start + 1
         spare = max(informative_rows(problem, estimate.end.theta) - placed, LEAST_SPARE)
-        excess = max((1 + 3 * placed / spare**2) / factor, 1) * _flatness(estimate, problem) - 1
-        if excess > 0:
-            with_slopes = covariance[:, slopes]
-            through_slopes = with_slopes @ np.linalg.pinv(with_slopes[slopes]) @ with_slopes.T
-            covariance = covariance + excess * through_slopes
+        at_edge = max((1 + 3 * placed / spare**2) / factor, 1)
+        covariance = _widened(covariance, slopes, at_edge * _flatness(estimate, problem))
     return replace(estimate, covariance=covariance, dof=dof)
+
+
+def _widened(covariance: Array, slopes: slice, factor: float) -> Array:
+    """With that factor on these slopes' variances, and on what the rest owe to them."""
+    if factor <= 1:
+        return covariance
+    with_slopes = covariance[:, slopes]
+    through_slopes = with_slopes @ np.linalg.pinv(with_slopes[slopes]) @ with_slopes.T
+    return covariance + (factor - 1) * through_slopes
 
 
 def _flatness(estimate: Estimate, problem: Problem) -> float:
