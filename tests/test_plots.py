@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
-from support import fit_formula
+from support import fit_formula, quiet_fit
 
 import smlife
 from smlife import datasets, plots
@@ -86,6 +86,18 @@ def test_profile_and_overlay(aarset):
         for k in shapes
     ]
     assert_allclose(heights, expected, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:In this form lam lies outside")
+@pytest.mark.parametrize("unit", [1e6, 1e-6])
+def test_a_profile_at_the_end_of_the_floats_is_drawn_in_logs(unit):
+    results = smlife.EGPGW(unit * smlife.datasets.load_glass()["time"]).fit()
+    figure = plots.profile(results, "lam")
+    figure.canvas.draw()
+    logs, heights = figure.axes[0].lines[0].get_data()
+    assert figure.axes[0].get_xlabel() == "log10 lam"
+    held = quiet_fit(smlife.EGPGW(results.model.endog, fixed={"lam": 10 ** logs[15]}))
+    assert_allclose(heights[15], held.llf, atol=1e-4)
 
 
 def test_without_matplotlib_the_message_says_what_to_install(monkeypatch, aarset):

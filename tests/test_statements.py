@@ -88,6 +88,43 @@ def test_a_profile_interval_does_not_cross_values_that_the_test_rejects(aarset):
     assert_allclose(results.llf - at_limit.llf, 1.92, atol=0.05)
 
 
+def egpgw_llf_with_lam_held(times, log_lam):
+    """The best of a few simplex searches on the printed density."""
+
+    def loss(point):
+        alpha = -log_lam / (np.log(times).mean() + point[0] / 10)
+        (theta, b, gamma), power = np.exp(point[1:]), log_lam + alpha * np.log(times)
+        inner = np.logaddexp(0, power)
+        hazard = b * np.expm1(theta * inner)
+        slope = np.log(b * theta * alpha / times) + power + (theta - 1) * inner
+        return -np.sum(np.log(gamma) + (gamma - 1) * np.log(-np.expm1(-hazard)) - hazard + slope)
+
+    options = {"maxfev": 5000, "fatol": 1e-8, "xatol": 1e-6}
+    with np.errstate(all="ignore"):
+        return -min(
+            optimize.minimize(loss, [x, -1, 0, -1], method="Nelder-Mead", options=options).fun
+            for x in (0, 1, 2)
+        )
+
+
+@pytest.mark.parametrize(("unit", "open_end"), [(1e6, 0), (1e-6, np.inf)])
+def test_a_value_beyond_a_float_has_a_profile_interval(unit, open_end):
+    times = unit * datasets.load_glass()["time"].to_numpy()
+    with pytest.warns(ValueWarning, match="outside the range of a float"):
+        results = smlife.EGPGW(times).fit()
+    [end] = set(results.conf_int(cols=["lam"], method="profile").iloc[0]) - {open_end}
+    assert_allclose(results.llf - egpgw_llf_with_lam_held(times, np.log(end)), 1.9207, atol=1e-3)
+
+
+def test_a_limit_beyond_a_float_has_a_profile_curve(aarset):
+    results = quiet_fit(smlife.EGWG(aarset))
+    heights = results.profile("a", [1e-300, 1e-200, 1e-100])
+    # The likelihood rises toward its supremum as a runs to 0.
+    assert results.params["a"] == 0
+    assert (np.diff([results.llf, *heights]) < 0).all()
+    assert heights.iloc[-1] > quiet_fit(smlife.EGWG(aarset, fixed={"a": 1e-100})).llf - 0.01
+
+
 def test_levels_are_compared_though_the_reference_has_no_events():
     data = pd.DataFrame({"g": list("aabbbccc"), "time": [5, 6, 1, 2, 3, 8, 10, 12]})
     results = fit_formula("Exponential", "time ~ g", data.assign(status=data["g"] != "a"))

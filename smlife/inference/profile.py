@@ -24,12 +24,14 @@ from smlife.sample.messages import warn
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
 _FARTHEST, _COEFFICIENT_REACH = 600.0, 1e3
 _FROM_ZERO = -60.0
+# A parameter is held as a float, so its log can go no further than this.
+HOLDABLE = 700.0
 _PRESSURE = 0.05
 # An end that moves this many natural steps when the walls do has only followed them.
 _FOLLOWS_WALLS = 2.0
 # A point whose drop is less than this share of that allowed need not be climbed to its top.
 _CLEARLY_INSIDE = 0.9
-_MOST_STEPS = 160
+_MOST_STEPS, _MOST_SEARCHES = 160, 8
 _HIGHER, _ON_THE_LEVEL = 1e-3, 1e-8
 
 
@@ -71,9 +73,34 @@ class Profile:
 
     def limit(self, side: int, allowed: float) -> float:
         """The link value on one side at which the drop reaches ``allowed``; infinite if open."""
-        self._allowed = allowed
         start = _FROM_ZERO if np.isinf(self.centre) else self.centre
+        if self._is_beyond_floats and side * start < 0:
+            start = -side * HOLDABLE
+            if self.drops(start + side * np.arange(6))[0] >= allowed:
+                return np.nan
+        self._allowed = allowed
         return self._walk(side, start, self._edge(side))
+
+    def drops(self, linked: Array) -> list[float]:
+        outward = linked[np.argsort(np.abs(linked - max(self.centre, -1e3)))].tolist()
+        if self._is_beyond_floats:
+            # The leap from the estimate can lose the ridge, so also search, and walk both ways.
+            for value in outward:
+                self._climb(value)
+            top = self.estimate.end.value + _HIGHER
+            for value in outward[:: 1 + len(outward) // _MOST_SEARCHES]:
+                while self._finds_above(value, top - self._recorded_drop(value)):
+                    pass
+            for value in (*outward, *reversed(outward)):
+                self._climb(value)
+        found = {value: self.drop(value) for value in outward}
+        return [found[value] for value in linked.tolist()]
+
+    @property
+    def _is_beyond_floats(self) -> bool:
+        family = self.estimate.plan.structure.variant.family
+        is_logged = self._is_parameter and family[self.label].role != "real"
+        return is_logged and HOLDABLE < abs(self.centre) < np.inf
 
     def _held_at(self, linked: float) -> tuple[Workspace, Plan]:
         # A held coefficient changes the rows, which are not worth keeping.
@@ -94,11 +121,13 @@ class Profile:
             if self.estimate.end.value - end.value < self._recorded_drop(linked):
                 self._visited[linked] = plan, end
 
-    @np.errstate(all="ignore")
     def _has_higher_ridge(self, linked: float) -> bool:
         """Whether a search finds a point here that the test accepts. If so, it is now visited."""
+        return self._finds_above(linked, self.estimate.end.value - self._allowed + _HIGHER)
+
+    @np.errstate(all="ignore")
+    def _finds_above(self, linked: float, level: float) -> bool:
         (workspace, plan), fit = self._held_at(linked), self.estimate
-        level = fit.end.value - self._allowed + _HIGHER
         with suppress(ValueError):
             known = self._workspace.search(fit.plan).landmarks(fit.plan.structure)
             starts = np.concatenate([self._carried(fit.plan, theta, plan) for theta in known])
@@ -197,7 +226,7 @@ class Profile:
             return self.centre + side * _COEFFICIENT_REACH * self._first_step()
         reach = _REACH.get(parameter.role, _FARTHEST)
         regular = self.estimate.end.verdict == "regular" and np.isfinite(self.centre)
-        return side * min(max(reach, side * self.centre + 5 if regular else 0), 700.0)
+        return side * min(max(reach, side * self.centre + 5 if regular else 0), HOLDABLE)
 
     def _starts(self, plan: Plan, linked: float) -> Array:
         others = sorted(set(self._visited) - {linked}, key=lambda v: np.nan_to_num(abs(v - linked)))
@@ -265,8 +294,6 @@ def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:
     """The highest log-likelihood, less any penalty, with a reported value held at each value."""
     profile = Profile(fitted, fitted.plan.labels[fitted.plan.place(name)])
     with np.errstate(all="ignore"), progress("profile"):
-        linked = profile.link.to_link(values)
-        outward = np.argsort(np.abs(linked - max(profile.centre, -1e3)))
-        drops = {k: profile.drop(float(linked[k])) for k in outward}
+        drops = profile.drops(profile.link.to_link(values))
     top = fitted.estimate.end.value + fitted.estimate.outcome.log_jacobian
-    return [top - drops[k] for k in range(len(values))]
+    return [top - drop for drop in drops]
