@@ -238,3 +238,12 @@ def test_everything_fixed_evaluates_the_likelihood(aarset):
     assert_allclose(results.llf, stats.weibull_min(1.2, scale=40).logpdf(aarset).sum(), rtol=1e-12)
     assert results.aic == -2 * results.llf
     assert "Fixed: scale = 40, shape = 1.2" in str(results.summary())
+
+
+def test_a_start_whose_curvature_overflows_does_not_stop_the_search():
+    truth = smlife.EGPGW.distribution(lam=1, alpha=3, theta=0.05, b=0.35, gamma=0.4)
+    data = simulate(truth, 60, [2078, 60, *b"EGPGW 1"], censored=0.25)
+    stretch = np.exp(0.5 * data["x"] - 0.4 * data["group"])
+    base = data["time"] / stretch
+    at_truth = np.where(data["status"], truth.logpdf(base) - np.log(stretch), truth.logsf(base))
+    assert fit_formula("EGPGW", "Surv(time, status) ~ x + group", data).llf > at_truth.sum()

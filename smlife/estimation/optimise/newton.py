@@ -93,11 +93,20 @@ class Spectrum(NamedTuple):
     noise: Array
 
 
+def eigen(information: Array) -> tuple[Array, Array]:
+    """A matrix that overflowed in scaling counts as flat, so its climber follows the gradient."""
+    try:
+        return np.linalg.eigh(information)
+    except np.linalg.LinAlgError:
+        is_finite = np.isfinite(information).all(axis=(1, 2), keepdims=True)
+        return np.linalg.eigh(np.where(is_finite, information, 0.0))
+
+
 def spectrum(at: Climbers, steps: Array, held: Array, tolerance: float) -> Spectrum:
     scale = np.where(held, 0.0, steps)
     information = at.hessian * -(scale[:, :, None] * scale[:, None, :])
     np.einsum("sii->si", information)[...] += held
-    curvature, directions = np.linalg.eigh(information)
+    curvature, directions = eigen(information)
     slope = ((at.gradient * scale)[:, None] @ directions)[:, 0]
     noise = tolerance + 1e-14 * np.abs(curvature).max(axis=1, keepdims=True, initial=0.0)
     return Spectrum(curvature, directions, slope, noise)

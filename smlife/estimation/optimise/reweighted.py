@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from smlife.estimation.optimise.newton import eigen
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End
 from smlife.numerics import Array
@@ -21,7 +22,7 @@ def regular_maxima(problem: Problem, start: Array, multiples: Array) -> dict[int
         value, gradient, hessian = problem.likelihood.reweighted(theta[live], multiples[live])
         usable = np.isfinite(value)
         live, value, slope = live[usable], value[usable], gradient[usable] * steps
-        curvature, directions = np.linalg.eigh(-hessian[usable] * np.outer(steps, steps))
+        curvature, directions = eigen(-hessian[usable] * np.outer(steps, steps))
         along = np.einsum("si,sij->sj", slope, directions) / np.maximum(curvature, _FIRM)
         move = np.einsum("sij,sj->si", directions, along.clip(-1, 1))
         theta[live] += move * steps
