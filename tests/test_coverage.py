@@ -42,7 +42,7 @@ HOLDERS = {
     "LogNormal": ["GeneralizedGamma"],
 }
 #: A bare search is twenty times as dear as a penalised one, and in small samples mostly warns.
-BARE_SAMPLES = {60: 100, 150: 35, 500: 15}
+BARE_SAMPLES = {60: 100, 150: 80, 500: 60}
 
 
 def family_of(truth):
@@ -66,6 +66,7 @@ def trial(truth, size, seed, family, penalty, method="link"):
         "truth": truth,
         "family": family,
         "size": size,
+        "seed": seed,
         "regular": results.converged,
         "silent": not caught,
         "coefficient": np.mean([limits[0][k] < v < limits[1][k] for k, v in SLOPES.items()]),
@@ -135,8 +136,11 @@ def test_bare_fits_cover_or_warn():
     rates(flexible[flexible["regular"] & ~flexible["silent"]], "size")
     rates(silent, "family")
     rates(silent.assign(classical=silent["truth"].isin(classical)), ["classical", "size"])
-    gaps = rates(silent, "size") - reference
-    assert (gaps[["coefficient", "survival"]].abs() <= 3).all(axis=None)
+    sample_key = ["truth", "size", "seed"]
+    own_on_those = silent[sample_key].merge(own, on=sample_key)
+    paired = rates(silent[silent["truth"].isin(classical)], "size") - rates(own_on_those, "size")
+    for gaps in (rates(silent, "size") - reference, paired):
+        assert (gaps[["coefficient", "survival"]].abs() <= 3).all(axis=None)
 
 
 def test_profile_intervals_cover():
