@@ -27,6 +27,8 @@ RANGES = {
     "weight": (-1, 1),
     "real": (-1.5, 2),
 }
+MIXTURES = [name for name in CASES if getattr(smlife, name).variant.family.parts]
+SINGLES = [name for name in CASES if name not in MIXTURES]
 
 
 def random_model(name, count, censored, covariates, seed):
@@ -60,12 +62,15 @@ def shortfall(reference, *case):
 
 
 @pytest.mark.parametrize(
-    ("reference", "counts", "seeds"),
-    [(with_more_starts, (50, 500), range(50, 54)), (on_all_rows, (4000,), range(50, 51))],
+    ("names", "reference", "counts", "seeds"),
+    [
+        pytest.param(SINGLES, with_more_starts, (50, 500), range(50, 54), id="singles"),
+        pytest.param(SINGLES, on_all_rows, (4000,), range(50, 51), id="many rows"),
+        pytest.param(MIXTURES, with_more_starts, (50, 500), range(50, 52), id="mixtures"),
+    ],
 )
-def test_a_much_larger_search_finds_no_higher_regular_maximum(reference, counts, seeds):
-    singles = [name for name in CASES if not getattr(smlife, name).variant.family.parts]
-    cases = list(itertools.product(singles, counts, (0, 1), (0, 1), seeds))
+def test_a_much_larger_search_finds_no_higher_regular_maximum(names, reference, counts, seeds):
+    cases = list(itertools.product(names, counts, (0, 1), (0, 1), seeds))
     found = Parallel(n_jobs=-1)(delayed(shortfall)(reference, *case) for case in cases)
     misses = {case: end for case, end in zip(cases, found, strict=True) if end[1] > 1e-3}
     verdicts = Counter(verdict for verdict, _ in found)
