@@ -46,6 +46,7 @@ nav:
       - inference.md
       - prediction.md
       - checking.md
+      - papers.md
       - distributions.md
       - saving.md
       - statsmodels.md

@@ -16,11 +16,17 @@ from smlife.inference.prediction import Prediction
 from smlife.models.comparing import compare
 from smlife.models.comparison import Comparison
 from smlife.models.derived import (
+    alpha_power,
+    beta_generated,
     exponentiated,
     exponentiated_generalized,
     family,
     gamma_generated,
+    kumaraswamy,
+    marshall_olkin,
     mixture,
+    odd_log_logistic,
+    transmuted,
 )
 from smlife.models.model import LifetimeModel
 from smlife.models.named import BY_NAME as _BY_NAME
@@ -30,6 +36,7 @@ from smlife.models.named.egpgw import *  # noqa: F403
 from smlife.models.named.egwg import *  # noqa: F403
 from smlife.models.named.gemw import *  # noqa: F403
 from smlife.models.named.mixtures import *  # noqa: F403
+from smlife.models.named.textbook import *  # noqa: F403
 from smlife.models.reopening import load
 from smlife.models.statsmodels_results import LifetimeResults
 
@@ -42,6 +49,8 @@ __all__ = [
     "LifetimeModel",
     "LifetimeResults",
     "Prediction",
+    "alpha_power",
+    "beta_generated",
     "compare",
     "datasets",
     "exponentiated",
@@ -50,9 +59,13 @@ __all__ = [
     "family",
     "gamma_extreme_value",
     "gamma_generated",
+    "kumaraswamy",
     "load",
+    "marshall_olkin",
     "mixture",
+    "odd_log_logistic",
     "plots",
     "reliability",
+    "transmuted",
 ]
 __all__ += list(_BY_NAME)

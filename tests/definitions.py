@@ -40,6 +40,13 @@ def generalized_gamma(t, scale, sigma, q):
     return mp.gammainc(1 / q**2, *((0, edge) if q > 0 else (edge, mp.inf)), regularized=True)
 
 
+def inverse_gaussian(t, mean, shape):
+    root = mp.sqrt(shape / t)
+    return mp.ncdf(root * (t / mean - 1)) + mp.exp(2 * shape / mean) * mp.ncdf(
+        -root * (t / mean + 1)
+    )
+
+
 def _mixed(component):
     def cdf(t, p, **values):
         one, two = (
@@ -84,6 +91,20 @@ CASES = {
         {"scale": 0.8, "shape": 2.5},
     ),
     "GeneralizedGamma": (generalized_gamma, {"scale": 2.0, "sigma": 0.7, "q": -0.5}),
+    "InverseWeibull": (
+        lambda t, scale, shape: mp.exp(-((scale / t) ** shape)),
+        {"scale": 2.0, "shape": 2.5},
+    ),
+    "BurrXII": (
+        lambda t, scale, c, d: 1 - (1 + (t / scale) ** c) ** -d,
+        {"scale": 2.0, "c": 2.5, "d": 1.8},
+    ),
+    "Lomax": (lambda t, scale, shape: 1 - (1 + t / scale) ** -shape, {"scale": 2.0, "shape": 2.5}),
+    "BirnbaumSaunders": (
+        lambda t, scale, shape: mp.ncdf((mp.sqrt(t / scale) - mp.sqrt(scale / t)) / shape),
+        {"scale": 2.0, "shape": 0.7},
+    ),
+    "InverseGaussian": (inverse_gaussian, {"mean": 2.0, "shape": 3.0}),
     "EGWG": (egwg, {"a": 0.05, "b": 0.5, "c": 0.3, "d": 2.5, "theta": 0.3}),
     "GWG": (egwg, {"a": 0.4, "b": 0.1, "c": 0.6, "d": 0.9}),
     "EMWE": (egwg, {"a": 0.05, "c": 0.6, "d": 2.0, "theta": 0.4}),

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from smlife.numerics import functions
+from smlife.numerics import functions, tail_functions
 from smlife.numerics.derivatives import gradient_and_hessian
 from smlife.numerics.expression import exp, log, symbol
 from smlife.numerics.kernel import Kernel
@@ -34,7 +34,7 @@ TWO_VARIABLES = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
 @pytest.mark.parametrize("shape", [1e-3, 0.4, 1.0, 3.7, 4.5, 60.0, 2000.0])
 @pytest.mark.parametrize("upper", [True, False])
 def test_incomplete_gamma_and_its_derivatives_far_into_the_tails(shape, upper):
-    function = functions.gamma_upper if upper else functions.gamma_lower
+    function = tail_functions.gamma_upper if upper else tail_functions.gamma_lower
 
     def log_tail(a, log_x):
         limits = (mp.exp(log_x), mp.inf) if upper else (0, mp.exp(log_x))
@@ -57,12 +57,12 @@ def test_generalized_gamma_tail_on_both_sides_of_its_branches(q):
         )
 
     for w in (-4.0, -0.1, 0.0, 1.0, 5.0):
-        found = with_derivatives(functions.prentice_upper.log_tail(A, X), [A, X], a=q, x=w)
+        found = with_derivatives(tail_functions.prentice_upper.log_tail(A, X), [A, X], a=q, x=w)
         assert_allclose(found, exact(log_tail, (q, w), TWO_VARIABLES), rtol=1e-7, atol=1e-10)
 
 
 def test_generalized_gamma_tail_is_smooth_through_zero():
-    w, tail = 0.7, functions.prentice_upper.log_tail(A, X)
+    w, tail = 0.7, tail_functions.prentice_upper.log_tail(A, X)
     at_zero = with_derivatives(tail, [A], a=0.0, x=w)
     # The first Edgeworth term gives the slope in q.
     assert_allclose(

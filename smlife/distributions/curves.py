@@ -15,6 +15,7 @@ from smlife.families.family import Variant
 from smlife.families.generators import baseline_of
 from smlife.families.mixture import component_variants, log_weights_of
 from smlife.numerics import Array
+from smlife.numerics.beta_tails import log_beta_quantile
 from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
 
 # So far out that only the leading order of a tail is left.
@@ -190,8 +191,8 @@ class OrderCurve(Curve):
 
     def invert(self, log_cumhaz: Array) -> Array:
         below, above = self.rank, self.count - self.rank + 1
-        log_cdf = _log_beta_quantile(below, above, log_failure(log_cumhaz), -np.exp(log_cumhaz))
-        log_sf = _log_beta_quantile(above, below, -np.exp(log_cumhaz), log_failure(log_cumhaz))
+        log_cdf = log_beta_quantile(below, above, log_failure(log_cumhaz), -np.exp(log_cumhaz))
+        log_sf = log_beta_quantile(above, below, -np.exp(log_cumhaz), log_failure(log_cumhaz))
         return self.parent.log_quantile(log_cumhaz_of(log_cdf, log_sf))
 
     def transform(self, change: Callable[[Array], Array]) -> OrderCurve:
@@ -223,13 +224,3 @@ def _log_beta_tail(a: Array, b: Array, log_p: Array, log_complement: Array) -> A
     series = np.log(special.hyp2f1(a + b, 1.0, a + 1, np.where(small, p, 0.0)))
     far = a * log_p + b * log_complement - np.log(a) - special.betaln(a, b) + series
     return np.where(small, far, np.log(tail))
-
-
-def _log_beta_quantile(a: Array, b: Array, log_lower: Array, log_upper: Array) -> Array:
-    exact = np.where(
-        log_lower < log_upper,
-        special.betaincinv(a, b, np.exp(log_lower)),
-        special.betainccinv(a, b, np.exp(log_upper)),
-    )
-    leading_term = (log_lower + np.log(a) + special.betaln(a, b)) / a
-    return np.where((log_lower < -700) | (leading_term < -60), leading_term, np.log(exact))

@@ -17,6 +17,7 @@ from smlife.distributions.shapes import Shapes
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
 from smlife.families.named.gemw import GAMMA_WEIBULL
+from smlife.families.own.validity import faults_at, no_distribution
 from smlife.families.parameters import Parameter
 from smlife.numerics import Array
 
@@ -78,6 +79,12 @@ def from_paper_form(
                 f"{', '.join(parameter.follows)} and {parameter.name} must sum to less than 1"
             )
     curve = FamilyCurve(variant, evaluator(variant).unit_free_form(paper))
+    faults, *columns = np.broadcast_arrays(faults_at(variant.family, curve.links), *values.values())
+    for k in np.flatnonzero(faults)[:1]:
+        at = {name: column.flat[k] for name, column in zip(values, columns, strict=True)}
+        raise ValueError(
+            f"{no_distribution(variant.name, at, faults.flat[k])} Choose other values."
+        )
     return Distribution(curve, variant.name, {name: value[()] for name, value in values.items()})
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from smlife.distributions.axes import TIME, Axis
 from smlife.distributions.curves import Curve
+from smlife.families.own.lost_tails import minding_lost_tails
 from smlife.numerics import Array
 
 Arguments = ParamSpec("Arguments")
@@ -20,7 +21,7 @@ def numeric(method: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
     @wraps(method)
     def quiet(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
         with np.errstate(all="ignore"):
-            return np.asarray(method(*args, **kwargs))[()]
+            return minding_lost_tails(lambda: np.asarray(method(*args, **kwargs))[()])
 
     return quiet
 
@@ -137,7 +138,7 @@ class Functions:
         shape = self._curve.shape
         return np.full(shape, self._axis.start)[()], np.full(shape, np.inf)[()]
 
-    @numeric
+    @np.errstate(all="ignore")
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random draws. ``random_state`` is a Generator or a seed; by default NumPy's own state."""
         own = self._curve.shape
@@ -146,7 +147,9 @@ class Functions:
             m not in (1, n) for m, n in zip(own[::-1], shape[::-1], strict=False)
         ):
             raise ValueError(f"size {shape} must end with the parameters' shape, {own}")
-        return self._axis.to_y(self._curve.sample(generator_for(random_state), shape))
+        return np.asarray(self._axis.to_y(self._curve.sample(generator_for(random_state), shape)))[
+            ()
+        ]
 
     @numeric
     def bowley_skewness(self) -> Any:

@@ -37,7 +37,7 @@ class Shapes(Functions):
 
     def hazard_shape(self) -> Any:
         """ "constant", "increasing", "decreasing", "bathtub", "unimodal" or "other"."""
-        codes = elementwise(self._each(self._hazard_code), self._curve, 0.0)
+        codes = numeric(elementwise)(self._each(self._hazard_code), self._curve, 0.0)
         names = _NAMES[np.nan_to_num(codes, nan=-1).astype(int)]
         return names if names.ndim else str(names)
 

@@ -15,7 +15,7 @@ from smlife.estimation.workspace import Workspace
 from smlife.numerics import Array
 from smlife.sample.messages import suggestion
 
-_NEAR_ZERO = -5.0
+_NEAR_THE_END = 5.0
 _MOST_EFFORT = 1000
 
 
@@ -89,8 +89,9 @@ def maximise(
 
 def _start(plan: Plan, start_params: Any) -> Array:
     point = plan.point(plan.checked_links(start_params, "start_params"))[None]
-    # A penalty is infinite at 0, where a plain fit may have left a parameter.
-    return np.where(np.isneginf(point), _NEAR_ZERO, point) if plan.structure.penalty else point
+    # A penalty is infinite on the end of a range, where a plain fit may have left a parameter.
+    inside = np.nan_to_num(point, nan=np.nan, posinf=_NEAR_THE_END, neginf=-_NEAR_THE_END)
+    return inside if plan.structure.penalty else point
 
 
 def _check(method: str, maxiter: int | None, options: Mapping[str, Any]) -> None:

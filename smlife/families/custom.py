@@ -1,101 +1,67 @@
-"""A family from a user's cumulative hazard.
+"""The family of a recorded formula, and where such families lie within larger ones.
 
-The function is called once, on expressions. What is kept is that record, so the family pickles
-without the user's code.
+The record is all that is kept, so the family pickles without the user's code.
 """
 
-import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from smlife.families.family import Family, Variant
+from smlife.families.family import Component, Family, Submodel
+from smlife.families.generators import baseline_of, generated_family
 from smlife.families.law import Law
-from smlife.families.parameters import Parameter, Role, Values
-from smlife.families.probing import (
-    LOG_T,
-    check_increasing,
-    possible_scales,
-    traced_link,
-    traced_value,
-    warn_of_lost_tail,
-    with_roles,
-    with_time_powers,
-)
+from smlife.families.mixture import mixture_family
+from smlife.families.own.recording import traced_link, traced_value
+from smlife.families.parameters import Parameter, Values
 from smlife.numerics.derivatives import gradient
-from smlife.numerics.expression import ONE, Expr, exp, log, substitute
+from smlife.numerics.expression import ONE, Expr, in_order, log, multiply, substitute
 from smlife.numerics.functions import if_less
-from smlife.numerics.rewriting import stable_log
+from smlife.numerics.printed.probes import LOG_T
+from smlife.numerics.printed.scaled import times, whole
 
 _UNDERFLOW = -600.0
-_UNIT = "time_unit"
 
-#: A name, a role, a power of time, its dependence on other parameters, and whether 0 is allowed.
-Description = tuple[str, Role, float, tuple[tuple[str, float], ...], bool]
+#: A name, a role, a power of time, its dependence on other parameters, whether 0 is allowed, and
+#: for a bounded parameter its two ends.
+Description = tuple[Any, ...]
 
 
-def trace_family(
-    cumhaz: Callable[..., object],
+def described(p: Parameter) -> Description:
+    per = tuple(p.time_power_per.items())
+    return p.name, p.role, p.time_power, per, p.may_be_zero, *(p.bounds or ())
+
+
+def traced_family(
     name: str,
-    scale: str | None,
-    nonnegative: Collection[str],
-    real: Collection[str],
-) -> Variant:
-    """Record ``cumhaz(t, *parameters)``, and work out how each parameter follows the time unit."""
-    names = list(inspect.signature(cumhaz).parameters)[1:]
-    unknown = sorted({*nonnegative, *real, *([scale] if scale else [])} - set(names))
-    if unknown or not names:
-        raise ValueError(
-            f"{name} must take t and then its parameters; it takes {names}, not {unknown}"
-        )
-    parameters = [
-        Parameter(key, "real" if key in real else "multiplier", may_be_zero=key in nonnegative)
-        for key in names
-    ]
-    try:
-        traced = cumhaz(exp(LOG_T), *map(traced_value, parameters))
-    except TypeError as error:
-        raise TypeError(
-            f"{name} cannot be differentiated ({error}). Write the cumulative hazard with "
-            "arithmetic and NumPy's elementwise functions, without `if` or the math module."
-        ) from error
-    if not isinstance(traced, Expr):
-        raise TypeError(f"{name} must return the cumulative hazard at t, not {traced!r}")
-    check_increasing(name, traced, parameters)
-    log_cumhaz = stable_log(traced)
-    warn_of_lost_tail(name, log_cumhaz, parameters)
-    dimensioned = with_time_powers(log_cumhaz, parameters)
-    if dimensioned is not None and (scale or possible_scales(dimensioned)):
-        parameters, fixed = with_roles(name, log_cumhaz, dimensioned, scale), {}
-    elif scale is not None:
-        raise ValueError(
-            f"{scale} does not scale time in {name}; write t / {scale}, or omit scale="
-        )
-    else:
-        # As in Chen's model, the formula is tied to the unit in which the times are given.
-        parameters, fixed = [*parameters, Parameter(_UNIT, "scale", time_power=1)], {_UNIT: 1.0}
-    described = tuple(
-        (p.name, p.role, p.time_power, tuple(p.time_power_per.items()), p.may_be_zero)
-        for p in parameters
-    )
-    return Variant(name, traced_family(name, described, log_cumhaz)).fix(**fixed)
+    descriptions: tuple[Description, ...],
+    traced: Expr,
+    submodels: tuple[Submodel, ...] = (),
+) -> Family:
+    """One record gives one family, also from the files that name no sub-models."""
+    return _traced_family(name, descriptions, traced, submodels)
 
 
 @cache
-def traced_family(name: str, described: tuple[Description, ...], traced: Expr) -> Family:
+def _traced_family(
+    name: str, descriptions: tuple[Description, ...], traced: Expr, submodels: tuple[Submodel, ...]
+) -> Family:
     parameters = tuple(
-        Parameter(key, role, power, dict(per), zero) for key, role, power, per, zero in described
+        Parameter(key, role, power, dict(per), zero, bounds=(ends[0], ends[1]) if ends else None)
+        for key, role, power, per, zero, *ends in descriptions
     )
     scale = next(parameter for parameter in parameters if parameter.role == "scale")
 
     def law(log_t: Expr, values: Values) -> Law:
-        inputs = {traced_value(parameter): values[parameter.name] for parameter in parameters}
-        inputs[traced_value(scale)] = ONE
-        # Links are replaced too: simplification may have reached through to them.
-        inputs |= {traced_link(p): p.link.link_expr(inputs[traced_value(p)]) for p in parameters}
+        inputs = {}
+        for p in parameters:
+            value = ONE if p is scale else values[p.name]
+            # Links are replaced too: simplification may have reached through to them.
+            inputs[traced_link(p)] = p.link.link_expr(value)
+            inputs[traced_value(p)] = inputs[whole(traced_value(p))] = value
         [log_cumhaz] = substitute([traced], inputs)
-        log_slope = log(gradient(log_cumhaz, [LOG_T])[0])
+        log_slope = log(_slope(log_cumhaz))
         # Where the formula as written underflows, its slope is 1 / 0 and the density is nil.
         log_slope = if_less(
             log_cumhaz, _UNDERFLOW, if_less(log_slope, np.inf, log_slope, 0), log_slope
@@ -103,4 +69,37 @@ def traced_family(name: str, described: tuple[Description, ...], traced: Expr) -
         at_time = {LOG_T: log_t - values[scale.name]}
         return Law.from_cumhaz(*substitute([log_cumhaz, log_slope], at_time))
 
-    return Family(name, parameters, law, None, (traced_family, (name, described, traced)))
+    recipe = traced_family, (name, descriptions, traced, submodels)
+    return Family(name, parameters, law, None, recipe, submodels=submodels)
+
+
+def _slope(log_cumhaz: Expr) -> Expr:
+    """A branch that is not taken may be undefined, so here 0 times anything is 0."""
+    unchanged = {node: node for node in in_order([log_cumhaz])}
+    return substitute(gradient(log_cumhaz, [LOG_T]), {**unchanged, multiply: times})[0]
+
+
+@cache
+def own_parts(family: Family) -> tuple[Component, ...]:
+    """The recorded formulas within a family, each with its parameters' names in that family."""
+    if family.recipe[0] is traced_family:
+        return family.components
+    baseline = baseline_of(family)
+    return tuple(
+        Component(own.family, {name: part.names[key] for name, key in own.names.items()})
+        for part in (family.parts if baseline is None else [baseline])
+        for own in own_parts(part.family)
+    )
+
+
+def with_own_parts(family: Family, change: Callable[[Family], Family]) -> Family:
+    """The same mixture or generated family, made from changed formulas."""
+    maker, arguments = family.recipe
+    if maker is traced_family:
+        return change(family)
+    if maker is mixture_family:
+        return mixture_family(*(with_own_parts(part, change) for part in arguments))
+    if maker is generated_family:
+        kind, baseline, hidden = arguments
+        return generated_family(kind, with_own_parts(baseline, change), hidden)
+    return family

@@ -6,8 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.optimize import elementwise
 
+from smlife.families.custom import with_own_parts
 from smlife.families.family import Family, Variant
 from smlife.families.law import Law
+from smlife.families.own.lost_tails import with_tails_continued
 from smlife.families.parameters import to_paper, to_unit_free
 from smlife.numerics import Array
 from smlife.numerics.derivatives import gradient
@@ -48,10 +50,14 @@ class Evaluator:
     def law(self) -> Law:
         return self.family.law(ARGUMENT, self.values)
 
+    @cached_property
+    def _law_for_values(self) -> Law:
+        return with_own_parts(self.family, with_tails_continued).law(ARGUMENT, self.values)
+
     def __call__(self, quantity: str, log_t: Array | float, links: Mapping[str, Array]) -> Array:
         """One of ``QUANTITIES`` at finite log times."""
         if quantity not in self._kernels:
-            self._kernels[quantity] = Kernel([QUANTITIES[quantity](self.law)])
+            self._kernels[quantity] = Kernel([QUANTITIES[quantity](self._law_for_values)])
         return _run(self._kernels[quantity], log_t, links)
 
     def gradient(self, quantity: str, log_t: Array, links: Mapping[str, Array]) -> Array:

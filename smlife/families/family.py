@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
@@ -56,6 +56,14 @@ class Confounding:
     held: Mapping[str, float]
 
 
+class Submodel(NamedTuple):
+    """Values that an own family's author has named, and the other family that they give, if any."""
+
+    name: str
+    held: tuple[tuple[str, float], ...]
+    same_as: Variant | None
+
+
 @dataclass(frozen=True)
 class Component:
     """A family with one time scale, and the names that its parameters have in a larger one."""
@@ -92,6 +100,7 @@ class Family:
     confounding: Confounding | None = None
     #: The parameters known to be such that no data could estimate them.
     redundant: tuple[str, ...] = ()
+    submodels: tuple[Submodel, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -145,6 +154,15 @@ class Variant:
             for name, value in self.fixed_items
             if value == 0 or (value == 1 and not self.family[name].has_unit)
         )
+
+    @property
+    def unit_free_links(self) -> dict[str, Array]:
+        """The links of those fixed values that are the same in every time unit."""
+        return {
+            name: self.family[name].link.to_link(value)
+            for name, value in self.fixed.items()
+            if value == 0 or not self.family[name].has_unit
+        }
 
     def is_log_concave(self, effect: str) -> bool:
         """Whether an untruncated likelihood is concave in some coordinates, so has one maximum."""

@@ -1,11 +1,19 @@
 """Families made from a baseline by adding parameters: generators, covariate effects and cure."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
+from smlife.families.embedding import Embedding
 from smlife.families.family import Component, Family, Variant, built_in
-from smlife.families.inverses import before_cdf_power, before_gamma_generator
+from smlife.families.inverses import (
+    before_alpha_power,
+    before_beta_generator,
+    before_cdf_power,
+    before_gamma_generator,
+    before_odds_multiple,
+    before_transmuting,
+)
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import Expr, log
@@ -19,6 +27,13 @@ class _Generator:
     parameters: tuple[Parameter, ...]
     apply: Callable[..., Law]
     undo: Callable[..., Expr]
+    #: The value of each parameter at which the law is the baseline's.
+    neutral: float = 1.0
+    #: Whether its first parameter is a power of F when the rest are neutral.
+    extends_power: bool = False
+
+
+_A = Parameter("a", "power")
 
 
 GENERATORS = {
@@ -31,15 +46,36 @@ GENERATORS = {
     "gamma_generated": _Generator(
         (Parameter("delta", "exponent"),), Law.gamma_generated, before_gamma_generator
     ),
+    "kumaraswamy": _Generator(
+        (_A, Parameter("b", "multiplier")),
+        lambda law, a, b: law.cdf_power(a).survival_power(b),
+        lambda z, a, b: before_cdf_power(z - log(b), a),
+        extends_power=True,
+    ),
+    "beta_generated": _Generator(
+        (_A, Parameter("b", "power")), Law.beta_generated, before_beta_generator, extends_power=True
+    ),
+    "marshall_olkin": _Generator(
+        (Parameter("a", "multiplier"),),
+        lambda law, a: law.odds_multiple(1 / a),
+        lambda z, a: before_odds_multiple(z, 1 / a),
+    ),
+    "transmuted": _Generator(
+        (Parameter("lam", "bounded", bounds=(-1.0, 1.0)),), Law.transmuted, before_transmuting, 0.0
+    ),
+    "alpha_power": _Generator((Parameter("a", "multiplier"),), Law.alpha_power, before_alpha_power),
+    "odd_log_logistic": _Generator(
+        (Parameter("a", "exponent"),),
+        Law.odds_power,
+        lambda z, a: log_softplus(log_expm1_exp(z) / a),
+    ),
     "ph": _Generator(
         (Parameter("hazard_ratio", "multiplier"),),
         Law.survival_power,
         lambda z, ratio: z - log(ratio),
     ),
     "po": _Generator(
-        (Parameter("odds_ratio", "multiplier"),),
-        Law.odds_multiple,
-        lambda z, ratio: log_softplus(log_expm1_exp(z) - log(ratio)),
+        (Parameter("odds_ratio", "multiplier"),), Law.odds_multiple, before_odds_multiple
     ),
     "cure": _Generator(
         (Parameter("cure", "weight", may_be_zero=True),),
@@ -105,6 +141,24 @@ def baseline_of(family: Family) -> Component | None:
         return None
     _, baseline, hidden = family.recipe[1]
     return Component(baseline, _baseline_names(baseline, hidden))
+
+
+def generated_embeddings(family: Family) -> Iterator[Embedding]:
+    """The baseline within a generated family, and the exponentiated baseline if that is too."""
+    if (baseline := baseline_of(family)) is None:
+        return
+    generator, names = GENERATORS[family.recipe[1][0]], baseline.names
+    first, *others = family.names[len(names) :]
+    outer = Variant("", family).fix(**dict.fromkeys(others, generator.neutral))
+    plain = Variant("", baseline.family)
+    yield Embedding(plain, outer.fix(**{first: generator.neutral}), names, lambda *_: {})
+    if generator.extends_power:
+        powered = generated_family("exponentiated", baseline.family, ())
+        renamed = {**names, powered.names[-1]: first}
+        yield Embedding(Variant("", powered), outer, renamed, lambda *_: {})
+        if baseline.family.recipe[0] is built_in and "power" in names:
+            outer = outer.fix(**{names["power"]: 1.0})
+            yield Embedding(plain, outer, {**names, "power": first}, lambda *_: {})
 
 
 def _baseline_names(baseline: Family, hidden: tuple[str, ...]) -> dict[str, str]:

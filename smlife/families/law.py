@@ -12,13 +12,11 @@ from dataclasses import dataclass
 from smlife.numerics.expression import ONE, Expr, exp, log
 from smlife.numerics.functions import (
     flip,
-    gamma_log_density,
-    gamma_lower,
-    gamma_upper,
     if_less,
     log1mexp,
     log1p,
     log_expm1_exp,
+    log_exprel,
     log_failure,
     log_flip_slope,
     log_saturation,
@@ -26,6 +24,14 @@ from smlife.numerics.functions import (
     logaddexp,
 )
 from smlife.numerics.special import LOG_HALF
+from smlife.numerics.tail_functions import (
+    beta_log_density,
+    beta_lower,
+    beta_upper,
+    gamma_log_density,
+    gamma_lower,
+    gamma_upper,
+)
 
 _SLIGHT_FALL = 1e-3
 
@@ -114,6 +120,54 @@ class Law:
         slope = self.upper.log_slope + log_saturation(after) - log_saturation(before)
         return Law.from_cumhaz(after, slope)
 
+    def odds_power(self, power: Expr) -> Law:
+        """The odds of failure to a power."""
+        before = self.upper.log_cumhaz
+        after = log_softplus(power * log_expm1_exp(before))
+        slope = self.upper.log_slope + log_saturation(after) - log_saturation(before)
+        return Law.from_cumhaz(after, slope + log(power))
+
+    def beta_generated(self, a: Expr, b: Expr) -> Law:
+        """I(a, b; F), the incomplete beta function: the generator of Eugene et al. (2002)."""
+        logit = self.lower.log_probability - self.upper.log_probability
+        log_slope = logaddexp(self.lower.log_hazard, self.upper.log_hazard)
+        return Law.from_tails(
+            beta_lower.log_tail(a, b, logit),
+            beta_upper.log_tail(a, b, logit),
+            beta_log_density(a, b, logit) + log_slope,
+            log_slope - beta_upper.log_ratio(a, b, logit),
+            log_slope - beta_lower.log_ratio(a, b, logit),
+        )
+
+    def transmuted(self, lam: Expr) -> Law:
+        """F (1 + lam S), of Shaw and Buckley (2009)."""
+        log_cdf, log_sf = self.lower.log_probability, self.upper.log_probability
+        return self._times(
+            _log_blend(1 + lam, log_sf, ONE, log_cdf),
+            _log_blend(1 - lam, log_cdf, ONE, log_sf),
+            _log_blend(1 + lam, log_sf, 1 - lam, log_cdf),
+        )
+
+    def alpha_power(self, base: Expr) -> Law:
+        """(base**F - 1) / (base - 1), of Mahdavi and Kundu (2017)."""
+        rate = log(base)
+        cdf, sf = exp(self.lower.log_probability), exp(self.upper.log_probability)
+        return self._times(
+            log_exprel(rate * cdf) - log_exprel(rate),
+            log_exprel(-rate * sf) - log_exprel(-rate),
+            rate * cdf - log_exprel(rate),
+        )
+
+    def _times(self, on_cdf: Expr, on_sf: Expr, on_density: Expr) -> Law:
+        """With F, S and the density each multiplied by a factor, given as its log."""
+        return Law.from_tails(
+            self.lower.log_probability + on_cdf,
+            self.upper.log_probability + on_sf,
+            self.log_density + on_density,
+            self.upper.log_hazard + (on_density - on_sf),
+            self.lower.log_hazard + (on_density - on_cdf),
+        )
+
     def with_cure(self, cure: Expr) -> Law:
         """A fraction ``cure`` never fails."""
         at_risk = log1p(-cure)
@@ -122,6 +176,13 @@ class Law:
             log(cure + exp(at_risk + self.upper.log_probability)),
             at_risk + self.log_density,
         )
+
+
+def _log_blend(weight: Expr, log_one: Expr, other_weight: Expr, log_other: Expr) -> Expr:
+    """The log of a weighted sum of F and S. It has derivatives where a weight is 0."""
+    plain = log(weight * exp(log_one) + other_weight * exp(log_other))
+    far = logaddexp(log(weight) + log_one, log(other_weight) + log_other)
+    return if_less(plain, -700, far, plain)
 
 
 def gamma_law(shape: Expr, log_x: Expr, log_slope: Expr) -> Law:

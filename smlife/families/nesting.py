@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from smlife.families.catalogue import NAMED
 from smlife.families.embedding import AS_A_LIMIT, EMBEDDINGS, Embedding, Lift, Point
 from smlife.families.family import Family, Variant
-from smlife.families.generators import baseline_of
+from smlife.families.generators import baseline_of, generated_embeddings
 from smlife.families.mixture import (
     component_variants,
     log_weights_of,
@@ -18,6 +18,7 @@ from smlife.families.mixture import (
     weight_names,
     without_one_component,
 )
+from smlife.families.own.submodels import declared_embeddings, declared_variant
 from smlife.families.redundancy import redundant_parameters
 
 
@@ -90,16 +91,25 @@ def _ingredients(outer: Variant) -> list[Variant]:
             _named_as(rest) for rest in (*without_one_component(outer), *component_variants(outer))
         ]
     baseline = baseline_of(outer.family)
-    return [] if baseline is None else [_named_as(baseline.within(outer))]
+    if baseline is not None:
+        inner = baseline.within(outer)
+        return [_named_as(inner), *_declared(inner)]
+    return _declared(outer)
+
+
+def _declared(outer: Variant) -> list[Variant]:
+    """Its author's sub-models, of which those that are other families come as those."""
+    return [
+        own.same_as or declared_variant(outer, own)
+        for own in outer.family.submodels
+        if all(outer.fixed.get(name, value) == value for name, value in own.held)
+    ]
 
 
 def _steps_into(family: Family) -> Iterator[Embedding]:
     yield from EMBEDDINGS.get(family, ())
-    baseline = baseline_of(family)
-    if baseline is not None:
-        added = dict.fromkeys(family.names[len(baseline.names) :], 1.0)
-        inner, outer = Variant("", baseline.family), Variant("", family).fix(**added)
-        yield Embedding(inner, outer, baseline.names, lambda *_: {})
+    yield from generated_embeddings(family)
+    yield from declared_embeddings(family)
 
 
 def _routes(origin: Family, start: Nesting, target: Family) -> Iterator[Nesting]:

@@ -1,4 +1,4 @@
-"""Parameters, their links, and the passage between the papers' form and the unit-free form.
+"""Parameters, and the passage between the papers' form and the unit-free form.
 
 In the *unit-free* form a scale parameter is replaced by the log of the time scale, and every other
 parameter takes the value it would have if that scale were the unit of time. The *paper* form is
@@ -10,59 +10,19 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy import special
 
+from smlife.families.links import IDENTITY, LOG, LOGIT, BoundedLink, Link
 from smlife.numerics import Array
 from smlife.numerics.expression import ONE, ZERO, Expr, Operand, as_expr, exp, log
-from smlife.numerics.functions import expit, log1p
+from smlife.numerics.functions import log1p
 
 Values: TypeAlias = Mapping[str, Expr]
 #: What a parameter does, which tells the search where to look for it.
 Role: TypeAlias = Literal[
-    "scale", "shape", "spread", "exponent", "power", "multiplier", "weight", "real"
+    "scale", "shape", "spread", "exponent", "power", "multiplier", "weight", "real", "bounded"
 ]
 #: How the link of each kind of exponent changes when the law narrows by a factor e.
 NARROWING = {"shape": 1.0, "spread": -1.0}
-
-
-@dataclass(frozen=True)
-class Link:
-    """A map from a parameter's range onto the real line."""
-
-    name: Literal["log", "logit", "identity"]
-
-    def to_link(self, natural: Array | float) -> Array:
-        with np.errstate(divide="ignore"):
-            return {"log": np.log, "logit": special.logit, "identity": np.asarray}[self.name](
-                natural
-            )
-
-    def to_natural(self, linked: Array | float) -> Array:
-        with np.errstate(over="ignore"):
-            return {"log": np.exp, "logit": special.expit, "identity": np.asarray}[self.name](
-                linked
-            )
-
-    def slopes(self, natural: float) -> tuple[float, float]:
-        """d natural / d link, and the derivative of that in the natural value."""
-        if self.name == "logit":
-            return natural * (1 - natural), 1 - 2 * natural
-        return (natural, 1.0) if self.name == "log" else (1.0, 0.0)
-
-    def link_expr(self, natural: Expr) -> Expr:
-        if self.name == "logit":
-            if natural.operation is expit:
-                return natural.args[0]
-            return log(natural) - log1p(-natural)
-        return log(natural) if self.name == "log" else natural
-
-    def natural_expr(self, linked: Expr) -> Expr:
-        return (
-            linked if self.name == "identity" else {"log": exp, "logit": expit}[self.name](linked)
-        )
-
-
-LOG, LOGIT, IDENTITY = Link("log"), Link("logit"), Link("identity")
 
 
 @dataclass(frozen=True)
@@ -82,9 +42,13 @@ class Parameter:
     scale: str | None = None
     #: For a mixture's weight, the weights before it. Unit-free, it is a share of what they leave.
     follows: tuple[str, ...] = ()
+    #: The ends of a "bounded" parameter, which has no unit. One of them may be infinite.
+    bounds: tuple[float, float] | None = None
 
     @property
     def link(self) -> Link:
+        if self.bounds:
+            return BoundedLink("logit" if np.isfinite(self.bounds).all() else "log", *self.bounds)
         return {"weight": LOGIT, "real": IDENTITY}.get(self.role, LOG)
 
     @property
@@ -96,7 +60,17 @@ class Parameter:
         return bool(self.time_power or self.time_power_per)
 
     @property
+    def resting_places(self) -> tuple[float, ...]:
+        """The ends of its range that it may take."""
+        if self.bounds:
+            return tuple(end for end in self.bounds if np.isfinite(end))
+        return (0.0,) if self.may_be_zero else ()
+
+    @property
     def range_text(self) -> str:
+        if self.bounds:
+            ends = zip(("at least", "at most"), self.bounds, strict=True)
+            return " and ".join(f"{w} {end:g}" if np.isfinite(end) else "finite" for w, end in ends)
         if self.role == "weight":
             return "at least 0 and below 1" if self.may_be_zero else "between 0 and 1"
         if self.role == "real":
@@ -104,6 +78,8 @@ class Parameter:
         return "finite and at least 0" if self.may_be_zero else "positive and finite"
 
     def allows(self, value: Array) -> Array:
+        if self.bounds:
+            return np.isfinite(value) & (value >= self.bounds[0]) & (value <= self.bounds[1])
         if self.role == "real":
             return np.isfinite(value)
         above = value >= 0 if self.may_be_zero else value > 0
@@ -112,6 +88,10 @@ class Parameter:
     def power_of_time(self, values: Values) -> Expr:
         terms = (factor * values[name] for name, factor in self.time_power_per.items())
         return sum(terms, as_expr(self.time_power))
+
+
+#: Held at 1, it is the scale of a formula that has none of its own.
+TIME_UNIT = Parameter("time_unit", "scale", time_power=1)
 
 
 def to_paper(

@@ -15,12 +15,6 @@ from smlife.numerics import Array
 _MEDIAN_LEVEL = np.log(np.log(2))
 _STEP = 1e-5
 _MOST_DRAWS = 10_000_000
-# The floats next inside each link's range.
-_INSIDE = {
-    "log": (np.finfo(float).tiny, np.finfo(float).max),
-    "logit": (np.finfo(float).tiny, 1 - np.finfo(float).epsneg),
-    "identity": (-np.inf, np.inf),
-}
 
 
 @np.errstate(all="ignore")
@@ -41,10 +35,10 @@ def sample_params(fitted: Fitted, count: int, seed: Any) -> pd.DataFrame:
     if np.isfinite(estimate.dof):
         moves *= np.sqrt(estimate.dof / generator.chisquare(estimate.dof, (count, 1)))
     values = plan.to_natural(plan.reported_values(_along_the_ridge(plan, centre, moves)).T)
-    least, most = np.transpose([_INSIDE[link.name] for link in plan.links])
-    return pd.DataFrame(
-        np.where(estimate.resting, 0.0, values.T.clip(least, most)), columns=plan.labels
-    )
+    # Draws that round to an end of their range are moved to the next float inside it.
+    least, most = np.nextafter(plan.ranges, plan.ranges[:, ::-1]).T
+    inside = values.T.clip(np.where(plan.ranges[:, 0] == 0, np.finfo(float).tiny, least), most)
+    return pd.DataFrame(np.where(estimate.resting, estimate.natural, inside), columns=plan.labels)
 
 
 def _along_the_ridge(plan: Plan, centre: Array, moves: Array) -> Array:

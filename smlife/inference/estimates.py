@@ -52,8 +52,8 @@ class Estimate:
 
     @property
     def resting(self) -> Array:
-        """The parameters at exactly 0."""
-        return np.isneginf(self.linked)
+        """The parameters that lie on an end of their range."""
+        return np.isinf(self.linked)
 
     @cached_property
     def loose(self) -> Array:
@@ -104,7 +104,7 @@ class Estimate:
 
     @property
     def scores(self) -> Array:
-        """Values over their errors: NaN for a parameter whose range ends at 0."""
+        """Values over their errors: NaN for a parameter whose range has an end."""
         unbounded = np.array([link.name == "identity" for link in self.plan.links], dtype=bool)
         with np.errstate(all="ignore"):
             return np.where(unbounded, self.linked / self.link_errors, np.nan)

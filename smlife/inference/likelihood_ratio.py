@@ -9,7 +9,9 @@ from scipy import stats
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import CURE
+from smlife.families.family import built_in
 from smlife.families.nesting import Nesting, find_nesting
+from smlife.families.redundancy import confounded_at
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
 
@@ -18,18 +20,18 @@ _NO_DESIGN = "no design"
 
 @dataclass(frozen=True)
 class NullLaw:
-    """``at_zero`` names the parameters that the null puts on their boundary."""
+    """``on_boundary`` has the parameters that the null puts on an end, each with that end."""
 
     df: int
-    at_zero: tuple[str, ...] = ()
+    on_boundary: tuple[tuple[str, float], ...] = ()
     irregular: str | None = None
 
     def pvalue(self, statistic: float) -> float:
-        """With several parameters at 0, the half-and-half mixture is an upper bound."""
+        """With several parameters on an end, the half-and-half mixture is an upper bound."""
         if statistic <= 0:
             return 1.0
         full = stats.chi2.sf(statistic, self.df)
-        if not self.at_zero:
+        if not self.on_boundary:
             return float(full)
         return float(full + (stats.chi2.sf(statistic, self.df - 1) if self.df > 1 else 0.0)) / 2
 
@@ -37,7 +39,11 @@ class NullLaw:
     def description(self) -> str:
         if self.irregular:
             return f"nominal: {self.irregular}"
-        return f"chi2 mixture ({', '.join(self.at_zero)} at 0)" if self.at_zero else "chi2"
+        ends = [
+            f"{', '.join(name for name, own in self.on_boundary if own == end)} at {end:g}"
+            for end in dict.fromkeys(end for _, end in self.on_boundary)
+        ]
+        return f"chi2 mixture ({'; '.join(ends)})" if ends else "chi2"
 
 
 def statistic(llf: float, restricted_llf: float) -> float:
@@ -74,10 +80,19 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
     ):
         held[CURE] = 0.0
     family = full.structure.variant.family
-    at_zero = tuple(k for k in full.structure.free if held.get(k) == 0 and family[k].may_be_zero)
-    lost = [name for name in at_zero if name in full.structure.varying]
-    irregular = f"at {lost[0]} = 0 its covariates have no effect" if lost else nesting.irregular
-    return NullLaw(df, at_zero, irregular)
+    ends = {k: held[k] for k in full.structure.free if held.get(k) in family[k].resting_places}
+    lost = [f"{name} = {end:g}" for name, end in ends.items() if name in full.structure.varying]
+    irregular = f"at {lost[0]} its covariates have no effect" if lost else nesting.irregular
+    return NullLaw(df, tuple(ends.items()), irregular or _confounding(full, nesting))
+
+
+def _confounding(full: Plan, nesting: Nesting) -> str | None:
+    """A built-in family states its own, and a mixture's is that of an empty component."""
+    baseline = full.structure.baseline
+    if baseline.family.recipe[0] is built_in or baseline.family.parts or not nesting.held:
+        return None
+    name = confounded_at(baseline, nesting.held)
+    return name and f"under the null, a change in {name} cannot be told from one in the others"
 
 
 def _family_nesting(full: Plan, inner: Plan) -> Nesting:

@@ -16,7 +16,7 @@ from smlife.numerics import Array
 from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
 
-_ENDS = {"log": ("0", "infinity"), "logit": ("0", "1"), "identity": ("minus infinity", "infinity")}
+_INFINITIES = {-np.inf: "minus infinity", np.inf: "infinity"}
 # Log-likelihoods this close are the same.
 _SAME = 1e-3
 _PROBABILITIES = np.linspace(0.05, 0.95, 10)
@@ -56,11 +56,8 @@ def _movement(estimate: Estimate, heading: Array) -> str:
     # The parameters that drive a limit come first; a scale only follows them.
     followers = (*plan.structure.variant.family.scales, "Intercept")
     order = sorted(range(len(plan.labels)), key=lambda k: plan.labels[k] in followers)
-    clauses = [
-        f"{plan.labels[k]} runs to {_ENDS[plan.links[k].name][int(heading[k] > 0)]}"
-        for k in order
-        if heading[k]
-    ]
+    ends = {plan.labels[k]: plan.ranges[k, int(heading[k] > 0)] for k in order if heading[k]}
+    clauses = [f"{label} runs to {_INFINITIES.get(end, f'{end:g}')}" for label, end in ends.items()]
     adrift = [plan.labels[k] for k in order if estimate.loose[k] and not heading[k]]
     undetermined = f"the data do not determine {listed(adrift)}" if adrift else ""
     return ", and ".join(filter(None, [listed(clauses), undetermined]))

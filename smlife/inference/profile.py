@@ -23,7 +23,7 @@ from smlife.sample.messages import warn
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
 _FARTHEST, _COEFFICIENT_REACH = 600.0, 1e3
-_FROM_ZERO = -60.0
+_FROM_THE_END = 60.0
 # A parameter is held as a float, so its log can go no further than this.
 HOLDABLE = 700.0
 _PRESSURE = 0.05
@@ -73,7 +73,7 @@ class Profile:
 
     def limit(self, side: int, allowed: float) -> float:
         """The link value on one side at which the drop reaches ``allowed``; infinite if open."""
-        start = _FROM_ZERO if np.isinf(self.centre) else self.centre
+        start = _FROM_THE_END * np.sign(self.centre) if np.isinf(self.centre) else self.centre
         if self._is_beyond_floats and side * start < 0:
             start = -side * HOLDABLE
             if self.drops(start + side * np.arange(6))[0] >= allowed:
@@ -82,7 +82,7 @@ class Profile:
         return self._walk(side, start, self._edge(side))
 
     def drops(self, linked: Array) -> list[float]:
-        outward = linked[np.argsort(np.abs(linked - max(self.centre, -1e3)))].tolist()
+        outward = linked[np.argsort(np.abs(linked - np.clip(self.centre, -1e3, 1e3)))].tolist()
         if self._is_beyond_floats:
             # The leap from the estimate can lose the ridge, so also search, and walk both ways.
             for value in outward:
@@ -138,10 +138,10 @@ class Profile:
 
     def _walk(self, side: int, inside: float, edge: float) -> float:
         family, allowed = self.estimate.plan.structure.variant.family, self._allowed
-        may_rest = self._is_parameter and family[self.label].may_be_zero
-        may_rest &= not self.estimate.is_penalised
-        if side < 0 and may_rest and self.drop(-np.inf) < allowed:
-            return -np.inf
+        ends = family[self.label].resting_places if self._is_parameter else ()
+        may_rest = self.link.to_natural(side * np.inf) in ends and not self.estimate.is_penalised
+        if may_rest and self.drop(side * np.inf) < allowed:
+            return side * np.inf
         step = self._first_step()
         for _ in range(_MOST_STEPS):
             if side * (edge - inside) <= 0:

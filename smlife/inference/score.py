@@ -27,21 +27,23 @@ class ScoreTest(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """The tested values' Newton steps in standard errors, and which of the values are at 0."""
+    """The tested values' Newton steps in standard errors, and which values lie on an end."""
 
     steps: Array
     correlation: Array
-    at_zero: Array
+    #: -1 on the lower end of a range, 1 on the upper, and otherwise 0.
+    ends: Array
 
     def test(self) -> tuple[float, float, int]:
-        """The statistic, p-value and df. A step below 0 is no evidence against a value of 0."""
+        """The statistic, p-value and df. A step beyond an end is no evidence against that end."""
         value, df = joint_statistic(self.steps, self.correlation)
-        if self.at_zero.any():
+        if self.ends.any():
             whiten = np.linalg.inv(np.linalg.cholesky(self.correlation))
-            bounds = np.where(self.at_zero, 0.0, -np.inf), np.inf
+            bounds = np.where(self.ends < 0, 0.0, -np.inf), np.where(self.ends > 0, 0.0, np.inf)
             allowed = lsq_linear(whiten, whiten @ self.steps, bounds, method="bvls").x
             value = joint_statistic(allowed, self.correlation)[0]
-        return value, NullLaw(df, ("a parameter",) * int(self.at_zero.sum())).pvalue(value), df
+        law = NullLaw(df, (("a parameter", 0.0),) * np.count_nonzero(self.ends))
+        return value, law.pvalue(value), df
 
 
 def score_test(fitted: Fitted, exog_extra: Any, hypothesis: str) -> ScoreTest:
@@ -106,11 +108,10 @@ def _standard_scores(
 ) -> Scores:
     """From the observed information. Away from a maximum that may not be positive definite, and
     the outer product of the scores then takes its place."""
-    likelihood = ReportedLikelihood(
-        plan, workspace.rows(plan), np.array([links[k] for k in plan.labels])
-    )
+    linked = np.array([links[k] for k in plan.labels])
+    likelihood = ReportedLikelihood(plan, workspace.rows(plan), linked)
     is_tested = np.isin(plan.labels, list(tested))
-    used = is_tested | ~likelihood.at_zero
+    used = is_tested | ~likelihood.resting
     gradient, hessian = likelihood.derivatives()
     scores = likelihood.by_observation()[1][:, used]
     outer = scores.T @ (scores * sample.observations.counts[:, None])
@@ -127,6 +128,5 @@ def _standard_scores(
         covariance[np.ix_(chosen, chosen)],
     )
     errors = np.sqrt(np.diag(covariance))
-    return Scores(
-        step / errors, covariance / np.outer(errors, errors), likelihood.at_zero[is_tested]
-    )
+    ends = np.where(likelihood.resting, np.sign(linked), 0.0)[is_tested]
+    return Scores(step / errors, covariance / np.outer(errors, errors), ends)

@@ -159,7 +159,7 @@ def shown_covariance(estimate: Estimate) -> Array | None:
     """The matrix for marginaleffects, if it is asking: it multiplies by the whole of it."""
     if not _asked_by("marginaleffects"):
         return None
-    is_positive = [link.name != "identity" for link in estimate.plan.links]
+    is_positive = estimate.plan.ranges[:, 0] == 0
     tiny = is_positive & (estimate.natural < _LEAST_FOR_DIFFERENCES) & ~estimate.resting
     tiny |= estimate.plan.is_slope & (estimate.plan.sizes > 0.1 / _LEAST_FOR_DIFFERENCES)
     if tiny.any():

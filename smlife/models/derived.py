@@ -1,14 +1,15 @@
 """Model classes made at run time: mixtures, generated families and users' own."""
 
 import copyreg
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from typing import Any, overload
 
-from smlife.families.custom import trace_family
-from smlife.families.family import Variant
+from smlife.families.catalogue import NAMED
+from smlife.families.family import Submodel, Variant
 from smlife.families.generators import generate
 from smlife.families.mixture import mix
+from smlife.families.own.definition import own_family, parameters_of
 from smlife.models.model import LifetimeModel
 
 Model = type[LifetimeModel]
@@ -47,31 +48,74 @@ def gamma_generated(baseline: Model) -> Model:
     return _class_of(generate("gamma_generated", variant_of(baseline)))
 
 
+def kumaraswamy(baseline: Model) -> Model:
+    """The family F = 1 - (1 - G**a)**b, for a baseline G."""
+    return _class_of(generate("kumaraswamy", variant_of(baseline)))
+
+
+def beta_generated(baseline: Model) -> Model:
+    """The family F = I(a, b; G), with I the regularised incomplete beta function."""
+    return _class_of(generate("beta_generated", variant_of(baseline)))
+
+
+def marshall_olkin(baseline: Model) -> Model:
+    """The family F = G / (G + a (1 - G)), for a baseline G."""
+    return _class_of(generate("marshall_olkin", variant_of(baseline)))
+
+
+def transmuted(baseline: Model) -> Model:
+    """The family F = (1 + lam) G - lam G**2, for a baseline G and lam from -1 to 1."""
+    return _class_of(generate("transmuted", variant_of(baseline)))
+
+
+def alpha_power(baseline: Model) -> Model:
+    """The family F = (a**G - 1) / (a - 1), which is the baseline G at a = 1."""
+    return _class_of(generate("alpha_power", variant_of(baseline)))
+
+
+def odd_log_logistic(baseline: Model) -> Model:
+    """The family F = G**a / (G**a + (1 - G)**a), for a baseline G."""
+    return _class_of(generate("odd_log_logistic", variant_of(baseline)))
+
+
 @overload
-def family(cumhaz: Callable[..., Any], /) -> Model: ...
+def family(cumhaz: Callable[..., Any], /, **options: Any) -> Model: ...
 @overload
 def family(
     *,
+    form: str = ...,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = ...,
+    submodels: Mapping[Model | str, Mapping[str, float]] | None = ...,
     name: str | None = ...,
     scale: str | None = ...,
     nonnegative: Collection[str] = ...,
     real: Collection[str] = ...,
 ) -> Callable[[Callable[..., Any]], Model]: ...
-def family(
+def family(  # type: ignore[misc]
     cumhaz: Callable[..., Any] | None = None,
     /,
     *,
+    form: str = "cumhaz",
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    submodels: Mapping[Model | str, Mapping[str, float]] | None = None,
     name: str | None = None,
     scale: str | None = None,
     nonnegative: Collection[str] = (),
     real: Collection[str] = (),
 ) -> Any:
-    """A decorator that turns a cumulative hazard ``f(t, *parameters)`` into a model class.
+    """A decorator that turns a formula ``f(t, *parameters)`` into a model class.
 
-    Write it with arithmetic and NumPy's ``exp``, ``log``, ``expm1``, ``log1p`` and ``sqrt``.
+    Type it as it is printed, with arithmetic and the functions of NumPy and ``scipy.special``.
 
     Parameters
     ----------
+    form : {"cumhaz", "cdf", "survival"}
+        What the function returns.
+    bounds : dict, optional
+        A range for any parameter, as ``{"lam": (-1, 1)}``. An estimate may rest on a finite end.
+    submodels : dict, optional
+        For each sub-model, the values that give it. A key is a model class, which is checked
+        against the formula, or a new name.
     name : str, optional
         The class's name; by default the function's.
     scale : str, optional
@@ -83,20 +127,37 @@ def family(
     --------
     >>> import numpy as np
     >>> import smlife
-    >>> @smlife.family
-    ... def Lomax(t, scale, shape):
-    ...     return shape * np.log1p(t / scale)
-    >>> print(f"{Lomax.distribution(scale=2, shape=3).mean():.6f}")
-    1.000000
+    >>> @smlife.family(form="cdf")
+    ... def Lindley(t, theta):
+    ...     return 1 - (1 + theta + theta * t) / (1 + theta) * np.exp(-theta * t)
+    >>> print(f"{Lindley.distribution(theta=1).mean():.6f}")
+    1.500000
     """
+    for what, given in (("bounds", bounds), ("submodels", submodels)):
+        if given is not None and not hasattr(given, "items"):
+            raise TypeError(f"{what} must be a dict, not {given!r}")
+    declared = tuple(_submodel(*item) for item in (submodels or {}).items())
+    lists = [[names] if isinstance(names, str) else names for names in (nonnegative, real)]
 
     def define(function: Callable[..., Any]) -> Model:
-        listed = [[names] if isinstance(names, str) else names for names in (nonnegative, real)]
-        model = _class_of(trace_family(function, name or function.__name__, scale, *listed))
+        title = name or function.__name__
+        parameters = parameters_of(title, function, scale, lists[0], lists[1], bounds or {})
+        model = _class_of(own_family(title, function, form, parameters, scale, declared))
         model.__doc__ = function.__doc__ or model.__doc__
         return model
 
     return define if cumhaz is None else define(cumhaz)
+
+
+def _submodel(key: Model | str, values: Mapping[str, float]) -> Submodel:
+    same_as = NAMED.get(key) if isinstance(key, str) else variant_of(key)
+    name = key if isinstance(key, str) else key.__name__
+    try:
+        return Submodel(name, tuple((own, float(v)) for own, v in values.items()), same_as)
+    except (AttributeError, TypeError, ValueError):
+        raise TypeError(
+            f"the sub-model {name} must be a dict of numbers, such as {{'a': 1}}, not {values!r}"
+        ) from None
 
 
 class _Derived(type):

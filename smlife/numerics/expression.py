@@ -64,6 +64,8 @@ class Expr:
     """A constant, a named input, or an operation on other expressions."""
 
     __slots__ = ("args", "fingerprint", "name", "operation", "value")
+    # NumPy's numbers then leave arithmetic to the methods below.
+    __array_ufunc__ = None
 
     def __init__(
         self,
@@ -121,12 +123,6 @@ class Expr:
     def __bool__(self) -> bool:
         raise TypeError("a formula cannot branch on a time or a parameter")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Expr:
-        rule = UFUNCS.get(ufunc.__name__)
-        if rule is None or method != "__call__" or options:
-            raise TypeError(f"{ufunc.__name__} is not one of {', '.join(sorted(UFUNCS))}")
-        return rule(*map(as_expr, inputs))
-
     def __reduce__(self) -> tuple[Any, ...]:
         if self.operation is not None:
             return self.operation, self.args
@@ -166,12 +162,12 @@ def in_order(outputs: Iterable[Expr]) -> list[Expr]:
     return list(done)
 
 
-def substitute(outputs: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
-    """The same formulas on other inputs."""
+def substitute(outputs: Sequence[Expr], replacements: Mapping[Any, Any]) -> list[Expr]:
+    """The same formulas with other inputs, or other operations."""
     rebuilt = dict(replacements)
     for node in in_order(outputs):
         if node not in rebuilt:
-            operation = node.operation
+            operation = rebuilt.get(node.operation, node.operation)
             rebuilt[node] = operation(*(rebuilt[arg] for arg in node.args)) if operation else node
     return [rebuilt[output] for output in outputs]
 
@@ -259,16 +255,3 @@ log: Operation = Operation("log", np.log, lambda _, x: (reciprocal(x),), _known_
 LOGS: dict[Operation, Callable[..., Expr | None]] = {exp: lambda x: x}
 register_log(multiply, add)
 register_log(reciprocal, negative)
-
-UFUNCS: dict[str, Callable[..., Expr]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "negative": operator.neg,
-    "power": operator.pow,
-    "square": lambda x: x * x,
-    "sqrt": lambda x: x**0.5,
-    "exp": exp,
-    "log": log,
-}

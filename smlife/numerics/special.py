@@ -20,6 +20,7 @@ LOG_HALF = -0.6931471805599453
 LOG_SQRT_2PI = 0.9189385332046728
 # exp(-NEGLIGIBLE) vanishes beside 1 in double precision.
 NEGLIGIBLE = 37.0
+_MILLS_FAR, _MILLS_DEPTH = 3.0, 70
 
 
 def _with_derivatives(series: Any) -> list[list[float]]:
@@ -135,6 +136,24 @@ def stirling_error(q: Array, order: int) -> Array:
         bend = trigamma(shape) - 1 / shape - 0.5 / shape**2
         direct = 4 * bend * shape**3 + 6 * slope * shape**2
     return _series_near_zero(direct, q, np.abs(q) < 0.25, _STIRLING_SERIES[order])
+
+
+def log_mills(w: Array, order: int) -> Array:
+    """The log of the integral over u > 0 of u**order exp(-w u - u**2 / 2): at 0, Mills' ratio."""
+    near = special.log_ndtr(-w) + 0.5 * w * w + LOG_SQRT_2PI
+    # Each integral over the one before follows a recurrence, which is stable downward for large w.
+    ratio = np.exp(-near) - w
+    for k in range(1, order + 1):
+        near, ratio = near + np.log(ratio), k / ratio - w
+
+    def far(w: Array) -> list[Array]:
+        total, ratio = 0.0, 0.0 * np.exp(-w)
+        for k in range(_MILLS_DEPTH, -1, -1):
+            ratio = max(k, 1) / (w + ratio)
+            total = total + np.log(ratio) if k <= order else total
+        return [total]
+
+    return patched(w > _MILLS_FAR, [near], far, w)[0]
 
 
 def trigamma(x: Array) -> Array:

@@ -1,9 +1,6 @@
 """Help with what is said to users."""
 
-import inspect
-import os
 import re
-import warnings
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
 from typing import Any
@@ -12,18 +9,9 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
+from smlife.numerics.alerts import warn
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """A warning that points at the user's line, however deep it arises."""
-    frame, level, outermost = inspect.currentframe(), 1, 1
-    while frame is not None:
-        if frame.f_code.co_filename.startswith(_PACKAGE):
-            outermost = level
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=outermost + 1)
+__all__ = ["first_rows", "listed", "suggestion", "warn"]
 
 
 def listed(items: Iterable[object]) -> str:

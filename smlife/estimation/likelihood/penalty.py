@@ -22,7 +22,7 @@ from smlife.numerics.expression import ZERO, Expr, constant, log, symbol
 from smlife.numerics.functions import arcsinh, if_less, log1p
 from smlife.numerics.kernel import Kernel
 
-#: For each role, the standard deviation of a normal penalty on the log of the unit-free value.
+#: For each role, the standard deviation of a normal penalty on the link of the unit-free value.
 _DEVIATIONS = {
     "shape": 2.5,
     "spread": 2.5,
@@ -30,6 +30,7 @@ _DEVIATIONS = {
     "power": 1.25,
     "multiplier": 3.0,
     "real": 1.25,
+    "bounded": 2.0,
 }
 _LEAST_DEVIATION = symbol("least deviation")
 
@@ -103,7 +104,7 @@ def _kernel(mapping: ParameterMap, names: tuple[str, ...]) -> Kernel:
 def _on_shape(parameter: Parameter, value: Expr) -> Expr:
     role = parameter.role
     # arcsinh is the log of either sign. A real value with a unit ranges as a multiplier does.
-    size = arcsinh(value) if role == "real" else log(value)
+    size = arcsinh(value) if role == "real" else parameter.link.link_expr(value)
     if role == "real" and parameter.has_unit:
         role = "multiplier"
     deviation = constant(_DEVIATIONS[role])

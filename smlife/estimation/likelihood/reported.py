@@ -11,16 +11,16 @@ from smlife.numerics import Array
 
 class ReportedLikelihood:
     """At one point, given on the link scale. Derivatives are on that scale too, except that a
-    parameter at exactly 0 is differentiated on its natural scale."""
+    parameter on an end of its range is differentiated on its natural scale."""
 
     def __init__(self, plan: Plan, rows: Rows, linked: Array) -> None:
         self.plan = plan
-        self.at_zero = np.isneginf(linked)
-        unlinked = frozenset(np.array(plan.labels)[self.at_zero].tolist())
+        self.resting = np.isinf(linked)
+        unlinked = frozenset(np.array(plan.labels)[self.resting].tolist())
         coordinates = Coordinates(plan.structure, plan.scaling, literal=True, unlinked=unlinked)
         self._likelihood = Likelihood(coordinates, rows)
         self._linked = linked
-        self._theta = plan.literal_point(np.where(self.at_zero, 0.0, linked))
+        self._theta = plan.literal_point(np.where(self.resting, plan.to_natural(linked), linked))
 
     def value(self) -> float:
         return float(
@@ -53,4 +53,4 @@ class ReportedLikelihood:
     def _slopes(self) -> Array:
         natural = self.plan.to_natural(self._linked)
         pairs = np.array([link.slopes(v) for link, v in zip(self.plan.links, natural, strict=True)])
-        return np.where(self.at_zero[:, None], [1.0, 0.0], pairs.reshape(-1, 2)).T
+        return np.where(self.resting[:, None], [1.0, 0.0], pairs.reshape(-1, 2)).T

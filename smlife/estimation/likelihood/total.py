@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smlife.estimation.likelihood.admitted import Admission
 from smlife.estimation.likelihood.blocks import BlockSums, Sums
 from smlife.estimation.likelihood.fused import FusedSums, can_fuse
 from smlife.estimation.likelihood.rows import LOG_T, Rows
@@ -32,15 +33,17 @@ class Evaluation(NamedTuple):
 class Likelihood:
     def __init__(self, coordinates: Coordinates, rows: Rows) -> None:
         self.coordinates, self.rows = coordinates, rows
+        self.admission = Admission(coordinates, rows)
 
     @np.errstate(all="ignore")
     def value(self, theta: Array) -> Array:
         total = self._fastest.values(theta)
-        return np.where(np.isfinite(total), total, -np.inf)
+        return np.where(np.isfinite(total) & self.admission(theta), total, -np.inf)
 
     @np.errstate(all="ignore")
     def __call__(self, theta: Array) -> Evaluation:
-        return self._folded(self._fastest.with_derivatives(theta))
+        value, gradient, hessian = self._folded(self._fastest.with_derivatives(theta))
+        return Evaluation(np.where(self.admission(theta), value, -np.inf), gradient, hessian)
 
     @np.errstate(all="ignore")
     def reweighted(self, theta: Array, multiples: Array) -> Evaluation:

@@ -157,9 +157,12 @@ class Coordinates:
         return np.column_stack([links, theta[:, count:]])
 
     @cached_property
-    def may_rest(self) -> Array:
-        """The coordinates that may be -inf, their parameter resting at 0."""
-        family = self.family
+    def resting_places(self) -> list[tuple[int, float]]:
+        """Each coordinate that may be infinite, its parameter on an end, with that infinity."""
         barred = self.structure.penalised if self.structure.penalty else self.structure.varying
-        flags = [family[k].may_be_zero and k not in barred for k in self.names]
-        return np.r_[flags, np.zeros(self.size - len(flags))].astype(bool)
+        return [
+            (k, float(self.family[name].link.to_link(end)))
+            for k, name in enumerate(self.names)
+            for end in self.family[name].resting_places
+            if name not in barred
+        ]

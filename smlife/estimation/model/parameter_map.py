@@ -10,7 +10,8 @@ from functools import cached_property, lru_cache
 
 from smlife.estimation.model.structure import RATIOS, Structure
 from smlife.families.law import Law
-from smlife.families.parameters import IDENTITY, Link, Values, to_paper, to_unit_free
+from smlife.families.links import IDENTITY, Link
+from smlife.families.parameters import Values, to_paper, to_unit_free
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import ZERO, Expr, constant, exp, symbol
 from smlife.numerics.kernel import Kernel

@@ -13,7 +13,7 @@ from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import Penalty, Structure
-from smlife.families.parameters import IDENTITY, Link
+from smlife.families.links import IDENTITY, Link
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 
@@ -228,7 +228,7 @@ class Plan:
 
 
 def _product(matrix: Array, vector: Array) -> Array:
-    """A matrix product in which -inf, a parameter at 0, touches only its own entry."""
+    """A matrix product in which the infinity of a resting parameter touches only its own entry."""
     infinite = ~np.isfinite(vector)
     result = matrix @ np.where(infinite, 0.0, vector)
     for k in np.flatnonzero(infinite):

@@ -11,6 +11,7 @@ from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import CURE, RATIOS, Structure
 from smlife.families.family import Variant
 from smlife.families.nesting import estimable
+from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
 from smlife.sample.basis import Basis, CollinearColumn
@@ -46,6 +47,9 @@ class _Resolver:
         self._check_fixed(coefficients)
         values = {k: float(v) for k, v in request.fixed.items() if k not in coefficients}
         varying = frozenset(labels) - {MAIN}
+        check_fixed(
+            request.variant.fix(**{k: values[k] for k in request.variant.free if k in values})
+        )
         values |= self._redundant(values, varying)
         scale = self.family.scales[0]
         replaces_scale = (

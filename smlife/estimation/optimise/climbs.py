@@ -1,4 +1,4 @@
-"""From starts to judged, distinct end points, with parameters that may be 0 settled there."""
+"""From starts to judged, distinct end points, with parameters settled on their bounds."""
 
 from collections.abc import Iterable, Sequence
 
@@ -65,13 +65,13 @@ def _round(problem: Problem, starts: Array, floor: float, iterations: int) -> li
     found: list[End] = []
     ends, converged = _climb(problem, starts, floor, iterations)
     for _ in range(4):
-        if not (len(converged) and iterations and problem.coordinates.may_rest.any()):
+        if not (len(converged) and iterations and problem.coordinates.resting_places):
             break
         ends, converged, rising, seeds = _settle(problem, ends, converged, iterations)
         if not len(seeds):
             break
         released, released_converged = _climb(problem, seeds, floor, iterations)
-        # A point at 0 stands unless leaving 0 really led higher.
+        # A point on an end stands unless leaving it really led higher.
         stands = ~rising | (ends.value + 10 * NEGLIGIBLE_GAIN > released.value.max(initial=-np.inf))
         found += judge(problem, ends[stands], converged[stands])
         gained = released.value > ends.value[rising].min() + 10 * NEGLIGIBLE_GAIN
@@ -139,7 +139,10 @@ class _Abandon:
         above = np.argsort(order)[live, None] - np.arange(1, min(_NEIGHBOURS, len(value)))
         others = order[np.maximum(above, 0)]
         own, which = np.nonzero((above >= 0) & (value[others] - value[live, None] < 0.1))
-        place, steps = np.maximum(theta, -1e3), self.terrain.steps(theta[live])
+        place, steps = (
+            np.where(np.isinf(theta), 1e3 * np.sign(theta), theta),
+            self.terrain.steps(theta[live]),
+        )
         apart = np.abs(place[live[own]] - place[others[own, which]]) / steps[own]
         return own[apart.max(axis=1, initial=0.0) < 0.1]
 
@@ -147,13 +150,12 @@ class _Abandon:
 def _settle(
     problem: Problem, ends: Climbers, converged: Array, iterations: int
 ) -> tuple[Climbers, Array, Array, Array]:
-    """Put at exactly 0 what has no effect, and find the points at 0 whose slope points inward.
+    """Put on its end what is as good as there, and find the points whose slope points inward.
 
     Returns the ends, which of them converged, which could rise, and starts from which to try.
     """
-    objective, columns = problem.objective, np.flatnonzero(problem.coordinates.may_rest)
-    moved = np.zeros(len(converged), dtype=bool)
-    for column in columns:
+    objective, moved = problem.objective, np.zeros(len(converged), dtype=bool)
+    for column, place in problem.coordinates.resting_places:
         near = np.flatnonzero(
             np.isfinite(ends.theta[:, column])
             & (np.abs(ends.hessian[:, column, column]) < 1e-2)
@@ -161,10 +163,10 @@ def _settle(
         )
         if len(near):
             theta = ends.theta[near]
-            theta[:, column] = -np.inf
-            at_zero = objective(theta)
-            harmless = at_zero.value > ends.value[near] - NEGLIGIBLE_GAIN
-            ends.put(near[harmless], at_zero[harmless])
+            theta[:, column] = place
+            on_end = objective(theta)
+            harmless = on_end.value > ends.value[near] - NEGLIGIBLE_GAIN
+            ends.put(near[harmless], on_end[harmless])
             moved[near[harmless]] = True
     if moved.any():
         again = climb(objective, ends.theta[moved], problem.terrain, iterations)
@@ -175,16 +177,18 @@ def _settle(
     rising = np.zeros(len(converged), dtype=bool)
     if not len(points):
         return ends, converged, rising, ends.theta[:0]
-    # So near 0 the log-likelihood is linear in the parameter, and its slope keeps its digits.
+    # So near an end the log-likelihood is linear in the parameter, and its slope keeps its digits.
     probes, each = ends.theta[points], np.arange(len(points))
-    probes[each, which] = _PROBE
-    slopes = problem.likelihood(probes).gradient[each, which]
+    inner_side = -np.sign(probes[each, which])
+    probes[each, which] = inner_side * _PROBE
+    slopes = inner_side * problem.likelihood(probes).gradient[each, which]
     inward = slopes > 0
     rising[points[inward]] = True
     seeds = []
     for gain in (1e-3, 0.3):
         seed = probes[inward]
-        seed[np.arange(len(seed)), which[inward]] = _PROBE + np.log(gain / slopes[inward])
+        distance = _PROBE + np.log(gain / slopes[inward])
+        seed[np.arange(len(seed)), which[inward]] = inner_side[inward] * distance
         seeds.append(seed)
     # Where the slope is slight, the seed can land far beyond the linear range.
     near = (

@@ -86,7 +86,7 @@ class Problem:
                 unit[k], relative[k] = self.spread, k not in self.objective.scales
             elif role in ("shape", "spread", "exponent"):
                 relative[k] = False
-        lower[coordinates.may_rest] = -_MULTIPLIER_WALL
+        lower[[k for k, _ in coordinates.resting_places]] = -_MULTIPLIER_WALL
         if self.structure.effect == "aft" and MAIN in coordinates.slices:
             unit[coordinates.slices[MAIN]] = self.spread
         return Terrain(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
@@ -101,6 +101,8 @@ class Problem:
         if role == "multiplier" and not (name in self.structure.varying and self._has_unit(name)):
             wall = max(_MULTIPLIER_WALL, 30 / self.spread)
             return -wall, wall
+        if role == "bounded":
+            return -_MULTIPLIER_WALL, _MULTIPLIER_WALL
         if role == "real" and not self._has_unit(name):
             return -300.0, 300.0
         return -inf, inf

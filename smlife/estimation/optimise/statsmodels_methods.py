@@ -22,8 +22,8 @@ METHODS = {
     "basinhopping": {"niter", "niter_success", "T", "stepsize", "interval", "minimizer", "seed"},
     "minimize": {"min_method", "tol"},
 }
-# Stands for a parameter at 0 in optimisers that need a finite start.
-_NEARLY_ZERO = -30.0
+# Stands for a parameter on an end of its range, in optimisers that need a finite start.
+_NEARLY_THERE = 30.0
 
 
 def run_method(
@@ -38,7 +38,7 @@ def run_method(
     # scipy reports running out of steps as a RuntimeWarning; the verdict says that already.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         done = _Adapter(problem).fit(
-            np.where(np.isinf(start), _NEARLY_ZERO, start),
+            np.where(np.isinf(start), _NEARLY_THERE * np.sign(start), start),
             method,
             5000 if maxiter is None else maxiter,
             disp=disp,

@@ -70,6 +70,8 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     directions = np.where(held[:, :, None], 0.0, steps[:, :, None] * directions)
     theta, jacobians = ends.theta, problem.objective.jacobian(ends)
     stationary = converged & ~walls.any(axis=1) & ~flat.any(axis=1)
+    is_outside = problem.likelihood.admission.is_no_distribution(theta)
+    converged, stationary = converged & ~is_outside, stationary & ~is_outside
     spikes = _spikes(problem, theta, stationary)
     distance = np.where(held, 0.0, theta / steps**2)
     distance[:, problem.objective.scales] = 0.0

@@ -82,5 +82,5 @@ def _carry(
     for name in target.family.names:
         links[name] = np.array([point.get(name, 0.0) for point in lifted])
         if name in target.structure.varying:
-            links[name][np.isneginf(links[name])] = -depth
+            links[name] = np.nan_to_num(links[name], nan=np.nan, posinf=depth, neginf=-depth)
     return target.from_points(Points(links, points.slopes))

@@ -22,6 +22,7 @@ _RANGES = {
     "exponent": (-6.5, -3.0, -1.2, 0.0, 1.2, 3.0, 6.5),
     "power": (-5.5, -2.5, -0.9, 0.0, 1.2, 4.0, 13.0),
     "multiplier": (-100.0, -25.0, -6.0, -1.5, 1.0, 8.0, 100.0),
+    "bounded": (-4.5, -2.0, -0.8, 0.0, 0.8, 2.0, 4.5),
     "real": (-6.0, -1.5, -0.5, 0.1, 0.7, 1.5, 6.0),
 }
 
@@ -80,11 +81,7 @@ class Ground:
 
 def fixed_links(variant: Variant, count: int) -> Links:
     """The fixed values that are also unit-free values."""
-    return {
-        name: np.full(count, variant.family[name].link.to_link(value))
-        for name, value in variant.fixed.items()
-        if value == 0 or not variant.family[name].has_unit
-    }
+    return {name: np.full(count, link) for name, link in variant.unit_free_links.items()}
 
 
 def stretched(

@@ -17,15 +17,13 @@ from smlife.numerics.functions import (
     log_expm1_exp,
     log_exprel,
     log_failure,
-    log_gamma_quantile,
     log_ndtr,
     log_saturation,
     log_softplus,
     ndtri_exp,
-    prentice_log_density,
-    prentice_upper,
 )
 from smlife.numerics.special import LOG_SQRT_2PI
+from smlife.numerics.tail_functions import log_gamma_quantile, prentice_log_density, prentice_upper
 
 _SCALE = Parameter("scale", "scale", time_power=1)
 _SHAPE = Parameter("shape", "shape")
@@ -33,6 +31,7 @@ _SIGMA = Parameter("sigma", "spread")
 _POWER = Parameter("power", "power")
 _RATE = Parameter("rate", "scale", time_power=-1)
 _POWER_FUNCTION = "a power-function law, which has a sharp end", lambda p, _: np.log(p)
+PARETO = "a Pareto law, which has a sharp start", lambda p, _: -np.log1p(-p)
 FRECHET = "a Frechet (inverse Weibull) law", lambda p, _: -np.log(-np.log(p))
 
 
@@ -127,7 +126,7 @@ def _log_normal(x: Expr, sigma: Expr) -> Law:
     return Law.from_tails(log_ndtr(w), log_ndtr(-w), -0.5 * w * w - LOG_SQRT_2PI - log(sigma))
 
 
-def _normal_quantile(z: Expr) -> Expr:
+def normal_quantile(z: Expr) -> Expr:
     return if_less(z, 0, ndtri_exp(log_failure(z)), -ndtri_exp(-exp(z)))
 
 
@@ -135,12 +134,12 @@ LOG_NORMAL = declare(
     "LogNormal",
     [_SCALE, _SIGMA],
     _log_normal,
-    lambda z, sigma: sigma * _normal_quantile(z),
+    lambda z, sigma: sigma * normal_quantile(z),
     concave=Concave(("aft",)),
 )
 
 
-def _log_logistic(x: Expr, shape: Expr) -> Law:
+def log_logistic(x: Expr, shape: Expr) -> Law:
     z = log_softplus(shape * x)
     return Law.from_cumhaz(z, log(shape) + log_saturation(z))
 
@@ -148,7 +147,7 @@ def _log_logistic(x: Expr, shape: Expr) -> Law:
 LOG_LOGISTIC = declare(
     "LogLogistic",
     [_SCALE, _SHAPE],
-    _log_logistic,
+    log_logistic,
     lambda z, shape: log_expm1_exp(z) / shape,
     closures=[Closure("po", {}, _absorb_in_scale)],
     concave=Concave(("aft", "po")),
@@ -181,7 +180,7 @@ def _generalized_gamma_quantile(z: Expr, sigma: Expr, q: Expr) -> Expr:
     log_x = log_gamma_quantile(
         shape, if_less(0, q, log_cdf, log_sf), if_less(0, q, log_sf, log_cdf)
     )
-    normal = _normal_quantile(z)
+    normal = normal_quantile(z)
     nearly_normal = normal - q * (normal * normal + 2) / 6
     return sigma * if_less(q * q, 1e-6, nearly_normal, (log_x + log(q * q)) / q)
 
@@ -193,7 +192,7 @@ GENERALIZED_GAMMA = declare(
     _generalized_gamma_quantile,
     limits=[
         Limit("q", inf, *_POWER_FUNCTION),
-        Limit("q", -inf, "a Pareto law, which has a sharp start", lambda p, _: -np.log1p(-p)),
+        Limit("q", -inf, *PARETO),
     ],
 )
 embed(

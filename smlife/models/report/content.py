@@ -101,11 +101,13 @@ def _on_penalty(fitted: Fitted) -> str:
 
 def _on_errors(estimate: Estimate) -> Iterator[str]:
     if estimate.resting.any():
-        resting = listed(np.array(estimate.plan.labels)[estimate.resting])
-        yield (
-            f"At the boundary 0, without a standard error: {resting}. "
-            "The other errors are conditional on that."
-        )
+        labels, ends = np.array(estimate.plan.labels), estimate.natural
+        notes = [
+            f"At the boundary {end:g}, without a standard error: "
+            f"{listed(labels[estimate.resting & (ends == end)])}."
+            for end in np.unique(ends[estimate.resting])
+        ]
+        yield " ".join([*notes, "The other errors are conditional on that."])
     if estimate.end.verdict == "limit" and estimate.has_error.any():
         yield "The standard errors shown are conditional on that limit."
     elif estimate.end.verdict == "limit" and estimate.covariance is None:

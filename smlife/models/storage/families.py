@@ -3,7 +3,7 @@
 from typing import Any
 
 from smlife.families.custom import traced_family
-from smlife.families.family import Family, Variant, built_in
+from smlife.families.family import Family, Submodel, Variant, built_in
 from smlife.families.generators import generated_family
 from smlife.families.mixture import mixture_family
 from smlife.models.storage.values import Record
@@ -27,8 +27,15 @@ def _of_family(family: Family) -> Record:
     if maker is generated_family:
         generator, baseline, hidden = arguments
         return {"generator": generator, "baseline": _of_family(baseline), "hidden": hidden}
-    name, parameters, log_cumhaz = arguments
-    return {"own": name, "parameters": parameters, "log_cumhaz": _steps(log_cumhaz)}
+    name, parameters, log_cumhaz, declared = arguments
+    return {
+        "own": name,
+        "parameters": parameters,
+        "log_cumhaz": _steps(log_cumhaz),
+        "submodels": [
+            (one.name, one.held, one.same_as and of_variant(one.same_as)) for one in declared
+        ],
+    }
 
 
 def _to_family(record: Record) -> Family:
@@ -40,7 +47,12 @@ def _to_family(record: Record) -> Family:
         if "generator" in record:
             baseline = _to_family(record["baseline"])
             return generated_family(record["generator"], baseline, record["hidden"])
-        return traced_family(record["own"], record["parameters"], _rebuilt(record["log_cumhaz"]))
+        declared = tuple(
+            Submodel(name, held, same_as and to_variant(same_as))
+            for name, held, same_as in record.get("submodels", ())
+        )
+        log_cumhaz = _rebuilt(record["log_cumhaz"])
+        return traced_family(record["own"], record["parameters"], log_cumhaz, declared)
     except KeyError as error:
         raise ValueError(
             f"the saved family needs {error}, which this smlife does not have; upgrade smlife"

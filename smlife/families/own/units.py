@@ -1,36 +1,20 @@
-"""Learns about a traced cumulative hazard by evaluating it: its faults, units and roles."""
+"""Learns from a recorded formula how its parameters follow the time unit, and what they do."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from smlife.families.parameters import Parameter, Role
+from smlife.families.own.recording import evaluated, traced_link
+from smlife.families.parameters import NARROWING, Parameter, Role
 from smlife.families.redundancy import redundant_columns
 from smlife.numerics import Array
 from smlife.numerics.derivatives import gradient
-from smlife.numerics.expression import Expr, symbol
-from smlife.numerics.kernel import Kernel
+from smlife.numerics.expression import Expr
+from smlife.numerics.printed.probes import LOG_T
 
-LOG_T = symbol("traced log t")
 _PROBES = 400
-
-
-def traced_link(parameter: Parameter) -> Expr:
-    return symbol(f"traced {parameter.name}")
-
-
-def traced_value(parameter: Parameter) -> Expr:
-    return parameter.link.natural_expr(traced_link(parameter))
-
-
-def _probe(outputs: list[Expr], parameters: list[Parameter], log_t: Array, links: Array) -> Array:
-    inputs = {str(traced_link(p).name): link for p, link in zip(parameters, links, strict=True)}
-    with np.errstate(all="ignore"):
-        values = Kernel(outputs)(inputs | {str(LOG_T.name): log_t})
-    return np.array([np.broadcast_to(value, log_t.shape) for value in values])
 
 
 def _ordinary_draws(parameters: list[Parameter]) -> Array:
@@ -40,42 +24,24 @@ def _ordinary_draws(parameters: list[Parameter]) -> Array:
     return draws
 
 
-def check_increasing(name: str, cumhaz: Expr, parameters: list[Parameter]) -> None:
-    draws = _ordinary_draws(parameters)
-    found = _probe([cumhaz, *gradient(cumhaz, [LOG_T])], parameters, draws[0], draws[1:])
-    if not np.all((found > 0) & (found < np.inf)):
-        raise ValueError(
-            f"{name} is not a cumulative hazard for all values of its parameters: it must be "
-            "positive and increase with t. Check signs, and what is listed under real=."
-        )
-
-
-def warn_of_lost_tail(name: str, log_cumhaz: Expr, parameters: list[Parameter]) -> None:
-    [levels] = _probe(
-        [log_cumhaz], parameters, np.arange(0, 800, 0.02), np.full(len(parameters), 0.1)
-    )
-    lost = ~np.isfinite(levels)
-    if lost.any() and levels[lost.argmax() - 1] < np.log(5000):
-        warnings.warn(
-            f"as written, {name} loses its upper tail to rounding, so far quantiles and moments "
-            "may be wrong. Rewrite its differences with expm1, log1p or logaddexp.",
-            stacklevel=5,
-        )
-
-
 def with_time_powers(log_cumhaz: Expr, parameters: list[Parameter]) -> list[Parameter] | None:
     """Solve sum(power * dz / dlog parameter) = -dz / dlog t for powers linear in the parameters."""
     draws, links = _ordinary_draws(parameters), list(map(traced_link, parameters))
-    by_time, *by_link = _probe(
+    by_time, *by_link = evaluated(
         gradient(log_cumhaz, [LOG_T, *links]), parameters, draws[0], draws[1:]
     )
+    if not np.isfinite([by_time, *by_link]).all():
+        return None
     natural = [p.link.to_natural(draw) for p, draw in zip(parameters, draws[1:], strict=True)]
     by_log = [
         slope * (value if parameter.role == "real" else 1)
         for parameter, slope, value in zip(parameters, by_link, natural, strict=True)
     ]
-    spare = redundant_columns(np.array(by_link).T[: _PROBES // 10], range(len(parameters)))
-    powers = _solve_powers(by_time, by_log, natural, spare)
+    # A parameter with a unit would leave its bounds when that unit changes.
+    bounded = [k for k, parameter in enumerate(parameters) if parameter.bounds]
+    slopes = np.array(by_link).T[: _PROBES // 10]
+    slopes[:, bounded] = 0.0
+    powers = _solve_powers(by_time, by_log, natural, redundant_columns(slopes, range(len(links))))
     if powers is None:
         return None
     return [
@@ -118,18 +84,37 @@ def with_roles(
             f"the scale of {name} must be a positive parameter that changes with the time unit; "
             f"those are {able}"
         )
-    exponents = {key for parameter in parameters for key in parameter.time_power_per}
+    scale = scale or able[0]
+    exponents: dict[str, Role] = {k: "shape" for p in parameters for k in p.time_power_per}
+    exponents |= _stretches_of_log_time(log_cumhaz, parameters, scale)
 
     # A multiplier moves log H by a bounded amount, however far out; an exponent does not.
     slopes = gradient(log_cumhaz, list(map(traced_link, parameters)))
-    far = _probe(slopes, parameters, np.array([-25.0, 0.0, 5.0]), np.full(len(parameters), 0.1))
-    bounded = {p.name for p, row in zip(parameters, far, strict=True) if np.all(np.abs(row) < 2)}
+    far = evaluated(slopes, parameters, np.array([-25.0, 0.0, 5.0]), np.full(len(parameters), 0.1))
+    mild = {p.name for p, row in zip(parameters, far, strict=True) if np.all(np.abs(row) < 2)}
 
     def role(parameter: Parameter) -> Role:
-        if parameter.name == (scale or able[0]):
+        if parameter.name == scale:
             return "scale"
-        if parameter.role == "real" or parameter.has_unit or parameter.name in bounded:
+        if parameter.role != "multiplier" or parameter.has_unit or parameter.name in mild:
             return parameter.role
-        return "shape" if parameter.name in exponents else "exponent"
+        return exponents.get(parameter.name, "exponent")
 
     return [replace(parameter, role=role(parameter)) for parameter in parameters]
+
+
+def _stretches_of_log_time(
+    log_cumhaz: Expr, parameters: list[Parameter], scale: str
+) -> dict[str, Role]:
+    """The parameters that act only as a factor, or a divisor, of log(t / scale)."""
+    draws, names = _ordinary_draws(parameters), [parameter.name for parameter in parameters]
+    draws[1 + names.index(scale)] = 0.0
+    slopes = gradient(log_cumhaz, [LOG_T, *map(traced_link, parameters)])
+    by_time, *by_link = evaluated(slopes, parameters, draws[0], draws[1:])
+    roles: list[Role] = ["shape", "spread"]
+    return {
+        name: role
+        for name, slope in zip(names, by_link, strict=True)
+        for role in roles
+        if np.allclose(slope, NARROWING[role] * draws[0] * by_time)
+    }

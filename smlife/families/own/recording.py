@@ -1,0 +1,67 @@
+"""Calls a user's function once, on stand-ins, and keeps its log cumulative hazard."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from smlife.families.links import LOG
+from smlife.families.parameters import Parameter
+from smlife.numerics import Array
+from smlife.numerics.expression import Expr, symbol
+from smlife.numerics.kernel import Kernel
+from smlife.numerics.printed.probes import LOG_T
+from smlife.numerics.printed.scaled import Scaled, whole
+from smlife.numerics.printed.terms import Known
+from smlife.numerics.printed.tracing import Formula
+
+#: For each form, what the function returns, and how that gives the cumulative hazard.
+FORMS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "cumhaz": ("cumulative hazard", lambda cumhaz: cumhaz),
+    "cdf": ("distribution function", lambda cdf: -np.log(1 - cdf)),
+    "survival": ("survival function", lambda survival: -np.log(survival)),
+}
+
+
+def traced_link(parameter: Parameter) -> Expr:
+    return symbol(f"traced {parameter.name}")
+
+
+def traced_value(parameter: Parameter) -> Expr:
+    return parameter.link.natural_expr(traced_link(parameter))
+
+
+def recorded(
+    name: str, function: Callable[..., Any], form: str, parameters: Sequence[Parameter]
+) -> Expr:
+    """The log cumulative hazard in ``LOG_T`` and the traced links. It is NaN where H < 0."""
+    what, to_cumhaz = FORMS[form]
+    stand_ins = [Scaled.exp(LOG_T), *map(_stand_in, parameters)]
+    try:
+        traced = function(*(Formula(Known(number)) for number in stand_ins))
+    except TypeError as error:
+        raise TypeError(
+            f"{name} cannot be differentiated ({error}). Write the {what} with arithmetic and the "
+            "elementwise functions of NumPy and scipy.special, without `if` or the math module."
+        ) from error
+    if not (isinstance(traced, Formula) and traced.term.varies):
+        raise TypeError(f"{name} must return the {what} at t, which depends on t")
+    return to_cumhaz(traced).term.value.log
+
+
+def _stand_in(parameter: Parameter) -> Scaled:
+    if parameter.link == LOG and not parameter.may_be_zero:
+        return Scaled.exp(traced_link(parameter))
+    return Scaled.of(whole(traced_value(parameter)))
+
+
+def evaluated(
+    outputs: Sequence[Expr], parameters: Sequence[Parameter], log_t: Array, links: Array
+) -> Array:
+    """Recorded expressions, stacked. ``links`` has an entry for each parameter."""
+    inputs = {str(traced_link(p).name): link for p, link in zip(parameters, links, strict=True)}
+    inputs[str(LOG_T.name)] = log_t
+    shape = np.broadcast_shapes(*map(np.shape, inputs.values()))
+    with np.errstate(all="ignore"):
+        values = Kernel(outputs).with_exact_zeros(inputs)
+    return np.array([np.broadcast_to(value, shape) for value in values])
