@@ -12,6 +12,8 @@ from smlife.numerics.special import log1mexp
 from smlife.sample.observations import Observations
 
 STATISTICS = ("ks", "w_star", "a_star", "ss")
+#: The method without censoring, where the statistics are those that the papers print.
+COMPLETE = "Cox-Snell residuals against their empirical distribution"
 
 
 class Goodness(NamedTuple):
@@ -21,6 +23,8 @@ class Goodness(NamedTuple):
     a_star: float
     ss: float
     method: str
+    #: From Kolmogorov's limit law. Under censoring that is the law of ``ks_pvalue`` too.
+    ks_asymptotic_pvalue: float = np.nan
 
 
 def goodness(scaled: Observations, nobs: float, counted: bool) -> Goodness:
@@ -30,7 +34,8 @@ def goodness(scaled: Observations, nobs: float, counted: bool) -> Goodness:
         if single is not None:
             return _complete(single.lower)
         found = _censored(survival_steps(scaled), nobs)
-    return found if counted else found._replace(ks_pvalue=np.nan)
+    pvalue = found.ks_pvalue if counted else np.nan
+    return found._replace(ks_pvalue=pvalue, ks_asymptotic_pvalue=pvalue)
 
 
 def _complete(cumhaz: Array) -> Goodness:
@@ -54,7 +59,8 @@ def _complete(cumhaz: Array) -> Goodness:
         float(w * (1 + 0.5 / count)),
         float(a * (1 + 0.75 / count + 2.25 / count**2)),
         float(((fitted - (ranks - 0.375) / (count + 0.25)) ** 2).sum()),
-        "Cox-Snell residuals against their empirical distribution",
+        COMPLETE,
+        float(stats.kstwobign.sf(np.sqrt(count) * ks)),
     )
 
 

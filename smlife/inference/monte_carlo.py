@@ -84,7 +84,7 @@ def _refit(request: Request, data: Observations) -> tuple[Plan, Outcome]:
 def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) -> pd.Series:
     """The statistics and criteria and, with ``nrep``, p-values that allow for estimation."""
     values = goodness(*by_subject(fitted), fitted.has_likelihood)._asdict()
-    method = values.pop("method")
+    method, asymptotic = values.pop("method"), values.pop("ks_asymptotic_pvalue")
     values |= fitted.criteria
     if nrep:
         fitted.need_likelihood("A parametric bootstrap")
@@ -96,7 +96,7 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
         pvalues, failed = _pvalues(task, statistics, nrep, seed, n_jobs)
         values |= {f"{k}_bootstrap_pvalue": p for k, p in zip(STATISTICS, pvalues, strict=True)}
         values["failed_replicates"] = failed
-    return pd.Series(values, name=method, dtype=float)
+    return pd.Series(values | {"ks_asymptotic_pvalue": asymptotic}, name=method, dtype=float)
 
 
 def ratio_pvalue(

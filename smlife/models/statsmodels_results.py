@@ -19,6 +19,7 @@ from smlife.distributions.frozen import Distribution
 from smlife.inference import draws, intervals, lr_tests, queries, residuals, score, wald
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
+from smlife.inference.information import expected_information
 from smlife.inference.lr_tests import LRTest
 from smlife.inference.monte_carlo import goodness_of_fit
 from smlife.inference.parallel import one_seed
@@ -133,6 +134,16 @@ class LifetimeResults(compat.Results):
     def covjhj(self) -> Array:
         """The sandwich covariance, as from ``fit(cov_type="HC0")``."""
         return self.record.sandwich_covariance
+
+    def expected_information(self) -> pd.DataFrame:
+        """The expected (Fisher) information of all the rows in ``params``, at the estimate.
+
+        It needs data without censoring or truncation, and takes the covariates as fixed. A penalty
+        is not part of it. A parameter that rests on an end of its range has NaN in its row and
+        column.
+        """
+        labels = self.record.plan.labels
+        return pd.DataFrame(expected_information(self.record), labels, labels)
 
     @cached_property
     def maxima(self) -> pd.DataFrame:
@@ -523,6 +534,7 @@ class LifetimeResults(compat.Results):
         The Series' name says what the model was compared with. ``ks_pvalue`` ignores that the
         parameters were estimated, as the papers' does, so it is too large. With ``nrep`` above 0 a
         parametric bootstrap adds p-values that allow for estimation, as ``ks_bootstrap_pvalue``.
+        The last entry, ``ks_asymptotic_pvalue``, is ``ks_pvalue`` by Kolmogorov's limit law.
         """
         return goodness_of_fit(self.record, nrep, one_seed(seed, aliases), n_jobs)
 
