@@ -1,10 +1,10 @@
-"""Plots of data and fits. They need matplotlib, which the ``plot`` extra installs.
+"""Plots of data, fits and distributions. They need matplotlib, which the ``plot`` extra installs.
 
 Each takes ``ax=`` and returns the figure.
 """
 
 from smlife.plots.checks import cox_snell, diagnostics, pp, profile, qq
-from smlife.plots.curves import density, hazard, models, survival
+from smlife.plots.curves import density, hazard, models, reversed_hazard, survival
 from smlife.plots.paper import weibull_paper
 from smlife.plots.total_time import ttt
 
@@ -17,6 +17,7 @@ __all__ = [
     "pp",
     "profile",
     "qq",
+    "reversed_hazard",
     "survival",
     "ttt",
     "weibull_paper",

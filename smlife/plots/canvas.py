@@ -11,6 +11,9 @@ from smlife.numerics import Array
 from smlife.sample.columns import times_in_unit
 
 DATA_COLOUR = "0.25"
+#: A longer legend would hide the curves, and goes beside them.
+_MOST_INSIDE = 12
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 6, "labelspacing": 0.3}
 
 
 def pyplot() -> Any:
@@ -40,10 +43,10 @@ class Panel:
     def band(self, x: Array, limits: Array, line: Any) -> None:
         self.ax.fill_between(x, *limits.T, color=line.get_color(), alpha=0.18, linewidth=0)
 
-    def pair(self, data: Any, fit: Any) -> None:
+    def pair(self, data: Any, fit: Any, always: bool = False) -> None:
         """With several fits on the axes, each one's data take its colour."""
         fit.smlife_data = data
-        for line in self.ax.lines if self.is_overlay else ():
+        for line in self.ax.lines if self.is_overlay or always else ():
             if hasattr(line, "smlife_data"):
                 line.smlife_data.set_color(line.get_color())
 
@@ -66,7 +69,8 @@ class Panel:
         handles = [handle for handle in handles if handle not in again]
         if handles:
             # matplotlib would pass over a label that starts with "_", and read "$" as mathematics.
-            legend = ax.legend(handles, ["label"] * len(handles), edgecolor="none", loc=legend_at)
+            place = _BESIDE if len(handles) > _MOST_INSIDE else {"loc": legend_at}
+            legend = ax.legend(handles, ["label"] * len(handles), edgecolor="none", **place)
             for handle, text in zip(handles, legend.get_texts(), strict=True):
                 text.set(text=handle.get_label(), parse_math=handle not in own)
         return ax.figure

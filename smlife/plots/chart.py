@@ -1,0 +1,176 @@
+"""One quantity over time, for any number of fits and distributions."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from smlife.distributions.frozen import Distribution
+from smlife.inference.fitted import Fitted
+from smlife.inference.population import Population
+from smlife.inference.prediction import Prediction
+from smlife.inference.queries import ask
+from smlife.numerics import Array
+from smlife.plots import canvas, labels, laws, observed, view
+from smlife.plots.canvas import Panel
+from smlife.plots.subjects import Drawable, Subject, subjects_of
+
+_RATES = ("pdf", "hazard", "reversed_hazard")
+#: These are drawn over no data, and so need not follow how the rows were censored.
+_WITHOUT_DATA = ("hazard", "cumhaz", "reversed_hazard")
+_COLOURS, _DASHES = 10, ("--", ":", "-.")
+
+
+class Chart:
+    """Checks its input, and opens a figure only when it draws."""
+
+    def __init__(self, given: Drawable, which: str, exog: Any, times: Any, ax: Any) -> None:
+        self.which, self.exog, self.times, self._ax = which, exog, times, ax
+        self.subjects, self._shared = subjects_of(given, ax is not None and ax.has_data())
+        sources = [subject.source for subject in self.subjects]
+        self.fits = [source for source in sources if isinstance(source, Fitted)]
+        self.laws = [source for source in sources if isinstance(source, Distribution)]
+        if exog is not None and not self.fits:
+            raise ValueError(
+                "exog goes with a fit, and a distribution has no covariates. Put several "
+                "distributions in a list, and give times as times=."
+            )
+        self.populations = [self._population(fit) for fit in self.fits] if exog is None else []
+        #: What truncation makes each fit's curve conditional on. It leaves a hazard as it is.
+        self._conditions = [
+            "" if which == "hazard" else canvas.given_label("", one) for one in self.populations
+        ]
+        if self.laws and any(self._conditions):
+            raise ValueError(
+                "a fit to truncated data is drawn given that a row could be seen, and a "
+                "distribution is not. Draw them apart, or pass the fit's get_distribution()."
+            )
+        self._lines: list[Any] = []
+        self._failed: list[Array] = []
+
+    @property
+    def has_one_sample(self) -> bool:
+        first, *others = self.populations
+        return all(observed.have_same_data(first, other) for other in others)
+
+    def draw(self, alpha: float | None, bins: Any = None, is_annotated: bool = True) -> None:
+        """``bins`` asks for a histogram. ``is_annotated`` lets labels tell of doubts."""
+        self.panel, self._alpha = Panel(self._ax), alpha
+        has_steps = self.which == "survival" and bool(self.populations)
+        is_shared = has_steps and self.has_one_sample
+        steps = [observed.draw_steps(self.panel, self.populations[0])] if is_shared else []
+        bars = None
+        if bins is not None and self.populations:
+            bars = observed.draw_histogram(self.panel, self.populations[0], bins)
+        grids = [canvas.time_grid(fit, self.times) for fit in self.fits]
+        law_grid, places = self._grid_of_laws(grids), iter(range(len(self.fits)))
+        for subject in self.subjects:
+            if isinstance(subject.source, Distribution):
+                self._draw_law(subject.source, subject.labels, law_grid)
+                continue
+            k = next(places)
+            if self.exog is not None:
+                self._draw_rows(self.fits[k], subject.labels[0], grids[k])
+                continue
+            if has_steps and not is_shared:
+                steps.append(observed.draw_steps(self.panel, self.populations[k]))
+            self._draw_fit(self.populations[k], self._label(subject, k, is_annotated), grids[k])
+            if has_steps and (len(self.subjects) == 1 or not is_shared):
+                self.panel.pair(steps[-1], self._lines[-1], always=not is_shared)
+        self._show(steps, bars)
+
+    def finished(self, title: str, quantity: str) -> Any:
+        if len(set(self._conditions)) == 1:
+            quantity += self._conditions[0]
+        names = {canvas.time_label(fitted) for fitted in self.fits}
+        axis = "y" if any(map(laws.has_negative_values, self.laws)) else "time"
+        title = f"{title}, at {self._shared}" if self._shared else title
+        return self.panel.finished(title, names.pop() if len(names) == 1 else axis, quantity)
+
+    def _population(self, fitted: Fitted) -> Population:
+        population = Population.of(fitted)
+        return population.without_censoring() if self.which in _WITHOUT_DATA else population
+
+    def _label(self, subject: Subject, place: int, is_annotated: bool) -> str:
+        [label], population = subject.labels, self.populations[place]
+        if is_annotated and not subject.is_named_by_user:
+            label += canvas.curve_label(population).removeprefix(population.fitted.name)
+            # Among rivals, a curve that is no maximum must not pass for one.
+            if len(self.subjects) > 1 and population.fitted.verdict != "regular":
+                label += f" ({population.fitted.verdict})"
+        return label + (self._conditions[place] if len(set(self._conditions)) > 1 else "")
+
+    def _grid_of_laws(self, of_fits: list[Array]) -> Array:
+        if of_fits:
+            return np.unique(np.concatenate(of_fits))
+        if self.times is None:
+            return laws.grid_for(self.laws, self.which)
+        return laws.checked_times(self.laws[0], self.times)
+
+    def _draw_law(self, law: Distribution, names: list[str], grid: Array) -> None:
+        self._add(grid, laws.heights(law, self.which, grid), names)
+        self._failed += list(laws.heights(law, "cdf", grid))
+
+    def _draw_fit(self, population: Population, label: str, grid: Array) -> None:
+        with_errors = self._alpha is not None
+        self._draw_predicted(
+            lambda which: population.predict(which, grid, with_errors), [label], grid
+        )
+
+    def _draw_rows(self, fitted: Fitted, label: str, grid: Array) -> None:
+        asked = ask(fitted, self.exog, "cdf", grid, None, None, None)
+        names = labels.row_labels(fitted, asked.rows.selection)
+
+        def predict(which: str) -> Prediction:
+            own = ask(fitted, self.exog, which, grid, None, None, None)
+            return own.prediction(fitted.estimate, False, None)
+
+        is_alone = len(self.subjects) == 1
+        self._draw_predicted(predict, names if is_alone else [f"{label}, {k}" for k in names], grid)
+
+    def _draw_predicted(
+        self, predict: Callable[[str], Prediction], names: list[str], grid: Array
+    ) -> None:
+        if self.which == "reversed_hazard":
+            prediction = _reversed_hazard(predict("pdf"), predict("cdf"))
+        else:
+            prediction = predict(self.which)
+        lines = self._add(grid, prediction.values.reshape(len(names), -1), names)
+        if self._is_viewed_by_shape:
+            self._failed += list(predict("cdf").values.reshape(len(names), -1))
+        if self._alpha is not None:
+            bands = prediction.conf_int(self._alpha).to_numpy().reshape(len(names), -1, 2)
+            for line, limits in zip(lines, bands, strict=True):
+                self.panel.band(grid, limits, line)
+
+    def _add(self, grid: Array, curves: Array, names: list[str]) -> list[Any]:
+        for heights, name in zip(curves, names, strict=True):
+            line = self.panel.line(grid, heights, label=name)
+            if rounds := len(self._lines) // _COLOURS:
+                line.set_linestyle(_DASHES[(rounds - 1) % len(_DASHES)])
+            self._lines.append(line)
+        return self._lines[-len(names) :]
+
+    @property
+    def _is_viewed_by_shape(self) -> bool:
+        return self.which == "reversed_hazard" or (self.which in _RATES and bool(self.laws))
+
+    def _show(self, steps: list[Any], bars: Array | None) -> None:
+        highest = view.finite_heights(self._lines).max(initial=0)
+        if self.which == "survival":
+            view.show_survival(self.panel, [*steps, *self._lines])
+        elif bars is not None:
+            self.panel.show_heights(0, min(1.1 * max(highest, bars.max()), 2.5 * bars.max()))
+        elif self._is_viewed_by_shape:
+            view.show_shapes(self.panel, self._lines, self._failed)
+        elif self.which in _RATES:
+            view.show_bulk(self.panel, self._lines)
+        else:
+            self.panel.show_heights(0, 1.05 * highest)
+
+
+def _reversed_hazard(density: Prediction, cdf: Prediction) -> Prediction:
+    """NaN where the probability has underflowed and lost its digits."""
+    values = np.where(cdf.values > 1e-290, cdf.values, np.nan)
+    return density / replace(cdf, which=density.which, values=values)
