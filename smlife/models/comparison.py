@@ -1,5 +1,6 @@
 """The table that ``compare`` gives: the ranking, what a reader should know of it, and its uses."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from smlife.families.catalogue import NAMED
 from smlife.inference.fitted import CRITERIA, Fitted
 from smlife.inference.prediction import Prediction
 from smlife.inference.prediction_limits import AveragedPrediction
+from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.messages import listed, warn
 
@@ -108,7 +110,42 @@ class Comparison(pd.DataFrame):
             )
         return AveragedPrediction.of(parts, weights.to_numpy() / weights.sum())
 
-    def _weights(self) -> pd.Series:
+    def as_latex(
+        self,
+        columns: Sequence[str] | None = None,
+        *,
+        estimates: bool = True,
+        digits: int = 4,
+        symbols: Mapping[str, str] | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
+        r"""This table's rows as papers print them: estimates with errors, and fit statistics.
+
+        Notes mark each fit that is not regular, and each value that is fixed, at a bound or
+        without an error. The document needs the ``booktabs`` package.
+
+        Parameters
+        ----------
+        columns : sequence of str, optional
+            The statistics: any column of the table, ``"neg_llf"``, ``"neg2_llf"`` or
+            ``"ks_asymptotic_pvalue"``. By default -log L, AIC, AICc, BIC, K-S with its asymptotic
+            p-value, W* and A*. An empty list leaves only the estimates.
+        estimates : bool
+            False leaves only the statistics.
+        digits : int
+            The significant digits of estimates and errors. An estimate gets more if its error is
+            too small for those.
+        symbols : dict, optional
+            LaTeX for parameters or coefficients, as ``{"shape": r"$\beta$"}``.
+        caption, label : str, optional
+            LaTeX, which is written as it is.
+        """
+        return comparison_as_latex(
+            self, self._records(), columns, estimates, digits, symbols or {}, caption, label
+        )
+
+    def _records(self) -> dict[str, Fitted]:
         results = getattr(self, "results", {})
         strangers = [name for name in self.index if name not in (*results, *self.unfitted)]
         if strangers:
@@ -116,8 +153,10 @@ class Comparison(pd.DataFrame):
                 f"the row {strangers[0]!r} is not one of this table's fits. Use the table as "
                 "compare() gave it, or some of its rows, under their own names."
             )
-        records = {name: results[name].record for name in self.index if name in results}
-        weights = _weights(_scores(records, self.criterion))
+        return {name: results[name].record for name in self.index if name in results}
+
+    def _weights(self) -> pd.Series:
+        weights = _weights(_scores(self._records(), self.criterion))
         if weights.empty:
             raise ValueError(
                 "no fit in this table is regular; see its column 'reason', and try "
