@@ -32,6 +32,7 @@ from smlife.models.named.gemw import *  # noqa: F403
 from smlife.models.named.mixtures import *  # noqa: F403
 from smlife.models.reopening import load
 from smlife.models.statsmodels_results import LifetimeResults
+from smlife.models.study import simulation_study
 
 __version__ = "0.1.0"
 
@@ -54,5 +55,6 @@ __all__ = [
     "mixture",
     "plots",
     "reliability",
+    "simulation_study",
 ]
 __all__ += list(_BY_NAME)

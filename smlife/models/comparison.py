@@ -134,8 +134,8 @@ class Comparison(pd.DataFrame):
         estimates : bool
             False leaves only the statistics.
         digits : int
-            The significant digits of estimates and errors. An estimate gets more if its error is
-            too small for those.
+            The significant digits of estimates and errors. An estimate gets more where the
+            likelihood would otherwise not come out as printed.
         symbols : dict, optional
             LaTeX for parameters or coefficients, as ``{"shape": r"$\beta$"}``.
         caption, label : str, optional

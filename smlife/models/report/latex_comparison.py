@@ -11,10 +11,11 @@ from smlife.models.report import latex_fits
 from smlife.models.report.latex_fits import Cell
 from smlife.models.report.latex_statistics import HEADINGS, USUAL, Statistics
 from smlife.models.report.latex_text import MISSING, escaped, printed_width
-from smlife.sample.messages import suggestion
+from smlife.sample.messages import suggestion, warn
 
 # In characters: what a page holds across, and what lies between two columns.
-_PAGE, _GAP = 92, 2
+_PAGE, _GAP = 88, 2
+_LINES_ON_A_PAGE = 66
 
 
 def comparison_as_latex(
@@ -49,6 +50,11 @@ def comparison_as_latex(
         rows = [[names[name], *statistics.row(name, row)] for name, row in table.iterrows()]
         parts.append(_tabular("r", ["Model", *statistics.headings], [[row] for row in rows]))
         notes += statistics.notes()
+    if sum(map(len, parts)) > _LINES_ON_A_PAGE:
+        warn(
+            "this table is likely to be taller than a page, and LaTeX would cut it off. Print "
+            "fewer rows, as table.head(8), or its parts apart with columns=[] and estimates=False."
+        )
     return _framed(parts, [" ".join(notes), *footnotes], caption, label)
 
 
@@ -86,20 +92,31 @@ def _marked_names(index: pd.Index, fits: Mapping[str, Fitted]) -> tuple[dict[str
 
 
 def _estimates(models: list[tuple[str, dict[str, Cell]]]) -> list[str]:
-    """A column for each parameter if the page allows, and otherwise each cell names its own."""
+    """Parameters across the page or else down it, if they fit; or each cell names its own."""
     fullest_first = sorted((cells for _, cells in models), key=len, reverse=True)
     headings = list(dict.fromkeys(heading for cells in fullest_first for heading in cells))
     blocks = [
         _two_lines(name, [cells.get(heading, Cell(MISSING, "")) for heading in headings])
         for name, cells in models
     ]
-    if _width([[["Model", *headings]], *blocks]) <= _PAGE:
+    if not headings or _width([[["Model", *headings]], *blocks]) <= _PAGE:
         return _tabular("c", ["Model", *headings], blocks)
     for count in range(len(fullest_first[0]), 0, -1):
         blocks = [_named_cells(name, cells, count) for name, cells in models]
         if _width(blocks) <= _PAGE:
             break
-    return _tabular("c", ["Model", rf"\multicolumn{{{count}}}{{c}}{{Estimates}}"], blocks)
+    named = _tabular("c", ["Model", rf"\multicolumn{{{count}}}{{c}}{{Estimates}}"], blocks)
+    header = ["Parameter", *(name for name, _ in models)]
+    turned = [
+        [[heading, *(_inline(own.get(heading)) for _, own in models)]] for heading in headings
+    ]
+    if _width([[header], *turned]) <= _PAGE and len(turned) < len(named):
+        return _tabular("c", header, turned)
+    return named
+
+
+def _inline(cell: Cell | None) -> str:
+    return MISSING if cell is None else " ".join(cell)
 
 
 def _named_cells(name: str, cells: dict[str, Cell], count: int) -> list[list[str]]:
@@ -142,7 +159,7 @@ def _framed(
     parts: list[list[str]], notes: list[str], caption: str | None, label: str | None
 ) -> str:
     lines = [r"\begin{table}", r"\centering"]
-    lines += [] if caption is None else [rf"\caption{{{caption}}}"]
+    lines += [] if caption is None else [rf"\caption{{{caption}}}", r"\smallskip"]
     lines += [] if label is None else [rf"\label{{{label}}}"]
     lines += [r"\footnotesize", r"\setlength{\tabcolsep}{4pt}"]
     for part in parts:

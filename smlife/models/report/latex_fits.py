@@ -19,13 +19,13 @@ MEANINGS = {
 }
 _VERDICTS = {
     "limit": (
-        "Not a regular maximum: the data do not determine every parameter. The figures are those "
-        "of the point at which the search stopped, and any errors are conditional on that limit."
+        "Not regular: the likelihood rises toward a limit, where some parameters are undetermined. "
+        "The figures are those at which the search stopped, and any errors are conditional on it."
     ),
-    "unbounded": "The likelihood is unbounded, so there is no estimate.",
-    "failed": "No maximum was found. The figures are those of the best point reached.",
+    "unbounded": "Not regular: the likelihood is unbounded, so there is no estimate.",
+    "failed": "Not regular: the search failed to find a maximum. The figures are its best point's.",
 }
-_MULTIPLIED = {"aft": "lifetime", "ph": "hazard", "po": "odds of failure"}
+_SCALES = {"aft": "lifetime", "ph": "hazard", "po": "odds of failure"}
 _MOST_DIGITS = 15
 
 
@@ -43,7 +43,8 @@ def has_figures(fitted: Fitted | None) -> bool:
 def cells_of(fitted: Fitted, digits: int, symbols: Mapping[str, str]) -> dict[str, Cell]:
     """By heading: the coefficients, and then the parameters in the family's order."""
     plan = fitted.plan
-    cells = {label: _estimated(fitted, k, digits) for k, label in enumerate(plan.labels)}
+    needed = np.maximum(_digits_needed(fitted), digits)
+    cells = {name: _estimated(fitted, k, needed[k], digits) for k, name in enumerate(plan.labels)}
     for name, value in plan.fixed.items():
         cells[name] = Cell(_exact(value), FIXED)
     coefficients = [label for split in plan.splits.values() for label in split.labels]
@@ -60,7 +61,26 @@ def cells_of(fitted: Fitted, digits: int, symbols: Mapping[str, str]) -> dict[st
     return shown
 
 
-def _estimated(fitted: Fitted, place: int, digits: int) -> Cell:
+def _digits_needed(fitted: Fitted) -> list[int]:
+    """So that the printed estimates give the printed likelihood, even on a narrow ridge.
+
+    What counts is each value's error with all the others held, which can be far below its own.
+    """
+    estimate = fitted.estimate
+    known = estimate.link_errors > 0
+    errors, held = estimate.link_errors[known], np.full(len(known), np.inf)
+    with np.errstate(all="ignore"):
+        correlation = estimate.link_covariance[np.ix_(known, known)] / errors / errors[:, None]
+        if known.any() and np.isfinite(correlation).all():
+            sizes, directions = np.linalg.eigh(correlation)
+            held[known] = errors / np.sqrt(directions**2 @ (1 / np.maximum(sizes, 1e-16)))
+        is_logged = np.array([link.name == "log" for link in fitted.plan.links], dtype=bool)
+        relative = held * np.where(is_logged, 1.0, np.abs(estimate.slopes / estimate.natural))
+        needed = np.nan_to_num(np.ceil(2.5 - np.log10(relative)))
+    return needed.clip(1, _MOST_DIGITS).astype(int).tolist()
+
+
+def _estimated(fitted: Fitted, place: int, digits: int, error_digits: int) -> Cell:
     estimate = fitted.estimate
     if estimate.resting[place]:
         return Cell(_exact(estimate.natural[place]), AT_BOUND)
@@ -69,13 +89,10 @@ def _estimated(fitted: Fitted, place: int, digits: int) -> Cell:
         # From the logarithm, which holds a value that is too large or small for a float.
         value = WIDE.exp(Decimal(estimate.linked[place]))
         error = WIDE.multiply(value, Decimal(estimate.link_errors[place]))
-    if not (error.is_finite() and error > 0):
-        return Cell(latex_text.significant(value, digits), NO_ERROR)
-    # Rounding must not move an estimate by more than a small part of its error.
-    needed = min(value.adjusted() - error.adjusted() + 2, _MOST_DIGITS)
+    has_error = error.is_finite() and error > 0
     return Cell(
-        latex_text.significant(value, max(digits, needed)),
-        f"({latex_text.significant(error, digits)})",
+        latex_text.significant(value, digits),
+        f"({latex_text.significant(error, error_digits)})" if has_error else NO_ERROR,
     )
 
 
@@ -107,6 +124,9 @@ def conventions(fitted: Fitted) -> Iterator[str]:
             "likelihood shown is the plain one, and the criteria count effective parameters."
         )
     if MAIN in plan.splits and np.any(plan.scaling.bases[MAIN].spread > 0):
-        yield f"Covariates multiply the {_MULTIPLIED[plan.structure.effect]} by $\\exp(x'b)$."
+        scale = _SCALES[plan.structure.effect]
+        yield f"The {'main ' * bool(plan.structure.varying)}coefficients act on the log {scale}."
+    for name in sorted(plan.structure.varying):
+        yield f"Coefficients labelled with {latex_text.escaped(name)} act on that parameter alone."
     if fitted.description.time_unit:
         yield f"Times are in {latex_text.escaped(fitted.description.time_unit)}."

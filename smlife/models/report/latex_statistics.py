@@ -67,12 +67,12 @@ class Statistics:
                 r"$W^2$ and $A^2$ are Cram\'er-von Mises and Anderson-Darling distances, and not "
                 "comparable with the $W^*$ and $A^*$ of complete data."
             )
-        if set(_PVALUES) & set(self.columns):
-            is_asymptotic = self._is_censored or "ks_asymptotic_pvalue" in self.columns
-            yield (
-                f"The K-S $p$-value {'is asymptotic and ' * is_asymptotic}takes the parameters as "
-                "known, which makes it too large."
-            )
+        has_pvalue = any(pd.notna(found["ks_pvalue"]) for found in self._goodness.values())
+        if has_pvalue and set(_PVALUES) & set(self.columns):
+            kind = "is asymptotic, and " * ("ks_asymptotic_pvalue" in self.columns)
+            if self._is_censored:
+                kind = "is asymptotic, for Hall and Wellner's weighted distance, and "
+            yield f"The K-S $p$-value {kind}takes the parameters as known, so it is too large."
 
 
 def _shown(column: str, value: Any) -> str:
