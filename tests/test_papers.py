@@ -187,7 +187,7 @@ def test_the_reversed_hazard_of_a_fit_has_the_delta_methods_band(aarset, ax):
 
 
 def test_plots_say_what_they_cannot_draw():
-    law, late = smlife.Weibull.distribution(1, 2), smlife.Weibull(KEVLAR, entry=KEVLAR / 2).fit()
+    law, late = smlife.Weibull.distribution(1, 2), smlife.Weibull(KEVLAR, entry=KEVLAR / 999).fit()
     for arguments, options, message in [
         ([[]], {}, "nothing to draw"),
         ([smlife.Weibull], {}, "not the class Weibull"),

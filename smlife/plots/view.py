@@ -38,7 +38,7 @@ def show_shapes(panel: Panel, lines: Sequence[Any], failed: Sequence[Array]) -> 
     Every curve is in view at its median and at its turning points. The usual curve is in view
     between its quartiles, and over half the axis.
     """
-    marks = [_marks(*line.get_data(), cdf) for line, cdf in zip(lines, failed, strict=True)]
+    marks = [_marks(line, cdf) for line, cdf in zip(lines, failed, strict=True)]
     needed, between_quartiles, over_axis = np.transpose(marks)
     usual = max(np.median(between_quartiles), np.quantile(over_axis, 0.5, method="lower"))
     top, highest = max(needed.max(), 2 * usual), finite_heights(lines).max(initial=0)
@@ -47,7 +47,9 @@ def show_shapes(panel: Panel, lines: Sequence[Any], failed: Sequence[Array]) -> 
     panel.show_heights(0, top)
 
 
-def _marks(times: Array, heights: Array, cdf: Array) -> tuple[float, float, float]:
+def _marks(line: Any, cdf: Array) -> tuple[float, float, float]:
+    """The height that must be in view, the most at the quartiles, and the median over the axis."""
+    times, heights = line.get_data()
     known = np.flatnonzero(np.isfinite(times + heights + cdf))
     if not len(known):
         return 0.0, 0.0, 0.0
