@@ -275,7 +275,8 @@ def test_latex_of_a_censored_regression(veteran):
     assert {"beta", r"$\sigma$", "$k$", "celltype{[}T.large{]}"} < set(rows)
     assert any(r"age\_\%\&" in name for name in rows)
     fit = table.results[rows["Parameter"][0]]
-    shown = [float(text.strip("()")) for text in rows["beta"][0].split()]
+    place = [row[0] for row in estimates].index("beta")
+    shown = [float(row[1].strip("()")) for row in estimates[place : place + 2]]
     assert_allclose(shown, [fit.params["beta"], fit.bse["beta"]], rtol=5e-4)
     assert statistics[0] == ["Model", "$W^2$", "mine"] and "Kaplan-Meier" in latex
     assert r"\caption{$x$}" in latex and r"\label{t}" in latex

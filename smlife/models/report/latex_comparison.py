@@ -95,28 +95,21 @@ def _estimates(models: list[tuple[str, dict[str, Cell]]]) -> list[str]:
     """Parameters across the page or else down it, if they fit; or each cell names its own."""
     fullest_first = sorted((cells for _, cells in models), key=len, reverse=True)
     headings = list(dict.fromkeys(heading for cells in fullest_first for heading in cells))
-    blocks = [
-        _two_lines(name, [cells.get(heading, Cell(MISSING, "")) for heading in headings])
-        for name, cells in models
-    ]
-    if not headings or _width([[["Model", *headings]], *blocks]) <= _PAGE:
-        return _tabular("c", ["Model", *headings], blocks)
+    names, absent = [name for name, _ in models], Cell(MISSING, "")
+    grid = [[cells.get(heading, absent) for heading in headings] for _, cells in models]
+    across = [_two_lines(name, row) for name, row in zip(names, grid, strict=True)]
+    if not headings or _width([[["Model", *headings]], *across]) <= _PAGE:
+        return _tabular("c", ["Model", *headings], across)
+    # Down the page, parameters that the models do not share would leave it mostly empty.
+    if 2 * sum(map(len, fullest_first)) > len(headings) * len(models):
+        down = [_two_lines(text, [row[k] for row in grid]) for k, text in enumerate(headings)]
+        if _width([[["Parameter", *names]], *down]) <= _PAGE:
+            return _tabular("c", ["Parameter", *names], down)
     for count in range(len(fullest_first[0]), 0, -1):
         blocks = [_named_cells(name, cells, count) for name, cells in models]
         if _width(blocks) <= _PAGE:
             break
-    named = _tabular("c", ["Model", rf"\multicolumn{{{count}}}{{c}}{{Estimates}}"], blocks)
-    header = ["Parameter", *(name for name, _ in models)]
-    turned = [
-        [[heading, *(_inline(own.get(heading)) for _, own in models)]] for heading in headings
-    ]
-    if _width([[header], *turned]) <= _PAGE and len(turned) < len(named):
-        return _tabular("c", header, turned)
-    return named
-
-
-def _inline(cell: Cell | None) -> str:
-    return MISSING if cell is None else " ".join(cell)
+    return _tabular("c", ["Model", rf"\multicolumn{{{count}}}{{c}}{{Estimates}}"], blocks)
 
 
 def _named_cells(name: str, cells: dict[str, Cell], count: int) -> list[list[str]]:

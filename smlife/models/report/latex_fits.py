@@ -23,7 +23,7 @@ _VERDICTS = {
         "The figures are those at which the search stopped, and any errors are conditional on it."
     ),
     "unbounded": "Not regular: the likelihood is unbounded, so there is no estimate.",
-    "failed": "Not regular: the search failed to find a maximum. The figures are its best point's.",
+    "failed": "Not regular: the search failed to find a maximum. The best point is shown.",
 }
 _SCALES = {"aft": "lifetime", "ph": "hazard", "po": "odds of failure"}
 _MOST_DIGITS = 15
@@ -76,7 +76,7 @@ def _digits_needed(fitted: Fitted) -> list[int]:
             held[known] = errors / np.sqrt(directions**2 @ (1 / np.maximum(sizes, 1e-16)))
         is_logged = np.array([link.name == "log" for link in fitted.plan.links], dtype=bool)
         relative = held * np.where(is_logged, 1.0, np.abs(estimate.slopes / estimate.natural))
-        needed = np.nan_to_num(np.ceil(2.5 - np.log10(relative)))
+        needed = np.nan_to_num(np.ceil(2 - np.log10(relative)))
     return needed.clip(1, _MOST_DIGITS).astype(int).tolist()
 
 
