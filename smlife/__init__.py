@@ -39,6 +39,7 @@ from smlife.models.named.mixtures import *  # noqa: F403
 from smlife.models.named.textbook import *  # noqa: F403
 from smlife.models.reopening import load
 from smlife.models.statsmodels_results import LifetimeResults
+from smlife.models.study import simulation_study
 
 __version__ = "0.1.0"
 
@@ -66,6 +67,7 @@ __all__ = [
     "odd_log_logistic",
     "plots",
     "reliability",
+    "simulation_study",
     "transmuted",
 ]
 __all__ += list(_BY_NAME)
