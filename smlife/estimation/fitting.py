@@ -108,6 +108,7 @@ def _check(method: str, maxiter: int | None, options: Mapping[str, Any]) -> None
             "disp",
             "search",
             "penalty",
+            "criterion",
             "cov_type",
             "cov_kwds",
             *known,

@@ -9,6 +9,7 @@ import numpy as np
 
 from smlife.estimation.likelihood.penalty import penalty_for
 from smlife.estimation.likelihood.rows import Rows
+from smlife.estimation.likelihood.spacings import check_spacings
 from smlife.estimation.model.plan import (
     Plan,
     Split,
@@ -18,6 +19,7 @@ from smlife.estimation.model.plan import (
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.resolve import resolve
 from smlife.estimation.model.scaling import Scaling
+from smlife.estimation.model.structure import LIKELIHOOD, SPACINGS
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome
@@ -68,9 +70,14 @@ class Workspace:
     def rows(self, plan: Plan) -> Rows:
         return self._prepare(plan).rows
 
-    def penalised(self, plan: Plan, strength: float) -> Plan:
-        """The plan under a penalty of that strength; under none if it is 0."""
-        return plan.with_penalty(penalty_for(plan, self.rows(plan), strength) if strength else None)
+    def aimed(self, plan: Plan, strength: float, criterion: str) -> Plan:
+        """The plan with that criterion, under a penalty of that strength unless it is 0."""
+        if criterion not in (LIKELIHOOD, SPACINGS):
+            raise ValueError(f"criterion must be {LIKELIHOOD!r} or {SPACINGS!r}, not {criterion!r}")
+        if criterion == SPACINGS:
+            check_spacings(self.data)
+        penalty = penalty_for(plan, self.rows(plan), strength) if strength else None
+        return plan.aimed(penalty, criterion)
 
     def problem(self, plan: Plan) -> Problem:
         return Problem(plan.structure, self.rows(plan))

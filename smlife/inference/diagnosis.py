@@ -6,6 +6,7 @@ import numpy as np
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.search import Search
+from smlife.inference.edge_message import edge_message
 from smlife.inference.estimates import Estimate
 from smlife.inference.limit_message import limit_message, runs_off_by_coefficients
 from smlife.inference.wald_check import doubt_about_errors
@@ -13,13 +14,15 @@ from smlife.numerics import Array
 from smlife.sample.messages import listed
 
 _LOG_FLOAT_RANGE = 708.0
-_STRONG_PULL = 3.0
+_STRONG_PULL, _HIGHER = 3.0, 1e-3
 
 
 def warning_for(estimate: Estimate, search: Search | None) -> str:
     """Empty for a fit that can be reported. Without the rows, ``search`` is None."""
     name = estimate.plan.request.variant.name
-    if estimate.end.verdict != "regular":
+    if search and (edge := _at_an_edge(estimate, search)):
+        fault = f"{name}: {edge}"
+    elif estimate.end.verdict != "regular":
         fault = f"{name}: {_not_regular(estimate, search)} {_offer(estimate)}"
     elif search and (doubt := doubt_about_errors(estimate, search)):
         fault = (
@@ -32,6 +35,16 @@ def warning_for(estimate: Estimate, search: Search | None) -> str:
     return " ".join(
         filter(None, [fault, _against_the_penalty(estimate), _beyond_a_float(estimate)])
     )
+
+
+def _at_an_edge(estimate: Estimate, search: Search) -> str:
+    """Of the fit itself, or of a higher point that it was preferred to."""
+    best, ends = estimate.end, estimate.outcome.ends
+    higher = [end for end in ends if end.verdict == "failed" and end.value > best.value + _HIGHER]
+    for end in [best] if best.verdict == "failed" else higher[:1] * (best.verdict == "regular"):
+        if message := edge_message(estimate, search.problem(estimate.plan.structure), end):
+            return message if end is best else f"this maximum is not the highest point: {message}"
+    return ""
 
 
 def _against_the_penalty(estimate: Estimate) -> str:

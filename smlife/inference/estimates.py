@@ -7,6 +7,7 @@ import numpy as np
 
 from smlife.estimation.likelihood.penalty import penalty_at
 from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome
 from smlife.inference.levels import reference_law
@@ -116,6 +117,16 @@ class Estimate:
     @property
     def is_penalised(self) -> bool:
         return self.plan.structure.penalty is not None
+
+    @property
+    def by_spacings(self) -> bool:
+        return self.plan.structure.criterion == SPACINGS
+
+    @property
+    def maximised(self) -> str:
+        """The name of what the fit maximised."""
+        plain = "log product of spacings" if self.by_spacings else "log-likelihood"
+        return "penalised " * self.is_penalised + plain
 
     @cached_property
     def effective_count(self) -> float:

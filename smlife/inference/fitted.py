@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 from smlife.estimation.fitting import effort_of
 from smlife.estimation.likelihood.penalty import penalty_at
 from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
@@ -55,6 +56,11 @@ class Fitted:
         """The record of a search's outcome, with the kind of covariance asked for."""
         (sample, workspace), covariance = data, outcome.best.covariance
         theta = outcome.best.theta
+        if plan.structure.criterion == SPACINGS and kind.name != "nonrobust":
+            raise ValueError(
+                "criterion='spacings' gives the rows no scores of their own, which a robust "
+                "cov_type and sampling_weights need. Leave one of them out."
+            )
         if covariance is not None and kind.name != "nonrobust":
             scores = _scores(workspace, plan, theta)
             # A penalty's information is as uncertain as it says, whatever the rows' scores are.
@@ -150,7 +156,7 @@ class Fitted:
 
     @property
     def is_maximum_likelihood(self) -> bool:
-        return self.has_likelihood and not self.estimate.is_penalised
+        return self.has_likelihood and not (self.estimate.is_penalised or self.estimate.by_spacings)
 
     def need_maximum_likelihood(self, what: str) -> None:
         self.need_likelihood(what)
@@ -158,6 +164,11 @@ class Fitted:
             raise ValueError(
                 f"{what} needs the maximum of the plain likelihood, and this fit has a penalty. "
                 "Use wald_test_terms(), t_test() or the AIC, or fit without penalty."
+            )
+        if self.estimate.by_spacings:
+            raise ValueError(
+                f"{what} needs the maximum of the likelihood, and this fit has "
+                "criterion='spacings'. Use its intervals, or fit without that."
             )
 
     @property

@@ -37,8 +37,9 @@ def limit_message(estimate: Estimate, search: Search) -> str:
     course = follow(search.problem(plan.structure), estimate.end)
     heading = _checked_heading(estimate, course)
     movement = _movement(estimate, heading) or "the likelihood is flat at its highest"
+    height = "" if estimate.by_spacings else _height(course)
     return " ".join(
-        filter(None, [f"{movement}.", _height(course), _cause(estimate, search, course, heading)])
+        filter(None, [f"{movement}.", height, _cause(estimate, search, course, heading)])
     )
 
 
@@ -102,7 +103,7 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
         if other.verdict == "regular" and name == law and gain > course.gain + _SAME:
             return (
                 f"The limit is only a special case of {name}. You gain {gain:.3g} in "
-                f"log-likelihood from {name}; fit that instead."
+                f"{estimate.maximised} from {name}; fit that instead."
             )
     tends = f"The model tends to {'a case of ' * (law in NAMED)}{law}. " if law else ""
     return f"{tends}Hold a parameter with fixed=, or choose a sub-model with compare()."

@@ -1,7 +1,9 @@
 """Reads the arguments of a prediction, and labels its answer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.frozen import Distribution, from_curve
 from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
+from smlife.families.own.lost_tails import minding_lost_tails
+from smlife.families.own.validity import can_fail, faults_at
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.prediction import Prediction
@@ -27,7 +31,7 @@ from smlife.numerics import Array
 from smlife.sample.alignment import Selection
 from smlife.sample.columns import times_in_unit
 from smlife.sample.frames import as_series
-from smlife.sample.messages import suggestion
+from smlife.sample.messages import first_rows, suggestion, warn
 from smlife.sample.new_rows import NewRows, fitted_rows, new_rows
 from smlife.sample.sample import Description, Sample
 
@@ -47,7 +51,17 @@ def rows_for(description: Description, sample: Sample | None, exog: Any, offset:
 
 
 def laws_of(plan: Plan, theta: Array, rows: NewRows) -> RowLaws:
-    return RowLaws(plan, theta, rows.designs, rows.offsets, int(rows.complete.sum()))
+    laws = RowLaws(plan, theta, rows.designs, rows.offsets, int(rows.complete.sum()))
+    family = plan.coordinates.family
+    if plan.structure.varying and can_fail(family):
+        outside = np.broadcast_to(faults_at(family, laws.curve.links) > 0, laws.count)
+        if outside.any():
+            warn(
+                f"{plan.request.variant.name} is no distribution at the parameters that the "
+                f"covariates give in {first_rows(outside, rows.selection.labels[rows.complete])}, "
+                "so the results there mean nothing. Give the parameters' ranges in bounds=."
+            )
+    return laws
 
 
 def spread_over(rows: NewRows, values: Array) -> Array:
@@ -93,7 +107,8 @@ class Asked:
     def values(self, plan: Plan, theta: Array) -> pd.Series | pd.DataFrame:
         found = np.empty((0, self.query.points.size))
         if self.rows.complete.any():
-            found = by_row(laws_of(plan, theta, self.rows), theta, self.query, False)[0]
+            laws = laws_of(plan, theta, self.rows)
+            found = _minded(by_row, laws, theta, self.query, False)[0]
         table, labels = spread_over(self.rows, found), self.rows.selection.labels
         if self.query.columns is None:
             return pd.Series(table[:, 0], labels, name=self.query.which)
@@ -103,7 +118,7 @@ class Asked:
         rows, query, theta = self.rows, self.query, estimate.end.theta
         laws = laws_of(estimate.plan, theta, rows)
         if average:
-            values, gradient = averaged(laws, theta, query, self.weights(weights))
+            values, gradient = _minded(averaged, laws, theta, query, self.weights(weights))
             index = pd.Index(["average"]) if query.columns is None else query.columns
             least, most = (limit[0] for limit in value_range(query, (1, len(values))))
             return Prediction(estimate, query.which, index, values, gradient, least, most)
@@ -111,7 +126,7 @@ class Asked:
             raise ValueError("agg_weights needs average=True")
         shape = (laws.count, query.points.size)
         found = (
-            by_row(laws, theta, query, True)
+            _minded(by_row, laws, theta, query, True)
             if laws.count
             else (np.empty(shape), np.empty((*shape, len(theta))))
         )
@@ -160,6 +175,10 @@ class Asked:
         if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
             raise ValueError("agg_weights must be finite, 0 or more, and not all 0")
         return values
+
+
+def _minded(predict: Callable[..., Any], *arguments: Any) -> Any:
+    return minding_lost_tails(partial(predict, *arguments), itemgetter(0))
 
 
 def _durations(series: pd.Series, name: str, description: Description) -> Array:

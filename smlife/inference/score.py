@@ -49,7 +49,7 @@ class Scores(NamedTuple):
 def score_test(fitted: Fitted, exog_extra: Any, hypothesis: str) -> ScoreTest:
     if hypothesis not in ("joint", "separate"):
         raise ValueError(f"hypothesis must be 'joint' or 'separate', not {hypothesis!r}")
-    if fitted.estimate.is_penalised:
+    if fitted.estimate.is_penalised or fitted.estimate.by_spacings:
         fitted.need_maximum_likelihood("A score test")
     if fitted.verdict != "regular":
         raise ValueError(f"a score test needs a regular fit, and this one is {fitted.verdict!r}")

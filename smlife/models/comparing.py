@@ -35,6 +35,7 @@ def compare(
     n_jobs: int | None = None,
     search: float | None = None,
     penalty: bool | float = False,
+    criterion: str = "likelihood",
     exog: Any = None,
     subset: Any = None,
     **options: Any,
@@ -54,6 +55,8 @@ def compare(
         A multiple of the search's usual effort.
     penalty : bool or float
         As in ``fit``. The criteria then count each fit's effective parameters.
+    criterion : {"likelihood", "spacings"}
+        What each fit maximises, as in ``fit``.
     **options
         The arguments of a model, such as ``status``.
 
@@ -74,6 +77,8 @@ def compare(
         raise ValueError(f"sort_by must be one of {', '.join(CRITERIA)}, not {sort_by!r}")
     keywords = arguments.checked("compare", options)
     effort, strength, classes = effort_of(search), strength_of(penalty), _classes(families)
+    if criterion in CRITERIA:
+        raise ValueError(f"criterion says what a fit maximises; rank with sort_by={criterion!r}")
     if keywords["sampling_weights"] is not None:
         raise ValueError("compare ranks by likelihood, which sampling_weights do not give")
     formula = endog_or_formula if isinstance(endog_or_formula, str) else None
@@ -93,7 +98,7 @@ def compare(
     for name, cls in classes.items():
         try:
             plan = workspace.plan(arguments.request_of(cls.variant, keywords, sample.description))
-            plans[name] = workspace.penalised(plan, strength)
+            plans[name] = workspace.aimed(plan, strength, criterion)
         except ValueError as error:
             errors[name] = error
     if not plans:
@@ -112,7 +117,7 @@ def compare(
             plan, both = plans[name], (sample, workspace)
             record = Fitted.of(plan, fit, both, CovarianceKind("nonrobust"), settings)
             results[name] = LifetimeResults(
-                classes[name].from_plan(plan.with_penalty(None), sample.description, both), record
+                classes[name].from_plan(plan.aimed(), sample.description, both), record
             )
     return ranked(results, errors, sort_by)
 

@@ -141,6 +141,7 @@ class LifetimeModel(compat.Model):
         *,
         search: bool | float | None = None,
         penalty: bool | float = False,
+        criterion: str = "likelihood",
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         **optimizer_options: Any,
@@ -167,6 +168,9 @@ class LifetimeModel(compat.Model):
             Maximise the likelihood under a weak penalty on the unit-free shapes and on mixture
             weights, which gives estimates and intervals where the data alone do not. A number
             multiplies its strength. Coefficients and the time scale are never penalised.
+        criterion : {"likelihood", "spacings"}
+            ``"spacings"`` maximises the product of the probabilities between successive failures,
+            which is bounded where a likelihood is not. It allows no covariates.
         cov_type : {"nonrobust", "HC0", "HC1", "cluster"}
         cov_kwds : dict, optional
             For ``"cluster"``: ``groups``, as values or a column's name, and ``use_correction``.
@@ -180,7 +184,7 @@ class LifetimeModel(compat.Model):
         """
         sample, workspace = data = self._data()
         kind = CovarianceKind.chosen(cov_type, cov_kwds, sample)
-        plan = workspace.penalised(self._plan, strength_of(penalty))
+        plan = workspace.aimed(self._plan, strength_of(penalty), criterion)
         settings = {
             "optimizer": method,
             "maxiter": maxiter,

@@ -24,7 +24,7 @@ def _opened(record: storage.Record) -> LifetimeModel | LifetimeResults:
         records.to_description(record["description"]),
     )
     data = records.to_data(record["rows"], description)
-    model = _model_class(record["class"]).from_plan(plan.with_penalty(None), description, data)
+    model = _model_class(record["class"]).from_plan(plan.aimed(), description, data)
     model.__dict__.update(from_plain(record["class"].get("attributes", ())))
     if record["holds"] == "model":
         return model

@@ -247,14 +247,14 @@ class LifetimeResults(compat.Results):
     def profile(self, name: str, values: Any) -> pd.Series:
         """The highest log-likelihood with one parameter or coefficient held at each value.
 
-        For a penalised fit it is the log-likelihood less the penalty.
+        It is that of whatever the fit maximised: less any penalty, or the log product of spacings.
         """
         values = profile_values(self.record, name, values)
         heights = profile_heights(self.record, name, values)
+        estimate = self.record.estimate
+        kind = "log_spacings" if estimate.by_spacings else "llf"
         return pd.Series(
-            heights,
-            pd.Index(values, name=name),
-            name="penalised_llf" if self.record.estimate.is_penalised else "llf",
+            heights, pd.Index(values, name=name), name="penalised_" * estimate.is_penalised + kind
         )
 
     def bootstrap(

@@ -124,9 +124,8 @@ class Expr:
         raise TypeError("a formula cannot branch on a time or a parameter")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.operation is not None:
-            return self.operation, self.args
-        return (symbol, (self.name,)) if self.value is None else (constant, (self.value,))
+        # Flat, since pickle would recurse as deep as the graph is.
+        return from_steps, (as_steps(self),)
 
 
 _known: dict[Any, Expr] = {}
@@ -170,6 +169,27 @@ def substitute(outputs: Sequence[Expr], replacements: Mapping[Any, Any]) -> list
             operation = rebuilt.get(node.operation, node.operation)
             rebuilt[node] = operation(*(rebuilt[arg] for arg in node.args)) if operation else node
     return [rebuilt[output] for output in outputs]
+
+
+def as_steps(expression: Expr) -> list[Any]:
+    """Each step is a number, an input's name, or an operation and the places of its arguments."""
+    places = {node: k for k, node in enumerate(in_order([expression]))}
+    return [
+        (node.operation.name, *(places[argument] for argument in node.args))
+        if node.operation
+        else node.name or node.value
+        for node in places
+    ]
+
+
+def from_steps(steps: list[Any]) -> Expr:
+    nodes: list[Expr] = []
+    for step in steps:
+        if isinstance(step, tuple):
+            nodes.append(Operation.by_name[step[0]](*(nodes[k] for k in step[1:])))
+        else:
+            nodes.append(symbol(step) if isinstance(step, str) else constant(step))
+    return nodes[-1]
 
 
 def _operation_named(name: str) -> Operation:

@@ -75,9 +75,7 @@ def profile(
     )
     if held.min() <= best <= held.max():
         ax.plot(best, top, "o", color="C0", label="estimate")
-    return panel.finished(
-        "Profile likelihood", label, "penalised " * estimate.is_penalised + "log-likelihood"
-    )
+    return panel.finished("Profile likelihood", label, estimate.maximised)
 
 
 def _profiled(results: LifetimeResults, name: str, alpha: float) -> Array:

@@ -31,6 +31,7 @@ def _traits(fitted: Fitted) -> list[str]:
         *([request.effect] if request.effect != "aft" else []),
         *(["cure"] if request.cure else []),
         *([f"penalty {penalty.strength:g}"] if penalty else []),
+        *(["spacings"] if fitted.estimate.by_spacings else []),
     ]
 
 

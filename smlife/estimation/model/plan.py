@@ -12,7 +12,7 @@ import numpy as np
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
-from smlife.estimation.model.structure import Penalty, Structure
+from smlife.estimation.model.structure import LIKELIHOOD, Penalty, Structure
 from smlife.families.links import IDENTITY, Link
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
@@ -136,13 +136,14 @@ class Plan:
             penalty = replace(penalty, held=frozenset(self.structure.penalised))
         return replace(self.request, fixed={**own, **self.request.fixed, **values}, penalty=penalty)
 
-    def with_penalty(self, penalty: Penalty | None) -> Plan:
-        if penalty == self.request.penalty:
+    def aimed(self, penalty: Penalty | None = None, criterion: str = LIKELIHOOD) -> Plan:
+        """With what a fit maximises; by default the plain likelihood."""
+        if (penalty, criterion) == (self.request.penalty, self.request.criterion):
             return self
         return replace(
             self,
-            request=replace(self.request, penalty=penalty),
-            structure=replace(self.structure, penalty=penalty),
+            request=replace(self.request, penalty=penalty, criterion=criterion),
+            structure=replace(self.structure, penalty=penalty, criterion=criterion),
         )
 
     def to_natural(self, linked: Array) -> Array:

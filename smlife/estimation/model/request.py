@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from smlife.estimation.model.structure import CURE, Penalty
+from smlife.estimation.model.structure import CURE, LIKELIHOOD, Penalty
 from smlife.families.family import Variant
 
 
@@ -17,6 +17,7 @@ class Request:
     fixed: Mapping[str, float] = field(default_factory=dict)
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     penalty: Penalty | None = None
+    criterion: str = LIKELIHOOD
 
     @property
     def parameter_names(self) -> list[str]:

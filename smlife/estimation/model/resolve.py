@@ -73,7 +73,14 @@ class _Resolver:
         fixed_cure = values.pop(CURE, None) if request.cure else None
         baseline = request.variant.fix(**values)
         structure = Structure(
-            baseline, request.effect, intercept, varying, request.cure, fixed_cure, request.penalty
+            baseline,
+            request.effect,
+            intercept,
+            varying,
+            request.cure,
+            fixed_cure,
+            request.penalty,
+            request.criterion,
         )
         return Plan(
             request, structure, self.source.scaling(splits), splits, self.held, tuple(self.notes)

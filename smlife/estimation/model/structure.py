@@ -13,6 +13,7 @@ from smlife.numerics.expression import ZERO, symbol
 CURE = "cure"
 #: The parameter through which covariates act, where they do not act on time itself.
 RATIOS = {"ph": "hazard_ratio", "po": "odds_ratio"}
+LIKELIHOOD, SPACINGS = "likelihood", "spacings"
 _ANY_VALUE = 0.5
 
 
@@ -46,6 +47,7 @@ class Structure:
     cure: bool = False
     fixed_cure: float | None = None
     penalty: Penalty | None = None
+    criterion: str = LIKELIHOOD
 
     @cached_property
     def variant(self) -> Variant:
@@ -82,7 +84,7 @@ class Structure:
         others = dict(self.baseline.fixed_items - self.baseline.structural)
         baseline = self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE))
         cure = self.fixed_cure and _ANY_VALUE
-        return replace(self, baseline=baseline, fixed_cure=cure, penalty=None)
+        return replace(self, baseline=baseline, fixed_cure=cure, penalty=None, criterion=LIKELIHOOD)
 
     @cached_property
     def closure(self) -> Closure | None:

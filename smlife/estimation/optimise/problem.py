@@ -11,9 +11,10 @@ import numpy as np
 
 from smlife.estimation.likelihood.penalty import criterion_of
 from smlife.estimation.likelihood.rows import Rows
+from smlife.estimation.likelihood.spacings import spaced
 from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
-from smlife.estimation.model.structure import Structure
+from smlife.estimation.model.structure import SPACINGS, Structure
 from smlife.estimation.optimise.newton import Terrain
 from smlife.estimation.optimise.ridges import Anchored
 from smlife.numerics import Array
@@ -28,6 +29,9 @@ _FURTHER_EXPONENT, _FURTHER_MULTIPLE = 5.0, 30.0
 
 class Problem:
     def __init__(self, structure: Structure, rows: Rows) -> None:
+        #: The rows as they were observed. ``rows`` are those whose likelihood is climbed.
+        self.observed = rows
+        rows = spaced(rows) if structure.criterion == SPACINGS else rows
         self.structure, self.rows = structure, rows
         self.coordinates = Coordinates(structure, rows.scaling)
         self.likelihood = criterion_of(self.coordinates, rows)

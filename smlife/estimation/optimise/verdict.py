@@ -43,6 +43,8 @@ class End:
     #: What chance could gain for each small or narrow component, and whether that explains them.
     clusters: tuple[float, ...] = ()
     by_chance: bool = False
+    #: The log-likelihood of time, where ``value`` is that of another criterion.
+    llf: float | None = None
 
     @property
     def is_sound(self) -> bool:

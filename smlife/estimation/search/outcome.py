@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smlife.estimation.likelihood.penalty import penalty_at
+from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
 from smlife.estimation.optimise.problem import Problem
@@ -35,6 +36,8 @@ class Outcome:
 
     def llf_at(self, end: End) -> float:
         """The plain log-likelihood of time."""
+        if end.llf is not None:
+            return end.llf
         llf = end.value + self.log_jacobian
         if self.coordinates.structure.penalty is None:
             return llf
@@ -92,7 +95,16 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
     alike = [rung for rung in rungs if abs(rung.value - best.value) < 1e-3]
     simplest = min(alike, key=lambda rung: rung.fit.coordinates.size, default=None)
     like = simplest.name if simplest and best.verdict != "regular" else None
-    return Outcome(problem.coordinates, best, tuple(ends), problem.rows.log_jacobian, like)
+    place, ends = [end is best for end in ends].index(True), _with_likelihoods(problem, ends)
+    return Outcome(problem.coordinates, ends[place], tuple(ends), problem.rows.log_jacobian, like)
+
+
+def _with_likelihoods(problem: Problem, ends: list[End]) -> list[End]:
+    if problem.rows is problem.observed:
+        return ends
+    plain = Likelihood(problem.coordinates, problem.observed)
+    heights = plain.value(np.array([end.theta for end in ends])) + problem.observed.log_jacobian
+    return [replace(end, llf=float(llf)) for end, llf in zip(ends, heights, strict=True)]
 
 
 def _with_chance_marked(problem: Problem, ends: list[End], rungs: list[Rung]) -> list[End]:

@@ -30,7 +30,7 @@ _SIDES = np.array([[-1.0], [1.0]])
 _FURTHER_IN = 0.3
 # How near a round number the power, and then the tail's order, is taken for that number.
 _GUESSED, _UNGUESSED = (0.25, 0.02), (1e-6, 1e-9)
-_AGREEMENT = 1e-7
+_AGREEMENT, _STEP = 1e-7, 2e-3
 _first, _second = (Operation(f"item {k}", itemgetter(k)) for k in range(2))
 
 
@@ -98,8 +98,10 @@ def continued(formula: Rounded, *arguments: Array) -> tuple[Array, Array]:
         sets, which = np.unique(table[1:, lost].T, axis=0, return_inverse=True)
         edges = _edges(formula, sets.tobytes(), len(sets))
         further, is_beyond = edges.continued(table[0, lost], which.ravel())
-        # A value that has its digits stands, though its slope has lost them.
-        is_replaced = is_beyond & np.array([~reading.has_z[lost], np.ones(len(lost), dtype=bool)])
+        has_z, slopes = reading.has_z[lost], _differenced(formula, table[0, lost], table[1:, lost])
+        # A value that has its digits stands, and gives a slope that has lost them.
+        further[:, 1] = np.where(has_z & (further[:, 1] > -np.inf) & ~np.isnan(slopes).any(axis=0), slopes, further[:, 1])
+        is_replaced = is_beyond & np.array([~has_z, np.ones(len(lost), dtype=bool)])
         opinions[:, :, lost] = np.where(is_replaced, further, opinions[:, :, lost])
     opinions[:, :, reading.is_undefined] = np.nan
     watch = _watch.get() or _Watch()
@@ -107,6 +109,15 @@ def continued(formula: Rounded, *arguments: Array) -> tuple[Array, Array]:
         watch.doubted.add(formula.name)
     z, log_slope = opinions[int(watch.wants_second_opinion)]
     return z.reshape(shape), log_slope.reshape(shape)
+
+
+def _differenced(formula: Rounded, x: Array, links: Array) -> Array:
+    """Two opinions on the log slope: from five points, and from three."""
+    step = _STEP * np.maximum(1.0, _STEP * np.abs(x))
+    z = formula.read(x + step * np.array([[1.0], [2.0], [-1.0], [-2.0]]), links[:, None]).z
+    near, far = (z[:2] - z[2:]) / step / [[2], [4]]
+    slopes = np.array([(4 * near - far) / 3, near])
+    return np.log(np.where(np.isfinite(slopes), slopes, np.nan))
 
 
 class _Point(NamedTuple):

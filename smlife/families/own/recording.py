@@ -1,4 +1,4 @@
-"""Calls a user's function once, on stand-ins, and keeps its log cumulative hazard."""
+"""Calls a user's function on stand-ins, and keeps its log cumulative hazard."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,8 +12,7 @@ from smlife.numerics.expression import Expr, symbol
 from smlife.numerics.kernel import Kernel
 from smlife.numerics.printed.probes import LOG_T
 from smlife.numerics.printed.scaled import Scaled, whole
-from smlife.numerics.printed.terms import Known
-from smlife.numerics.printed.tracing import Formula
+from smlife.numerics.printed.tracing import Formula, log_of
 
 #: For each form, what the function returns, and how that gives the cumulative hazard.
 FORMS: dict[str, tuple[str, Callable[[Any], Any]]] = {
@@ -21,6 +20,7 @@ FORMS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "cdf": ("distribution function", lambda cdf: -np.log(1 - cdf)),
     "survival": ("survival function", lambda survival: -np.log(survival)),
 }
+_TRIALS = 1000
 
 
 def traced_link(parameter: Parameter) -> Expr:
@@ -36,17 +36,40 @@ def recorded(
 ) -> Expr:
     """The log cumulative hazard in ``LOG_T`` and the traced links. It is NaN where H < 0."""
     what, to_cumhaz = FORMS[form]
-    stand_ins = [Scaled.exp(LOG_T), *map(_stand_in, parameters)]
+
+    def cumhaz(*arguments: Any) -> Any:
+        value = function(*arguments)
+        if isinstance(arguments[0], Formula) and not (
+            isinstance(value, Formula) and value.term.varies
+        ):
+            raise TypeError(f"it must return the {what} at t, which depends on t")
+        return to_cumhaz(value)
+
     try:
-        traced = function(*(Formula(Known(number)) for number in stand_ins))
+        log_cumhaz = log_of(cumhaz, [Scaled.exp(LOG_T), *map(_stand_in, parameters)])
     except TypeError as error:
         raise TypeError(
             f"{name} cannot be differentiated ({error}). Write the {what} with arithmetic and the "
             "elementwise functions of NumPy and scipy.special, without `if` or the math module."
         ) from error
-    if not (isinstance(traced, Formula) and traced.term.varies):
-        raise TypeError(f"{name} must return the {what} at t, which depends on t")
-    return to_cumhaz(traced).term.value.log
+    if not _agrees_with(cumhaz, log_cumhaz, parameters):
+        raise ValueError(
+            f"{name} gives other values on numbers than smlife recorded from it. It must depend on "
+            "its arguments alone; if it does, write it in another way, and please report it."
+        )
+    return log_cumhaz
+
+
+@np.errstate(all="ignore")
+def _agrees_with(cumhaz: Callable[..., Any], record: Expr, parameters: Sequence[Parameter]) -> bool:
+    """Between the tails, where plain arithmetic is mostly right too."""
+    log_t, *links = np.random.default_rng(0).uniform(-2.5, 2.5, (len(parameters) + 1, _TRIALS))
+    values = (p.link.to_natural(link) for p, link in zip(parameters, links, strict=True))
+    plain = np.log(cumhaz(np.exp(log_t), *values))
+    [found] = evaluated([record], parameters, log_t, np.array(links))
+    is_central = (plain > -8) & (plain < 2)
+    differs = is_central & (np.abs(found - plain) > 1e-5)
+    return bool(differs.sum() <= 2 + 0.02 * is_central.sum())
 
 
 def _stand_in(parameter: Parameter) -> Scaled:

@@ -55,7 +55,12 @@ class Reading(NamedTuple):
 
     @property
     def falls(self) -> Array:
-        return self.has_z & (self.slope < -1e-12 - 100 * np.abs(self.slope - self.other_slope))
+        return self.has_z & _has_signs(self.z) & (self.slope < -1e-12 - 100 * np.abs(self.slope - self.other_slope))
+
+
+def _has_signs(z: Array) -> Array:
+    """Further out, rounding in the terms' logs decides which is the larger, in both runs."""
+    return (z > -1e10) & (z < np.log(1e10))
 
 
 class Rounded:
@@ -80,7 +85,7 @@ class Rounded:
 
     def read(self, x: Array, links: Array) -> Reading:
         z, slope, other_z, other_slope, checked = self._run(self._twice, x, links)
-        return Reading(z, slope, other_z, other_slope, np.isnan(checked) & ~np.isnan(z))
+        return Reading(z, slope, other_z, other_slope, np.isnan(checked) & _has_signs(z))
 
     @np.errstate(all="ignore")
     def _run(self, kernel: Kernel, x: Array, links: Array) -> Array:

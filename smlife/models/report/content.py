@@ -54,6 +54,8 @@ def _facts(
     ]
     if fitted.plan.structure.penalty:
         left.append(("Penalty:", f"{fitted.plan.structure.penalty.strength:g}"))
+    if fitted.estimate.by_spacings:
+        left.append(("Criterion:", "spacings"))
     if description.time_unit:
         left.append(("Time unit:", description.time_unit))
     if description.missing_rows:
@@ -82,6 +84,11 @@ def _notes(fitted: Fitted) -> list[str]:
         notes.append(f"Rows left out for a weight of 0: {description.weightless_rows}.")
     if not fitted.has_likelihood:
         notes.append("With sampling weights the log-likelihood is a pseudo-likelihood.")
+    if fitted.estimate.by_spacings:
+        notes.append(
+            "The estimates maximise the product of spacings, whose curvature gives the errors. The "
+            "log-likelihood and criteria are those at these estimates."
+        )
     notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted.estimate)]
     notes += [*_on_small_components(fitted), _on_higher_point(fitted.estimate)]
     return [note for note in notes if note]

@@ -123,6 +123,8 @@ def conventions(fitted: Fitted) -> Iterator[str]:
             f"The fits are penalised, with strength {plan.structure.penalty.strength:g}. The "
             "likelihood shown is the plain one, and the criteria count effective parameters."
         )
+    if fitted.estimate.by_spacings:
+        yield "The estimates maximise the product of spacings; the likelihood is that at them."
     if MAIN in plan.splits and np.any(plan.scaling.bases[MAIN].spread > 0):
         scale = _SCALES[plan.structure.effect]
         yield f"The {'main ' * bool(plan.structure.varying)}coefficients act on the log {scale}."

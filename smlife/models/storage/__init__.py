@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import SPACINGS
 from smlife.inference.fitted import Fitted
 from smlife.models.storage import format_1, records
 from smlife.models.storage.files import Target, read, write
@@ -19,7 +20,7 @@ __all__ = ["Record", "Target", "described_without_rows", "read", "write"]
 
 FORMAT_VERSION = 2
 #: The options that a record may list under "needs".
-_UNDERSTOOD: frozenset[str] = frozenset({"penalty"})
+_UNDERSTOOD: frozenset[str] = frozenset({"penalty", SPACINGS})
 #: For each thing that a record can hold, what builds it. The classes register these from above.
 OPENERS: dict[str, Callable[[Record], Any]] = {}
 
@@ -60,9 +61,10 @@ def _model_record(
     attributes = model.__getstate__() if records.is_subclass(type(model)) else {}
     if sample is None:
         refuse_hidden_rows(description, attributes)
+    options = {"penalty": plan.structure.penalty, SPACINGS: plan.structure.criterion == SPACINGS}
     return {
         "holds": "model",
-        "needs": ["penalty"] if plan.structure.penalty else [],
+        "needs": [name for name, is_used in options.items() if is_used],
         "class": records.of_class(type(model), attributes),
         "plan": records.of_plan(plan),
         "description": records.of_description(description),

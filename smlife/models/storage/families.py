@@ -7,7 +7,7 @@ from smlife.families.family import Family, Submodel, Variant, built_in
 from smlife.families.generators import generated_family
 from smlife.families.mixture import mixture_family
 from smlife.models.storage.values import Record
-from smlife.numerics.expression import Expr, Operation, constant, in_order, symbol
+from smlife.numerics.expression import as_steps, from_steps
 
 
 def of_variant(variant: Variant) -> Record:
@@ -31,7 +31,7 @@ def _of_family(family: Family) -> Record:
     return {
         "own": name,
         "parameters": parameters,
-        "log_cumhaz": _steps(log_cumhaz),
+        "log_cumhaz": as_steps(log_cumhaz),
         "submodels": [
             (one.name, one.held, one.same_as and of_variant(one.same_as)) for one in declared
         ],
@@ -51,30 +51,9 @@ def _to_family(record: Record) -> Family:
             Submodel(name, held, same_as and to_variant(same_as))
             for name, held, same_as in record.get("submodels", ())
         )
-        log_cumhaz = _rebuilt(record["log_cumhaz"])
+        log_cumhaz = from_steps(record["log_cumhaz"])
         return traced_family(record["own"], record["parameters"], log_cumhaz, declared)
     except KeyError as error:
         raise ValueError(
             f"the saved family needs {error}, which this smlife does not have; upgrade smlife"
         ) from None
-
-
-def _steps(expression: Expr) -> list[Any]:
-    """Each step is a number, an input's name, or an operation and the places of its arguments."""
-    places = {node: k for k, node in enumerate(in_order([expression]))}
-    return [
-        (node.operation.name, *(places[argument] for argument in node.args))
-        if node.operation
-        else node.name or node.value
-        for node in places
-    ]
-
-
-def _rebuilt(steps: list[Any]) -> Expr:
-    nodes: list[Expr] = []
-    for step in steps:
-        if isinstance(step, tuple):
-            nodes.append(Operation.by_name[step[0]](*(nodes[k] for k in step[1:])))
-        else:
-            nodes.append(symbol(step) if isinstance(step, str) else constant(step))
-    return nodes[-1]

@@ -26,15 +26,15 @@ from smlife.sample.observations import Observations
 from smlife.sample.readings import Reading
 from smlife.sample.sample import Description, Sample
 
-_REQUEST = "effect cure columns"
-_STRUCTURE = "effect intercept cure fixed_cure"
+_REQUEST = "effect cure columns criterion"
+_STRUCTURE = "effect intercept cure fixed_cure criterion"
 _PENALTY = "strength multiple least_deviation"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
     sampling_scale has_offset offset_column"""
 _DESIGN = "names columns unrepeatable"
 _OBSERVATIONS = "lower upper entry cutoff weights designs offsets"
-_END = "theta value verdict covariance loose drift pressure clusters by_chance"
+_END = "theta value verdict covariance loose drift pressure clusters by_chance llf"
 
 
 def _fields(item: Any, names: str) -> Record:

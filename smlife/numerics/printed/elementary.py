@@ -156,9 +156,9 @@ class Log(Term):
         [inner] = self.parts
         direct = Scaled.of(inner.value.log)
         if not self.varies:
-            is_one_plus = isinstance(inner, Sum) and inner.parts[0].value == UNIT
-            has_log = direct.factors and is_one_plus
-            return _Log1p(inner.parts[1], lambda: inner.value).value if has_log else direct
+            # With the factor that is 0 at 1 in sight, it can cancel against another.
+            has_step = direct.factors and (isinstance(inner, Sum) or inner.value.factors)
+            return _Log1p(inner - Known(UNIT), lambda: inner.value).value if has_step else direct
         for end in ENDS if direct.in_time.factors else ():
             lead, rest = inner.split(end)
             if rest is not None and _is_one(lead):

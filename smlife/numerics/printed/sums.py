@@ -8,8 +8,8 @@ import numpy as np
 
 from smlife.numerics import Array
 from smlife.numerics.expression import ZERO, Expr, Operation, in_order, multiply
-from smlife.numerics.functions import log_abs, log_exprel, logaddexp, softplus
-from smlife.numerics.printed.probes import probed
+from smlife.numerics.functions import if_less, log_abs, log_exprel, logaddexp, softplus
+from smlife.numerics.printed.probes import probed, varies
 from smlife.numerics.printed.scaled import UNIT, Scaled, either, whole
 
 # An identity holds to this share of its terms at every draw.
@@ -21,6 +21,8 @@ _level = Operation(
 )
 # Only a factor at 0 can meet this cap.
 _capped_exp = Operation("capped_exp", lambda x: np.exp(np.minimum(x, 700.0)), lambda y, _: (y,))
+# Parts that cancel in full leave their size, which far out in a tail is all that matters.
+_never_nil = Operation("never_nil", lambda x: np.where(x == 0, 1e-30, x), lambda *_: (1,))
 
 
 class Total(NamedTuple):
@@ -80,6 +82,8 @@ def _as_product(parts: Sequence[Scaled], found: Array, sizes: Array, at: Array) 
     terms = [node for node in nodes if node.name and node not in in_order(kept_whole)]
     terms += [node for part in parts for node in part.exponent]
     pieces = [*map(Scaled.exp, terms), *(Scaled(1.0, {node: 1}) for node in factors)]
+    # An identity in a piece that has branches could end where the draws do.
+    pieces = [piece for piece in pieces if _is_analytic(piece.plain)] + list(parts)
     logs = probed([ZERO + 1, *(piece.log_size for piece in pieces)])[:, at, 0]
     if at.sum() < len(at) / 2 or not (found.all() and np.isfinite(logs).all()):
         return None
@@ -96,6 +100,10 @@ def _as_product(parts: Sequence[Scaled], found: Array, sizes: Array, at: Array) 
         coefficient = float(round(coefficient))
     holds = np.all(np.abs(found - coefficient * values) <= _ROUNDING * sizes)
     return product * Scaled(coefficient) if holds else None
+
+
+def _is_analytic(node: Expr) -> bool:
+    return all(step.operation not in (_level, if_less) for step in in_order([node]))
 
 
 def _shared(parts: Sequence[Scaled]) -> Scaled:
@@ -120,7 +128,8 @@ def _added(parts: Sequence[Scaled]) -> Total:
         return Total(shared * Scaled.of(rests[0].mantissa) * Scaled.exp(size), None)
     level = reduce(_level, (rest.log_size for rest in rests))
     shares = (multiply(rest.mantissa, _capped_exp(rest.size - level)) for rest in rests)
-    value = shared * Scaled.of(sum(shares, ZERO)) * Scaled.exp(level)
+    left = sum(shares, ZERO)
+    value = shared * Scaled.of(_never_nil(left) if varies(level) else left) * Scaled.exp(level)
     return Total(value, level + log_abs(shared.mantissa) + shared.size)
 
 

@@ -34,11 +34,11 @@ def course_of(number: Scaled, end: int) -> Course:
     if number.in_time == UNIT:
         return "steady"
     [sizes] = probed([number.in_time.log_size], end * _OUTWARD)
-    sizes = sizes[np.isfinite(sizes[:, 1])]
+    sizes = sizes[np.isfinite(sizes[:, 0]) & ~np.isnan(sizes[:, 1])]
     if not len(sizes):
         return "unknown"
     with np.errstate(invalid="ignore"):
-        change = sizes - sizes[:, 1:2]
+        change = sizes - sizes[:, :1]
     if np.all(np.abs(change[:, :3]) < 1e-12):
         return "steady"
     furthest = np.array([row[~np.isnan(row)][-1] for row in change])

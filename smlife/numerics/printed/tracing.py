@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -10,14 +11,16 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy import special
 
-from smlife.numerics.expression import Operation
+from smlife.numerics.expression import Expr, Operation, in_order
 from smlife.numerics.functions import gammaln
 from smlife.numerics.printed.elementary import Exp, Log, Sine
 from smlife.numerics.printed.probabilities import Beta, Cauchy, LowerGamma, Normal, UpperGamma
 from smlife.numerics.printed.scaled import UNIT, Scaled
-from smlife.numerics.printed.terms import Known, Sum, Term
+from smlife.numerics.printed.terms import DEEPEST, Known, Sum, Term
 
-_LARGEST_PRODUCT = 8
+_LARGEST_PRODUCT, _MOST_STEPS = 8, 1500
+# Depths at which the time is taken to lie already. From the last, no term is split at all.
+_HEAD_STARTS = (0, 2, DEEPEST, 2 * DEEPEST - 1, 2 * DEEPEST + 1)
 _gamma_sign = Operation("gammasgn", special.gammasgn, lambda *_: (0,), traceable=False)
 
 
@@ -41,6 +44,18 @@ class Formula(NDArrayOperatorsMixin):
 
     def __array__(self, *_: Any, **__: Any) -> Any:
         raise TypeError("a formula cannot be put in an array, as np.where and scipy.stats do")
+
+
+def log_of(function: Callable[..., Formula], arguments: Sequence[Scaled]) -> Expr:
+    """The log of a function's value. An intricate one is followed less deep into its tails."""
+    for depth in _HEAD_STARTS:
+        terms = [Known(argument) for argument in arguments]
+        terms[0].depth = depth
+        with suppress(RecursionError):
+            found = function(*map(Formula, terms)).term.value.log
+            if depth == _HEAD_STARTS[-1] or len(in_order([found])) <= _MOST_STEPS:
+                return found
+    raise TypeError("it is nested too deeply")
 
 
 def _as_formula(operand: Any) -> Formula:
