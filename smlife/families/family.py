@@ -156,7 +156,7 @@ class Variant:
         )
 
     @property
-    def unit_free_links(self) -> dict[str, Array]:
+    def unit_free_links(self) -> dict[str, Any]:
         """The links of those fixed values that are the same in every time unit."""
         return {
             name: self.family[name].link.to_link(value)

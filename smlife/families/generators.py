@@ -53,7 +53,10 @@ GENERATORS = {
         extends_power=True,
     ),
     "beta_generated": _Generator(
-        (_A, Parameter("b", "power")), Law.beta_generated, before_beta_generator, extends_power=True
+        (_A, Parameter("b", "exponent")),
+        Law.beta_generated,
+        before_beta_generator,
+        extends_power=True,
     ),
     "marshall_olkin": _Generator(
         (Parameter("a", "multiplier"),),

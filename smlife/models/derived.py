@@ -119,7 +119,8 @@ def family(  # type: ignore[misc]
     name : str, optional
         The class's name; by default the function's.
     scale : str, optional
-        The parameter that an intercept replaces; by default the first that has a time unit.
+        The parameter that an intercept replaces; by default one that has a time unit, and for a
+        cumulative hazard the first.
     nonnegative, real : collection of str
         The parameters that may be 0, and those that may have any sign. The rest are positive.
 

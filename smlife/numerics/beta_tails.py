@@ -15,7 +15,7 @@ from smlife.numerics.expression import Expr, log, symbol
 from smlife.numerics.kernel import Kernel
 from smlife.numerics.special import log1mexp, patched, softplus, trigamma
 
-_DEPTHS = 4 * 2 ** np.arange(10)
+_DEPTHS = [4 * 2**k for k in range(8)]
 # The error about squares when the depth doubles.
 _SETTLED = 1e-9
 _PAIRS = ((0, 0), (0, 1), (1, 1))

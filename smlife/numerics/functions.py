@@ -104,7 +104,7 @@ log_ndtr = Operation(
 ndtri_exp = Operation("ndtri_exp", scipy_special.ndtri_exp)
 wright_omega = Operation("wright_omega", scipy_special.wrightomega)
 sin: Operation = Operation("sin", np.sin, lambda _, x: (cos(x),), traceable=False)
-cos = Operation("cos", np.cos, lambda _, x: (-sin(x),), traceable=False)
+cos: Operation = Operation("cos", np.cos, lambda _, x: (-sin(x),), traceable=False)
 arctan = Operation("arctan", np.arctan, lambda _, x: (1 / (1 + x * x),), traceable=False)
 log_abs = Operation("log_abs", lambda x: np.log(np.abs(x)), lambda _, x: (1 / x,))
 

@@ -147,7 +147,7 @@ def log_mills(w: Array, order: int) -> Array:
         near, ratio = near + np.log(ratio), k / ratio - w
 
     def far(w: Array) -> list[Array]:
-        total, ratio = 0.0, 0.0 * np.exp(-w)
+        total = ratio = 0.0 * np.exp(-w)
         for k in range(_MILLS_DEPTH, -1, -1):
             ratio = max(k, 1) / (w + ratio)
             total = total + np.log(ratio) if k <= order else total

@@ -12,7 +12,6 @@ from smlife.numerics.functions import (
     exp_remainder,
     expit,
     expm1,
-    gammaln,
     log_exprel,
     softplus,
     stirling_error,
@@ -35,8 +34,11 @@ def prentice_log_density(q: Expr, w: Expr) -> Expr:
 
 
 def beta_log_density(a: Expr, b: Expr, logit: Expr) -> Expr:
-    """The log density of the logit of a beta variable."""
-    return gammaln(a + b) - gammaln(a) - gammaln(b) - a * softplus(-logit) - b * softplus(logit)
+    """The log density of the logit of a beta variable, about its mode, where large terms cancel."""
+    mode = log(a) - log(b)
+    errors = stirling_error((a + b) ** -0.5) - stirling_error(a**-0.5) - stirling_error(b**-0.5)
+    peak = 0.5 * (log(a) - softplus(mode)) - LOG_SQRT_2PI + errors
+    return peak - a * (softplus(-logit) - softplus(-mode)) - b * (softplus(logit) - softplus(mode))
 
 
 class Terms(NamedTuple):

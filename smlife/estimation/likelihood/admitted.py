@@ -34,7 +34,7 @@ class Admission:
 
     @np.errstate(all="ignore")
     def lacks_digits(self, theta: Array) -> Array:
-        return is_rounded_away(self._family, *self._in_some_rows(theta)).any(axis=1)
+        return np.asarray(is_rounded_away(self._family, *self._in_some_rows(theta)).any(axis=1))
 
     def _in_some_rows(self, theta: Array) -> tuple[Array, dict[str, Array]]:
         """Points by rows: the log times, and the family's links."""

@@ -66,12 +66,18 @@ def lifted_starts(
         others = (end for end in fit.ends if end is not fit.best and end.is_sound)
         thetas += [end.theta for end in islice(others, 2)]
     points = fit.coordinates.to_points(np.array(thetas))
-    at, near = (_carry(points, target, lift, depth, defaults) for depth in (_AT_LIMIT, _NEAR_LIMIT))
+    at, near = (
+        carried(points, target, lift, defaults, depth) for depth in (_AT_LIMIT, _NEAR_LIMIT)
+    )
     return at if np.array_equal(at, near) else np.vstack([at[:1], near])
 
 
-def _carry(
-    points: Points, target: Coordinates, lift: Lift, depth: float, defaults: Mapping[str, float]
+def carried(
+    points: Points,
+    target: Coordinates,
+    lift: Lift,
+    defaults: Mapping[str, float],
+    depth: float = _AT_LIMIT,
 ) -> Array:
     no_cure = -np.inf if depth == _AT_LIMIT else -depth
     lifted = []

@@ -13,6 +13,7 @@ from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End, judge, with_final_covariance
+from smlife.families.custom import own_parts
 from smlife.numerics import Array
 
 
@@ -73,9 +74,11 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
     A chance cluster is passed over, as a spike is.
     """
     if not ends:
+        undefined = ". The formula may be no distribution there, or undefined, as 0 / 0 is."
         raise ValueError(
             "the likelihood is zero or overflows at every starting point; check start_params and "
             "fixed, or rescale the times if a fixed value depends on their unit"
+            + (undefined if own_parts(problem.coordinates.family) else "")
         )
     ends = _with_chance_marked(problem, ends, rungs)
     top = max(rungs, key=lambda rung: rung.value, default=None)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -16,17 +17,19 @@ from smlife.estimation.optimise.climbs import (
 )
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End
-from smlife.estimation.search.ladder import lifted_starts, models_below
+from smlife.estimation.search.ladder import carried, lifted_starts, models_below
 from smlife.estimation.search.mixture_starts import inserted
 from smlife.estimation.search.outcome import Outcome, Rung, chosen
 from smlife.estimation.search.starts import central_start, ordinary_values, spread_starts
+from smlife.families.custom import own_parts
 from smlife.families.mixture import without_one_component
+from smlife.families.own.other_scales import with_other_scales
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
 
 _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
-_PENALISED_STARTS = 4
+_PENALISED_STARTS, _WITHOUT_LADDER, _KEPT_OF_OTHERS = 4, 2, 4
 
 
 class Search:
@@ -83,8 +86,18 @@ class Search:
     def _searched(self, problem: Problem) -> Outcome:
         rungs, lifted = self._ladder(problem)
         floor = max((rung.value for rung in rungs), default=-np.inf)
-        starts = np.concatenate([*lifted, spread_starts(problem, self._count(problem.structure))])
+        spread = spread_starts(problem, self._count(problem.structure))
+        starts = np.concatenate([*lifted, spread, *self._found_about_other_scales(problem)])
         return chosen(problem, self._ascend(problem, starts, floor), rungs)
+
+    def _found_about_other_scales(self, problem: Problem) -> Iterator[Array]:
+        for baseline, lift in with_other_scales(problem.structure.baseline):
+            other = self.problem(replace(problem.structure, baseline=baseline, varying=frozenset()))
+            ends = self._ascend(other, spread_starts(other, self._count(other.structure)))
+            thetas = [end.theta for end in ends if end.is_sound][:_KEPT_OF_OTHERS]
+            if thetas:
+                points = other.coordinates.to_points(np.array(thetas))
+                yield carried(points, problem.coordinates, lift, {})
 
     def _ascend(self, problem: Problem, starts: Array, floor: float = -np.inf) -> list[End]:
         return ascend(problem, starts, floor, self._rounds)
@@ -97,7 +110,8 @@ class Search:
             count = max(2 * count, 16)
         elif structure.penalty:
             count = min(count, _PENALISED_STARTS * max(shapes, 1))
-        return ceil(count * self.effort)
+        # A typed formula has few sub-models, or none, to suggest starts.
+        return ceil(count * self.effort * (_WITHOUT_LADDER if own_parts(family) else 1))
 
     def _ladder(
         self, problem: Problem, wanted: Callable[[Structure], bool] = lambda _: True

@@ -14,7 +14,7 @@ from smlife.families.own.lost_tails import continued
 from smlife.families.own.recording import FORMS, recorded
 from smlife.families.own.rounding import Rounded, rounded
 from smlife.families.own.submodels import check_submodels
-from smlife.families.own.units import possible_scales, with_roles, with_time_powers
+from smlife.families.own.units import firmest_scale, possible_scales, with_roles, with_time_powers
 from smlife.families.own.validity import Fault, no_distribution, survey
 from smlife.families.parameters import TIME_UNIT, Parameter, Role
 from smlife.numerics import Array
@@ -93,6 +93,8 @@ def own_family(
     _check(_as_written(name, log_cumhaz, parameters), form)
     dimensioned = with_time_powers(log_cumhaz, parameters)
     if dimensioned is not None and (scale or possible_scales(dimensioned)):
+        # A cumulative hazard's default is settled: it is the first parameter with a unit.
+        scale = scale or (None if form == "cumhaz" else firmest_scale(log_cumhaz, dimensioned))
         parameters, fixed = with_roles(name, log_cumhaz, dimensioned, scale), {}
     elif scale is not None:
         raise ValueError(

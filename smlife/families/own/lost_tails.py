@@ -30,6 +30,7 @@ _SIDES = np.array([[-1.0], [1.0]])
 _FURTHER_IN = 0.3
 # How near a round number the power, and then the tail's order, is taken for that number.
 _GUESSED, _UNGUESSED = (0.25, 0.02), (1e-6, 1e-9)
+_IN_A_TAIL, _NO_SURVIVORS = 1.0, np.log(745.0)
 _AGREEMENT, _STEP = 1e-7, 2e-3
 _first, _second = (Operation(f"item {k}", itemgetter(k)) for k in range(2))
 
@@ -100,12 +101,14 @@ def continued(formula: Rounded, *arguments: Array) -> tuple[Array, Array]:
         further, is_beyond = edges.continued(table[0, lost], which.ravel())
         has_z, slopes = reading.has_z[lost], _differenced(formula, table[0, lost], table[1:, lost])
         # A value that has its digits stands, and gives a slope that has lost them.
-        further[:, 1] = np.where(has_z & (further[:, 1] > -np.inf) & ~np.isnan(slopes).any(axis=0), slopes, further[:, 1])
+        further[:, 1] = np.where(
+            has_z & (further[:, 1] > -np.inf) & ~np.isnan(slopes).any(axis=0), slopes, further[:, 1]
+        )
         is_replaced = is_beyond & np.array([~has_z, np.ones(len(lost), dtype=bool)])
         opinions[:, :, lost] = np.where(is_replaced, further, opinions[:, :, lost])
     opinions[:, :, reading.is_undefined] = np.nan
     watch = _watch.get() or _Watch()
-    if not _agree(*opinions[:, :, lost], _AGREEMENT / 100).all():
+    if not _agree(opinions[0][:, lost], opinions[1][:, lost], _AGREEMENT / 100).all():
         watch.doubted.add(formula.name)
     z, log_slope = opinions[int(watch.wants_second_opinion)]
     return z.reshape(shape), log_slope.reshape(shape)
@@ -145,7 +148,7 @@ class _Edges(NamedTuple):
         opinions = np.where(side, opinions, np.array([_mirrored(*own) for own in opinions]))
         level = np.where(side, self.plateau[which], np.nan)
         opinions = np.where(np.isnan(level), opinions, [level, np.full(len(x), -np.inf)])
-        return opinions, (side == 1) | (x < last.x)
+        return opinions, ((side == 1) | (x < last.x)) & ((last.z > _IN_A_TAIL) | ~np.isnan(level))
 
 
 def _onward(start: _Point, power: Array, x: Array, by_power: float, by_order: float) -> Array:
@@ -197,4 +200,6 @@ def _edges(formula: Rounded, packed_sets: bytes, count: int) -> _Edges:
 def _plateau(z: Array, has_z: Array) -> Array:
     end = np.where(has_z & (GRID > 0), np.arange(len(GRID)), 1).max(axis=1)
     last, before = (z[np.arange(len(z)), end - back] for back in (0, 1))
-    return np.where((end > 1) & (np.abs(last - before) < 1e-9), last, np.nan)
+    return np.where(
+        (end > 1) & (last < _NO_SURVIVORS) & (np.abs(last - before) < 1e-9), last, np.nan
+    )

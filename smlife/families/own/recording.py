@@ -62,12 +62,14 @@ def recorded(
 
 @np.errstate(all="ignore")
 def _agrees_with(cumhaz: Callable[..., Any], record: Expr, parameters: Sequence[Parameter]) -> bool:
-    """Between the tails, where plain arithmetic is mostly right too."""
+    """Between the tails, wherever plain arithmetic runs smoothly and so is right too."""
     log_t, *links = np.random.default_rng(0).uniform(-2.5, 2.5, (len(parameters) + 1, _TRIALS))
     values = (p.link.to_natural(link) for p, link in zip(parameters, links, strict=True))
-    plain = np.log(cumhaz(np.exp(log_t), *values))
+    before, plain, after = np.log(cumhaz(np.exp(np.add.outer([-1e-7, 0.0, 1e-7], log_t)), *values))
     [found] = evaluated([record], parameters, log_t, np.array(links))
-    is_central = (plain > -8) & (plain < 2)
+    is_central = (
+        (plain > -8) & (plain < 2) & (after > before) & (np.abs(after - 2 * plain + before) < 1e-11)
+    )
     differs = is_central & (np.abs(found - plain) > 1e-5)
     return bool(differs.sum() <= 2 + 0.02 * is_central.sum())
 

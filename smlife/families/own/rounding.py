@@ -55,7 +55,11 @@ class Reading(NamedTuple):
 
     @property
     def falls(self) -> Array:
-        return self.has_z & _has_signs(self.z) & (self.slope < -1e-12 - 100 * np.abs(self.slope - self.other_slope))
+        return (
+            self.has_z
+            & _has_signs(self.z)
+            & (self.slope < -1e-12 - 100 * np.abs(self.slope - self.other_slope))
+        )
 
 
 def _has_signs(z: Array) -> Array:

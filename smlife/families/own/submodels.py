@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from smlife.families.custom import own_parts
 from smlife.families.embedding import Embedding, Point
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Family, Submodel, Variant
@@ -43,14 +44,15 @@ def check_submodels(outer: Variant) -> None:
 
 def check_fixed(variant: Variant) -> None:
     """Refuses fixed values at which a recorded formula is no distribution, whatever the rest."""
-    family = variant.family
+    family, held = variant.family, variant.unit_free_links
+    if not (held and own_parts(family)):
+        return
     draws = np.random.default_rng(0).uniform(-2, 2, (len(family.names), 40))
-    held = variant.unit_free_links
-    faults = faults_at(family, dict(zip(family.names, draws, strict=True)) | held) if held else 0
-    if np.all(faults):
+    faults = faults_at(family, {**dict(zip(family.names, draws, strict=True)), **held})
+    if faults.all():
         shown = {name: variant.fixed[name] for name in held}
         raise ValueError(
-            f"{no_distribution(family.name, shown, np.max(faults))} Fix another value; where the "
+            f"{no_distribution(family.name, shown, faults.max())} Fix another value; where the "
             "formula has a limit, type that limit as a family of its own."
         )
 
@@ -99,7 +101,11 @@ def _embedding(inner: Variant, outer: Variant) -> Embedding:
 
 
 def _matching(
-    inner: Variant, point: Mapping[str, Any], outer: Variant, base: Point, moving: list[str]
+    inner: Variant,
+    point: Mapping[str, Any],
+    outer: Variant,
+    base: Mapping[str, Any],
+    moving: list[str],
 ) -> Array | None:
     """The moving links at which the outer family has the inner one's law, if there are any."""
     x = evaluator(inner).log_quantile(_LEVELS, point)

@@ -71,8 +71,26 @@ def _solve_powers(
     return powers
 
 
-def possible_scales(parameters: list[Parameter]) -> list[str]:
+def possible_scales(parameters: Sequence[Parameter]) -> list[str]:
     return [p.name for p in parameters if p.has_unit and p.role != "real" and not p.may_be_zero]
+
+
+def firmest_scale(log_cumhaz: Expr, parameters: list[Parameter]) -> str:
+    """The first, unless it is like the a of a * t**b, which fades as b does, beside a better."""
+    by_name, mild = {p.name: p for p in parameters}, _mild(log_cumhaz, parameters)
+    first, *others = (by_name[name] for name in possible_scales(parameters))
+    if first.time_power or first.name not in mild:
+        return first.name
+    may_fade = all(by_name[name].may_be_zero for name in first.time_power_per)
+    better = (p for p in others if may_fade or (p.time_power_per and p.name not in mild))
+    return next(better, first).name
+
+
+def _mild(log_cumhaz: Expr, parameters: list[Parameter]) -> set[str]:
+    """A multiplier moves log H by a bounded amount, however far out; an exponent does not."""
+    slopes = gradient(log_cumhaz, list(map(traced_link, parameters)))
+    far = evaluated(slopes, parameters, np.array([-25.0, 0.0, 5.0]), np.full(len(parameters), 0.1))
+    return {p.name for p, row in zip(parameters, far, strict=True) if np.all(np.abs(row) < 2)}
 
 
 def with_roles(
@@ -87,11 +105,7 @@ def with_roles(
     scale = scale or able[0]
     exponents: dict[str, Role] = {k: "shape" for p in parameters for k in p.time_power_per}
     exponents |= _stretches_of_log_time(log_cumhaz, parameters, scale)
-
-    # A multiplier moves log H by a bounded amount, however far out; an exponent does not.
-    slopes = gradient(log_cumhaz, list(map(traced_link, parameters)))
-    far = evaluated(slopes, parameters, np.array([-25.0, 0.0, 5.0]), np.full(len(parameters), 0.1))
-    mild = {p.name for p, row in zip(parameters, far, strict=True) if np.all(np.abs(row) < 2)}
+    mild = _mild(log_cumhaz, parameters)
 
     def role(parameter: Parameter) -> Role:
         if parameter.name == scale:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from enum import IntEnum
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Fault(IntEnum):
 
 
 _REASONS = {
-    Fault.FALLS: "its cumulative hazard must increase with t, and there it falls",
+    Fault.FALLS: "its cumulative hazard must increase with t, but at some times it falls",
     Fault.OUT_OF_RANGE: "at some times it is undefined, or gives a probability outside 0 to 1",
     Fault.STARTS_ABOVE_ZERO: "it gives a probability above 0 of failing by t = 0",
     Fault.NOWHERE_DEFINED: "it is undefined at every time, as 0 / 0 is",
@@ -41,7 +41,7 @@ class Survey(NamedTuple):
     places: Array
 
 
-def no_distribution(name: str, values: Mapping[str, float], fault: int) -> str:
+def no_distribution(name: str, values: Mapping[str, Any], fault: int) -> str:
     at = ", ".join(f"{key} = {value:.6g}" for key, value in values.items())
     return f"{name} is not a distribution at {at}: {_REASONS[Fault(fault)]}."
 

@@ -1,6 +1,5 @@
 """A family as plain data: the name of a built-in one, or the steps that make any other."""
 
-from typing import Any
 
 from smlife.families.custom import traced_family
 from smlife.families.family import Family, Submodel, Variant, built_in

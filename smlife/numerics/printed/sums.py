@@ -14,15 +14,20 @@ from smlife.numerics.printed.scaled import UNIT, Scaled, either, whole
 
 # An identity holds to this share of its terms at every draw.
 _ROUNDING = 1e-12
+_LOWEST = -1e300
 
 # Any level gives the same sum, so it has no derivative. Where a part is undefined it is inf.
 _level = Operation(
-    "level", lambda x, y: np.fmin(np.maximum(np.maximum(x, y), -1e300), np.inf), lambda *_: (0, 0)
+    "level", lambda x, y: np.fmin(np.maximum(np.maximum(x, y), _LOWEST), np.inf), lambda *_: (0, 0)
 )
 # Only a factor at 0 can meet this cap.
 _capped_exp = Operation("capped_exp", lambda x: np.exp(np.minimum(x, 700.0)), lambda y, _: (y,))
 # Parts that cancel in full leave their size, which far out in a tail is all that matters.
-_never_nil = Operation("never_nil", lambda x: np.where(x == 0, 1e-30, x), lambda *_: (1,))
+_never_nil = Operation(
+    "never_nil",
+    lambda x, level: np.where((x == 0) & (level > _LOWEST), 1e-30, x),
+    lambda *_: (1, 0),
+)
 
 
 class Total(NamedTuple):
@@ -58,7 +63,7 @@ def steady_sum(parts: Sequence[Scaled]) -> Scaled:
     if len(parts) < 2:
         return parts[0] if parts else Scaled(0.0)
     values = probed([part.plain for part in parts])[..., 0]
-    defined = np.isfinite(values).all(axis=0)
+    defined = np.asarray(np.isfinite(values).all(axis=0))
     found, sizes = values[:, defined].sum(axis=0), np.abs(values[:, defined]).sum(axis=0)
     if defined.any() and np.all(np.abs(found) <= _ROUNDING * sizes):
         return Scaled(0.0)
@@ -129,7 +134,9 @@ def _added(parts: Sequence[Scaled]) -> Total:
     level = reduce(_level, (rest.log_size for rest in rests))
     shares = (multiply(rest.mantissa, _capped_exp(rest.size - level)) for rest in rests)
     left = sum(shares, ZERO)
-    value = shared * Scaled.of(_never_nil(left) if varies(level) else left) * Scaled.exp(level)
+    value = (
+        shared * Scaled.of(_never_nil(left, level) if varies(level) else left) * Scaled.exp(level)
+    )
     return Total(value, level + log_abs(shared.mantissa) + shared.size)
 
 

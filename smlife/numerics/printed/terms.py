@@ -211,6 +211,9 @@ class Rest(Sum):
         self.depth = max(self.depth, whole.depth + 1)
         self._difference, self._end = [whole, Known(-lead)], end
 
+    def _as_safe_fraction(self) -> Scaled | None:
+        return Sum(*self._difference)._as_safe_fraction()
+
     def _forms(self) -> Iterator[Sequence[Term]]:
         yield self.parts
         yield self._difference
