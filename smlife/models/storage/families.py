@@ -1,6 +1,5 @@
 """A family as plain data: the name of a built-in one, or the steps that make any other."""
 
-
 from smlife.families.custom import traced_family
 from smlife.families.family import Family, Submodel, Variant, built_in
 from smlife.families.generators import generated_family
