@@ -107,4 +107,9 @@ def test_the_fatigue_laws_keep_their_digits(name, values):
         expected = np.array([cdf, 1 - cdf, pdf / (1 - cdf), pdf / cdf], dtype=float)
         found = [law.cdf(t), law.sf(t), law.hazard(t), law.reversed_hazard(t)]
         assert_allclose(found, expected, rtol=1e-9)
-    assert law.hazard_shape() == "unimodal"
+
+
+@pytest.mark.parametrize("variation", [0.1, 1, 50])
+def test_the_fatigue_hazards_fall_to_their_limits_from_a_peak(variation):
+    assert smlife.InverseGaussian.distribution(2, 2 / variation**2).hazard_shape() == "unimodal"
+    assert smlife.BirnbaumSaunders.distribution(2, variation).hazard_shape() == "unimodal"

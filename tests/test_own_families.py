@@ -320,17 +320,17 @@ def test_a_removable_singularity_works_or_is_named():
         stages.distribution(1, 1 + 1e-11).mean()
 
 
-def test_a_lost_tail_is_no_cure_and_warns_only_where_it_matters(recwarn):
-    @smlife.family(form="cdf")
-    def Lossy(t, s):
-        # No rule knows that these squares sum to 1.
-        angle = 2 + np.arctan(t / s)
-        return np.sin(angle) ** 2 + np.cos(angle) ** 2 - np.exp(-t / s)
+@smlife.family(form="cdf")
+def Lossy(t, s, k):
+    baseline = 1 - (1 + t / s) ** -k
+    return baseline * (1 - np.log(baseline))
 
-    law = Lossy.distribution(2)
-    assert_allclose([law.mean(), law.median(), law.sf(np.inf)], [2, 2 * np.log(2), 0], rtol=1e-7)
-    results = Lossy(BLADDER).fit()
-    assert_allclose(results.params, BLADDER.mean(), rtol=1e-7)
+
+def test_a_lost_tail_is_no_cure_and_warns_only_where_it_matters(recwarn):
+    law = Lossy.distribution(1, 2)
+    # Far out, S is half the square of the baseline's.
+    expected = [3 - 4 * np.log(2), 2e-25**-0.25 - 1, 0]
+    assert_allclose([law.mean(), law.isf(1e-25), law.sf(np.inf)], expected, rtol=1e-7)
     assert not recwarn
 
     @smlife.family(form="cdf")
@@ -348,15 +348,10 @@ def test_a_lost_tail_is_no_cure_and_warns_only_where_it_matters(recwarn):
 
 
 def test_a_quantity_in_a_lost_tail_gives_a_warning():
-    @smlife.family(form="cdf")
-    def Lossy(t, s, k):
-        angle = 2 + np.arctan(t / s)
-        return np.sin(angle) ** 2 + np.cos(angle) ** 2 - np.exp(-((t / s) ** k) - t / s)
-
     with pytest.warns(UserWarning, match="Lossy loses its digits"):
-        Lossy.distribution(1, 2).isf(1e-30)
+        Lossy.distribution(1, 2).isf(1e-60)
     with pytest.warns(UserWarning, match="Lossy loses its digits"):
-        Lossy([1.0, 2.0]).predict([1, 2], which="cumhaz", times=20)
+        Lossy([1.0, 2.0]).predict([1, 2], which="cumhaz", times=1e30)
 
 
 def test_a_cdf_that_stops_short_of_one_gives_a_warning():

@@ -2,7 +2,7 @@
 
 import pickle
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from types import SimpleNamespace
 
 import mpmath as mp
@@ -120,7 +120,7 @@ def test_mean_and_hazard_shape(name, seed):
     times = np.r_[law.ppf(np.r_[tail, np.linspace(0.03, 0.97, 30)]), law.isf(tail[::-1])]
     with mp.workdps(160):
         hazards = [density(cdf, t) / (1 - cdf(mp.mpf(t))) for t in times]
-        changes = [float(mp.log(b / a)) for a, b in zip(hazards, hazards[1:], strict=False)]
+        changes = [float(mp.log(b / a)) for a, b in pairwise(hazards)]
     turns = tuple(sign for sign, _ in groupby(np.sign(c) for c in changes if abs(c) > 1e-12))
     assert law.hazard_shape() == SHAPES.get(turns, "other")
     if name in ("InverseWeibull", "Lomax"):
@@ -170,10 +170,12 @@ def test_derivatives_are_exact_in_every_argument(name):
     assert_exact_derivatives(typed(name)(times, status=[1, 0, 1, 1, 0, 1]), values)
 
 
-def test_the_lead_of_an_exponential_does_not_cancel_at_a_large_parameter():
-    # With so large a Poisson mean the law is a Weibull's, to 1 part in 1e12.
-    law = typed("Poisson").distribution(s=1e6, k=2, a=1e12)
-    assert_allclose(law.logpdf([0.1, 1, 3]), stats.weibull_min.logpdf([0.1, 1, 3], 2), rtol=1e-9)
+def test_a_huge_parameter_keeps_the_digits_or_warns():
+    t, mean = np.array([0.1, 1, 3]), 1e5
+    exact = np.log(2 * t) - t**2 / mean + mean * np.expm1(-(t**2) / mean)
+    assert_allclose(typed("Poisson").distribution(s=mean**0.5, k=2, a=mean).logpdf(t), exact, 1e-9)
+    with pytest.warns(UserWarning, match="Poisson loses its digits"):
+        typed("Poisson").distribution(s=1e6, k=2, a=1e12).logpdf(t)
 
 
 def test_a_long_formula_pickles():

@@ -13,6 +13,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.climbs import highest_ends
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
+from smlife.families.own.submodels import NoDistribution
 from smlife.inference.fitted import DATA_REMOVED, Fitted
 from smlife.inference.parallel import run_all
 from smlife.numerics import Array
@@ -140,8 +141,10 @@ class Profile:
         family, allowed = self.estimate.plan.structure.variant.family, self._allowed
         ends = family[self.label].resting_places if self._is_parameter else ()
         may_rest = self.link.to_natural(side * np.inf) in ends and not self.estimate.is_penalised
-        if may_rest and self.drop(side * np.inf) < allowed:
-            return side * np.inf
+        # An own formula may be no distribution on the end of a range.
+        with suppress(NoDistribution):
+            if may_rest and self.drop(side * np.inf) < allowed:
+                return side * np.inf
         step = self._first_step()
         for _ in range(_MOST_STEPS):
             if side * (edge - inside) <= 0:

@@ -21,6 +21,10 @@ _SAME = 1e-7
 _STEP, _TRIES = 0.3, 12
 
 
+class NoDistribution(ValueError):
+    """Fixed values at which a formula is no distribution."""
+
+
 def declared_variant(outer: Variant, submodel: Submodel) -> Variant:
     return outer.fix(submodel.name, **dict(submodel.held))
 
@@ -51,7 +55,7 @@ def check_fixed(variant: Variant) -> None:
     faults = faults_at(family, {**dict(zip(family.names, draws, strict=True)), **held})
     if faults.all():
         shown = {name: variant.fixed[name] for name in held}
-        raise ValueError(
+        raise NoDistribution(
             f"{no_distribution(family.name, shown, faults.max())} Fix another value; where the "
             "formula has a limit, type that limit as a family of its own."
         )
