@@ -80,6 +80,8 @@ def drawn(name, seed):
         generator.uniform(*RANGES[text]) if text in ("[-1, 1]", "[0, 1]") else np.exp(draw)
         for text, draw in zip(parameters.values(), generator.uniform(-0.9, 0.9, 9), strict=False)
     ]
+    # Not every negative q gives the cubic a positive density.
+    values = np.abs(values).tolist() if name == "Cubic" else values
     exact = function(cdf, parameters, dict(IN_MPMATH))
     return values, typed(name).distribution(*values), lambda t: exact(t, *map(mp.mpf, values))
 
