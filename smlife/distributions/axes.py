@@ -1,4 +1,4 @@
-"""How a distribution's variable y relates to its curve's x: y = exp(x), or y = x."""
+"""How a distribution's variable y relates to its curve's x: y = start + exp(x), or y = x."""
 
 from typing import Protocol
 
@@ -34,18 +34,23 @@ class Axis(Protocol):
 
 
 class TimeAxis:
+    #: A threshold.
     start = 0.0
 
+    def __init__(self, start: float = 0.0) -> None:
+        self.start = start
+
     def to_x(self, y: Array) -> Array:
-        return np.log(np.maximum(y, 0.0))
+        return np.log(np.maximum(y - self.start, 0.0))
 
     def to_y(self, x: Array) -> Array:
-        return np.exp(x)
+        return self.start + np.exp(x)
 
     def log_jacobian(self, x: Array) -> Array:
         return x
 
     def log_distance(self, x: Array, centre: Array) -> Array:
+        centre = centre - self.start
         if not centre.any():
             return x
         log_size = np.log(np.abs(centre))
@@ -60,7 +65,8 @@ class TimeAxis:
 
     def has_moment(self, curve: Curve, order: Array, low: Array, high: Array) -> Array:
         at_end = (high < np.inf) | (order <= 0) | tails.exceeds(tails.upper_power(curve), order)
-        return at_end & ((low > -np.inf) | tails.exceeds(tails.lower_power(curve), -order))
+        is_clear_of_zero = (low > -np.inf) | (self.start > 0)
+        return at_end & (is_clear_of_zero | tails.exceeds(tails.lower_power(curve), -order))
 
     def has_mgf(self, curve: Curve, s: Array) -> Array:
         return (s <= 0) | tails.exceeds(np.exp(tails.log_final_hazard(curve)), s)

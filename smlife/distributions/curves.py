@@ -14,6 +14,7 @@ from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
 from smlife.families.generators import baseline_of
 from smlife.families.mixture import component_variants, log_weights_of
+from smlife.families.threshold import THRESHOLD, before_threshold
 from smlife.numerics import Array
 from smlife.numerics.beta_tails import log_beta_quantile
 from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
@@ -119,11 +120,28 @@ class FamilyCurve(Curve):
 
     def landmarks(self) -> list[Array]:
         levels = _LANDMARK_LEVELS.reshape(-1, *[1] * max(len(self.shape), 1))
+        if self.past_threshold is not self:
+            marks = [*self.past_threshold.landmarks(), np.array(-np.inf)]
+            return [np.logaddexp(self.log_threshold, x) for x in marks]
         return [x for part in self.components() for x in part.log_quantile(levels)]
+
+    @property
+    def log_threshold(self) -> Array:
+        return self.links[THRESHOLD] if before_threshold(self.variant.family) else np.array(-np.inf)
+
+    @property
+    def past_threshold(self) -> FamilyCurve:
+        """The law of the time past any threshold."""
+        plain = before_threshold(self.variant.family)
+        if plain is None:
+            return self
+        fixed = frozenset(item for item in self.variant.fixed_items if item[0] != THRESHOLD)
+        links = {name: self.links[name] for name in plain.names}
+        return FamilyCurve(Variant(self.variant.name, plain, fixed), links)
 
     def without_scale(self) -> tuple[Curve, Array | float]:
         scales = self.variant.family.scales
-        if len(scales) > 1:
+        if len(scales) > 1 or self.past_threshold is not self:
             return self, 0.0
         return FamilyCurve(self.variant, {**self.links, scales[0]: np.zeros(())}), self.origin
 
@@ -141,7 +159,7 @@ class FamilyCurve(Curve):
         return draws
 
     def components(self) -> list[FamilyCurve]:
-        """A mixture's components, also under a cure or an effect; none for a single family."""
+        """A mixture's components, without any cure, effect or threshold; none for one family."""
         family = self.variant.family
         while not family.parts and (baseline := baseline_of(family)) is not None:
             family = baseline.family

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import IntegrationWarning, quad
 
 from smlife.distributions import tails
-from smlife.distributions.axes import TIME
+from smlife.distributions.axes import TimeAxis
 from smlife.distributions.curves import Curve
 from smlife.distributions.functions import Functions, floats, numeric
 from smlife.distributions.integrals import elementwise, knots, log_expectation, log_mass
@@ -69,7 +69,7 @@ class Expectations(Functions):
 
         def flat(curve: Curve, order: Array) -> Array:
             exists = np.ones(len(order), dtype=bool)
-            if self._axis is TIME:
+            if isinstance(self._axis, TimeAxis):
                 exists &= tails.exceeds(order * tails.lower_power(curve), order - 1)
                 exists &= tails.exceeds(order * tails.upper_power(curve), 1 - order)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smlife.distributions.axes import REAL
+from smlife.distributions.axes import REAL, TIME, TimeAxis
 from smlife.distributions.curves import FamilyCurve, OrderCurve
 from smlife.distributions.expectations import Expectations
 from smlife.distributions.functions import floats
@@ -94,7 +94,10 @@ def from_curve(
     """The distribution at unit-free values, which stay exact where the paper form underflows."""
     paper = evaluator(curve.variant).paper_form(curve.links)
     params = {name: floats(paper[name])[()] for name in shown}
-    return Distribution(curve, curve.variant.name, params, read_times=read_times)
+    # It is the same in all rows, but for the NaN of those that lack a covariate.
+    start = float(np.exp(np.fmax.reduce(np.ravel(curve.log_threshold), initial=-np.inf)))
+    axis = TimeAxis(start) if start else TIME
+    return Distribution(curve.past_threshold, curve.variant.name, params, axis, read_times)
 
 
 def gamma_extreme_value(beta: ArrayLike, delta: ArrayLike) -> Distribution:

@@ -109,8 +109,8 @@ class Functions:
         """pdf / cdf, formed without either. It is NaN below the support."""
         t = self.read_times(t)
         inside = np.exp(self._log_rate("log_reversed_hazard", t, lambda: -np.inf))
-        at_zero = (t == 0) & (self._axis.start == 0)
-        return np.where(at_zero, np.inf, np.where(t <= self._axis.start, np.nan, inside))
+        at_start = (t == self._axis.start) & np.isfinite(t)
+        return np.where(at_start, np.inf, np.where(t <= self._axis.start, np.nan, inside))
 
     @numeric
     def ppf(self, q: ArrayLike) -> Any:

@@ -108,7 +108,7 @@ class Moments(Functions):
     def rmst(self, t: ArrayLike) -> Any:
         """The restricted mean, E[min(T, t)]: the area under the survival curve up to t."""
         t = self.read_times(t)
-        rest = np.where(t == np.inf, 0.0, np.maximum(t, self._axis.start) * self.sf(t))
+        rest = np.where(t == np.inf, 0.0, np.maximum(t, min(self._axis.start, 0)) * self.sf(t))
         return self.incomplete_moment(1, t) + rest
 
     @numeric

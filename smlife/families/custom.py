@@ -15,6 +15,7 @@ from smlife.families.law import Law
 from smlife.families.mixture import mixture_family
 from smlife.families.own.recording import traced_link, traced_value
 from smlife.families.parameters import Parameter, Values
+from smlife.families.threshold import threshold_family
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import ONE, Expr, in_order, log, multiply, substitute
 from smlife.numerics.functions import if_less
@@ -99,6 +100,8 @@ def with_own_parts(family: Family, change: Callable[[Family], Family]) -> Family
         return change(family)
     if maker is mixture_family:
         return mixture_family(*(with_own_parts(part, change) for part in arguments))
+    if maker is threshold_family:
+        return threshold_family(with_own_parts(arguments[0], change))
     if maker is generated_family:
         kind, baseline, hidden = arguments
         return generated_family(kind, with_own_parts(baseline, change), hidden)

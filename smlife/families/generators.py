@@ -16,6 +16,7 @@ from smlife.families.inverses import (
 )
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
+from smlife.families.threshold import before_threshold
 from smlife.numerics.expression import Expr, log
 from smlife.numerics.functions import flip, log1p, log_expm1_exp, log_failure, log_softplus
 
@@ -139,7 +140,9 @@ def generate(kind: str, baseline: Variant) -> Variant:
 
 
 def baseline_of(family: Family) -> Component | None:
-    """The family that a generator was applied to."""
+    """The family that a generator or a threshold was applied to."""
+    if inner := before_threshold(family):
+        return Component(inner, _baseline_names(inner, ()))
     if family.recipe[0] is not generated_family:
         return None
     _, baseline, hidden = family.recipe[1]

@@ -19,7 +19,16 @@ from smlife.numerics.functions import log1p
 Values: TypeAlias = Mapping[str, Expr]
 #: What a parameter does, which tells the search where to look for it.
 Role: TypeAlias = Literal[
-    "scale", "shape", "spread", "exponent", "power", "multiplier", "weight", "real", "bounded"
+    "scale",
+    "shape",
+    "spread",
+    "exponent",
+    "power",
+    "multiplier",
+    "weight",
+    "real",
+    "bounded",
+    "threshold",
 ]
 #: How the link of each kind of exponent changes when the law narrows by a factor e.
 NARROWING = {"shape": 1.0, "spread": -1.0}
@@ -88,6 +97,24 @@ class Parameter:
     def power_of_time(self, values: Values) -> Expr:
         terms = (factor * values[name] for name, factor in self.time_power_per.items())
         return sum(terms, as_expr(self.time_power))
+
+
+@dataclass(frozen=True)
+class Threshold(Parameter):
+    """A threshold once it has met the data, whose first failure it must precede."""
+
+    first_failure: float = np.inf
+
+    @property
+    def link(self) -> Link:
+        return BoundedLink("logit", 0.0, self.first_failure)
+
+    @property
+    def range_text(self) -> str:
+        return f"at least 0 and below the first failure, {self.first_failure:g}"
+
+    def allows(self, value: Array) -> Array:
+        return (value >= 0) & (value < self.first_failure)
 
 
 #: Held at 1, it is the scale of a formula that has none of its own.

@@ -15,6 +15,7 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.reweighted import regular_maxima
 from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome, fit_from
+from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
@@ -127,9 +128,10 @@ class _Resampler:
     def _alone(self, multiples: Array) -> Replicate:
         weights = self.data.counts * multiples
         chosen = np.flatnonzero(weights)
-        data, plan = self.data.take(chosen, weights[chosen]), self.plan
+        data = self.data.take(chosen, weights[chosen])
         if not data.failed.any():
             return Replicate("no events")
+        plan = self.plan.for_rows(data)
         rows = Rows(data, plan.scaling)
         try:
             fit = None if self.search else fit_from(Problem(plan.structure, rows), self.start[None])
@@ -171,6 +173,11 @@ def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
     values = np.array([blank if one.values is None else one.values for one in replicates])
     verdicts = pd.Series([one.verdict for one in replicates])
     found = Bootstrap(pd.DataFrame(values, columns=plan.labels), verdicts, plan.ranges)
+    if plan.structure.options[THRESHOLD] is None:
+        warn(
+            "Redrawn rows never fail before the first failure, so the bootstrap puts the "
+            "threshold too late. Use conf_int(method='profile') for it."
+        )
     lost = found.params.isna().sum() - found.n_failed
     if lost.any():
         warn(

@@ -9,6 +9,7 @@ from smlife.estimation.search import Search
 from smlife.inference.edge_message import edge_message
 from smlife.inference.estimates import Estimate
 from smlife.inference.limit_message import limit_message, runs_off_by_coefficients
+from smlife.inference.threshold_message import threshold_message
 from smlife.inference.wald_check import doubt_about_errors
 from smlife.numerics import Array
 from smlife.sample.messages import listed
@@ -40,6 +41,10 @@ def warning_for(estimate: Estimate, search: Search | None) -> str:
 def _at_an_edge(estimate: Estimate, search: Search) -> str:
     """Of the fit itself, or of a higher point that it was preferred to."""
     best, ends = estimate.end, estimate.outcome.ends
+    if estimate.plan.structure.threshold and (
+        message := threshold_message(estimate, search.problem(estimate.plan.structure))
+    ):
+        return message
     higher = [end for end in ends if end.verdict == "failed" and end.value > best.value + _HIGHER]
     for end in [best] if best.verdict == "failed" else higher[:1] * (best.verdict == "regular"):
         if message := edge_message(estimate, search.problem(estimate.plan.structure), end):

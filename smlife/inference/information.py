@@ -51,6 +51,11 @@ def expected_information(fitted: Fitted) -> Array:
 def _check(fitted: Fitted) -> None:
     fitted.need_likelihood("The expected information")
     data = fitted.sample.observations
+    if fitted.plan.structure.threshold:
+        raise ValueError(
+            "the expected information is not available with a threshold, on which it is often "
+            f"infinite. {_OBSERVED}"
+        )
     if not data.exact.all():
         raise ValueError(
             "these data are censored, so the expected information depends on the law of the "

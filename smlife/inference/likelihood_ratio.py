@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.model.structure import CURE
+from smlife.estimation.model.structure import CURE, Structure
 from smlife.families.family import built_in
 from smlife.families.nesting import Nesting, find_nesting
 from smlife.families.redundancy import confounded_at
@@ -72,13 +72,7 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
         sources[key] = name
     for key, source in sources.items():
         _check_span(full, full_data, key, inner, inner_data, source)
-    held = dict(nesting.held)
-    if (
-        full.structure.cure
-        and full.structure.fixed_cure is None
-        and (not inner.structure.cure or inner.structure.fixed_cure == 0)
-    ):
-        held[CURE] = 0.0
+    held = dict(nesting.held) | _options_held(full.structure, inner.structure)
     family = full.structure.variant.family
     ends = {k: held[k] for k in full.structure.free if held.get(k) in family[k].resting_places}
     lost = [f"{name} = {end:g}" for name, end in ends.items() if name in full.structure.varying]
@@ -103,11 +97,19 @@ def _family_nesting(full: Plan, inner: Plan) -> Nesting:
     with_unit = [k for k, value in baseline.fixed.items() if value and baseline.family[k].has_unit]
     if with_unit and full.structure.intercept != inner.structure.intercept:
         raise NotNested(f"fixed {with_unit[0]} has another meaning with an intercept than without")
-    inner_cure = inner.structure.fixed_cure if inner.structure.cure else 0.0
-    full_cure = full.structure.fixed_cure if full.structure.cure else 0.0
-    if full_cure is not None and full_cure != inner_cure:
-        raise NotNested("the larger model cannot have its cure fraction")
     return nesting
+
+
+def _options_held(full: Structure, inner: Structure) -> dict[str, float]:
+    """The values at which the smaller model holds a cure or a threshold of the larger."""
+    held = {}
+    for name, value in inner.options.items():
+        if full.options[name] not in (None, value):
+            what = "cure fraction" if name == CURE else name
+            raise NotNested(f"the larger model cannot have its {what}")
+        if value is not None and full.options[name] is None:
+            held[name] = value
+    return held
 
 
 def _check_effect(full: Plan, inner: Plan, inner_data: Observations) -> None:

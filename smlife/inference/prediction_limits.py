@@ -39,6 +39,11 @@ def predicted(
     if bootstrap and method != "bootstrap":
         raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
     plain = asked.prediction(fitted.estimate, average, weights)
+    if method != "bootstrap" and asked.precedes_threshold(fitted.estimate):
+        warn(
+            "Some times come before the estimated threshold, which may lie earlier, so their "
+            "limits are NaN. Ask for the limits of a quantile instead; q=0 is the threshold."
+        )
     if method == "link":
         return plain
     if method == "profile":
@@ -78,7 +83,7 @@ class ProfilePrediction(Prediction):
         marks = [row.tobytes() for row in np.column_stack([self.values, self.gradient, self.least])]
         wanted = {
             (margin, marks[k]): int(k)
-            for k in np.flatnonzero(np.isfinite(linked))
+            for k in np.flatnonzero(np.isfinite(linked) & ~self._precedes_threshold)
             for margin in margins[np.isfinite(margins)]
             if (margin, marks[k]) not in self._found
         }
@@ -98,8 +103,12 @@ class ProfilePrediction(Prediction):
         inverse = self._link(self.values)[2]
         ends = np.column_stack([inverse(limits[:, 0]), inverse(limits[:, 1])])
         # As for the default limits, a value at the end of its range, such as S(0), stays there.
-        pinned = ~np.isfinite(linked) & np.isfinite(self.values)
+        pinned = ~np.isfinite(linked) & np.isfinite(self.values) & ~self._precedes_threshold
         return np.where(pinned[:, None], self.values[:, None], ends)
+
+    @property
+    def _precedes_threshold(self) -> Array:
+        return np.isnan(self.gradient).all(axis=1) & self.estimate.plan.structure.threshold
 
     def _on_link(self, place: int, theta: Array) -> tuple[float, Array]:
         value, gradient = self.cell(place, theta)

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.climbs import highest_ends
+from smlife.estimation.optimise.problem import THRESHOLD_WALL
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
 from smlife.families.own.submodels import NoDistribution
@@ -23,11 +24,12 @@ from smlife.sample.messages import warn
 
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
+_REACH["threshold"] = THRESHOLD_WALL - 5
 _FARTHEST, _COEFFICIENT_REACH = 600.0, 1e3
 _FROM_THE_END = 60.0
 # A parameter is held as a float, so its log can go no further than this.
 HOLDABLE = 700.0
-_PRESSURE = 0.05
+_PRESSURE, _FINE = 0.05, 0.02
 # An end that moves this many natural steps when the walls do has only followed them.
 _FOLLOWS_WALLS = 2.0
 # A point whose drop is less than this share of that allowed need not be climbed to its top.
@@ -151,7 +153,13 @@ class Profile:
                 return side * np.inf
             trial = inside + side * step if step < abs(edge - inside) else edge
             drop = self.drop(trial)
-            if drop < allowed:
+            if drop < allowed and self._has_reached_first_failure(trial):
+                # The likelihood has no bound from here on, but may have fallen on the way.
+                if step < _FINE * self._first_step():
+                    return side * np.inf
+                del self._visited[trial]
+                step /= 4
+            elif drop < allowed:
                 inside, step = trial, step * 1.7
             elif drop > 10 * allowed and step > 1e-9:
                 # So steep a fall may only mean that the climb lost the ridge.
@@ -171,6 +179,10 @@ class Profile:
                         return inside
                 self._forget_beyond(side, inside)
         return np.nan
+
+    def _has_reached_first_failure(self, linked: float) -> bool:
+        plan, end = self._visited[linked]
+        return plan.structure.threshold and end.verdict == "unbounded"
 
     def _crossing(self, inside: float, outside: float) -> float:
         def miss(linked: float) -> float:

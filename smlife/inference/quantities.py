@@ -58,11 +58,16 @@ class Conditional:
     def quantile(self, q: Array) -> Valued:
         start, start_slope = self._log_sf(self.given)
         x = self.curve.log_quantile(np.log(-start - np.log1p(-q)))
-        time = np.maximum(np.exp(x), np.where(np.isnan(x), np.nan, self.given))
+        earliest = np.maximum(self.given, np.exp(self.curve.log_threshold))
+        time = np.maximum(np.exp(x), np.where(np.isnan(x), np.nan, earliest))
         if start_slope is None:
             return time, None
         slopes = self.curve.gradient("log_sf", np.where(np.isfinite(x), x, np.nan))
-        return time, _times(time, (start_slope - slopes[..., :-1]) / slopes[..., -1:])
+        slopes = (start_slope - slopes[..., :-1]) / slopes[..., -1:]
+        # Failures begin at the threshold, which is the last of the links.
+        is_threshold = (time == earliest) & (earliest > self.given)
+        slopes = np.where(is_threshold[..., None], np.eye(slopes.shape[-1])[-1], slopes)
+        return time, _times(time, slopes)
 
     def rmst(self, times: Array) -> Valued:
         """E[min(T, t)], which at t = inf is the mean."""

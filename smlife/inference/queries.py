@@ -25,6 +25,7 @@ from smlife.inference.row_predictions import (
     Query,
     averaged,
     by_row,
+    precedes_threshold,
     value_range,
 )
 from smlife.numerics import Array
@@ -158,6 +159,12 @@ class Asked:
         values, slopes = by_row(RowLaws(plan, theta, designs, offsets, 1), theta, query, True)
         assert slopes is not None
         return values[0, 0], slopes[0, 0]
+
+    def precedes_threshold(self, estimate: Estimate) -> bool:
+        if not estimate.plan.structure.threshold:
+            return False
+        laws = laws_of(estimate.plan, estimate.end.theta, self.rows)
+        return bool(precedes_threshold(laws, self.query).any())
 
     def weights(self, weights: Any) -> Array:
         rows = self.rows

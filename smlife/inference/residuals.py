@@ -100,7 +100,8 @@ class Residuals:
 
 def membership(curve: FamilyCurve, data: Observations) -> Array:
     """Posterior probabilities: rows by components, with the cured last if there are any."""
-    parts, data = curve.components() or [curve], data.sharpened()
+    curve, data = curve.past_threshold, data.sharpened().past(np.exp(curve.log_threshold).item())
+    parts = curve.components() or [curve]
     with np.errstate(all="ignore"):
         low, high = _event_range(data)
         at = np.where(data.exact, low, 0.0)

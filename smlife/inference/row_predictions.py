@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize.elementwise import bracket_root, find_root
 
+from smlife.families.threshold import THRESHOLD
 from smlife.inference.quantities import Conditional, Valued
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
@@ -54,7 +55,16 @@ def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Va
     shape = (laws.count, query.points.shape[1])
     if gradient is not None:
         gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))
+        # Flat only as long as the threshold stays put, these have no error by the delta method.
+        gradient[np.broadcast_to(precedes_threshold(laws, query), shape)] = np.nan
     return np.broadcast_to(values, shape), gradient
+
+
+def precedes_threshold(laws: RowLaws, query: Query) -> Array:
+    """Marks the times that come before a threshold which was estimated."""
+    if query.which not in BY_TIME or laws.plan.structure.options[THRESHOLD] is not None:
+        return np.array(False)
+    return (query.points > query.given) & (query.points <= np.exp(laws.curve.log_threshold))
 
 
 def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple[Array, Array]:

@@ -82,7 +82,7 @@ def submodel_plans(plan: Plan, workspace: Workspace) -> Iterator[tuple[Plan, Wor
         same = designs.keys() == workspace.data.designs.keys()
         smaller = workspace if same else Workspace(replace(workspace.data, designs=designs))
         labels = {
-            CURE,
+            *request.added,
             *(
                 label
                 for k, split in plan.splits.items()

@@ -22,6 +22,7 @@ _DEFAULTS: dict[str, Any] = {
     "param_formulas": None,
     "cure": False,
     "defective": False,
+    "threshold": False,
     "missing": "drop",
 }
 _ELSEWHERE = {
@@ -46,6 +47,11 @@ def checked(caller: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
             raise TypeError(f"fixed[{name!r}] is a timedelta; give it as a number of days")
     if isinstance(keywords.get("cure"), float):
         raise ValueError("cure must be True or a formula; hold a value with fixed={'cure': ...}")
+    if not isinstance(keywords.get("threshold", False), bool | np.bool_):
+        raise ValueError(
+            "threshold must be True or False; hold a value with threshold=True and "
+            "fixed={'threshold': ...}"
+        )
     return {**_DEFAULTS, **keywords}
 
 
@@ -73,6 +79,7 @@ def request_of(variant: Variant, keywords: Mapping[str, Any], description: Descr
         hasattr(cure, "__len__") or bool(cure),
         {} if fixed is None else dict(fixed),
         {key: design.names for key, design in description.designs.items()},
+        threshold=bool(keywords["threshold"]),
     )
 
 

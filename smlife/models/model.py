@@ -57,6 +57,9 @@ class LifetimeModel(compat.Model):
         Adds a fraction that never fails; a formula gives it covariates.
     defective : bool
         For ``Gompertz`` only: lets the growth be negative, so that some never fail.
+    threshold : bool
+        Adds a time before which nothing fails, from 0 up to the first failure. The family, and
+        the covariates' effect, are then those of the time past it.
     missing : {"drop", "raise"}
         What to do with incomplete rows. The summary counts those dropped.
     """
@@ -82,6 +85,7 @@ class LifetimeModel(compat.Model):
         param_formulas: Mapping[str, Any] | None = None,
         cure: Any = False,
         defective: bool = False,
+        threshold: bool = False,
         missing: str = "drop",
         **unknown: Any,
     ) -> None:

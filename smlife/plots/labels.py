@@ -29,7 +29,7 @@ def _traits(fitted: Fitted) -> list[str]:
         *(f"{name} fixed at {value:g}" for name, value in request.fixed.items()),
         *(f"covariates on {name}" for name in sorted(fitted.plan.structure.varying)),
         *([request.effect] if request.effect != "aft" else []),
-        *(["cure"] if request.cure else []),
+        *request.added,
         *([f"penalty {penalty.strength:g}"] if penalty else []),
         *(["spacings"] if fitted.estimate.by_spacings else []),
     ]

@@ -62,6 +62,18 @@ class Observations:
         """The last time that each row tells of."""
         return np.where(self.failed, self.upper, self.lower)
 
+    @property
+    def first_failure(self) -> float:
+        """The earliest time by which some row is known to have failed."""
+        return float(min(self.upper.min(), np.inf if self.cutoff is None else self.cutoff.min()))
+
+    def past(self, start: float) -> Observations:
+        """With every time counted from ``start``, and 0 if it is earlier."""
+        times = {name: getattr(self, name) for name in ("lower", "upper", "entry", "cutoff")}
+        return replace(
+            self, **{k: v if v is None else np.maximum(v - start, 0.0) for k, v in times.items()}
+        )
+
     def sharpened(self) -> Observations:
         """With the intervals that are too narrow to matter as exact times."""
         is_sharp = self.upper <= self.lower * (1 + _SHARP)

@@ -8,7 +8,9 @@ from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.families.custom import own_parts
 from smlife.families.own.validity import can_fail, faults_at, is_rounded_away
+from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
+from smlife.numerics.special import log1mexp
 
 _TIMES_TRIED = 7
 
@@ -34,7 +36,10 @@ class Admission:
 
     @np.errstate(all="ignore")
     def lacks_digits(self, theta: Array) -> Array:
-        return np.asarray(is_rounded_away(self._family, *self._in_some_rows(theta)).any(axis=1))
+        log_t, links = self._in_some_rows(theta)
+        if self._coordinates.structure.threshold:
+            log_t = log_t + log1mexp(links[THRESHOLD] - self._rows.scaling.centre - log_t)
+        return np.asarray(is_rounded_away(self._family, log_t, links).any(axis=1))
 
     def _in_some_rows(self, theta: Array) -> tuple[Array, dict[str, Array]]:
         """Points by rows: the log times, and the family's links."""

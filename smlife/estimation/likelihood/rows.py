@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -160,6 +160,15 @@ class Rows:
             / total
         )
         return float(mean), float(np.sqrt(variance)) if variance > 1e-24 else 1.0
+
+    def past(self, threshold: float) -> Rows:
+        """The times past a threshold. The scaling stays, and so does each coordinate's meaning."""
+        data = self.data.past(threshold)
+        informative = np.flatnonzero(data.last_times > 0)
+        data = data.take(informative, None if data.weights is None else data.weights[informative])
+        if data.entry is not None and not data.entry.any():
+            data = replace(data, entry=None)
+        return Rows(data, self.scaling, share=self.share)
 
     def per_observation(self, values: Array) -> Array:
         """Values for these rows, spread back over the observations collapsed into them."""

@@ -15,7 +15,7 @@ from smlife.sample.observations import Observations
 _SPACED: WeakKeyDictionary[Rows, Rows] = WeakKeyDictionary()
 
 
-def check_spacings(data: Observations) -> None:
+def obstacle_to_spacings(data: Observations) -> str | None:
     entry, cutoff = data.window
     columns = [*data.designs.values(), *data.offsets.values()]
     obstacles = {
@@ -23,7 +23,11 @@ def check_spacings(data: Observations) -> None:
         "left or interval censoring, given by upper": (data.failed & ~data.exact).any(),
         "truncation by entry or cutoff": entry.any() or np.isfinite(cutoff).any(),
     }
-    for obstacle in filter(obstacles.get, obstacles):
+    return next(filter(obstacles.get, obstacles), None)
+
+
+def check_spacings(data: Observations) -> None:
+    if obstacle := obstacle_to_spacings(data):
         raise ValueError(
             "criterion='spacings' needs exact or right-censored times from one law, and this "
             f"model has {obstacle}. Leave criterion out; penalty=True also restrains a likelihood."

@@ -11,6 +11,7 @@ import numpy as np
 
 from smlife.estimation.model.parameter_map import (
     CENTRE,
+    LOG_FIRST_FAILURE,
     parameter_map,
     shift_input,
     slope_input,
@@ -53,9 +54,14 @@ class Coordinates:
         ends = np.cumsum([len(self.names), *map(scaling.size, sloped)]).tolist()
         self.slices = {key: slice(*ends[k : k + 2]) for k, key in enumerate(sloped)}
         self.size: int = ends[-1]
-        self.held_inputs: dict[str, Any] = {str(CENTRE.name): np.float64(scaling.centre)}
+        self.held_inputs: dict[str, Any] = {
+            str(CENTRE.name): np.float64(scaling.centre),
+            str(LOG_FIRST_FAILURE.name): np.log(scaling.first_failure),
+        }
         for name, value in structure.variant.fixed.items():
-            self.held_inputs[value_input(name)] = self.mapping.link(name).to_link(value)
+            is_threshold = self.family[name].role == "threshold"
+            link = scaling.threshold.link if is_threshold else self.mapping.link(name)
+            self.held_inputs[value_input(name)] = link.to_link(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Coordinates, (

@@ -12,12 +12,25 @@ from smlife.estimation.model.structure import RATIOS, Structure
 from smlife.families.law import Law
 from smlife.families.links import IDENTITY, Link
 from smlife.families.parameters import Values, to_paper, to_unit_free
+from smlife.families.threshold import THRESHOLD, before_threshold, delayed
 from smlife.numerics.derivatives import gradient
-from smlife.numerics.expression import ZERO, Expr, constant, exp, symbol
+from smlife.numerics.expression import ZERO, Expr, constant, exp, log, symbol
+from smlife.numerics.functions import log1mexp, softplus
 from smlife.numerics.kernel import Kernel
 from smlife.sample.observations import MAIN
 
-CENTRE = symbol("time centre")
+CENTRE, LOG_FIRST_FAILURE = symbol("time centre"), symbol("log first failure")
+
+
+class _ShareOfFirstFailure(Link):
+    """A threshold's link. The first failure is an input, so that all data share the formulas."""
+
+    def natural_expr(self, linked: Expr) -> Expr:
+        return exp(LOG_FIRST_FAILURE - softplus(-linked))
+
+    def link_expr(self, natural: Expr) -> Expr:
+        log_share = log(natural) - LOG_FIRST_FAILURE
+        return log_share - log1mexp(log_share)
 
 
 def value_input(name: str) -> str:
@@ -64,6 +77,8 @@ class ParameterMap:
             return False
         if self.literal or name not in self.structure.free or name in self.predictors:
             return True
+        if parameter.role == "threshold":
+            return True
         inputs = {*parameter.time_power_per, *parameter.follows}
         if parameter.has_unit:
             inputs.add(parameter.scale or self.family.scales[0])
@@ -74,6 +89,8 @@ class ParameterMap:
         if name in self.unlinked:
             return IDENTITY
         parameter = self.family[name]
+        if parameter.role == "threshold":
+            return _ShareOfFirstFailure("logit")
         return parameter.link if name in self.in_paper_form else parameter.unit_free_link
 
     def _shift(self, key: str) -> Expr:
@@ -113,7 +130,15 @@ class ParameterMap:
 
     def law(self, log_t: Expr) -> Law:
         on_time = self._slope(MAIN, self.structure.effect == "aft")
-        return self.family.law(log_t - on_time, self.unit_free(by_row=True))
+        values, plain = self.unit_free(by_row=True), before_threshold(self.family)
+        if plain is None:
+            return self.family.law(log_t - on_time, values)
+        share = values[THRESHOLD] * exp(-CENTRE - log_t)
+        if share.operation is exp:
+            # In this order, the first failure's distance from the threshold has no rounding error.
+            linked = symbol(value_input(THRESHOLD))
+            share = exp(LOG_FIRST_FAILURE - CENTRE - log_t - softplus(-linked))
+        return delayed(lambda x: plain.law(x - on_time, values), log_t, share)
 
     @cached_property
     def _baseline_values(self) -> dict[str, Expr]:

@@ -13,9 +13,10 @@ from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import LIKELIHOOD, Penalty, Structure
-from smlife.families.links import IDENTITY, Link
+from smlife.families.links import Link
+from smlife.families.parameters import Parameter
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN
+from smlife.sample.observations import MAIN, Observations
 
 
 class OutOfRange(ValueError):
@@ -90,9 +91,14 @@ class Plan:
 
     @cached_property
     def links(self) -> list[Link]:
-        family = self.structure.variant.family
-        coefficients = len(self.labels) - len(self.parameters)
-        return [IDENTITY] * coefficients + [family[name].link for name in self.parameters]
+        return [self.parameter(label).link for label in self.labels]
+
+    def parameter(self, label: str) -> Parameter:
+        """The range and the link of a reported value."""
+        if label not in self.parameters:
+            return Parameter(label, "real")
+        parameter = self.structure.variant.family[label]
+        return self.scaling.threshold if parameter.role == "threshold" else parameter
 
     @cached_property
     def sizes(self) -> Array:
@@ -146,6 +152,12 @@ class Plan:
             structure=replace(self.structure, penalty=penalty, criterion=criterion),
         )
 
+    def for_rows(self, data: Observations) -> Plan:
+        """For a resample of the rows, whose first failure may be later."""
+        if not self.structure.threshold:
+            return self
+        return replace(self, scaling=replace(self.scaling, first_failure=data.first_failure))
+
     def to_natural(self, linked: Array) -> Array:
         return np.array(
             [link.to_natural(row) for link, row in zip(self.links, linked, strict=True)]
@@ -166,12 +178,9 @@ class Plan:
         values = np.atleast_1d(np.asarray(params, dtype=float))
         if values.shape != (len(labels),):
             raise ValueError(f"{argument} must have {len(labels)} values, for {labels}")
-        family = self.structure.variant.family
         for label, value in zip(labels, values, strict=True):
-            if not (
-                family[label].allows(value) if label in self.parameters else np.isfinite(value)
-            ):
-                needed = family[label].range_text if label in self.parameters else "finite"
+            if not self.parameter(label).allows(value):
+                needed = self.parameter(label).range_text if label in self.parameters else "finite"
                 raise OutOfRange(f"{label} in {argument} must be {needed}, not {value}")
         return self.to_link(values)
 

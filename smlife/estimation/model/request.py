@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from smlife.estimation.model.structure import CURE, LIKELIHOOD, Penalty
 from smlife.families.family import Variant
+from smlife.families.threshold import THRESHOLD
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,14 @@ class Request:
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     penalty: Penalty | None = None
     criterion: str = LIKELIHOOD
+    threshold: bool = False
+
+    @property
+    def added(self) -> list[str]:
+        """The parameters that options add to the family's."""
+        return [CURE] * self.cure + [THRESHOLD] * self.threshold
 
     @property
     def parameter_names(self) -> list[str]:
         """The parameters that a user may fix or give covariates."""
-        return [*self.variant.free, *([CURE] if self.cure else [])]
+        return [*self.variant.free, *self.added]

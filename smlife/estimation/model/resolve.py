@@ -14,6 +14,7 @@ from smlife.families.nesting import estimable
 from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
+from smlife.families.threshold import THRESHOLD
 from smlife.sample.basis import Basis, CollinearColumn
 from smlife.sample.messages import suggestion
 from smlife.sample.observations import MAIN, Observations
@@ -34,7 +35,8 @@ def resolve(request: Request, source: DesignSource) -> Plan:
 class _Resolver:
     def __init__(self, request: Request, source: DesignSource) -> None:
         self.request, self.source = request, source
-        self.family = Structure(request.variant, cure=request.cure).variant.family
+        whole = Structure(request.variant, cure=request.cure, threshold=request.threshold)
+        self.family = whole.variant.family
         self.names = request.parameter_names
         self.held: dict[str, float] = {}
         self.notes: list[str] = []
@@ -71,6 +73,7 @@ class _Resolver:
                     values[scale] = 1.0
             splits[key] = split
         fixed_cure = values.pop(CURE, None) if request.cure else None
+        fixed_threshold = values.pop(THRESHOLD, None) if request.threshold else None
         baseline = request.variant.fix(**values)
         structure = Structure(
             baseline,
@@ -81,6 +84,8 @@ class _Resolver:
             fixed_cure,
             request.penalty,
             request.criterion,
+            request.threshold,
+            fixed_threshold,
         )
         return Plan(
             request, structure, self.source.scaling(splits), splits, self.held, tuple(self.notes)
@@ -90,13 +95,18 @@ class _Resolver:
         request = self.request
         if request.effect not in ("aft", *RATIOS):
             raise ValueError(f"effect must be 'aft', 'ph' or 'po', not {request.effect!r}")
-        reserved = {RATIOS.get(request.effect), CURE if request.cure else None}
+        reserved = {RATIOS.get(request.effect), *request.added}
         for name in reserved & set(request.variant.family.names):
             raise ValueError(f"the family's parameter {name!r} clashes with this option; rename it")
         for key in set(request.columns) - {MAIN, *self.names}:
             raise ValueError(
                 f"param_formulas names {key!r}, which is not a parameter of "
                 f"{request.variant.name}. {suggestion(key, self.names)}"
+            )
+        if request.threshold and THRESHOLD in request.columns:
+            raise ValueError(
+                "param_formulas cannot give the threshold covariates: it is one time for all rows. "
+                "Fit groups with thresholds of their own apart."
             )
         for key in set(request.columns) & set(request.fixed) & set(self.names):
             raise ValueError(f"{key} is both fixed and given covariates; choose one")
@@ -132,6 +142,8 @@ class _Resolver:
                     f"{self.request.variant.name} model. {suggestion(name, known)}"
                 )
             parameter = Parameter(name, "real") if name in coefficients else self.family[name]
+            if parameter.role == "threshold":
+                parameter = self.source.scaling({}).threshold
             is_number = isinstance(value, int | float | np.integer | np.floating)
             if not (is_number and parameter.allows(np.array(value, dtype=float))):
                 raise ValueError(f"fixed[{name!r}] must be {parameter.range_text}, not {value!r}")

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smlife.families.parameters import Threshold
+from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
 from smlife.sample.basis import Basis
 from smlife.sample.observations import Observations
@@ -19,6 +21,8 @@ class Scaling:
     centre: float
     bases: Mapping[str, Basis]
     mean_offsets: Mapping[str, float]
+    #: A threshold is measured against this.
+    first_failure: float = np.inf
 
     @classmethod
     def of(cls, data: Observations, bases: Mapping[str, Basis]) -> Scaling:
@@ -27,7 +31,11 @@ class Scaling:
         weights = None if data.weights is None else data.weights[seen]
         centre = float(np.average(np.log(typical[seen]), weights=weights))
         offsets = {k: float(np.average(v, weights=data.weights)) for k, v in data.offsets.items()}
-        return cls(centre, bases, offsets)
+        return cls(centre, bases, offsets, data.first_failure)
+
+    @property
+    def threshold(self) -> Threshold:
+        return Threshold(THRESHOLD, "threshold", may_be_zero=True, first_failure=self.first_failure)
 
     def size(self, key: str) -> int:
         """The number of slopes in a linear predictor."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from smlife.families.family import Closure, Variant
 from smlife.families.generators import generated_family
+from smlife.families.threshold import THRESHOLD, threshold_family
 from smlife.numerics.expression import ZERO, symbol
 
 CURE = "cure"
@@ -48,17 +49,34 @@ class Structure:
     fixed_cure: float | None = None
     penalty: Penalty | None = None
     criterion: str = LIKELIHOOD
+    threshold: bool = False
+    fixed_threshold: float | None = None
 
     @cached_property
     def variant(self) -> Variant:
-        """The baseline with the effect's ratio and the cure fraction as further parameters."""
+        """The baseline with the effect's ratio, a cure and a threshold as further parameters."""
         family = self.baseline.family
         if self.effect in RATIOS:
             family = generated_family(self.effect, family, ())
         if self.cure:
             family = generated_family(CURE, family, ())
+        if self.threshold:
+            family = threshold_family(family)
+        held = {CURE: self.fixed_cure, THRESHOLD: self.fixed_threshold}
         variant = Variant(self.baseline.name, family, self.baseline.fixed_items)
-        return variant if self.fixed_cure is None else variant.fix(cure=self.fixed_cure)
+        return variant.fix(**{name: value for name, value in held.items() if value is not None})
+
+    @property
+    def options(self) -> dict[str, float | None]:
+        """The cure fraction and the threshold: 0 if there is none, and None if it is estimated."""
+        return {
+            CURE: self.fixed_cure if self.cure else 0.0,
+            THRESHOLD: self.fixed_threshold if self.threshold else 0.0,
+        }
+
+    @property
+    def without_threshold(self) -> Structure:
+        return replace(self, threshold=False, fixed_threshold=None)
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -70,7 +88,7 @@ class Structure:
         """The parameters that the penalty acts on, or would act on."""
         family, held = self.variant.family, self.penalty.held if self.penalty else ()
         names = (name for name in family.names if name in self.free or name in held)
-        return tuple(name for name in names if family[name].role != "scale")
+        return tuple(name for name in names if family[name].role not in ("scale", "threshold"))
 
     @cached_property
     def steady(self) -> Variant:
@@ -82,9 +100,14 @@ class Structure:
     def pattern(self) -> Structure:
         """The same for all fixed values that give the same formulas, which are built once."""
         others = dict(self.baseline.fixed_items - self.baseline.structural)
-        baseline = self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE))
-        cure = self.fixed_cure and _ANY_VALUE
-        return replace(self, baseline=baseline, fixed_cure=cure, penalty=None, criterion=LIKELIHOOD)
+        return replace(
+            self,
+            baseline=self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE)),
+            fixed_cure=self.fixed_cure and _ANY_VALUE,
+            fixed_threshold=self.fixed_threshold and _ANY_VALUE,
+            penalty=None,
+            criterion=LIKELIHOOD,
+        )
 
     @cached_property
     def closure(self) -> Closure | None:

@@ -17,12 +17,17 @@ from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.structure import SPACINGS, Structure
 from smlife.estimation.optimise.newton import Terrain
 from smlife.estimation.optimise.ridges import Anchored
+from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 
 _EXPONENT_WALL = log(1e5)
 # The natural value is still a float at this wall.
 _MULTIPLIER_WALL = 600.0
+# A threshold at this logit of the first failure still differs from it as a float.
+THRESHOLD_WALL = 30.0
+# It is as good as there within this share of the spread.
+_NO_GAP = 1e-6
 # Beyond the walls there is this much further to go before rounding error takes over.
 _FURTHER_EXPONENT, _FURTHER_MULTIPLE = 5.0, 30.0
 
@@ -36,7 +41,7 @@ class Problem:
         self.coordinates = Coordinates(structure, rows.scaling)
         self.likelihood = criterion_of(self.coordinates, rows)
         self.concave = structure.baseline.is_log_concave(structure.effect) and not (
-            structure.varying or structure.cure or rows.data.truncated
+            structure.varying or structure.cure or structure.threshold or rows.data.truncated
         )
         self.objective = Anchored(self.likelihood, enabled=not self.concave)
         #: Starting slopes for covariates that act on time, or None where they act otherwise.
@@ -71,6 +76,21 @@ class Problem:
         other.terrain = replace(self.terrain, lower=lower, upper=upper)
         return other
 
+    def past_threshold(self, theta: Array) -> tuple[Problem, Array]:
+        """The plain model on the times past one point's threshold, and that point in it."""
+        points = self.coordinates.to_points(theta)
+        threshold = min(np.exp(points.links[THRESHOLD][0]), self.rows.scaling.first_failure)
+        rows = self.observed.past(threshold * (1 - 1e-15))
+        plain = Problem(self.structure.without_threshold, rows)
+        return plain, plain.coordinates.from_points(points)
+
+    def is_at_first_failure(self, theta: Array) -> Array:
+        """Marks the points whose threshold has run up to the first failure."""
+        if not self.structure.threshold or self.structure.fixed_threshold is not None:
+            return np.zeros(theta.shape[:-1], dtype=bool)
+        near = min(-log(_NO_GAP * min(self.spread, 1.0)), THRESHOLD_WALL - 1)
+        return theta[..., self.coordinates.names.index(THRESHOLD)] > near
+
     def time_slopes_at(self, theta: Array) -> Array | None:
         if self.structure.effect != "aft":
             return None
@@ -82,17 +102,21 @@ class Problem:
         count, size = len(coordinates.names), coordinates.size
         lower, upper, unit = np.full(size, -inf), np.full(size, inf), np.ones(size)
         relative = np.arange(size) < count
+        # Past a threshold, log time can spread far more widely than it does from 0.
+        spread = max(self.spread, 0.5) if self.structure.threshold else self.spread
         for k, name in enumerate(coordinates.names):
             role = coordinates.family[name].role
             if name in coordinates.mapping.unit_free_coordinates or name in self.structure.varying:
                 lower[k], upper[k] = self._walls(role, name)
             if role == "scale":
-                unit[k], relative[k] = self.spread, k not in self.objective.scales
+                unit[k], relative[k] = spread, k not in self.objective.scales
+            elif role == "threshold":
+                upper[k], relative[k] = THRESHOLD_WALL, False
             elif role in ("shape", "spread", "exponent"):
                 relative[k] = False
         lower[[k for k, _ in coordinates.resting_places]] = -_MULTIPLIER_WALL
         if self.structure.effect == "aft" and MAIN in coordinates.slices:
-            unit[coordinates.slices[MAIN]] = self.spread
+            unit[coordinates.slices[MAIN]] = spread
         return Terrain(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
 
     def _walls(self, role: str, name: str) -> tuple[float, float]:

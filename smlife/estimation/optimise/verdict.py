@@ -8,6 +8,7 @@ import numpy as np
 from smlife.estimation.optimise.clusters import chance_gains
 from smlife.estimation.optimise.newton import Climbers, spectrum
 from smlife.estimation.optimise.problem import Problem
+from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
 
 Verdict: TypeAlias = Literal["regular", "limit", "unbounded", "failed"]
@@ -20,6 +21,8 @@ _STEP_LEFT = 0.01
 _PEAK_FALL, _PEAK_WIDTH = 1.5, 0.05
 # Information about location, times the variance of log time: near 1 for a smooth density.
 _CLIFF = 200.0
+# The least power of a pole in the density at a threshold.
+_POLE = 1e-3
 # The logit beyond which a share is as good as 0 or 1.
 _EMPTY = 8.0
 
@@ -74,7 +77,10 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     stationary = converged & ~walls.any(axis=1) & ~flat.any(axis=1)
     is_outside = problem.likelihood.admission.is_no_distribution(theta)
     converged, stationary = converged & ~is_outside, stationary & ~is_outside
+    at_first_failure = problem.is_at_first_failure(theta) & ~stationary
     spikes = _spikes(problem, theta, stationary)
+    if at_first_failure.any():
+        spikes = np.where(at_first_failure, _has_pole(problem, ends), spikes)
     distance = np.where(held, 0.0, theta / steps**2)
     distance[:, problem.objective.scales] = 0.0
     # Between two equal components the weight is flat wherever it stands, and is heading nowhere.
@@ -96,7 +102,9 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
         verdict: Verdict = "limit" if converged[k] else "failed"
         if spikes[k] or stationary[k]:
             verdict = "unbounded" if spikes[k] else "regular"
-        smooth = verdict == "regular" or (verdict == "limit" and not _at_cliff(problem, ends[[k]]))
+        smooth = verdict == "regular" or (
+            verdict == "limit" and not (at_first_failure[k] or _at_cliff(problem, ends[[k]]))
+        )
         covariance = jacobian @ inverse @ jacobian.T if smooth else None
         point, value = theta[k], float(ends.value[k])
         if verdict == "regular":
@@ -131,6 +139,10 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
     found = np.zeros(len(theta), dtype=bool)
     if rows.exact is None or (problem.concave and stationary.all()):
         return found
+    if problem.structure.threshold:
+        for k in range(len(theta)):
+            found[k] = _spikes(*problem.past_threshold(theta[[k]]), stationary[[k]])[0]
+        return found
     # A location and a width, and in a mixture also a weight.
     placing = 3 if problem.structure.baseline.family.parts else 2
     width = _PEAK_WIDTH * problem.spread
@@ -148,6 +160,13 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
         collapsing = density[k, top] > np.log(1e3 / problem.spread)
         found[k] = (few and 2 * held < distinct) if stationary[k] else (few or collapsing)
     return found
+
+
+def _has_pole(problem: Problem, ends: Climbers) -> Array:
+    """Whether each step of the threshold toward an exact first failure still brings a gain."""
+    data = problem.rows.data
+    is_exact = (data.exact & (data.upper == problem.rows.scaling.first_failure)).any()
+    return is_exact & (ends.gradient[:, problem.coordinates.names.index(THRESHOLD)] > _POLE)
 
 
 def _at_cliff(problem: Problem, end: Climbers) -> bool:

@@ -13,6 +13,7 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.families.embedding import Lift
 from smlife.families.mixture import count_of_smaller_mixtures, without_one_component
 from smlife.families.nesting import submodels
+from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
 
 # How far toward a limit a sub-model is placed: to be at it, and to start a climb away from it.
@@ -46,6 +47,9 @@ def models_below(structure: Structure) -> Iterator[Below]:
     if structure.varying:
         name = f"{baseline.name} without covariates on {' and '.join(sorted(structure.varying))}"
         yield Below(name, replace(structure, varying=frozenset()), lambda point, _: point)
+    if structure.threshold and structure.fixed_threshold is None:
+        name = f"{baseline.name} without a threshold"
+        yield Below(name, structure.without_threshold, lambda point, _: point)
     if structure.cure and not structure.fixed_cure:
         plain = replace(structure, cure=False, fixed_cure=None, varying=shape_designs)
         yield Below(f"{baseline.name} without a cure", plain, lambda point, _: point)
@@ -79,11 +83,14 @@ def carried(
     defaults: Mapping[str, float],
     depth: float = _AT_LIMIT,
 ) -> Array:
-    no_cure = -np.inf if depth == _AT_LIMIT else -depth
+    absent = -np.inf if depth == _AT_LIMIT else -depth
+    # Options' parameters pass through every lift, and are at 0 or near it if the point has none.
+    options = {CURE: absent, THRESHOLD: absent + np.log(target.scaling.first_failure)}
     lifted = []
     for values in zip(*points.links.values(), strict=True):
         own = dict(zip(points.links, map(float, values), strict=True))
-        lifted.append({**defaults, CURE: own.get(CURE, no_cure), **lift(own, depth)})
+        passed = {name: own.get(name, value) for name, value in options.items()}
+        lifted.append({**defaults, **passed, **lift(own, depth)})
     links = {}
     for name in target.family.names:
         links[name] = np.array([point.get(name, 0.0) for point in lifted])

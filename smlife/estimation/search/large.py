@@ -59,6 +59,7 @@ class _Guide(NamedTuple):
 
 
 class LargeSearch(Search):
+    is_large = True
     _pooled: _Guide | None = None
 
     def ends_above(self, structure: Structure, starts: Array, level: float) -> list[End]:

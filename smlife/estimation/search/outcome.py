@@ -90,7 +90,7 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
         if end.verdict == verdict and end.value >= floor and not end.by_chance
     )
     best = next(eligible, None)
-    if best is None and top is not None and not _all_collapses(problem):
+    if best is None and top is not None and not _is_whole_story(problem, ends[0]):
         # Every climb that passed the best sub-model ran into a spike or a chance cluster.
         best = _stay_at(problem, top)
         ends = sorted([*ends, best], key=lambda end: -end.value)
@@ -136,8 +136,10 @@ def _stay_at(problem: Problem, rung: Rung) -> End:
     return End(rung.point, rung.value, "failed", None, np.zeros((size, 0)), np.zeros(size))
 
 
-def _all_collapses(problem: Problem) -> bool:
-    """Whether one spike can hold every event, so that the spike is the whole story."""
+def _is_whole_story(problem: Problem, spike: End) -> bool:
+    """Whether one spike can hold every event, or is where a threshold has led."""
+    if problem.is_at_first_failure(spike.theta):
+        return True
     exact = problem.rows.exact
     slopes = problem.coordinates.size - len(problem.structure.free)
     return exact is not None and len(np.unique(exact.log_t)) <= 1 + slopes

@@ -9,6 +9,7 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
 from smlife.families.parameters import NARROWING
+from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 
@@ -75,6 +76,8 @@ class Ground:
     def coordinates(self, links: Links) -> Array:
         count = len(next(iter(links.values())))
         neutral = dict.fromkeys(self.problem.structure.variant.family.names, np.zeros(count))
+        if self.problem.structure.threshold:
+            neutral[THRESHOLD] = np.full(count, np.log(self.problem.rows.scaling.first_failure) - 3)
         slopes = {} if self.slopes is None else {MAIN: self.slopes}
         return self.problem.coordinates.from_points(Points(neutral | links, slopes))
 

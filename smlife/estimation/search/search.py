@@ -21,6 +21,7 @@ from smlife.estimation.search.ladder import carried, lifted_starts, models_below
 from smlife.estimation.search.mixture_starts import inserted
 from smlife.estimation.search.outcome import Outcome, Rung, chosen
 from smlife.estimation.search.starts import central_start, ordinary_values, spread_starts
+from smlife.estimation.search.thresholds import starts_past, thresholds_to_try, with_corner
 from smlife.families.custom import own_parts
 from smlife.families.mixture import without_one_component
 from smlife.families.own.other_scales import with_other_scales
@@ -30,14 +31,18 @@ from smlife.numerics.progress import progress
 _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
 _PENALISED_STARTS, _WITHOUT_LADDER, _KEPT_OF_OTHERS = 4, 2, 4
+_STARTS_IF_LARGE = 2
 
 
 class Search:
     """Fits models to one set of rows, remembering each so that sub-models are fitted once."""
 
+    is_large = False
+
     def __init__(self, rows: Rows, effort: float = 1.0, rounds: Sequence[int] = ROUNDS) -> None:
         self.rows, self.effort, self._rounds = rows, effort, rounds
         self.fits: dict[Structure, Outcome] = {}
+        self._past: dict[float, Search] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.rows, self.effort, self._rounds)
@@ -74,6 +79,8 @@ class Search:
         return [end for end in self.fit(structure).ends if end.is_sound and end.value > level]
 
     def _fit(self, problem: Problem) -> Outcome:
+        if problem.structure.threshold:
+            return self._with_threshold(problem)
         if problem.concave:
             ends = self._ascend(problem, self._only_start(problem))
             if ends and ends[0].verdict != "failed":
@@ -89,6 +96,23 @@ class Search:
         spread = spread_starts(problem, self._count(problem.structure))
         starts = np.concatenate([*lifted, spread, *self._found_about_other_scales(problem)])
         return chosen(problem, self._ascend(problem, starts, floor), rungs)
+
+    def _with_threshold(self, problem: Problem) -> Outcome:
+        starts = starts_past(problem, self._search_past, thresholds_to_try(problem, self.effort))
+        # At each threshold, a single maximum is already as high as any sub-model's.
+        skips = self.is_large or self.problem(problem.structure.without_threshold).concave
+        rungs, lifted = self._ladder(problem, lambda inner: not (skips and inner.threshold))
+        if self.is_large:
+            starts = starts[np.argsort(-problem.likelihood.value(starts))[:_STARTS_IF_LARGE]]
+            lifted = [own[:1] for own in lifted]
+        floor = max((rung.value for rung in rungs), default=-np.inf)
+        ends = self._ascend(problem, np.vstack([*lifted, starts]), floor)
+        return chosen(problem, with_corner(problem, self._search_past, ends), rungs)
+
+    def _search_past(self, threshold: float) -> Search:
+        if threshold not in self._past:
+            self._past[threshold] = type(self)(self.rows.past(threshold), self.effort, self._rounds)
+        return self._past[threshold]
 
     def _found_about_other_scales(self, problem: Problem) -> Iterator[Array]:
         for baseline, lift in with_other_scales(problem.structure.baseline):
@@ -113,6 +137,12 @@ class Search:
         # A typed formula has few sub-models, or none, to suggest starts.
         return ceil(count * self.effort * (_WITHOUT_LADDER if own_parts(family) else 1))
 
+    def _is_spike(self, structure: Structure) -> bool:
+        best = self.fit(structure).best
+        if structure.threshold and best.verdict == "limit":
+            return bool(self.problem(structure).is_at_first_failure(best.theta))
+        return best.verdict == "unbounded"
+
     def _ladder(
         self, problem: Problem, wanted: Callable[[Structure], bool] = lambda _: True
     ) -> tuple[list[Rung], list[Array]]:
@@ -124,7 +154,7 @@ class Search:
         one_fewer = without_one_component(baseline)
         found, starts = [], []
         for name, structure, lift in models_below(problem.structure):
-            if not wanted(structure) or self.fit(structure).best.verdict == "unbounded":
+            if not wanted(structure) or self._is_spike(structure):
                 continue
             own = lifted_starts(self.fits[structure], problem.coordinates, lift, defaults)
             if structure.baseline in one_fewer:

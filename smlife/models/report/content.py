@@ -9,6 +9,7 @@ import pandas as pd
 from smlife.estimation.optimise.clusters import FEW_ROWS
 from smlife.estimation.optimise.verdict import End
 from smlife.families.mixture import log_weights_of
+from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.intervals import no_single_ratio, parameter_limits
@@ -37,7 +38,7 @@ def report_of(
     if xname is not None:
         numbers.index = list(xname)
     title = title or f"{fitted.name} Regression Results"
-    return Report(title, facts, headers, numbers, _notes(fitted))
+    return Report(title, facts, headers, numbers, _notes(fitted, alpha))
 
 
 def _facts(
@@ -74,10 +75,12 @@ def _facts(
     return left, [*right, ("Covariance Type:", fitted.kind.name)]
 
 
-def _notes(fitted: Fitted) -> list[str]:
+def _notes(fitted: Fitted, alpha: float) -> list[str]:
     description, plan = fitted.description, fitted.plan
     notes = [_EFFECTS[plan.structure.effect]] if plan.scaling.size(MAIN) else []
-    notes.append(no_single_ratio(fitted))
+    if notes and plan.structure.threshold and plan.structure.effect == "aft":
+        notes.append("They stretch the time past the threshold, not the whole life.")
+    notes += [no_single_ratio(fitted), _on_scale(fitted, alpha)]
     if plan.request.fixed:
         notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in plan.request.fixed.items())}.")
     if description.weightless_rows:
@@ -92,6 +95,21 @@ def _notes(fitted: Fitted) -> list[str]:
     notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted.estimate)]
     notes += [*_on_small_components(fitted), _on_higher_point(fitted.estimate)]
     return [note for note in notes if note]
+
+
+def _on_scale(fitted: Fitted, alpha: float) -> str:
+    """Without covariates, the intercept is the log of a time scale that users want to read."""
+    plan, family = fitted.plan, fitted.plan.structure.baseline.family
+    if not plan.structure.intercept or plan.slope_count or fitted.description.has_covariates:
+        return ""
+    scale, label = family[family.scales[0]], plan.labels[0]
+    is_itself = scale.time_power == 1 and not scale.time_power_per
+    with np.errstate(over="ignore"):
+        value = np.exp(fitted.estimate.natural[0])
+        low, high = np.exp(parameter_limits(fitted, alpha, "link", [0]).iloc[0])
+    limits = f", with the {100 * (1 - alpha):g}% interval {low:.6g} to {high:.6g}"
+    name = scale.name if is_itself else "The time scale"
+    return f"{name} = exp({label}) = {value:.6g}{limits if high > low else ''}."
 
 
 def _on_penalty(fitted: Fitted) -> str:
@@ -115,6 +133,11 @@ def _on_errors(estimate: Estimate) -> Iterator[str]:
             for end in np.unique(ends[estimate.resting])
         ]
         yield " ".join([*notes, "The other errors are conditional on that."])
+    if estimate.plan.structure.options[THRESHOLD] is None and estimate.has_error[-1]:
+        yield (
+            "With a threshold the likelihood is far from quadratic, so these errors and intervals "
+            "are rough. Use conf_int(method='profile')."
+        )
     if estimate.end.verdict == "limit" and estimate.has_error.any():
         yield "The standard errors shown are conditional on that limit."
     elif estimate.end.verdict == "limit" and estimate.covariance is None:

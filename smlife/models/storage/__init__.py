@@ -20,7 +20,7 @@ __all__ = ["Record", "Target", "described_without_rows", "read", "write"]
 
 FORMAT_VERSION = 2
 #: The options that a record may list under "needs".
-_UNDERSTOOD: frozenset[str] = frozenset({"penalty", SPACINGS})
+_UNDERSTOOD: frozenset[str] = frozenset({"penalty", SPACINGS, "threshold"})
 #: For each thing that a record can hold, what builds it. The classes register these from above.
 OPENERS: dict[str, Callable[[Record], Any]] = {}
 
@@ -61,7 +61,11 @@ def _model_record(
     attributes = model.__getstate__() if records.is_subclass(type(model)) else {}
     if sample is None:
         refuse_hidden_rows(description, attributes)
-    options = {"penalty": plan.structure.penalty, SPACINGS: plan.structure.criterion == SPACINGS}
+    options = {
+        "penalty": plan.structure.penalty,
+        SPACINGS: plan.structure.criterion == SPACINGS,
+        "threshold": plan.structure.threshold,
+    }
     return {
         "holds": "model",
         "needs": [name for name, is_used in options.items() if is_used],

@@ -26,8 +26,8 @@ from smlife.sample.observations import Observations
 from smlife.sample.readings import Reading
 from smlife.sample.sample import Description, Sample
 
-_REQUEST = "effect cure columns criterion"
-_STRUCTURE = "effect intercept cure fixed_cure criterion"
+_REQUEST = "effect cure columns criterion threshold"
+_STRUCTURE = "effect intercept cure fixed_cure criterion threshold fixed_threshold"
 _PENALTY = "strength multiple least_deviation"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
@@ -75,7 +75,7 @@ def of_plan(plan: Plan) -> Record:
         "penalty": structure.penalty and _fields(structure.penalty, _PENALTY),
         "splits": {key: _fields(split, "labels held") for key, split in plan.splits.items()},
         "bases": {key: _fields(basis, _BASIS) for key, basis in scaling.bases.items()},
-        **_fields(scaling, "centre mean_offsets"),
+        **_fields(scaling, "centre mean_offsets first_failure"),
         **_fields(plan, "held notes"),
     }
 
@@ -93,7 +93,7 @@ def to_plan(record: Record) -> Plan:
             penalty=penalty,
             **_known(form, _STRUCTURE),
         ),
-        Scaling(record["centre"], bases, record["mean_offsets"]),
+        Scaling(record["centre"], bases, record["mean_offsets"], **_known(record, "first_failure")),
         {key: Split(split["labels"], split["held"]) for key, split in record["splits"].items()},
         record["held"],
         record["notes"],
