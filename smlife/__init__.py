@@ -26,6 +26,7 @@ from smlife.models.derived import (
     marshall_olkin,
     mixture,
     odd_log_logistic,
+    series,
     transmuted,
 )
 from smlife.models.model import LifetimeModel
@@ -67,6 +68,7 @@ __all__ = [
     "odd_log_logistic",
     "plots",
     "reliability",
+    "series",
     "simulation_study",
     "transmuted",
 ]

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
 from smlife.families.generators import baseline_of
-from smlife.families.mixture import component_variants, log_weights_of
+from smlife.families.mixture import log_weights_of
 from smlife.families.threshold import THRESHOLD, before_threshold
 from smlife.numerics import Array
 from smlife.numerics.beta_tails import log_beta_quantile
@@ -146,7 +147,7 @@ class FamilyCurve(Curve):
         return FamilyCurve(self.variant, {**self.links, scales[0]: np.zeros(())}), self.origin
 
     def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Array:
-        if not self.variant.family.parts:
+        if not self.variant.family.is_mixture:
             return super().sample(generator, size)
         parts = self.components()
         uniform, draws = generator.random(size), np.empty(size)
@@ -159,7 +160,7 @@ class FamilyCurve(Curve):
         return draws
 
     def components(self) -> list[FamilyCurve]:
-        """A mixture's components, without any cure, effect or threshold; none for one family."""
+        """Those of a mixture or a series, less any cure, effect or threshold; else none."""
         family = self.variant.family
         while not family.parts and (baseline := baseline_of(family)) is not None:
             family = baseline.family

@@ -12,7 +12,6 @@ import numpy as np
 from smlife.families.family import Component, Family, Submodel
 from smlife.families.generators import baseline_of, generated_family
 from smlife.families.law import Law
-from smlife.families.mixture import mixture_family
 from smlife.families.own.recording import traced_link, traced_value
 from smlife.families.parameters import Parameter, Values
 from smlife.families.threshold import threshold_family
@@ -98,8 +97,8 @@ def with_own_parts(family: Family, change: Callable[[Family], Family]) -> Family
     maker, arguments = family.recipe
     if maker is traced_family:
         return change(family)
-    if maker is mixture_family:
-        return mixture_family(*(with_own_parts(part, change) for part in arguments))
+    if family.parts:
+        return maker(*(with_own_parts(part, change) for part in arguments))
     if maker is threshold_family:
         return threshold_family(with_own_parts(arguments[0], change))
     if maker is generated_family:

@@ -101,6 +101,12 @@ class Family:
     #: The parameters known to be such that no data could estimate them.
     redundant: tuple[str, ...] = ()
     submodels: tuple[Submodel, ...] = ()
+    #: Whether the hazards of its ``parts`` add. Otherwise they have weights, and their laws add.
+    is_series: bool = False
+
+    @property
+    def is_mixture(self) -> bool:
+        return bool(self.parts) and not self.is_series
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -126,7 +126,9 @@ def generated_family(kind: str, baseline: Family, hidden: tuple[str, ...]) -> Fa
 def generate(kind: str, baseline: Variant) -> Variant:
     """Apply a generator to a baseline, which keeps its fixed values."""
     if baseline.family.parts:
-        raise ValueError(f"{kind} does not take a mixture; mix the generated families instead")
+        raise ValueError(
+            f"{kind} does not take a mixture or a series; apply it to the components instead"
+        )
     # In a built-in family "power" is this very power of F, which need only be freed again.
     is_built_in = baseline.family.recipe[0] is built_in
     if kind == "exponentiated" and is_built_in and ("power", 1) in baseline.fixed_items:

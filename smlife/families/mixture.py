@@ -1,12 +1,12 @@
 """Finite mixtures of any families, as in El-Bassiouny, El-Damcese, Mustafa and Eliwa (2016)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 
+from smlife.families.components import joined, laws_of_parts, numbered
 from smlife.families.family import Component, Family, Variant
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
@@ -14,45 +14,10 @@ from smlife.numerics import Array
 from smlife.numerics.expression import ZERO, Expr, log
 from smlife.numerics.functions import if_less, log1p, logaddexp, vanish_if_undefined
 
-MOST_COMPONENTS = 20
-
 
 def mix(variants: Sequence[Variant], name: str | None = None) -> Variant:
     """The mixture of these components, each keeping its fixed values."""
-    if any(variant.family.parts for variant in variants):
-        raise ValueError("a mixture cannot be a component; list all the components in one call")
-    if len(variants) > MOST_COMPONENTS:
-        raise ValueError(
-            f"a mixture can have at most {MOST_COMPONENTS} components, not {len(variants)}"
-        )
-    family = mixture_family(*(variant.family for variant in variants))
-    fixed = {
-        part.names[parameter]: value
-        for part, variant in zip(family.parts, variants, strict=True)
-        for parameter, value in variant.fixed.items()
-    }
-    name = name or f"mixture({', '.join(variant.name for variant in variants)})"
-    return Variant(name, family).fix(**fixed)
-
-
-def component_variants(variant: Variant) -> list[Variant]:
-    """Each component with the fixed values that fall to it."""
-    return [part.within(variant) for part in variant.family.components]
-
-
-def without_one_component(variant: Variant) -> list[Variant]:
-    """The models left by removing each component in turn; none if it is not a mixture."""
-    pieces = component_variants(variant) if variant.family.parts else []
-    rests = (pieces[:k] + pieces[k + 1 :] for k in range(len(pieces)))
-    return [rest[0] if len(rest) == 1 else mix(rest) for rest in rests]
-
-
-def count_of_smaller_mixtures(variant: Variant) -> int:
-    """How many distinct models are left by removing components."""
-    ending_in: dict[Variant, int] = {}
-    for piece in component_variants(variant) if variant.family.parts else ():
-        ending_in[piece] = 1 + sum(ending_in.values())
-    return sum(ending_in.values())
+    return joined(mixture_family, variants).fix(name)
 
 
 def weight_names(count: int) -> list[str]:
@@ -73,10 +38,7 @@ def weighted_laws(
     parts: Sequence[Component], log_t: Expr, values: Values
 ) -> list[tuple[Expr, Law]]:
     """The log weight and the law of each component."""
-    laws = [
-        part.family.law(log_t, {own: values[outer] for own, outer in part.names.items()})
-        for part in parts
-    ]
+    laws = laws_of_parts(parts, log_t, values)
     return list(zip(log_weights(values, len(parts)), laws, strict=True))
 
 
@@ -99,14 +61,11 @@ def weight_links(log_weights: Array) -> dict[str, Any]:
 
 @cache
 def mixture_family(*families: Family) -> Family:
-    parts = tuple(
-        Component(family, {name: f"{name}_{k}" for name in family.names})
-        for k, family in enumerate(families, start=1)
-    )
+    parts, own = numbered(families)
     weights = weight_names(len(parts))
     parameters = [
         Parameter(name, "weight", follows=tuple(weights[:k])) for k, name in enumerate(weights)
-    ] + [_renamed(parameter, part) for part in parts for parameter in part.family.parameters]
+    ] + own
     if len({parameter.name for parameter in parameters}) < len(parameters):
         raise ValueError("a component's parameter 'p' clashes with the weights; rename it")
     return Family(
@@ -116,15 +75,6 @@ def mixture_family(*families: Family) -> Family:
         None,
         (mixture_family, families),
         parts,
-    )
-
-
-def _renamed(parameter: Parameter, part: Component) -> Parameter:
-    return replace(
-        parameter,
-        name=part.names[parameter.name],
-        time_power_per={part.names[key]: value for key, value in parameter.time_power_per.items()},
-        scale=part.names[part.family.scales[0]],
     )
 
 

@@ -8,16 +8,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from smlife.families.catalogue import NAMED
+from smlife.families.components import component_variants, without_one_component
 from smlife.families.embedding import AS_A_LIMIT, EMBEDDINGS, Embedding, Lift, Point
 from smlife.families.family import Family, Variant
 from smlife.families.generators import baseline_of, generated_embeddings
-from smlife.families.mixture import (
-    component_variants,
-    log_weights_of,
-    weight_links,
-    weight_names,
-    without_one_component,
-)
+from smlife.families.mixture import log_weights_of, weight_links, weight_names
 from smlife.families.own.submodels import declared_embeddings, declared_variant
 from smlife.families.redundancy import redundant_parameters
 
@@ -41,7 +36,7 @@ class Nesting:
 def find_nesting(inner: Variant, outer: Variant) -> Nesting | None:
     """The most regular way in which ``inner`` lies within ``outer``, with the fewest needs."""
     if outer.family.parts and inner.family is not outer.family:
-        found = list(_in_mixture(inner, outer))
+        found = list(_among_components(inner, outer))
     else:
         start = Nesting(lambda point, _: point, inner.fixed, {name: name for name in inner.free})
         reached = _routes(inner.family, start, outer.family)
@@ -159,10 +154,13 @@ def _meet_fixed(route: Nesting, outer: Variant) -> Nesting | None:
     return replace(route, needs=needs, irregular=irregular)
 
 
-def _in_mixture(inner: Variant, outer: Variant) -> Iterator[Nesting]:
-    """Each component of ``inner`` within its own one of ``outer``; the rest get no weight."""
+def _among_components(inner: Variant, outer: Variant) -> Iterator[Nesting]:
+    """Each component of ``inner`` within its own one of ``outer``; the rest are made absent."""
     pieces, slots = component_variants(inner), component_variants(outer)
-    held_weights = {item for item in outer.fixed_items if item[0] in weight_names(len(slots))}
+    if inner.family.parts and inner.family.is_series != outer.family.is_series:
+        return
+    weights = weight_names(len(slots)) if outer.family.is_mixture else []
+    held_weights = {item for item in outer.fixed_items if item[0] in weights}
     if len(pieces) > len(slots) or not held_weights <= inner.fixed_items:
         return
     ways = [[find_nesting(piece, slot) for slot in slots] for piece in pieces]
@@ -190,13 +188,18 @@ def _joined(
         for piece, slot, nesting in triples:
             own = nesting.lift({name: point[key] for name, key in piece.names.items()}, depth)
             lifted |= {slot.names[name]: value for name, value in own.items()}
+        if outer.family.is_series:
+            # However slowly its hazard rises, a mode this late has none.
+            late = max(point[name] for name in inner.family.scales) + depth**2 / 2
+            return dict.fromkeys(outer.family.scales, late) | lifted
         log_weights = np.full(len(slots), -depth)
         log_weights[list(places)] = log_weights_of(point, len(pieces))
         return lifted | weight_links(log_weights)
 
     reasons = [nesting.irregular for nesting in nestings if nesting.irregular]
     if len(pieces) < len(slots):
-        reasons = ["a component without weight leaves its parameters undetermined"]
+        absent = "hazard" if outer.family.is_series else "weight"
+        reasons = [f"a component without {absent} leaves its parameters undetermined"]
     return Nesting(
         lift,
         {slot.names[k]: v for _, slot, nesting in triples for k, v in nesting.held.items()},

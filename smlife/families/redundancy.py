@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from smlife.families.components import component_variants
 from smlife.families.family import Family, Variant
-from smlife.families.mixture import component_variants
 from smlife.families.parameters import to_unit_free
 from smlife.numerics import Array
 from smlife.numerics.derivatives import gradient

@@ -98,10 +98,10 @@ class Residuals:
         return -special.ndtri_exp(-cumhaz)
 
 
-def membership(curve: FamilyCurve, data: Observations) -> Array:
+def membership(curve: FamilyCurve, data: Observations, is_mixture: bool) -> Array:
     """Posterior probabilities: rows by components, with the cured last if there are any."""
     curve, data = curve.past_threshold, data.sharpened().past(np.exp(curve.log_threshold).item())
-    parts = curve.components() or [curve]
+    parts = curve.components() if is_mixture else [curve]
     with np.errstate(all="ignore"):
         low, high = _event_range(data)
         at = np.where(data.exact, low, 0.0)
@@ -141,7 +141,7 @@ def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:
 
 def posterior(fitted: Fitted) -> pd.DataFrame:
     structure, sample = fitted.plan.structure, fitted.sample
-    count = len(structure.baseline.family.parts)
+    count = len(structure.baseline.family.parts) * structure.baseline.family.is_mixture
     if not (count or structure.cure):
         raise ValueError("posterior() needs a mixture or a cure fraction")
     if count and structure.effect != "aft":
@@ -151,5 +151,5 @@ def posterior(fitted: Fitted) -> pd.DataFrame:
     names = [f"component_{k + 1}" for k in range(count)] or ["susceptible"]
     columns = names + ["cured"] * (CURE in structure.variant.family.names)
     return pd.DataFrame(
-        membership(fitted_curve(fitted), sample.observations), sample.labels, columns
+        membership(fitted_curve(fitted), sample.observations, count > 0), sample.labels, columns
     )

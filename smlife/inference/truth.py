@@ -10,9 +10,10 @@ from scipy import optimize
 
 from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.frozen import from_paper_form
+from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
-from smlife.families.mixture import component_variants, weight_names
+from smlife.families.mixture import weight_names
 from smlife.families.nesting import estimable
 from smlife.families.redundancy import redundant_columns, redundant_parameters
 from smlife.numerics import Array
@@ -151,9 +152,10 @@ def _in_order_of_medians(variant: Variant, values: dict[str, float]) -> dict[str
         order[members] = sorted(members, key=lambda k: round(medians[k], 12))
     if (order == np.arange(len(parts))).all():
         return values
-    weights = [values[name] for name in weight_names(len(parts))]
+    names = weight_names(len(parts)) if variant.family.is_mixture else []
+    weights = [values[name] for name in names]
     weights.append(1 - sum(weights))
-    moved = {name: weights[order[k]] for k, name in enumerate(weight_names(len(parts)))}
+    moved = {name: weights[order[k]] for k, name in enumerate(names)}
     for part, source in zip(parts, order, strict=True):
         sources = parts[source].names
         moved |= {new: values[sources[own]] for own, new in part.names.items() if new in values}

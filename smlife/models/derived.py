@@ -1,4 +1,4 @@
-"""Model classes made at run time: mixtures, generated families and users' own."""
+"""Model classes made at run time: mixtures, series, generated families and users' own."""
 
 import copyreg
 from collections.abc import Callable, Collection, Mapping
@@ -6,10 +6,12 @@ from functools import cache
 from typing import Any, overload
 
 from smlife.families.catalogue import NAMED
+from smlife.families.components import joined
 from smlife.families.family import Submodel, Variant
 from smlife.families.generators import generate
 from smlife.families.mixture import mix
 from smlife.families.own.definition import own_family, parameters_of
+from smlife.families.series import series_family
 from smlife.models.model import LifetimeModel
 
 Model = type[LifetimeModel]
@@ -31,6 +33,24 @@ def mixture(*components: Model) -> Model:
     if len(components) < 2:
         raise ValueError("a mixture needs at least two families, as mixture(Weibull, Weibull)")
     return _class_of(mix([variant_of(component) for component in components]))
+
+
+def series(*modes: Model) -> Model:
+    """The model class for a unit that fails by the first of several modes, none of them recorded.
+
+    The modes' hazards add. Mode k's parameters get the suffix ``_k``, and like modes are numbered
+    by their medians, shortest first.
+
+    Examples
+    --------
+    >>> import smlife
+    >>> model = smlife.series(smlife.Weibull, smlife.Weibull)
+    >>> model(smlife.datasets.load_glass()["time"]).exog_names
+    ['scale_1', 'shape_1', 'scale_2', 'shape_2']
+    """
+    if len(modes) < 2:
+        raise ValueError("a series needs at least two families, as series(Weibull, Weibull)")
+    return _class_of(joined(series_family, [variant_of(mode) for mode in modes]))
 
 
 def exponentiated(baseline: Model) -> Model:

@@ -92,9 +92,9 @@ def _kernel(mapping: ParameterMap, names: tuple[str, ...]) -> Kernel:
     values, family = mapping.unit_free(by_row=False), mapping.family
     shapes = [name for name in names if family[name].role != "weight"]
     total = sum((_on_shape(family[name], values[name]) for name in shapes), ZERO)
-    count = len(mapping.structure.baseline.family.parts)
-    if count and not set(names).isdisjoint(weight_names(count)):
-        total += _on_weights(log_weights(values, count))
+    baseline = mapping.structure.baseline.family
+    if baseline.is_mixture and not set(names).isdisjoint(weight_names(len(baseline.parts))):
+        total += _on_weights(log_weights(values, len(baseline.parts)))
     if CURE in names and family[CURE].role == "weight":
         total += _on_weights([log(values[CURE]), log1p(-values[CURE])])
     firsts, seconds = gradient_and_hessian(total, [symbol(name) for name in mapping.scalars])

@@ -3,8 +3,9 @@
 import numpy as np
 
 from smlife.estimation.optimise.problem import Problem
+from smlife.families.components import component_variants
 from smlife.families.evaluator import Evaluator, evaluator
-from smlife.families.mixture import component_variants, log_weights_of
+from smlife.families.mixture import log_weights_of
 from smlife.numerics import Array
 
 # A component is small with fewer rows than this, and below this share of them all.
@@ -24,7 +25,7 @@ def chance_gains(problem: Problem, theta: Array) -> list[tuple[float, ...]]:
     """At each point, for each small or narrow component, a gain that chance seldom gives it."""
     baseline = problem.structure.baseline
     parts = baseline.family.parts
-    if not parts:
+    if not baseline.family.is_mixture:
         return [()] * len(theta)
     links = problem.coordinates.to_points(theta).links
     shares = np.exp(log_weights_of(links, len(parts)))

@@ -1,4 +1,4 @@
-"""Puts a mixture's exchangeable components in one order: by median, shortest life first."""
+"""Puts exchangeable components in one order: by median, shortest life first."""
 
 import numpy as np
 
@@ -6,9 +6,10 @@ from smlife.estimation.model.coordinates import Points
 from smlife.estimation.model.structure import Structure
 from smlife.estimation.optimise.newton import Climbers
 from smlife.estimation.optimise.problem import Problem
+from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
-from smlife.families.mixture import component_variants, log_weights_of, weight_links, weight_names
+from smlife.families.mixture import log_weights_of, weight_links, weight_names
 
 _MEDIAN_LEVEL = np.log(np.log(2))
 
@@ -31,9 +32,9 @@ def in_stable_order(problem: Problem, ends: Climbers) -> Climbers:
     for k, part in enumerate(parts):
         for name, outer in part.names.items():
             links[outer] = np.array([own[source][name][end] for end, source in enumerate(order[k])])
-    links |= weight_links(
-        np.take_along_axis(np.array(log_weights_of(points.links, len(parts))), order, 0)
-    )
+    if problem.structure.baseline.family.is_mixture:
+        log_weights = np.array(log_weights_of(points.links, len(parts)))
+        links |= weight_links(np.take_along_axis(log_weights, order, 0))
     ends.put(
         moved,
         problem.objective(problem.coordinates.from_points(Points(links, points.slopes))[moved]),
@@ -45,7 +46,8 @@ def _exchangeable(structure: Structure) -> dict[Variant, list[int]]:
     """The positions of components that nothing in the model tells apart."""
     baseline = structure.baseline
     parts, fixed = baseline.family.parts, baseline.fixed
-    if not parts or set(weight_names(len(parts))) & (set(fixed) | structure.varying):
+    weights = weight_names(len(parts)) if baseline.family.is_mixture else []
+    if not parts or set(weights) & (set(fixed) | structure.varying):
         return {}
     # With an intercept, values that have a unit are relative to the first component.
     if structure.intercept and any(

@@ -143,7 +143,7 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
         for k in range(len(theta)):
             found[k] = _spikes(*problem.past_threshold(theta[[k]]), stationary[[k]])[0]
         return found
-    # A location and a width, and in a mixture also a weight.
+    # A location and a width, and among components also a share.
     placing = 3 if problem.structure.baseline.family.parts else 2
     width = _PEAK_WIDTH * problem.spread
     density = likelihood.event_log_density(theta)

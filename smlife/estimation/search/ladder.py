@@ -10,8 +10,8 @@ import numpy as np
 from smlife.estimation.model.coordinates import Coordinates, Points
 from smlife.estimation.model.structure import CURE, Structure
 from smlife.estimation.search.outcome import Outcome
+from smlife.families.components import count_of_smaller_models, without_one_component
 from smlife.families.embedding import Lift
-from smlife.families.mixture import count_of_smaller_mixtures, without_one_component
 from smlife.families.nesting import submodels
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
@@ -29,10 +29,10 @@ class Below(NamedTuple):
 
 def models_below(structure: Structure) -> Iterator[Below]:
     """The models nested in this one, largest first."""
-    count = count_of_smaller_mixtures(structure.baseline)
+    count = count_of_smaller_models(structure.baseline)
     if count > _MOST_MIXTURES:
         raise ValueError(
-            f"a search would first fit the {count:,} smaller mixtures of these components, past "
+            f"a search would first fit the {count:,} smaller models of these components, past "
             f"the limit of {_MOST_MIXTURES}. Use fewer kinds of component and list like ones "
             "together, or give start_params."
         )

@@ -14,8 +14,9 @@ from smlife.estimation.search.placement import (
     spread_evenly,
     stretched,
 )
+from smlife.families.components import component_variants
 from smlife.families.family import Variant
-from smlife.families.mixture import component_variants, log_weights_of, weight_links
+from smlife.families.mixture import log_weights_of, weight_links
 from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN

@@ -94,13 +94,13 @@ def stretched(
     exponents = [name for name in variant.free if variant.family[name].role in NARROWING]
     if not exponents:
         return links
-    low, high = evaluator(variant).guess_log_quantile(levels[:, None], links)
+    low, high = evaluator(variant).guess_log_quantile(levels.reshape(2, -1), links)
     change = np.log((high - low) / width)
     change = np.where(chosen & np.isfinite(change), np.clip(change, -6, 6), 0.0)
     return links | {k: links[k] + NARROWING[variant.family[k].role] * change for k in exponents}
 
 
-def placed(variant: Variant, links: Links, level: float, time: Array | float) -> Links:
+def placed(variant: Variant, links: Links, level: Array | float, time: Array | float) -> Links:
     """Set the scale so that the log cumulative hazard at ``time`` is ``level``."""
     quantile = evaluator(variant).guess_log_quantile(level, links)
     return links | {variant.family.scales[0]: time - np.where(np.isfinite(quantile), quantile, 0.0)}

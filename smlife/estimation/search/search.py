@@ -20,10 +20,11 @@ from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.ladder import carried, lifted_starts, models_below
 from smlife.estimation.search.mixture_starts import inserted
 from smlife.estimation.search.outcome import Outcome, Rung, chosen
+from smlife.estimation.search.series_starts import with_mode_added
 from smlife.estimation.search.starts import central_start, ordinary_values, spread_starts
 from smlife.estimation.search.thresholds import starts_past, thresholds_to_try, with_corner
+from smlife.families.components import without_one_component
 from smlife.families.custom import own_parts
-from smlife.families.mixture import without_one_component
 from smlife.families.own.other_scales import with_other_scales
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
@@ -158,7 +159,8 @@ class Search:
                 continue
             own = lifted_starts(self.fits[structure], problem.coordinates, lift, defaults)
             if structure.baseline in one_fewer:
-                own = np.vstack([own, inserted(problem, own[0], self.effort * cheapness)])
+                add = with_mode_added if baseline.family.is_series else inserted
+                own = np.vstack([own, add(problem, own[0], self.effort * cheapness)])
             found.append((name, self.fits[structure], own[0]))
             starts.append(own)
         points = np.array([own[0] for own in starts]).reshape(len(starts), problem.coordinates.size)

@@ -13,6 +13,7 @@ from smlife.estimation.search.placement import (
     spread_evenly,
     stretched,
 )
+from smlife.estimation.search.series_starts import series_layings
 from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
 
@@ -70,7 +71,7 @@ def _dimension(problem: Problem) -> int:
 def _layings(ground: Ground, cube: Array) -> list[Links]:
     baseline = ground.problem.structure.baseline
     if baseline.family.parts:
-        return mixed_layings(ground, cube)
+        return (series_layings if baseline.family.is_series else mixed_layings)(ground, cube)
     marks = np.interp([0.0, 0.1, 0.5, 0.9, 1.0], ground.ranks, np.arange(len(ground.ranks)))
     times, levels = (values[marks.round().astype(int)] for values in ground.hazard)
     # Half the starts keep the exponents as drawn: a sharp edge does not match the data's width.

@@ -146,7 +146,7 @@ def _on_errors(estimate: Estimate) -> Iterator[str]:
 
 def _on_small_components(fitted: Fitted) -> list[str]:
     plan, count = fitted.plan, len(fitted.plan.structure.baseline.family.parts)
-    if fitted.verdict != "regular" or not count:
+    if fitted.verdict != "regular" or not plan.structure.baseline.family.is_mixture:
         return []
     links = plan.coordinates.to_points(fitted.estimate.end.theta[None]).links
     held = fitted.description.nobs * np.exp(log_weights_of(links, count))[:, 0]

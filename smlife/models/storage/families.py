@@ -4,6 +4,7 @@ from smlife.families.custom import traced_family
 from smlife.families.family import Family, Submodel, Variant, built_in
 from smlife.families.generators import generated_family
 from smlife.families.mixture import mixture_family
+from smlife.families.series import series_family
 from smlife.models.storage.values import Record
 from smlife.numerics.expression import as_steps, from_steps
 
@@ -20,8 +21,9 @@ def _of_family(family: Family) -> Record:
     maker, arguments = family.recipe
     if maker is built_in:
         return {"built_in": family.name}
-    if maker is mixture_family:
-        return {"mixture": [_of_family(component) for component in arguments]}
+    if family.parts:
+        kind = "series" if family.is_series else "mixture"
+        return {kind: [_of_family(component) for component in arguments]}
     if maker is generated_family:
         generator, baseline, hidden = arguments
         return {"generator": generator, "baseline": _of_family(baseline), "hidden": hidden}
@@ -42,6 +44,8 @@ def _to_family(record: Record) -> Family:
             return built_in(record["built_in"])
         if "mixture" in record:
             return mixture_family(*map(_to_family, record["mixture"]))
+        if "series" in record:
+            return series_family(*map(_to_family, record["series"]))
         if "generator" in record:
             baseline = _to_family(record["baseline"])
             return generated_family(record["generator"], baseline, record["hidden"])
