@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -37,7 +38,7 @@ class Curve(ABC):
         """The x of finite log cumulative hazards that are attained."""
 
     @abstractmethod
-    def transform(self, change: Callable[[Array], Array]) -> Curve:
+    def transform(self, change: Callable[[Array], Array]) -> Self:
         """The curve with ``change`` applied to each parameter array."""
 
     @property
@@ -49,7 +50,7 @@ class Curve(ABC):
     def origin(self) -> Array:
         """The largest log time scale."""
 
-    def take(self, index: Array | int, shape: tuple[int, ...] | None = None) -> Curve:
+    def take(self, index: Array | int, shape: tuple[int, ...] | None = None) -> Self:
         """Some of the parameter sets, once broadcast to ``shape``."""
         return self.transform(lambda values: np.broadcast_to(values, shape or self.shape)[index])
 
@@ -89,8 +90,24 @@ class Curve(ABC):
         return np.select([undefined, x == -np.inf, x == np.inf], [np.nan, start, end], value)
 
 
+class SmoothCurve(Curve):
+    """A curve with derivatives in the values that it is made from, which are its links."""
+
+    @abstractmethod
+    def gradient(self, quantity: str, x: Array) -> Array:
+        """A quantity's derivatives in each link and then in x, along a new last axis."""
+
+    @property
+    @abstractmethod
+    def link_count(self) -> int: ...
+
+    @property
+    def log_threshold(self) -> Array:
+        return np.array(-np.inf)
+
+
 @dataclass(frozen=True)
-class FamilyCurve(Curve):
+class FamilyCurve(SmoothCurve):
     """A family at unit-free link values."""
 
     variant: Variant
@@ -103,8 +120,11 @@ class FamilyCurve(Curve):
         return evaluator(self.variant).log_quantile(log_cumhaz, self.links)
 
     def gradient(self, quantity: str, x: Array) -> Array:
-        """A quantity's derivatives in each link and then in x, along a new last axis."""
         return evaluator(self.variant).gradient(quantity, x, self.links)
+
+    @property
+    def link_count(self) -> int:
+        return len(self.links)
 
     def transform(self, change: Callable[[Array], Array]) -> FamilyCurve:
         changed = {k: change(link) if np.ndim(link) else link for k, link in self.links.items()}
@@ -128,7 +148,11 @@ class FamilyCurve(Curve):
 
     @property
     def log_threshold(self) -> Array:
-        return self.links[THRESHOLD] if before_threshold(self.variant.family) else np.array(-np.inf)
+        return (
+            self.links[THRESHOLD]
+            if before_threshold(self.variant.family)
+            else super().log_threshold
+        )
 
     @property
     def past_threshold(self) -> FamilyCurve:

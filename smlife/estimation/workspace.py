@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from smlife.estimation.likelihood.exposure import rows_of
 from smlife.estimation.likelihood.penalty import penalty_for
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.spacings import check_spacings
@@ -95,7 +96,7 @@ class Workspace:
             data, destination = self.reduced(plan.splits), None
             if len(data) <= _ALWAYS_COLLAPSED or _mostly_tied(data):
                 data, destination = data.collapsed()
-            self._prepared[signature] = _Prepared(Rows(data, plan.scaling, destination))
+            self._prepared[signature] = _Prepared(rows_of(data, plan.scaling, destination))
         return self._prepared[signature]
 
 

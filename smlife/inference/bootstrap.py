@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smlife.estimation.likelihood.rows import Rows
+from smlife.estimation.likelihood.exposure import rows_of
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.reweighted import regular_maxima
@@ -21,6 +21,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import one_seed, replicate_seeds, run_all
 from smlife.numerics import Array
+from smlife.sample.histories import Histories
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 
@@ -111,7 +112,7 @@ class _Resampler:
         return max(1, min(_MOST_AT_ONCE, _CELLS_AT_ONCE // cells))
 
     def _problem(self) -> Problem:
-        return Problem(self.plan.structure, Rows(self.data, self.plan.scaling))
+        return Problem(self.plan.structure, rows_of(self.data, self.plan.scaling))
 
     def _together(self, multiples: Array) -> dict[int, Replicate]:
         plan, ends = self.plan, regular_maxima(self._problem(), self.start, multiples)
@@ -132,7 +133,7 @@ class _Resampler:
         if not data.failed.any():
             return Replicate("no events")
         plan = self.plan.for_rows(data)
-        rows = Rows(data, plan.scaling)
+        rows = rows_of(data, plan.scaling)
         try:
             fit = None if self.search else fit_from(Problem(plan.structure, rows), self.start[None])
             if fit is None or fit.best.verdict != "regular":
@@ -193,6 +194,9 @@ def _units(fitted: Fitted) -> tuple[Observations, Array, Array]:
     frequencies, clusters = fitted.sample.frequencies, fitted.kind.clusters
     if clusters is not None:
         units, counts = clusters, np.ones(clusters.max() + 1)
+    elif data.units is not None:
+        units, last = data.units, Histories.of(data).last
+        counts = np.ones(len(last)) if frequencies is None else frequencies[last]
     else:
         # In canonical order, so that neither row order nor repeating rows changes the draws.
         frequencies = np.ones(len(data)) if frequencies is None else frequencies

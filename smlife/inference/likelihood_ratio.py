@@ -62,7 +62,7 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
     if df <= 0:
         raise NotNested("it does not have fewer parameters; call the test on the larger fit")
     nesting = _family_nesting(full, inner)
-    _check_effect(full, inner, inner_data)
+    _check_effect(full, full_data, inner, inner_data)
     same_family = full.structure.baseline.family is inner.structure.baseline.family
     sources = {MAIN: MAIN} | dict.fromkeys(full.structure.varying, _NO_DESIGN)
     for name in inner.structure.varying:
@@ -112,9 +112,15 @@ def _options_held(full: Structure, inner: Structure) -> dict[str, float]:
     return held
 
 
-def _check_effect(full: Plan, inner: Plan, inner_data: Observations) -> None:
+def _check_effect(
+    full: Plan, full_data: Observations, inner: Plan, inner_data: Observations
+) -> None:
     effects = {full.structure.effect, inner.structure.effect}
-    if len(effects) == 1 or not (inner.scaling.size(MAIN) or MAIN in inner_data.offsets):
+    if not (inner.scaling.size(MAIN) or MAIN in inner_data.offsets):
+        return
+    if (full_data.units is None) != (inner_data.units is None):
+        raise NotNested("only one of them has cumulative_exposure")
+    if len(effects) == 1:
         return
     # A Weibull on time is one on the hazard, and a log-logistic on time is one on the odds.
     interchangeable = all(inner.structure.baseline.is_log_concave(effect) for effect in effects)

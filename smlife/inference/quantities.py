@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from smlife.distributions import tails
-from smlife.distributions.curves import FamilyCurve
+from smlife.distributions.curves import SmoothCurve
 from smlife.distributions.functions import Functions
 from smlife.distributions.integrals import elementwise, knots
 from smlife.numerics import Array
@@ -25,7 +25,7 @@ Valued = tuple[Array, Array | None]
 class Conditional:
     """The laws of rows that have survived to ``given``. Times count from the origin."""
 
-    curve: FamilyCurve
+    curve: SmoothCurve
     given: Array
     differentiate: bool
 
@@ -79,7 +79,7 @@ class Conditional:
         )
         if not np.isfinite(high).any():
             high = np.full(np.shape(times), np.inf)
-        width = 1 + self.differentiate * len(self.curve.links)
+        width = 1 + self.differentiate * self.curve.link_count
         areas = elementwise(partial(_area, width), curve, low, high, width=width)
         areas = areas * np.exp(shift)[..., None]
         return np.minimum(times, self.given) + areas[..., 0], areas[
@@ -109,7 +109,7 @@ def _times(factor: Array, gradient: Array | None) -> Array | None:
     )
 
 
-def _area(width: int, curve: FamilyCurve, low: Array, high: Array) -> Array:
+def _area(width: int, curve: SmoothCurve, low: Array, high: Array) -> Array:
     """The area under S(t) / S(low) between two log times, then its gradient."""
     exists = (high < np.inf) | tails.exceeds(tails.upper_power(curve), 1.0)
     marks = knots(curve, low, np.where(exists, high, np.maximum(low, curve.origin)))

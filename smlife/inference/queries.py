@@ -28,12 +28,13 @@ from smlife.inference.row_predictions import (
     precedes_threshold,
     value_range,
 )
+from smlife.inference.stress_profile import ProfileLaws
 from smlife.numerics import Array
 from smlife.sample.alignment import Selection
 from smlife.sample.columns import times_in_unit
 from smlife.sample.frames import as_series
 from smlife.sample.messages import first_rows, suggestion, warn
-from smlife.sample.new_rows import NewRows, fitted_rows, new_rows
+from smlife.sample.new_rows import NewRows, as_steps, fitted_rows, new_rows
 from smlife.sample.sample import Description, Sample
 
 
@@ -52,6 +53,8 @@ def rows_for(description: Description, sample: Sample | None, exog: Any, offset:
 
 
 def laws_of(plan: Plan, theta: Array, rows: NewRows) -> RowLaws:
+    if rows.steps is not None:
+        return ProfileLaws(plan, theta, rows)
     laws = RowLaws(plan, theta, rows.designs, rows.offsets, int(rows.complete.sum()))
     family = plan.coordinates.family
     if plan.structure.varying and can_fail(family):
@@ -95,6 +98,11 @@ class Asked:
                 )
         if which == "linear" and given is not None:
             raise ValueError("the linear predictor does not depend on given=")
+        if which == "linear" and rows.steps is not None:
+            raise ValueError("each step has its own linear predictor; leave out steps=")
+        if isinstance(times, str):
+            each = _per_row(times, "times", rows, description)
+            return cls(rows, Query(which, each, _given(given, rows, description), None))
         points, columns = np.array([np.inf if which == "mean" else 0.5]), None
         if times is not None or q is not None:
             name, raw = ("time", times) if q is None else ("q", q)
@@ -106,7 +114,7 @@ class Asked:
         return cls(rows, Query(which, points[None], _given(given, rows, description), columns))
 
     def values(self, plan: Plan, theta: Array) -> pd.Series | pd.DataFrame:
-        found = np.empty((0, self.query.points.size))
+        found = np.empty((0, self.query.width))
         if self.rows.complete.any():
             laws = laws_of(plan, theta, self.rows)
             found = _minded(by_row, laws, theta, self.query, False)[0]
@@ -125,7 +133,7 @@ class Asked:
             return Prediction(estimate, query.which, index, values, gradient, least, most)
         if weights is not None:
             raise ValueError("agg_weights needs average=True")
-        shape = (laws.count, query.points.size)
+        shape = (laws.count, query.width)
         found = (
             _minded(by_row, laws, theta, query, True)
             if laws.count
@@ -146,16 +154,18 @@ class Asked:
         self, plan: Plan, weights: Array | None, place: int, theta: Array
     ) -> tuple[float, Array]:
         """One value of a prediction and its gradient, at any point. With weights, an average's."""
-        rows, (row, column) = self.rows, divmod(place, self.query.points.size)
+        rows, (row, column) = self.rows, divmod(place, self.query.width)
         query = replace(self.query, points=self.query.points[:, [column]])
-        if weights is not None:
+        if weights is not None or rows.steps is not None:
+            weights = np.ones(1) if weights is None else weights
             values, gradient = averaged(laws_of(plan, theta, rows), theta, query, weights)
             return values[0], gradient[0]
         own = [int(rows.complete[:row].sum())]
         designs, offsets = (
             {k: v[own] for k, v in part.items()} for part in (rows.designs, rows.offsets)
         )
-        query = replace(query, given=query.given[own] if query.given.size > 1 else query.given)
+        points, given = (v[own] if len(v) > 1 else v for v in (query.points, query.given))
+        query = replace(query, points=points, given=given)
         values, slopes = by_row(RowLaws(plan, theta, designs, offsets, 1), theta, query, True)
         assert slopes is not None
         return values[0, 0], slopes[0, 0]
@@ -174,6 +184,8 @@ class Asked:
             )
         if self.query.given.size > 1:
             raise ValueError("with average=True, given must be one time for all rows")
+        if len(self.query.points) > 1:
+            raise ValueError("with average=True, times must be the same for all rows, not a column")
         if weights is None:
             return np.ones(len(rows.complete)) if rows.weights is None else rows.weights
         values = (
@@ -202,8 +214,12 @@ def _given(given: Any, rows: NewRows, description: Description) -> Array:
         return np.zeros((1, 1))
     if np.ndim(given) == 0 and not isinstance(given, str):
         return _durations(pd.Series([given]), "given", description)[:, None]
-    column = rows.selection.for_values(given).resolve(given, "given")
-    return _durations(column[rows.complete], "given", description)[:, None]
+    return _per_row(given, "given", rows, description)
+
+
+def _per_row(values: Any, name: str, rows: NewRows, description: Description) -> Array:
+    column = rows.selection.for_values(values).resolve(values, name)
+    return _durations(column[rows.complete], name, description)[:, None]
 
 
 def _cells(selection: Selection, columns: pd.Index | None) -> pd.Index:
@@ -217,16 +233,44 @@ def _cells(selection: Selection, columns: pd.Index | None) -> pd.Index:
 
 
 def ask(
-    fitted: Fitted, exog: Any, which: str, times: Any, q: Any, given: Any, offset: Any
+    fitted: Fitted,
+    exog: Any,
+    which: str,
+    times: Any,
+    q: Any,
+    given: Any,
+    offset: Any,
+    steps: Any = None,
 ) -> Asked:
-    return Asked.of(fitted.description, asked_rows(fitted, exog, offset), which, times, q, given)
+    rows = asked_rows(fitted, exog, offset, steps)
+    units = rows.selection.column(fitted.description.unit_column or "")
+    if (
+        which != "linear"
+        and fitted.description.unit_column
+        and units is not None
+        and not units.is_unique
+    ):
+        warn(
+            "Each row is predicted as if its stress had held since time 0. For the steps of one "
+            "unit, pass its rows with steps=, the time at which each starts."
+        )
+    return Asked.of(fitted.description, rows, which, times, q, given)
 
 
-def asked_rows(fitted: Fitted, exog: Any, offset: Any) -> NewRows:
-    return rows_for(fitted.description, _sample_if_kept(fitted), exog, offset)
+def asked_rows(fitted: Fitted, exog: Any, offset: Any, steps: Any = None) -> NewRows:
+    if steps is not None and exog is None:
+        raise ValueError("steps= needs exog, with a row of covariates for each step")
+    rows = rows_for(fitted.description, _sample_if_kept(fitted), exog, offset)
+    return rows if steps is None else as_steps(fitted.description, rows, steps)
 
 
-def distribution(fitted: Fitted, exog: Any, offset: Any) -> Distribution:
+def distribution(fitted: Fitted, exog: Any, offset: Any, steps: Any) -> Distribution:
+    read_times = partial(times_in_unit, name="t", unit=fitted.description.time_unit)
+    if steps is not None:
+        laws = laws_of(
+            fitted.plan, fitted.estimate.end.theta, asked_rows(fitted, exog, offset, steps)
+        )
+        return Distribution(laws.curve, f"{fitted.name} under a profile", {}, read_times=read_times)
     plain = exog is None and not fitted.description.has_covariates
     rows = rows_for(fitted.description, None if plain else _sample_if_kept(fitted), exog, offset)
     curve = laws_of(fitted.plan, fitted.estimate.end.theta, rows).curve
@@ -241,7 +285,6 @@ def distribution(fitted: Fitted, exog: Any, offset: Any) -> Distribution:
         curve = FamilyCurve(curve.variant, links)
     structural = fitted.plan.request.variant.fixed
     shown = [name for name in curve.variant.family.names if name not in structural]
-    read_times = partial(times_in_unit, name="t", unit=fitted.description.time_unit)
     return from_curve(curve, shown, read_times)
 
 

@@ -15,6 +15,7 @@ from smlife.distributions.integrals import log_mass
 from smlife.estimation.model.structure import CURE
 from smlife.families.mixture import log_weights_of
 from smlife.inference.fitted import Fitted
+from smlife.inference.lives import lives_of
 from smlife.inference.periods import joined
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.simulate import observation_window
@@ -117,30 +118,30 @@ def membership(curve: FamilyCurve, data: Observations, is_mixture: bool) -> Arra
         return special.softmax(np.column_stack(terms), axis=1)
 
 
-def fitted_curve(fitted: Fitted) -> FamilyCurve:
-    """The law of each fitted row."""
-    data, theta = fitted.sample.observations, fitted.estimate.end.theta
+def _curve_of(fitted: Fitted, data: Observations) -> FamilyCurve:
+    theta = fitted.estimate.end.theta
     return RowLaws(fitted.plan, theta, data.designs, data.offsets, len(data)).curve
 
 
 def fitted_unit_exponential(fitted: Fitted) -> Observations:
-    return unit_exponential(fitted_curve(fitted), fitted.sample.observations)
+    data = lives_of(fitted)[0]
+    return unit_exponential(_curve_of(fitted, data), data)
 
 
 def by_subject(fitted: Fitted) -> tuple[Observations, float]:
     """The data on the Cox-Snell scale with successive periods joined, and their number."""
-    data = fitted.sample.observations
+    data = lives_of(fitted)[0]
     scaled = joined(fitted_unit_exponential(fitted), data, fitted.has_likelihood)
     return scaled, fitted.description.nobs * scaled.counts.sum() / data.counts.sum()
 
 
 def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:
     values = Residuals(fitted_unit_exponential(fitted)).of_kind(kind, seed)
-    return pd.Series(values, fitted.sample.labels, name=kind)
+    return pd.Series(values, lives_of(fitted)[1], name=kind)
 
 
 def posterior(fitted: Fitted) -> pd.DataFrame:
-    structure, sample = fitted.plan.structure, fitted.sample
+    structure, (data, labels) = fitted.plan.structure, lives_of(fitted)
     count = len(structure.baseline.family.parts) * structure.baseline.family.is_mixture
     if not (count or structure.cure):
         raise ValueError("posterior() needs a mixture or a cure fraction")
@@ -150,6 +151,4 @@ def posterior(fitted: Fitted) -> pd.DataFrame:
         )
     names = [f"component_{k + 1}" for k in range(count)] or ["susceptible"]
     columns = names + ["cured"] * (CURE in structure.variant.family.names)
-    return pd.DataFrame(
-        membership(fitted_curve(fitted), sample.observations, count > 0), sample.labels, columns
-    )
+    return pd.DataFrame(membership(_curve_of(fitted, data), data, count > 0), labels, columns)

@@ -29,6 +29,10 @@ class Query:
     #: Labels for the points, or None if there is one value for each row.
     columns: pd.Index | None
 
+    @property
+    def width(self) -> int:
+        return self.points.shape[1]
+
 
 def value_range(query: Query, shape: tuple[int, ...]) -> tuple[Array, Array]:
     ranges: dict[str, tuple[Any, Any]] = {
@@ -52,7 +56,7 @@ def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Va
         values, gradient = getattr(Conditional(curve, query.given, differentiate), method)(
             query.points
         )
-    shape = (laws.count, query.points.shape[1])
+    shape = (laws.count, query.width)
     if gradient is not None:
         gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))
         # Flat only as long as the threshold stays put, these have no error by the delta method.

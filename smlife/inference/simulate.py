@@ -39,6 +39,11 @@ def observation_window(data: Observations) -> tuple[Array, Array]:
 
 class Simulator:
     def __init__(self, plan: Plan, theta: Array, data: Observations) -> None:
+        if data.units is not None:
+            raise ValueError(
+                "a parametric bootstrap cannot be used with cumulative_exposure: the stress that a "
+                "unit would have met after its failure is not known. Leave out nrep or method."
+            )
         single = as_single_rows(data)
         if single is None:
             raise ValueError(

@@ -11,10 +11,20 @@ from smlife.estimation.model.request import Request
 from smlife.estimation.model.structure import CURE
 from smlife.families.family import Variant
 from smlife.families.named.classical import DEFECTIVE
+from smlife.sample.histories import EXPOSURE
 from smlife.sample.messages import suggestion
 from smlife.sample.sample import Description
 
-_PER_ROW = ("status", "upper", "entry", "cutoff", "freq_weights", "sampling_weights", "offset")
+_PER_ROW = (
+    "status",
+    "upper",
+    "entry",
+    "cutoff",
+    "freq_weights",
+    "sampling_weights",
+    "offset",
+    EXPOSURE,
+)
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(_PER_ROW),
     "fixed": None,
@@ -45,6 +55,8 @@ def checked(caller: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in dict({} if keywords.get("fixed") is None else keywords["fixed"]).items():
         if isinstance(value, timedelta | np.timedelta64):
             raise TypeError(f"fixed[{name!r}] is a timedelta; give it as a number of days")
+    if isinstance(keywords.get(EXPOSURE), bool | np.bool_):
+        raise ValueError(f"{EXPOSURE} takes the unit of each row, such as a column's name")
     if isinstance(keywords.get("cure"), float):
         raise ValueError("cure must be True or a formula; hold a value with fixed={'cure': ...}")
     if not isinstance(keywords.get("threshold", False), bool | np.bool_):

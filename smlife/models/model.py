@@ -60,6 +60,9 @@ class LifetimeModel(compat.Model):
     threshold : bool
         Adds a time before which nothing fails, from 0 up to the first failure. The family, and
         the covariates' effect, are then those of the time past it.
+    cumulative_exposure : array_like, optional
+        Each row's unit. A unit's rows (entry, endog] are then successive stress steps, and its
+        age is the sum of their lengths times exp(-x'b).
     missing : {"drop", "raise"}
         What to do with incomplete rows. The summary counts those dropped.
     """
@@ -86,6 +89,7 @@ class LifetimeModel(compat.Model):
         cure: Any = False,
         defective: bool = False,
         threshold: bool = False,
+        cumulative_exposure: Any = None,
         missing: str = "drop",
         **unknown: Any,
     ) -> None:

@@ -424,6 +424,7 @@ class LifetimeResults(compat.Results):
         given: Any = None,
         *,
         offset: Any = None,
+        steps: Any = None,
         transform: bool = True,
     ) -> pd.Series | pd.DataFrame:
         """Predict for each row, keeping its index. A row with a missing covariate gives NaN.
@@ -436,16 +437,20 @@ class LifetimeResults(compat.Results):
             "linear", "mean", "median", "quantile" (with ``q``), or one of "survival", "cdf",
             "pdf", "hazard", "cumhaz" and "rmst" (with ``times``).
         times, q : float or array_like
-            A sequence gives a DataFrame with a column for each; a scalar gives a Series.
+            A sequence gives a DataFrame with a column for each; a scalar gives a Series. So does the
+            name of a column of times, one for each row.
         given : float, array_like or str, optional
             Condition on having survived this long. Times still count from the origin.
         offset : array_like, optional
             For new rows, unless the model's offset is a column of ``exog``.
+        steps : array_like or str, optional
+            The time at which each row of ``exog`` starts to apply, the first at 0. The rows are
+            then the stress profile of one unit, which ages by cumulative exposure.
         transform : bool
             False says that ``exog`` is the design matrix, as in statsmodels.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
-        asked = queries.ask(self.record, exog, which, times, q, given, offset)
+        asked = queries.ask(self.record, exog, which, times, q, given, offset, steps)
         return asked.values(self.record.plan, self.record.estimate.end.theta)
 
     def get_prediction(
@@ -457,6 +462,7 @@ class LifetimeResults(compat.Results):
         given: Any = None,
         *,
         offset: Any = None,
+        steps: Any = None,
         average: bool = False,
         agg_weights: Any = None,
         method: str = "link",
@@ -477,12 +483,14 @@ class LifetimeResults(compat.Results):
             The arguments of ``bootstrap``; ``nrep`` is 999 by default.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
-        asked = queries.ask(self.record, exog, which, times, q, given, offset)
+        asked = queries.ask(self.record, exog, which, times, q, given, offset, steps)
         return predicted(self.record, asked, average, agg_weights, method, bootstrap)
 
-    def get_distribution(self, exog: Any = None, *, offset: Any = None) -> Distribution:
+    def get_distribution(
+        self, exog: Any = None, *, offset: Any = None, steps: Any = None
+    ) -> Distribution:
         """The fitted distribution, with parameters for each row if there are covariates."""
-        return queries.distribution(self.record, exog, offset)
+        return queries.distribution(self.record, exog, offset, steps)
 
     @property
     def fittedvalues(self) -> pd.Series:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from smlife.numerics import Array
 from smlife.sample.alignment import Selection, keep_rows
-from smlife.sample.columns import plain, to_numbers
+from smlife.sample.columns import plain, times_in_unit, to_numbers
 from smlife.sample.design import Design
 from smlife.sample.frames import as_series, is_polars
 from smlife.sample.gaps import missing_by_column, missing_for
-from smlife.sample.messages import warn
+from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import MAIN
 from smlife.sample.probes import warn_of_twin_labels
 from smlife.sample.sample import Description, Sample
@@ -28,6 +28,8 @@ class NewRows:
     designs: Mapping[str, Array]
     offsets: Mapping[str, Array]
     weights: Array | None = None
+    #: If the designs' rows are the steps of one unit, the time at which each starts.
+    steps: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,22 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
     warn_of_twin_labels([factor for factor in factors if not factor.is_column], variables, labels)
     offsets = {MAIN: to_numbers(variables[MAIN], "offset", labels)} if MAIN in variables else {}
     return NewRows(selection, complete, matrices, offsets)
+
+
+def as_steps(description: Description, rows: NewRows, steps: Any) -> NewRows:
+    """The rows as the stress profile of one unit."""
+    column = rows.selection.for_values(steps).resolve(steps, "steps")
+    starts = times_in_unit(column, "steps", description.time_unit)
+    if not (len(starts) and starts[0] == 0 and np.all(np.diff(starts) > 0) and starts[-1] < np.inf):
+        raise ValueError(
+            "steps must be the time at which each row of exog starts to apply: 0 for the first, "
+            "and then rising. The last row holds for ever."
+        )
+    if not rows.complete.all():
+        where = first_rows(~rows.complete, rows.selection.labels)
+        raise ValueError(f"a covariate of the steps is missing in {where}; fill it in")
+    one = Selection(pd.DataFrame(index=["profile"]), labelled=False)
+    return NewRows(one, np.ones(1, dtype=bool), rows.designs, rows.offsets, steps=starts)
 
 
 def _as_table(exog: Any, needed: list[str]) -> Any:

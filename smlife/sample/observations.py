@@ -19,7 +19,7 @@ class Observations:
     """Each event lies in (lower, upper], or at that time if the two are equal.
 
     ``designs`` hold only the columns whose coefficients are estimated, and ``offsets`` the known
-    part of each linear predictor.
+    part of each linear predictor. Rows that share a code in ``units`` are one unit's stress steps.
     """
 
     lower: Array
@@ -29,6 +29,7 @@ class Observations:
     weights: Array | None = None
     designs: Mapping[str, Array] = field(default_factory=dict)
     offsets: Mapping[str, Array] = field(default_factory=dict)
+    units: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -81,7 +82,8 @@ class Observations:
 
     def columns(self) -> list[Array]:
         """Everything that tells one row from another, weights aside."""
-        vectors = [self.lower, self.upper, self.entry, self.cutoff, *self.offsets.values()]
+        vectors = [self.lower, self.upper, self.entry, self.cutoff, self.units]
+        vectors += self.offsets.values()
         matrices = [column for design in self.designs.values() for column in design.T]
         return [vector for vector in vectors if vector is not None] + matrices
 
@@ -95,6 +97,7 @@ class Observations:
             weights,
             {key: design[rows] for key, design in self.designs.items()},
             {key: offset[rows] for key, offset in self.offsets.items()},
+            None if self.units is None else self.units[rows],
         )
 
     def kinds(self) -> Array:

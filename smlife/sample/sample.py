@@ -17,6 +17,7 @@ from smlife.sample.factors import Factor, Variables
 from smlife.sample.formula import split
 from smlife.sample.frames import as_series
 from smlife.sample.gaps import missing_by_column, missing_for, warn_of_lost_rows, with_open_ends
+from smlife.sample.histories import EXPOSURE, Histories, check_histories
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import MAIN, Observations
 from smlife.sample.probes import warn_of_twin_labels
@@ -47,6 +48,8 @@ class Description:
     offset_column: str | None
     #: Found as the rows are removed: how something that a formula keeps identifies one of them.
     identifies_rows: str | None = None
+    #: With cumulative exposure, the units' column; "" if they were not given by name.
+    unit_column: str | None = None
 
     @property
     def weight_scale(self) -> float:
@@ -95,13 +98,16 @@ class Sample:
     def clusters(self, groups: Any) -> Array:
         """A code from 0 for each row's cluster."""
         column = self.rows_used.for_values(groups).resolve(groups, "groups")
-        codes, names = pd.factorize(column)
-        if column.dtype.kind == "O" and (twins := twins_among(names)):
-            warn(twins_message("groups", twins))
+        codes, units = _codes(column, "groups"), self.observations.units
         if (codes < 0).any():
             raise ValueError(
                 f"groups is missing in {first_rows(codes < 0, self.labels)}. "
                 "Give every row a cluster, or leave those rows out."
+            )
+        if units is not None and pd.Series(codes).groupby(units).nunique().max() > 1:
+            raise ValueError(
+                f"groups puts the steps of one unit of {EXPOSURE} in different clusters; give all "
+                "its rows the same one"
             )
         if codes.max() < 1:
             raise ValueError("groups has a single cluster; a clustered covariance needs several")
@@ -123,7 +129,8 @@ class Inputs:
     learners: dict[str, Learner] = field(default_factory=dict)
     #: The expressions and plain columns of all the designs.
     covariates: list[Factor] = field(default_factory=list)
-    offset_column: str | None = None
+    #: The arguments that were given as the name of a column.
+    named: dict[str, str] = field(default_factory=dict)
 
     def add_arguments(self, arguments: Mapping[str, Any]) -> None:
         for name, value in arguments.items():
@@ -134,8 +141,8 @@ class Inputs:
             self.arguments[name] = self.selection.resolve(value, name)
             by_name = isinstance(value, str)
             self.titles[name] = f"{name} (column {value!r})" if by_name else name
-            if name == "offset" and by_name:
-                self.offset_column = value
+            if by_name:
+                self.named[name] = value
 
 
 def build_sample(inputs: Inputs, missing: str) -> Sample:
@@ -187,22 +194,36 @@ def _checked_sample(inputs: Inputs, missing: str) -> Sample:
         weights,
         {key: matrix for key, (_, matrix) in learned.items()},
         {} if offset is None else {MAIN: offset},
+        _codes(columns[EXPOSURE], EXPOSURE) if EXPOSURE in columns else None,
     )
-    failed = observations.failed
+    counted = np.ones(len(labels), dtype=bool) if frequencies is None else frequencies
+    units: Any = slice(None)
+    if EXPOSURE in columns:
+        check_histories(observations, columns[EXPOSURE], inputs.titles[EXPOSURE], labels)
+        units = Histories.of(observations).last
     description = Description(
         inputs.formula,
         inputs.endog_name,
         {key: design for key, (design, _) in learned.items()},
         response.unit,
-        _count(len(labels) if frequencies is None else frequencies.sum()),
-        _count(failed.sum() if frequencies is None else frequencies[failed].sum()),
+        _count(counted[units].sum()),
+        _count(counted[observations.failed].sum()),
         missing_rows,
         weightless_rows,
         sampling_scale,
         offset is not None,
-        inputs.offset_column,
+        inputs.named.get("offset"),
+        unit_column=inputs.named.get(EXPOSURE, "") if EXPOSURE in columns else None,
     )
     return Sample(description, observations, labels, frequencies, inputs.selection)
+
+
+def _codes(column: pd.Series, argument: str) -> Array:
+    """A code from 0 for each distinct label, and -1 where it is missing."""
+    codes, names = pd.factorize(column)
+    if column.dtype.kind == "O" and (twins := twins_among(names)):
+        warn(twins_message(argument, twins))
+    return codes
 
 
 def _count(total: float) -> float:
@@ -229,6 +250,11 @@ def _complete_rows(inputs: Inputs, missing: str) -> tuple[Inputs, int]:
     if not gaps:
         return inputs, 0
     for _, title, mask in gaps:
+        if EXPOSURE in inputs.arguments:
+            raise ValueError(
+                f"{title} is missing in {first_rows(mask, labels)}, and {EXPOSURE} needs every "
+                "step. Fill the values in, or leave out all the rows of those units."
+            )
         if missing == "raise" or mask.all():
             raise ValueError(
                 f"{title} is missing in {first_rows(mask, labels)}. Fill the values in"

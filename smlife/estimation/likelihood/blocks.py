@@ -70,6 +70,12 @@ class BlockSums:
         below = np.arange(width)[:, None] > np.arange(width)
         return value, gradient, np.where(below, hessian.transpose(0, 2, 1), hessian)
 
+    def row_scores(self, block: Block) -> tuple[Array, Array]:
+        """Each row's term at one point, and its gradient in the coordinates."""
+        table = self.table(block, 1)[:, 0]
+        covariates = {key: block.group.covariates[key][:, block.rows] for key in self._slices}
+        return table[0], self.coordinates.chain(table[1:], covariates)
+
     def table(self, block: Block, order: int) -> Array:
         """The outputs of ``RowTerms.kernel``, by points and rows."""
         return self.terms.kernel(block.group.kind, order).table(block.inputs, block.shape)

@@ -14,8 +14,6 @@ from smlife.sample.observations import MAIN, Observations
 from smlife.sample.sparse import SparseCovariates
 
 LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"
-# Intervals below this share of their time need a term that does not subtract probabilities.
-_NARROW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -61,6 +59,9 @@ class Rows:
     ``share`` is the part of a larger sample's weight that these rows carry, if they stand for one.
     """
 
+    #: Intervals below this share of their time get a term that does not subtract probabilities.
+    narrow = 1e-3
+
     def __init__(
         self,
         data: Observations,
@@ -77,10 +78,10 @@ class Rows:
         if data.cutoff is not None:
             upper = np.minimum(upper, data.cutoff)
         self.groups = [*self._groups({"exact": exact}, lower, upper, 1.0)]
-        self.groups += self._groups(_censoring(lower, upper, ~exact), lower, upper, 1.0)
+        self.groups += self._groups(self._censoring(lower, upper, ~exact), lower, upper, 1.0)
         if data.truncated:
             lower, upper = data.window
-            self.groups += self._groups(_censoring(lower, upper, True), lower, upper, -1.0)
+            self.groups += self._groups(self._censoring(lower, upper, True), lower, upper, -1.0)
         self.total = float(len(data) if data.weights is None else data.weights.sum())
         self.events = float(data.counts @ data.failed)
         own = next((group for group in self.groups if group.kind == "exact"), None)
@@ -94,6 +95,17 @@ class Rows:
         self.log_jacobian = 0.0
         if own is not None:
             self.log_jacobian = -float(own.weights @ (own.log_t + scaling.centre))
+
+    def _censoring(self, lower: Array, upper: Array, among: Array | bool) -> dict[str, Array]:
+        after, before = among & (lower > 0), among & (upper < np.inf)
+        both = after & before
+        narrow = both & (upper < lower * (1 + self.narrow)) if both.any() else both
+        return {
+            "right": after & ~before,
+            "left": before & ~after,
+            "interval": both & ~narrow,
+            "narrow": narrow,
+        }
 
     def _groups(
         self, kinds: Mapping[str, Array], lower: Array, upper: Array, sign: float
@@ -140,13 +152,13 @@ class Rows:
     def moments(self, net_of_slopes: bool) -> tuple[float, float]:
         """The mean and standard deviation of log time, or of its least squares residuals."""
         if net_of_slopes not in self._moments:
-            self._moments[net_of_slopes] = self._measure(
+            self._moments[net_of_slopes] = self.measure(
                 self.least_squares if net_of_slopes else None
             )
         return self._moments[net_of_slopes]
 
-    def _measure(self, slopes: Array | None) -> tuple[float, float]:
-        """The censored rows weigh at most half."""
+    def measure(self, slopes: Array | None) -> tuple[float, float]:
+        """The same at any slopes. The censored rows weigh at most half."""
         share = min(1.0, self.events / max(self.total - self.events, self.events))
         groups = [group for group in self.groups if group.sign > 0]
         parts = [
@@ -173,15 +185,3 @@ class Rows:
     def per_observation(self, values: Array) -> Array:
         """Values for these rows, spread back over the observations collapsed into them."""
         return values if self._destination is None else values[self._destination]
-
-
-def _censoring(lower: Array, upper: Array, among: Array | bool) -> dict[str, Array]:
-    after, before = among & (lower > 0), among & (upper < np.inf)
-    both = after & before
-    narrow = both & (upper < lower * (1 + _NARROW)) if both.any() else both
-    return {
-        "right": after & ~before,
-        "left": before & ~after,
-        "interval": both & ~narrow,
-        "narrow": narrow,
-    }

@@ -10,6 +10,7 @@ import numpy as np
 
 from smlife.estimation.likelihood.admitted import Admission
 from smlife.estimation.likelihood.blocks import BlockSums, Sums
+from smlife.estimation.likelihood.exposure import ExposureSums
 from smlife.estimation.likelihood.fused import FusedSums, can_fuse
 from smlife.estimation.likelihood.rows import LOG_T, Rows
 from smlife.estimation.model.coordinates import Coordinates
@@ -56,12 +57,11 @@ class Likelihood:
         count = len(self.rows.data)
         values, scores = np.zeros(count), np.zeros((count, self.coordinates.size))
         for block in self._sums.blocks(theta[None]):
-            table, group, rows = self._sums.table(block, 1)[:, 0], block.group, block.rows
+            (terms, slopes), group, rows = self._sums.row_scores(block), block.group, block.rows
             if group.kind == "exact":
-                table[0] -= group.log_t[rows] + self.rows.scaling.centre
-            covariates = {key: group.covariates[key][:, rows] for key in self.coordinates.slices}
-            values[group.source[rows]] += group.sign * table[0]
-            scores[group.source[rows]] += group.sign * self.coordinates.chain(table[1:], covariates)
+                terms -= group.log_t[rows] + self.rows.scaling.centre
+            values[group.source[rows]] += group.sign * terms
+            scores[group.source[rows]] += group.sign * slopes
         return values, scores
 
     @np.errstate(all="ignore")
@@ -87,11 +87,12 @@ class Likelihood:
 
     @cached_property
     def _sums(self) -> BlockSums:
-        return BlockSums(self.coordinates, self.rows)
+        kind = BlockSums if self.rows.data.units is None else ExposureSums
+        return kind(self.coordinates, self.rows)
 
     @cached_property
     def _fastest(self) -> BlockSums | FusedSums:
-        fuses = can_fuse(self.coordinates, self.rows)
+        fuses = self.rows.data.units is None and can_fuse(self.coordinates, self.rows)
         return FusedSums(self.coordinates, self.rows) if fuses else self._sums
 
     def _folded(self, sums: Sums) -> Evaluation:

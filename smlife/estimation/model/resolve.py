@@ -16,6 +16,7 @@ from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
 from smlife.families.threshold import THRESHOLD
 from smlife.sample.basis import Basis, CollinearColumn
+from smlife.sample.histories import EXPOSURE, looks_like_steps
 from smlife.sample.messages import suggestion
 from smlife.sample.observations import MAIN, Observations
 
@@ -44,6 +45,7 @@ class _Resolver:
     def plan(self) -> Plan:
         request = self.request
         self._check_options()
+        self._check_steps()
         labels = {key: self._labels(key) for key in request.columns}
         coefficients = {label for own in labels.values() for label in own}
         self._check_fixed(coefficients)
@@ -110,6 +112,26 @@ class _Resolver:
             )
         for key in set(request.columns) & set(request.fixed) & set(self.names):
             raise ValueError(f"{key} is both fixed and given covariates; choose one")
+
+    def _check_steps(self) -> None:
+        request, data = self.request, self.source.data
+        if data.units is None:
+            if request.effect == "aft" and looks_like_steps(data):
+                self.notes.append(
+                    "Each row is taken to have had its covariates since time 0. If the rows are "
+                    f"the stress steps of units, pass the units as {EXPOSURE}."
+                )
+            return
+        obstacles = {
+            f"effect={request.effect!r}": request.effect != "aft",
+            "threshold": request.threshold,
+            "param_formulas, or a formula for cure": set(request.columns) - {MAIN},
+        }
+        for obstacle in filter(obstacles.get, obstacles):
+            raise ValueError(
+                f"{EXPOSURE} lets stress change nothing but the pace of ageing from time 0, so it "
+                f"cannot be used with {obstacle}. Leave one of them out."
+            )
 
     def _labels(self, key: str) -> tuple[str, ...]:
         columns = self.request.columns[key]

@@ -57,6 +57,12 @@ class Problem:
         other.terrain = replace(self.terrain, tolerance=max(self.terrain.tolerance, 1e-9))
         return other
 
+    def starting_at(self, slopes: Array) -> Problem:
+        """With other slopes for its starts to be laid at."""
+        other = copy(self)
+        other.time_slopes, (other.location, other.spread) = slopes, self.rows.measure(slopes)
+        return other
+
     def holding(self, places: int | Array, values: float | Array) -> Problem:
         """With one coordinate held, or several."""
         other, lower, upper = copy(self), self.terrain.lower.copy(), self.terrain.upper.copy()

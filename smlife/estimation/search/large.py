@@ -40,7 +40,8 @@ _SETTLED, _MOST_POOLINGS = 20.0, 3
 
 def search_on(rows: Rows, effort: float = 1.0, rounds: Sequence[int] = ROUNDS) -> Search:
     is_large = len(rows.data) > max(_SEARCHED_IN_FULL, 2 * _fewest_rows(rows))
-    return (LargeSearch if is_large else Search)(rows, effort, rounds)
+    # A unit's steps can be neither thinned nor pooled.
+    return (LargeSearch if is_large and rows.data.units is None else Search)(rows, effort, rounds)
 
 
 def _fewest_rows(rows: Rows) -> int:

@@ -25,6 +25,7 @@ from smlife.estimation.search.starts import central_start, ordinary_values, spre
 from smlife.estimation.search.thresholds import starts_past, thresholds_to_try, with_corner
 from smlife.families.components import without_one_component
 from smlife.families.custom import own_parts
+from smlife.families.named.classical import EXPONENTIAL
 from smlife.families.own.other_scales import with_other_scales
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
@@ -33,6 +34,7 @@ _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
 _PENALISED_STARTS, _WITHOUT_LADDER, _KEPT_OF_OTHERS = 4, 2, 4
 _STARTS_IF_LARGE = 2
+_PACES = (0.3, 1.0)
 
 
 class Search:
@@ -95,7 +97,8 @@ class Search:
         rungs, lifted = self._ladder(problem)
         floor = max((rung.value for rung in rungs), default=-np.inf)
         spread = spread_starts(problem, self._count(problem.structure))
-        starts = np.concatenate([*lifted, spread, *self._found_about_other_scales(problem)])
+        further = [*self._found_about_other_scales(problem), *self._at_other_paces(problem)]
+        starts = np.concatenate([*lifted, spread, *further])
         return chosen(problem, self._ascend(problem, starts, floor), rungs)
 
     def _with_threshold(self, problem: Problem) -> Outcome:
@@ -123,6 +126,16 @@ class Search:
             if thetas:
                 points = other.coordinates.to_points(np.array(thetas))
                 yield carried(points, problem.coordinates, lift, {})
+
+    def _at_other_paces(self, problem: Problem) -> Iterator[Array]:
+        """For stress steps, shares of the slopes of a constant hazard, which has one maximum."""
+        constant = Structure(EXPONENTIAL, intercept=problem.structure.intercept)
+        if self.rows.data.units is None or problem.structure == constant:
+            return
+        slopes = self.fit(constant).best.theta[1:]
+        for share in _PACES if len(slopes) else ():
+            count = ceil(self._count(problem.structure) / 2)
+            yield spread_starts(problem.starting_at(share * slopes), count)
 
     def _ascend(self, problem: Problem, starts: Array, floor: float = -np.inf) -> list[End]:
         return ascend(problem, starts, floor, self._rounds)

@@ -80,6 +80,10 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
     notes = [_EFFECTS[plan.structure.effect]] if plan.scaling.size(MAIN) else []
     if notes and plan.structure.threshold and plan.structure.effect == "aft":
         notes.append("They stretch the time past the threshold, not the whole life.")
+    if description.unit_column is not None:
+        notes.append(
+            "Cumulative exposure: each observation is a unit, which ages through its stress steps."
+        )
     notes += [no_single_ratio(fitted), _on_scale(fitted, alpha)]
     if plan.request.fixed:
         notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in plan.request.fixed.items())}.")

@@ -14,13 +14,14 @@ from smlife.models.storage import format_1, records
 from smlife.models.storage.files import Target, read, write
 from smlife.models.storage.hidden_rows import described_without_rows, refuse_hidden_rows
 from smlife.models.storage.values import Record
+from smlife.sample.histories import EXPOSURE
 from smlife.sample.sample import Description, Sample
 
 __all__ = ["Record", "Target", "described_without_rows", "read", "write"]
 
 FORMAT_VERSION = 2
 #: The options that a record may list under "needs".
-_UNDERSTOOD: frozenset[str] = frozenset({"penalty", SPACINGS, "threshold"})
+_UNDERSTOOD: frozenset[str] = frozenset({"penalty", SPACINGS, "threshold", EXPOSURE})
 #: For each thing that a record can hold, what builds it. The classes register these from above.
 OPENERS: dict[str, Callable[[Record], Any]] = {}
 
@@ -65,6 +66,7 @@ def _model_record(
         "penalty": plan.structure.penalty,
         SPACINGS: plan.structure.criterion == SPACINGS,
         "threshold": plan.structure.threshold,
+        EXPOSURE: description.unit_column is not None,
     }
     return {
         "holds": "model",
