@@ -7,8 +7,15 @@ from smlife.numerics import Array
 from smlife.sample.observations import Observations
 
 # Unless this share of the late entries meet a censoring time, they are taken to do so by chance.
-_LEAST_SHARE = 0.5
+_LEAST_SHARE, _NEARLY_ALL = 0.5, 0.95
 _MOST_WRITTEN_OUT = 300_000
+
+
+def has_periods(data: Observations) -> bool:
+    """Whether nearly every late entry begins as another row is censored."""
+    if data.entry is None:
+        return False
+    return bool(np.isin(data.entry[data.entry > 0], data.lower[~data.failed]).mean() > _NEARLY_ALL)
 
 
 def joined(scaled: Observations, data: Observations, counted: bool) -> Observations:

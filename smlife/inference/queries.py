@@ -101,13 +101,13 @@ class Asked:
         if which == "linear" and rows.steps is not None:
             raise ValueError("each step has its own linear predictor; leave out steps=")
         if isinstance(times, str):
-            each = _per_row(times, "times", rows, description)
+            each = per_row(times, "times", rows, description)
             return cls(rows, Query(which, each, _given(given, rows, description), None))
         points, columns = np.array([np.inf if which == "mean" else 0.5]), None
         if times is not None or q is not None:
             name, raw = ("time", times) if q is None else ("q", q)
             series = as_series([raw] if np.ndim(raw) == 0 else raw, "times" if q is None else "q")
-            points = _durations(series, "times", description) if q is None else floats(series)
+            points = durations(series, "times", description) if q is None else floats(series)
             if q is not None and not np.all((points >= 0) & (points <= 1)):
                 raise ValueError(f"q must lie between 0 and 1, not {q!r}")
             columns = None if np.ndim(raw) == 0 else pd.Index(series.array, name=name)
@@ -200,7 +200,7 @@ def _minded(predict: Callable[..., Any], *arguments: Any) -> Any:
     return minding_lost_tails(partial(predict, *arguments), itemgetter(0))
 
 
-def _durations(series: pd.Series, name: str, description: Description) -> Array:
+def durations(series: pd.Series, name: str, description: Description) -> Array:
     if series.dtype == bool:
         raise ValueError(f"{name} holds True and False, not durations")
     values = times_in_unit(series, name, description.time_unit)
@@ -213,13 +213,13 @@ def _given(given: Any, rows: NewRows, description: Description) -> Array:
     if given is None:
         return np.zeros((1, 1))
     if np.ndim(given) == 0 and not isinstance(given, str):
-        return _durations(pd.Series([given]), "given", description)[:, None]
-    return _per_row(given, "given", rows, description)
+        return durations(pd.Series([given]), "given", description)[:, None]
+    return per_row(given, "given", rows, description)
 
 
-def _per_row(values: Any, name: str, rows: NewRows, description: Description) -> Array:
+def per_row(values: Any, name: str, rows: NewRows, description: Description) -> Array:
     column = rows.selection.for_values(values).resolve(values, name)
-    return _durations(column[rows.complete], name, description)[:, None]
+    return durations(column[rows.complete], name, description)[:, None]
 
 
 def _cells(selection: Selection, columns: pd.Index | None) -> pd.Index:

@@ -17,8 +17,10 @@ from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTes
 
 from smlife.distributions.frozen import Distribution
 from smlife.inference import draws, intervals, lr_tests, queries, residuals, score, wald
+from smlife.inference.acceleration import acceleration_factor
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
+from smlife.inference.forecast import forecast
 from smlife.inference.information import expected_information
 from smlife.inference.lr_tests import LRTest
 from smlife.inference.monte_carlo import goodness_of_fit
@@ -485,6 +487,50 @@ class LifetimeResults(compat.Results):
         exog = exog if transform or exog is None else DesignRows(exog)
         asked = queries.ask(self.record, exog, which, times, q, given, offset, steps)
         return predicted(self.record, asked, average, agg_weights, method, bootstrap)
+
+    def forecast(
+        self,
+        horizon: Any,
+        alpha: float = 0.05,
+        *,
+        max_age: Any = None,
+        exog: Any = None,
+        ages: Any = None,
+        counts: Any = None,
+    ) -> pd.DataFrame:
+        """Further failures among the rows still running, within ``horizon`` of each one's age.
+
+        The columns are ``expected``, and ``lower`` and ``upper``: limits for the count itself,
+        which include the estimate's error. Units that fail are not replaced.
+
+        Parameters
+        ----------
+        horizon : float or array_like
+            Each gives a row.
+        max_age : float, optional
+            Count only failures up to this age, as under a warranty.
+        exog, ages, counts : optional
+            Other units than those fitted: their covariates, their ages, and how many each row
+            stands for. ``ages`` and ``counts`` may be columns of ``exog``.
+        """
+        return forecast(self.record, horizon, alpha, max_age, exog, ages, counts)
+
+    def acceleration_factor(
+        self,
+        use: Any,
+        test: Any,
+        alpha: float = 0.05,
+        *,
+        q: float | None = None,
+        method: str = "link",
+        **bootstrap: Any,
+    ) -> pd.DataFrame:
+        """Life at the ``use`` condition over life at each ``test`` condition, with its interval.
+
+        A condition is a dict or a frame, or bare values if the model has one variable. ``q`` names
+        the quantile where the factor depends on it. ``method`` is as in ``get_prediction``.
+        """
+        return acceleration_factor(self.record, use, test, q, alpha, method, bootstrap)
 
     def get_distribution(
         self, exog: Any = None, *, offset: Any = None, steps: Any = None

@@ -24,6 +24,7 @@ from smlife.sample.readings import (
     settled_readings,
     without_overflow,
 )
+from smlife.sample.stresses import STRESSES
 from smlife.sample.syntax import nodes_of
 from smlife.sample.text import looks_numeric, text_error
 
@@ -31,7 +32,9 @@ Variables = Mapping[str, pd.Series]
 
 
 def is_built_in(name: str) -> bool:
-    return name in ("np", "pd") or hasattr(patsy.builtins, name) or hasattr(builtins, name)
+    return (
+        name in ("np", "pd", *STRESSES) or hasattr(patsy.builtins, name) or hasattr(builtins, name)
+    )
 
 
 def is_boxed(value: Any) -> bool:
@@ -58,6 +61,8 @@ class Factor:
                 # A caller's own C, I or Q is rarely the one that the formula means.
                 if name in namespace and (name not in ("C", "I", "Q") or callable(namespace[name])):
                     value = namespace[name]
+                    if value is STRESSES.get(name, ...):
+                        continue
                     mutable = isinstance(value, list | dict | np.ndarray | pd.Series | pd.DataFrame)
                     self.constants[name] = copy.deepcopy(value) if mutable else value
             self._prepare()
@@ -142,7 +147,8 @@ class Factor:
     def _prepare(self) -> None:
         # patsy puts a space before a leading ~, which Python takes for an indent.
         self._factor, self._state = patsy.EvalFactor(f"({without_wrapping(self.code)})"), {}
-        environment = patsy.EvalEnvironment([self.constants, {"np": np, "pd": pd}, FUNCTIONS])
+        known = {"np": np, "pd": pd, **STRESSES, **FUNCTIONS}
+        environment = patsy.EvalEnvironment([self.constants, known])
         self._passes = self._factor.memorize_passes_needed(self._state, environment)
 
 

@@ -16,9 +16,10 @@ from smlife.sample.factors import Factor, Variables, is_built_in
 from smlife.sample.formula import names_of_terms, response_codes, split, terms_of
 from smlife.sample.frames import as_frame, as_series, is_polars
 from smlife.sample.gaps import missing_by_column
-from smlife.sample.messages import suggestion
-from smlife.sample.observations import MAIN
+from smlife.sample.messages import first_rows, suggestion
+from smlife.sample.observations import MAIN, Observations
 from smlife.sample.r_habits import hint_for_name, hint_for_syntax
+from smlife.sample.response import Checker
 from smlife.sample.sample import Inputs, Sample, build_sample
 from smlife.sample.syntax import lone_name, names_in
 from smlife.sample.width import refuse_oversize, stated_width
@@ -85,6 +86,21 @@ def array_sample(
         if design is not None:
             _add_design(inputs, key, design, {})
     return build_sample(inputs, missing)
+
+
+def lone_times(times: Any, status: Any, freq_weights: Any) -> Observations:
+    """Checked times outside any model, of which none need be an event."""
+    series = as_series(times if np.ndim(times) else [times], "times")
+    selection = Selection(pd.DataFrame(index=series.index), labelled=isinstance(times, pd.Series))
+    inputs = Inputs(selection, "times")
+    inputs.add_arguments({"endog": series, "status": status, "freq_weights": freq_weights})
+    inputs.titles["endog"] = "times"
+    for name, gaps in missing_by_column(inputs.arguments).items():
+        where = first_rows(gaps, series.index)
+        raise ValueError(f"{inputs.titles[name]} is missing in {where}; fill it in or leave it out")
+    checker = Checker(inputs.arguments, inputs.titles, series.index)
+    response = checker.response()
+    return Observations(response.lower, response.upper, weights=checker.numbers("freq_weights", 0))
 
 
 def _add_design(inputs: Inputs, key: str, design: Any, namespace: Mapping[str, Any]) -> None:

@@ -54,15 +54,18 @@ class Checker:
         self._refuse(upper == 0, "endog", "is zero for an event", remedy)
         entry, cutoff = times.get("entry"), times.get("cutoff")
         self._check_truncation(lower, upper, entry, cutoff)
-        if not (upper < np.inf).any():
-            source = self.titles.get("status") or self.titles["upper"]
-            raise ValueError(
-                f"there are no events: {source} marks every row as censored, so no lifetime can be "
-                "estimated. A status of 1 or True means an event."
-            )
         entry = entry if entry is not None and entry.any() else None
         cutoff = cutoff if cutoff is not None and np.isfinite(cutoff).any() else None
         return Response(lower, upper, entry, cutoff, unit)
+
+    def need_events(self, response: Response) -> None:
+        if not (response.upper < np.inf).any():
+            source = self.titles.get("status") or self.titles["upper"]
+            raise ValueError(
+                f"there are no events: {source} marks every row as censored, so no lifetime can be "
+                "estimated. A status of 1 or True means an event. If nothing failed, "
+                "smlife.reliability.weibayes(times, shape) gives a lower limit for the life."
+            )
 
     def _times(self) -> tuple[dict[str, Array], str | None]:
         read = {

@@ -179,6 +179,7 @@ def _checked_sample(inputs: Inputs, missing: str) -> Sample:
     warn_of_twin_labels(list(inputs.computed.values()), variables, labels)
     checker = Checker(columns, inputs.titles, labels)
     response, offset = checker.response(), checker.numbers("offset")
+    checker.need_events(response)
     weights = frequencies = checker.numbers("freq_weights", 0)
     sampling, sampling_scale = checker.numbers("sampling_weights", 0), None
     if sampling is not None:

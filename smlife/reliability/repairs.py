@@ -1,13 +1,4 @@
-"""Measures of a repairable system, for any life and repair distributions, scipy's included.
-
-Examples
---------
->>> import smlife
->>> life = smlife.Weibull.distribution(scale=1000, shape=1.5)
->>> repair = smlife.LogNormal.distribution(scale=20, sigma=0.5)
->>> print(f"{smlife.reliability.availability(life, repair):.4f}")
-0.9755
-"""
+"""Measures of a repairable system, from its life and repair distributions."""
 
 from typing import Any
 
@@ -16,18 +7,17 @@ from numpy.typing import ArrayLike
 
 from smlife.distributions.functions import floats
 from smlife.distributions.renewal import point_availability
-
-__all__ = ["availability", "maintainability", "mtbf", "mttf", "mttr"]
+from smlife.reliability.checks import duration
 
 
 def mttf(life: Any) -> Any:
     """Mean time to failure."""
-    return _duration(life, "life").mean()
+    return duration(life, "life").mean()
 
 
 def mttr(repair: Any) -> Any:
     """Mean time to repair."""
-    return _duration(repair, "repair").mean()
+    return duration(repair, "repair").mean()
 
 
 def mtbf(life: Any, repair: Any) -> Any:
@@ -37,7 +27,7 @@ def mtbf(life: Any, repair: Any) -> Any:
 
 def maintainability(repair: Any, t: ArrayLike) -> Any:
     """The probability that a repair is finished by t."""
-    return _duration(repair, "repair").cdf(_times(t, repair))
+    return duration(repair, "repair").cdf(_times(t, repair))
 
 
 def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
@@ -52,7 +42,7 @@ def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
         t = _times(t, life, repair)
         if np.any(t < 0):
             raise ValueError("t must be 0 or more: the system starts new at time 0")
-        medians = _duration(life, "life").ppf(0.5), _duration(repair, "repair").ppf(0.5)
+        medians = duration(life, "life").ppf(0.5), duration(repair, "repair").ppf(0.5)
         shape = np.broadcast_shapes(*map(np.shape, medians))
         result = np.where(t == 0, 1.0, np.full(shape, np.nan))
         for time in np.unique(t[t > 0]):
@@ -68,14 +58,3 @@ def availability(life: Any, repair: Any, t: ArrayLike | None = None) -> Any:
 def _times(t: ArrayLike, *distributions: Any) -> Any:
     """As floats. Timedeltas need every distribution to have their unit."""
     return [getattr(one, "read_times", floats)(t) for one in distributions][0]  # noqa: RUF015
-
-
-def _duration(distribution: Any, argument: str) -> Any:
-    if not all(hasattr(distribution, name) for name in ("mean", "sf", "ppf", "support")):
-        raise TypeError(
-            f"{argument} must be a frozen distribution, such as results.get_distribution() "
-            "or scipy.stats.expon(scale=8)"
-        )
-    if np.any(distribution.support()[0] < 0):
-        raise ValueError(f"{argument} can be negative; use a distribution of positive durations")
-    return distribution

@@ -1,0 +1,86 @@
+"""How many times longer life is in use than in a test."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.inference.fitted import Fitted
+from smlife.inference.prediction_limits import predicted
+from smlife.inference.queries import Asked, asked_rows, laws_of
+from smlife.sample.alignment import Selection
+from smlife.sample.new_rows import NewRows
+
+
+def acceleration_factor(
+    fitted: Fitted,
+    use: Any,
+    test: Any,
+    q: Any,
+    alpha: float,
+    method: str,
+    bootstrap: dict[str, Any],
+) -> pd.DataFrame:
+    if not fitted.description.has_covariates:
+        raise ValueError("an acceleration factor needs a model with a stress as a covariate")
+    sides = [asked_rows(fitted, conditions(fitted, given), None) for given in (use, test)]
+    counts = [len(rows.complete) for rows in sides]
+    if min(counts) != 1 and counts[0] != counts[1]:
+        raise ValueError("use and test must have as many rows as each other, or one must have one")
+    if np.ndim(q):
+        raise ValueError("q must be one probability; call again for another")
+    longer = sides[counts[1] >= counts[0]]
+    q = _any_level(fitted, sides[0]) if q is None else q
+    lives = [
+        predicted(
+            fitted,
+            Asked.of(
+                fitted.description, _repeated(rows, longer.selection), "quantile", None, q, None
+            ),
+            False,
+            None,
+            method,
+            bootstrap,
+        )
+        for rows in sides
+    ]
+    table = (lives[0] / lives[1]).summary_frame(alpha).drop(columns="se")
+    return table.rename(columns={"predicted": "acceleration_factor"})
+
+
+def conditions(fitted: Fitted, given: Any) -> Any:
+    """Bare values are those of the model's one variable."""
+    names = fitted.description.variables
+    if hasattr(given, "keys") or hasattr(given, "columns"):
+        return given
+    if len(names) != 1 or np.ndim(given) > 1:
+        raise ValueError(f"give each condition by name, as a dict or a frame with {names}")
+    values = pd.Index(np.atleast_1d(given), name=names[0])
+    return pd.DataFrame({names[0]: values}, values)
+
+
+def _any_level(fitted: Fitted, rows: NewRows) -> float:
+    """Where every quantile is stretched alike, one that exists whatever share is cured."""
+    structure = fitted.plan.structure
+    acts_on_time = structure.effect == "aft" or (
+        structure.baseline.is_log_concave(structure.effect) and not structure.cure
+    )
+    if structure.varying or structure.threshold or not acts_on_time:
+        raise ValueError(
+            "in this model stress does not stretch all lives alike, so the factor depends on the "
+            "quantile. Name one, as q=0.1 for the B10 life."
+        )
+    with np.errstate(all="ignore"):
+        never = laws_of(fitted.plan, fitted.estimate.end.theta, rows).curve.log_survivors
+    return float(-np.expm1(np.max(never, initial=-np.inf)) / 100)
+
+
+def _repeated(rows: NewRows, like: Selection) -> NewRows:
+    count = len(like.labels) // len(rows.complete)
+    designs, offsets = (
+        {key: np.repeat(values, count, axis=0) for key, values in part.items()}
+        for part in (rows.designs, rows.offsets)
+    )
+    complete = np.repeat(rows.complete, count)
+    return replace(rows, selection=like, complete=complete, designs=designs, offsets=offsets)

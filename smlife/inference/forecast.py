@@ -1,0 +1,191 @@
+"""How many of the units still running will fail within a further time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.estimation.model.plan import Plan
+from smlife.families.threshold import THRESHOLD
+from smlife.inference.fitted import Fitted
+from smlife.inference.future_count import FutureCount
+from smlife.inference.levels import Tails
+from smlife.inference.lives import at_constant_stress
+from smlife.inference.periods import has_periods
+from smlife.inference.quantities import Conditional
+from smlife.inference.quantity_profile import quantity_limit
+from smlife.inference.queries import asked_rows, durations, per_row
+from smlife.inference.row_laws import RowLaws
+from smlife.numerics import Array
+from smlife.sample.columns import to_numbers
+from smlife.sample.frames import as_series
+from smlife.sample.histories import Histories
+from smlife.sample.messages import first_rows, warn
+from smlife.sample.observations import Observations
+
+# With more failures than this, likelihood ratio limits are as good as Wald's.
+_MANY_FAILURES = 200
+_STEP = 1e-6
+
+
+@np.errstate(all="ignore")
+def forecast(
+    fitted: Fitted, horizon: Any, alpha: float, max_age: Any, exog: Any, ages: Any, counts: Any
+) -> pd.DataFrame:
+    Tails.of(alpha)
+    given = as_series([horizon] if np.ndim(horizon) == 0 else horizon, "horizon")
+    horizons, last = durations(given, "horizon", fitted.description), np.inf
+    if max_age is not None:
+        if np.ndim(max_age):
+            raise ValueError("max_age must be one age for all units; forecast other terms apart")
+        [last] = durations(pd.Series([max_age]), "max_age", fitted.description)
+    is_own = exog is None and ages is None and counts is None
+    units = _still_running(fitted) if is_own else _other_units(fitted, exog, ages, counts)
+    if fitted.verdict != "regular":
+        fitted.warn()
+    fleet = Fleet(fitted.plan, units, last)
+    rows = [_with_limits(fitted, fleet, own, alpha) for own in horizons]
+    index = pd.Index(given.array, name="horizon")
+    table = pd.DataFrame(rows, index, ["expected", "lower", "upper"], dtype=float)
+    if table.isna().any(axis=None):
+        warn("the data do not determine some of these forecasts, so their limits are NaN")
+    return table
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """``units`` are at the ages ``lower``, and their weights are counts."""
+
+    plan: Plan
+    units: Observations
+    max_age: float
+
+    def cumhaz(self, theta: Array, horizon: float) -> tuple[Array, Array]:
+        """Each running unit's cumulative hazard over the horizon, and its count."""
+        laws, ages, ends, counts = self._at(theta, horizon)
+        return Conditional(laws.curve, ages, False).cumhaz(ends)[0], counts
+
+    def expected(self, horizon: float, theta: Array) -> tuple[float, Array]:
+        """The expected count and its gradient."""
+        laws, ages, ends, counts = self._at(theta, horizon)
+        chances, slopes = Conditional(laws.curve, ages, True).cdf(ends)
+        assert slopes is not None
+        if self.units.units is None:
+            return counts @ chances, counts @ laws.pull_back(slopes[:, None])[:, 0]
+        # After stress steps, the ages too depend on the estimate.
+        moves = _STEP * np.eye(len(theta))
+        ahead, behind = (
+            np.array([-counts @ np.expm1(-self.cumhaz(point, horizon)[0]) for point in points])
+            for points in (theta + moves, theta - moves)
+        )
+        return counts @ chances, (ahead - behind) / (2 * _STEP)
+
+    def _at(self, theta: Array, horizon: float) -> tuple[RowLaws, Array, Array, Array]:
+        units = aged = self.units
+        if units.units is not None:
+            units, aged = Histories.of(units).lives, at_constant_stress(self.plan, theta, units)
+        laws = RowLaws(self.plan, theta, units.designs, units.offsets, len(units))
+        left = np.clip(self.max_age - units.lower, 0.0, horizon)
+        return laws, aged.lower, aged.lower + left, units.counts
+
+
+def _with_limits(fitted: Fitted, fleet: Fleet, horizon: float, alpha: float) -> tuple[float, ...]:
+    estimate, theta = fitted.estimate, fitted.estimate.end.theta
+    if not len(fleet.units):
+        return 0.0, 0.0, 0.0
+    (expected, gradient), (cumhaz, counts) = (
+        fleet.expected(horizon, theta),
+        fleet.cumhaz(theta, horizon),
+    )
+    if expected == 0 or np.isnan(expected):
+        is_settled = horizon == 0 or not (fleet.units.lower < fleet.max_age).any()
+        may_begin = estimate.plan.structure.options[THRESHOLD] is None and not is_settled
+        return expected, expected, np.nan if may_begin else expected
+    law, margins = FutureCount(cumhaz, counts), Tails.of(alpha).margins(estimate.dof)
+    # The slope of the expected count in the log of a factor on all hazards.
+    leverage = counts @ np.nan_to_num(cumhaz * np.exp(-cumhaz))
+    error = float(estimate.error_of(gradient / leverage)) if leverage > 0 else 0.0
+    if np.isnan(error):
+        return expected, np.nan, np.nan
+    ends = error * margins
+    if error and _has_profile(fitted):
+        problem, total = fitted.workspace.problem(fitted.plan), law.total
+        on_link = partial(_on_link, fleet, horizon, total)
+        unit = float(estimate.error_of(on_link(theta)[1]))
+        for side, margin in enumerate(margins):
+            limit = quantity_limit(estimate, problem, on_link, unit, margin)
+            if not np.isnan(limit):
+                ends[side] = law.log_factor_for(-total * np.expm1(-np.exp(limit)))
+    return expected, *law.limits(alpha, *(ends / Tails.of(alpha).margins(np.inf)))
+
+
+def _on_link(fleet: Fleet, horizon: float, total: float, theta: Array) -> tuple[float, Array]:
+    """The log cumulative hazard of the share that is expected to fail."""
+    expected, gradient = fleet.expected(horizon, theta)
+    cumhaz = -np.log1p(-min(expected / total, 1.0))
+    return float(np.log(cumhaz)), gradient / ((total - expected) * cumhaz)
+
+
+def _has_profile(fitted: Fitted) -> bool:
+    is_plain = fitted.data is not None and fitted.has_likelihood and fitted.kind.name == "nonrobust"
+    return is_plain and fitted.description.nevents <= _MANY_FAILURES
+
+
+def _still_running(fitted: Fitted) -> Observations:
+    sample, data = fitted.sample, fitted.sample.observations
+    if data.cutoff is not None:
+        raise ValueError(
+            "with cutoff, rows were seen only because they failed, so they are no fleet to "
+            "forecast. Give the running units as ages=, with counts= and exog=."
+        )
+    data, is_running = replace(data, weights=sample.frequencies), ~data.failed
+    if data.units is not None:
+        is_running = ~np.isin(data.units, data.units[data.failed])
+    elif has_periods(data):
+        warn(
+            "These rows look like successive periods, yet every censored row is counted as a "
+            "running unit. If they are periods, give the units as ages=, with exog=."
+        )
+    if not is_running.any():
+        warn("No row is still running, so none can fail. Give other units as ages=.")
+    rows = np.flatnonzero(is_running)
+    return _distinct(data.take(rows, data.counts[rows]))
+
+
+def _other_units(fitted: Fitted, exog: Any, ages: Any, counts: Any) -> Observations:
+    if ages is None:
+        raise ValueError("exog and counts describe other units, and need their ages=; 0 if new")
+    if exog is None:
+        if fitted.description.has_covariates:
+            raise ValueError("this model has covariates, so pass those of the units as exog")
+        series = next((one for one in (ages, counts) if isinstance(one, pd.Series)), None)
+        size = max(np.size(ages), np.size(counts))
+        exog = pd.DataFrame(index=range(size) if series is None else series.index)
+    rows = asked_rows(fitted, exog, None)
+    labels = rows.selection.labels
+    if not rows.complete.all():
+        raise ValueError(
+            f"a covariate is missing in {first_rows(~rows.complete, labels)}, and a forecast "
+            "counts every unit. Fill it in, or leave those rows out."
+        )
+    column = rows.selection.resolve(1.0 if counts is None else counts, "counts")
+    weights = np.asarray(to_numbers(column, "counts", labels))
+    if not np.all((weights >= 0) & np.isfinite(weights)):
+        raise ValueError("counts must be finite, 0 or more, and not missing")
+    lower = per_row(ages, "ages", rows, fitted.description)[:, 0]
+    if np.isinf(lower).any():
+        raise ValueError("ages must be finite")
+    upper = np.full(len(lower), np.inf)
+    return _distinct(Observations(lower, upper, None, None, weights, rows.designs, rows.offsets))
+
+
+def _distinct(units: Observations) -> Observations:
+    return (
+        units
+        if units.units is not None or not len(units)
+        else replace(units, entry=None).collapsed()[0]
+    )

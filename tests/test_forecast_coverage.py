@@ -1,0 +1,52 @@
+"""How often the limits of a forecast hold the count. Run with ``pytest -m slow -s``."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import Parallel, delayed
+from support import quiet_fit
+
+import smlife
+
+FAILURES = 10
+#: The family, its shape, the fleet's size, whether it entered service over time, a covariate's
+#: slope, and the horizons as shares of the oldest age.
+FLEETS = {
+    "one batch, wearing out": ("Weibull", 3.0, 1000, False, 0.0, [0.1, 0.5, 2.0]),
+    "one batch, early failures": ("Weibull", 0.7, 1000, False, 0.0, [0.3, 2.0, 20.0]),
+    "staggered": ("Weibull", 2.0, 1500, True, 0.0, [0.1, 0.5, 2.0]),
+    "staggered, with a covariate": ("Weibull", 1.5, 500, True, 0.6, [0.1, 0.5, 2.0]),
+    "a small test": ("Weibull", 2.0, 30, False, 0.0, [0.1, 0.5, 1.0]),
+    "log-normal": ("LogNormal", 0.8, 800, True, 0.0, [0.1, 0.5, 2.0]),
+}
+
+
+def trial(name, seed):
+    """For each horizon, whether the count fell below the limits, and whether above."""
+    family, shape, size, is_staggered, slope, shares = FLEETS[name]
+    model, generator = getattr(smlife, family), np.random.default_rng([seed, *name.encode()])
+    x = np.resize([-1.0, 0.0, 1.0], size)
+    ages = np.ceil(np.linspace(0.01, 24, size)) / 24 if is_staggered else np.ones(size)
+    law, stretches = model.distribution(1, shape), np.exp(slope * x)
+    grid = np.geomspace(1e-5, 10, 400)
+    oldest = np.interp(FAILURES, law.cdf(grid[:, None] * ages / stretches).sum(axis=1), grid)
+    lives, ages, horizons = law.rvs(size, generator) * stretches, oldest * ages, oldest * np.r_[shares]
+    failed = lives <= ages
+    if failed.sum() < 3:
+        return np.full((len(shares), 2), np.nan)
+    data = pd.DataFrame({"time": np.minimum(lives, ages), "status": failed, "x": x})
+    results = quiet_fit(model.from_formula(f"Surv(time, status) ~ {'x' if slope else 1}", data))
+    if results.verdict != "regular":
+        return np.full((len(shares), 2), np.nan)
+    table = results.forecast(horizons)
+    counts = (~failed & (lives <= ages + horizons[:, None])).sum(axis=1)
+    return np.column_stack([~(counts >= table["lower"]), ~(counts <= table["upper"])])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FLEETS)
+def test_the_limits_cover_with_about_ten_failures(name):
+    trials = np.array(Parallel(n_jobs=-1)(delayed(trial)(name, seed) for seed in range(1000)))
+    misses = np.nanmean(trials, axis=0)
+    print(f"\n{name}: {np.isfinite(trials[:, 0, 0]).sum()} fits, missed below and above\n{misses}")
+    assert np.all(1 - misses.sum(axis=1) >= 0.93)
