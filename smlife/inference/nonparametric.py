@@ -13,6 +13,7 @@ from smlife.sample.observations import Observations
 
 # Of the mass that the lightest row alone would get; what is less is left over from the iteration.
 _NEGLIGIBLE = 1e-5
+_FEW_FAILURES = 200
 
 
 class Steps(NamedTuple):
@@ -45,6 +46,22 @@ class Steps(NamedTuple):
         """The times and heights of the curve, drawn straight across where it is not known."""
         times = np.column_stack([self.starts, self.times]).ravel()
         return times, np.column_stack([self.before, self.survival]).ravel()
+
+
+def median_ranks(steps: Steps, total: float) -> tuple[Array, Array]:
+    """Failure times, and Benard's approximation at Johnson's ranks, which allow for suspensions.
+
+    Among many failures, or with weights that are not whole, those that tie share their mean rank.
+    """
+    assert steps.at_risk is not None and steps.events is not None
+    events, places = steps.events, np.arange(len(steps.times))
+    turns = (events + 1) / 2
+    if events.sum() <= _FEW_FAILURES and not (events % 1).any():
+        places = np.repeat(places, events.astype(int))
+        turns = np.arange(1, len(places) + 1) - (np.cumsum(events) - events)[places]
+    before = np.cumprod(np.r_[1.0, 1 - events / (steps.at_risk + 1)])[places]
+    ranks = (total + 1) * (1 - before * (1 - turns / (steps.at_risk[places] + 1)))
+    return steps.times[places], (ranks - 0.3) / (total + 0.4)
 
 
 def only_right_censored(data: Observations) -> bool:

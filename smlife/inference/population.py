@@ -13,7 +13,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from smlife.distributions.curves import FamilyCurve
 from smlife.inference.fitted import Fitted
+from smlife.inference.lives import at_constant_stress, log_scales_of
 from smlife.inference.nonparametric import (
     Steps,
     longest_stretch,
@@ -22,7 +24,9 @@ from smlife.inference.nonparametric import (
 )
 from smlife.inference.pooling import adjusted_survival, pooled_by_risk_set, pooled_by_windows
 from smlife.inference.prediction import Prediction
-from smlife.inference.residuals import fitted_unit_exponential
+from smlife.inference.prediction_limits import ProfilePrediction
+from smlife.inference.profile import check_profile
+from smlife.inference.residuals import unit_exponential
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import Query, averaged, value_range
 from smlife.numerics import Array
@@ -36,10 +40,31 @@ _STEP = 1e-6
 class Population:
     fitted: Fitted
     data: Observations
+    #: After stress steps, the data are equivalent times at this condition, or at this marked row's.
+    condition: str | Array | None = None
 
     @classmethod
-    def of(cls, fitted: Fitted) -> Population:
-        return cls(fitted, longest_stretch(fitted.sample.observations.sharpened()))
+    def of(cls, fitted: Fitted, stress: Observations | None = None) -> Population:
+        """After stress steps, all units are put at one row's ``stress``; by default the mildest."""
+        data, theta = fitted.sample.observations, fitted.estimate.end.theta
+        if data.units is None:
+            return cls(fitted, longest_stretch(data.sharpened()))
+        is_mildest = np.arange(len(data)) == log_scales_of(fitted.plan, theta, data).argmax()
+        stress = data.take(is_mildest, None) if stress is None else stress
+        lives = at_constant_stress(fitted.plan, theta, data, stress).sharpened()
+        return cls(fitted, lives, is_mildest if fitted.description.has_covariates else None)
+
+    @classmethod
+    def of_rows(cls, fitted: Fitted, rows: Array) -> Population:
+        data = fitted.sample.observations
+        return cls(fitted, longest_stretch(data.take(rows, data.counts[rows]).sharpened()))
+
+    @property
+    def only_curve(self) -> FamilyCurve | None:
+        """The law of its rows, if they all have the same."""
+        return (
+            self._laws(self.fitted.estimate.end.theta).curve if len(self._kinds[0]) == 1 else None
+        )
 
     def without_censoring(self) -> Population:
         """For a curve that is drawn over no data, and so need not follow how they were seen."""
@@ -79,13 +104,14 @@ class Population:
         data, theta = self.data, self.fitted.estimate.end.theta
         if data.truncated or only_right_censored(data) or len(self._kinds[0]) == 1:
             return None
-        own, scaled = self._own_steps, survival_steps(fitted_unit_exponential(self.fitted))
+        curve = RowLaws(self.fitted.plan, theta, data.designs, data.offsets, len(data)).curve
+        own, scaled = self._own_steps, survival_steps(unit_exponential(curve, data))
         edges = self._edges(own.times[:: 1 + len(own.times) // (4 * _CELLS)])
         pooled = np.interp(own.times, edges, np.exp(-self._pooled(theta, edges)))
         gaps = own.survival - pooled, scaled.survival - np.exp(-scaled.times)
         in_time, in_residuals = (np.abs(gap).max(initial=0) for gap in gaps)
         # Turnbull's estimate settles only as the cube root of the number of rows.
-        if in_time < in_residuals + 1 / np.cbrt(self.fitted.description.nobs):
+        if in_time < in_residuals + 1 / np.cbrt(data.counts.sum()):
             return None
         ends = np.unique(np.r_[data.lower, data.upper[data.failed]])
         ends = ends[ends > 0][:: 1 + len(ends) // (4 * _CELLS)]
@@ -96,7 +122,7 @@ class Population:
     def follows_risk_set(self) -> bool:
         """Whether the mean curve would differ from the risk set's by more than chance."""
         data = self.data
-        if data.cutoff is not None or len(self._kinds[0]) == 1:
+        if data.cutoff is not None or len(self._kinds[0]) == 1 or not data.failed.any():
             return data.cutoff is not None
         if data.entry is not None or (data.failed.all() and data.exact.all()):
             return data.entry is not None
@@ -107,7 +133,7 @@ class Population:
         with np.errstate(all="ignore"):
             mean = self._mean("survival", times)[0]
             pooled = np.exp(-self._pooled(theta, times))
-        return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(self.fitted.description.nobs))
+        return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(data.counts.sum()))
 
     def predict(self, which: str, points: Array, with_errors: bool = False) -> Prediction:
         with np.errstate(all="ignore"):
@@ -120,6 +146,22 @@ class Population:
         return Prediction(
             self.fitted.estimate, which, pd.Index(points), values, gradient, least, most
         )
+
+    def profiled(self, which: str, points: Array) -> Prediction:
+        """With likelihood ratio limits."""
+        check_profile(self.fitted)
+        if self.follows_risk_set:
+            raise ValueError(
+                "this curve follows the rows at risk, and has no profile limits. Use "
+                "method='link' or, if the rows differ in their covariates, group them with by=."
+            )
+
+        def cell(place: int, theta: Array) -> tuple[float, Array]:
+            values, gradient = self._mean(which, points[[place]], theta)
+            return values[0], gradient[0]
+
+        plain = self.predict(which, points)
+        return ProfilePrediction(**vars(plain), workspace=self.fitted.workspace, cell=cell)
 
     def _laws(self, theta: Array) -> RowLaws:
         rows = self.data.take(self._kinds[0], None)
@@ -139,8 +181,9 @@ class Population:
             return rows, kinds
         distinct, weights = data.take(rows, None), np.bincount(kinds, data.counts)
         laws = RowLaws(self.fitted.plan, theta, distinct.designs, distinct.offsets, len(rows))
+        times = data.upper[data.failed] if data.failed.any() else data.lower
         with np.errstate(all="ignore"):
-            risk = laws.curve("log_cumhaz", np.log(np.median(data.upper[data.failed])))
+            risk = laws.curve("log_cumhaz", np.log(np.median(times)))
         order = np.argsort(np.broadcast_to(risk, len(rows)), kind="stable")
         reached = np.cumsum(weights[order]) / weights.sum()
         chosen = np.searchsorted(reached, (np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS)
@@ -152,8 +195,8 @@ class Population:
     def _query(self, which: str, points: Array) -> Query:
         return Query(which, points[None], np.full((1, 1), self.start), None)
 
-    def _mean(self, which: str, points: Array) -> tuple[Array, Array]:
-        theta = self.fitted.estimate.end.theta
+    def _mean(self, which: str, points: Array, theta: Array | None = None) -> tuple[Array, Array]:
+        theta = self.fitted.estimate.end.theta if theta is None else theta
         weights = np.bincount(self._kinds[1], self.data.counts, len(self._kinds[0]))
         return averaged(self._laws(theta), theta, self._query(which, points), weights)
 

@@ -5,7 +5,9 @@ Each takes ``ax=`` and returns the figure.
 
 from smlife.plots.checks import cox_snell, diagnostics, pp, profile, qq
 from smlife.plots.curves import density, hazard, models, reversed_hazard, survival
+from smlife.plots.life_stress import life_stress
 from smlife.plots.paper import weibull_paper
+from smlife.plots.probability import probability
 from smlife.plots.total_time import ttt
 
 __all__ = [
@@ -13,8 +15,10 @@ __all__ = [
     "density",
     "diagnostics",
     "hazard",
+    "life_stress",
     "models",
     "pp",
+    "probability",
     "profile",
     "qq",
     "reversed_hazard",

@@ -8,12 +8,15 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.population import Population
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
+from smlife.plots import labels
 from smlife.sample.columns import times_in_unit
 
 DATA_COLOUR = "0.25"
 #: A longer legend would hide the curves, and goes beside them.
 _MOST_INSIDE = 12
 _BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 6, "labelspacing": 0.3}
+_REPORT = {"fontsize": 9, "title_fontsize": 9, "alignment": "left", "framealpha": 0.9}
+_BESIDE_IN_REPORT = {"loc": "upper left", "bbox_to_anchor": (1, 1), "labelspacing": 0.9}
 
 
 def pyplot() -> Any:
@@ -33,7 +36,7 @@ class Panel:
     def __init__(self, ax: Any) -> None:
         self.ax = pyplot().subplots(layout="constrained")[1] if ax is None else ax
         self.is_overlay = self.ax.has_data()
-        self._earlier = self.ax.get_ylim()
+        self._earlier, self.earlier_times = self.ax.get_ylim(), self.ax.get_xlim()
 
     def line(self, x: Any, y: Any, *form: str, **style: Any) -> Any:
         [line] = self.ax.plot(x, y, *form, **style)
@@ -56,7 +59,23 @@ class Panel:
         if np.isfinite(high - low) and high > low:
             self.ax.set_ylim(low, high)
 
-    def finished(self, title: str, xlabel: str, ylabel: str, legend_at: str = "best") -> Any:
+    def caption(self, text: str) -> None:
+        """Small print under the axis' label, in place of any earlier."""
+        for earlier in [own for own in self.ax.texts if own.get_gid() == "caption"]:
+            earlier.remove()
+        place = {"xycoords": self.ax.xaxis.label, "xytext": (0, -4), "textcoords": "offset points"}
+        style = {"ha": "center", "va": "top", "fontsize": 8, "color": "0.35", "gid": "caption"}
+        self.ax.annotate(text, (0.5, 0), **place, **style)
+
+    def finished(
+        self,
+        title: str,
+        xlabel: str,
+        ylabel: str,
+        legend_at: str = "best",
+        heading: str | None = None,
+    ) -> Any:
+        """With a ``heading``, even an empty one, the legend is in a report's small print."""
         ax = self.ax
         ax.set_title(title, parse_math=False)
         ax.set_xlabel(xlabel, parse_math=False)
@@ -69,8 +88,16 @@ class Panel:
         handles = [handle for handle in handles if handle not in again]
         if handles:
             # matplotlib would pass over a label that starts with "_", and read "$" as mathematics.
-            place = _BESIDE if len(handles) > _MOST_INSIDE else {"loc": legend_at}
-            legend = ax.legend(handles, ["label"] * len(handles), edgecolor="none", **place)
+            place: dict[str, Any] = _BESIDE if len(handles) > _MOST_INSIDE else {"loc": legend_at}
+            if heading is not None:
+                place = _REPORT | (_BESIDE_IN_REPORT if legend_at == "beside" else place)
+                place["title"] = heading
+            keys = [
+                (line, *filter(None, [getattr(line, "smlife_points", None)])) for line in handles
+            ]
+            keys = [key if len(key) > 1 else key[0] for key in keys]
+            legend = ax.legend(keys, ["label"] * len(handles), **{"edgecolor": "none", **place})
+            legend.get_title().set_parse_math(False)
             for handle, text in zip(handles, legend.get_texts(), strict=True):
                 text.set(text=handle.get_label(), parse_math=handle not in own)
         return ax.figure
@@ -83,7 +110,7 @@ def record_of(results: LifetimeResults) -> Fitted:
 
 
 def curve_label(population: Population) -> str:
-    if not population.fitted.description.has_covariates:
+    if not population.fitted.description.has_covariates or population.condition is not None:
         return population.fitted.name
     return population.fitted.name + (
         ", rows at risk" if population.follows_risk_set else ", averaged"
@@ -98,9 +125,15 @@ def given_label(label: str, population: Population) -> str:
     return f"{label}, given survival to {start:g}" if start else label
 
 
-def time_label(fitted: Fitted) -> str:
+def time_label(fitted: Fitted, population: Population | None = None) -> str:
     name, unit = fitted.description.endog_name, fitted.description.time_unit
-    return f"{name} ({unit})" if unit else name
+    label = f"{name} ({unit})" if unit else name
+    if population is None or population.condition is None:
+        return label
+    at = population.condition
+    if not isinstance(at, str):
+        at = labels.row_labels(fitted, fitted.sample.rows_used.where(at))[0]
+    return f"equivalent {label}, at {at}"
 
 
 def time_grid(fitted: Fitted, times: Any) -> Array:

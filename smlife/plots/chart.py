@@ -83,7 +83,7 @@ class Chart:
     def finished(self, title: str, quantity: str) -> Any:
         if len(set(self._conditions)) == 1:
             quantity += self._conditions[0]
-        names = {canvas.time_label(fitted) for fitted in self.fits}
+        names = set(map(canvas.time_label, self.fits, self.populations or [None] * len(self.fits)))
         axis = "y" if any(map(laws.has_negative_values, self.laws)) else "time"
         title = f"{title}, at {self._shared}" if self._shared else title
         return self.panel.finished(title, names.pop() if len(names) == 1 else axis, quantity)

@@ -38,7 +38,9 @@ def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
     fitted = population.predict("quantile", steps.positions[shown]).values
     _against_line(panel, fitted, steps.times[shown])
     label = canvas.given_label("fitted quantile", population)
-    return panel.finished("Q-Q", label, f"observed {canvas.time_label(population.fitted)}")
+    return panel.finished(
+        "Q-Q", label, f"observed {canvas.time_label(population.fitted, population)}"
+    )
 
 
 def cox_snell(results: LifetimeResults, *, ax: Any = None) -> Any:

@@ -3,7 +3,9 @@
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from smlife.inference.fitted import Fitted
@@ -18,7 +20,7 @@ def fit_labels(fits: Sequence[Fitted]) -> list[str]:
     for fitted in fits:
         rivals = [_traits(other) for other in fits if other.name == fitted.name]
         own = [text for text in _traits(fitted) if not all(text in other for other in rivals)]
-        labels.append(_wrapped(fitted.name, own))
+        labels.append(wrapped(fitted.name, own))
     return numbered(labels)
 
 
@@ -51,10 +53,10 @@ def parameter_labels(
     if alone and count > 1 and len({name for name, _ in laws}) == 1:
         shared = [text for text in texts[0] if all(text in own for own in texts)]
     labels = [
-        _wrapped(name, [text for text in own if text not in shared])
+        wrapped(name, [text for text in own if text not in shared])
         for (name, _), own in zip(laws, texts, strict=True)
     ]
-    return labels, _wrapped("", shared)
+    return labels, wrapped("", shared)
 
 
 def numbered(labels: Sequence[str]) -> list[str]:
@@ -66,11 +68,11 @@ def numbered(labels: Sequence[str]) -> list[str]:
     return found
 
 
-def _wrapped(name: str, details: Sequence[str]) -> str:
+def wrapped(name: str, details: Sequence[str], width: int = _WIDTH) -> str:
     """Lines break only between details."""
     joined = ", ".join(text.replace(" ", "\0") for text in details)
     whole = ": ".join(filter(None, [name, joined]))
-    lines = textwrap.fill(whole, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.fill(whole, width, break_long_words=False, break_on_hyphens=False)
     return lines.replace("\0", " ")
 
 
@@ -86,9 +88,21 @@ def row_labels(fitted: Fitted, rows: Selection) -> list[str]:
     # As many as it takes to tell the rows apart, and at least three.
     distinct = [len(differing.iloc[:, :k].drop_duplicates()) for k in range(3, len(names) + 4)]
     shown = differing.iloc[:, : 3 + distinct.index(distinct[-1])].to_dict("records")
-    return [
-        ", ".join(
-            f"{k} = {v:.10g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items()
-        )
-        for row in shown
-    ] or [f"row {k}" for k in range(len(rows.labels))]
+    return list(map(condition, shown)) or [f"row {k}" for k in range(len(rows.labels))]
+
+
+def condition(values: Mapping[Any, Any]) -> str:
+    return ", ".join(
+        f"{k} = {v:.10g}" if isinstance(v, float) else f"{k} = {v}" for k, v in values.items()
+    )
+
+
+def number(value: float, digits: int = 4) -> str:
+    """With commas between thousands, and an exponent only far from 1."""
+    if not np.isfinite(value):
+        return str(value)
+    if value == 0 or 1e-4 <= abs(value) < 1e7:
+        return f"{float(f'{value:.{digits}g}'):,.12g}"
+    return np.format_float_scientific(value, min(digits - 1, 8), trim="-", exp_digits=1).replace(
+        "+", ""
+    )

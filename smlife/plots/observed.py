@@ -16,14 +16,17 @@ _FEW_INSPECTIONS = 30
 
 def have_same_data(one: Population, other: Population) -> bool:
     """The same times, seen in the same way, whatever their order or their covariates."""
-    if one.fitted.sample is other.fitted.sample:
+    if one.fitted.sample is other.fitted.sample and one.condition is other.condition is None:
         return True
     own, theirs = (_distinct_times(population) for population in (one, other))
     return own.shape == theirs.shape and np.allclose(own, theirs, rtol=1e-9, atol=0)
 
 
 def _distinct_times(population: Population) -> Array:
-    rows = replace(population.fitted.sample.observations, designs={}, offsets={}).collapsed()[0]
+    data = (
+        population.fitted.sample.observations if population.condition is None else population.data
+    )
+    rows = replace(data, designs={}, offsets={}).collapsed()[0]
     return np.array([rows.lower, rows.upper, *rows.window, rows.counts])
 
 

@@ -1,29 +1,90 @@
 """Probability paper, on which a family's distribution functions are straight lines."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from smlife.inference.fitted import Fitted
 from smlife.inference.population import Population
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
-from smlife.plots import canvas
+from smlife.plots import canvas, labels
 from smlife.plots.canvas import Panel
 
-_DECADES = 10.0 ** np.arange(1, -13, -1)
-#: In the order in which they get a place on the axis.
-_PERCENTAGES = np.r_[
-    _DECADES, 50, 90, 99, 99.9, 30, 70, 5 * _DECADES[1:], 2 * _DECADES, 3 * _DECADES[1:]
-]
 _MOST_TICKS = 20
+_OFF_THE_PAPER = 1e-300, 1 - 1e-15
+
+
+@dataclass(frozen=True)
+class Paper:
+    """``heights`` takes shares failed up the paper, and ``shares`` takes them back."""
+
+    name: str
+    heights: Callable[[Array], Array]
+    shares: Callable[[Array], Array]
+    has_log_time: bool = True
+
+    def laid_on(self, panel: Panel) -> Panel:
+        """The axes then take times and percentages."""
+        from smlife.plots import ticks
+
+        ax, earlier = panel.ax, getattr(panel.ax, "smlife_paper", None)
+        if panel.is_overlay and earlier not in (None, self.name):
+            raise ValueError(f"ax is {earlier} paper already; pass paper={earlier.lower()!r}")
+        ax.smlife_paper = self.name
+        ax.set_yscale("function", functions=(self._of_percent, self._to_percent))
+        ax.set_xscale("log" if self.has_log_time else "linear")
+        (ticks.mark_log_axis if self.has_log_time else ticks.mark_numbers)(ax.xaxis)
+        ticks.mark_percentages(ax.yaxis)
+        ticks.draw_grid(ax)
+        return panel
+
+    def _of_percent(self, percent: Array) -> Array:
+        return self.heights(np.clip(percent / 100, *_OFF_THE_PAPER))
+
+    def _to_percent(self, height: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return 100 * self.shares(height)
+
+
+@np.errstate(divide="ignore")
+def _log_cumhaz(share: Array) -> Array:
+    return np.log(_cumhaz(share))
+
+
+@np.errstate(divide="ignore")
+def _cumhaz(share: Array) -> Array:
+    return -np.log1p(-share)
+
+
+def _share(cumhaz: Array) -> Array:
+    return -np.expm1(-cumhaz)
+
+
+_PAPERS = {
+    "weibull": Paper("Weibull", _log_cumhaz, lambda height: _share(np.exp(height))),
+    "lognormal": Paper("Log-normal", special.ndtri, special.ndtr),
+    "loglogistic": Paper("Log-logistic", special.logit, special.expit),
+    "exponential": Paper("Exponential", _cumhaz, _share, has_log_time=False),
+}
+
+
+def paper_for(fitted: Fitted, name: str | None) -> Paper:
+    key = "".join(filter(str.isalpha, str(name or fitted.name))).lower()
+    if name is not None and key not in _PAPERS:
+        raise ValueError(f"paper must be one of {', '.join(_PAPERS)}, not {name!r}")
+    return _PAPERS.get(key, _PAPERS["weibull"])
 
 
 def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: Any = None) -> Any:
-    """The data and the fit on axes where a Weibull is a straight line."""
+    """As ``probability``, for all rows together, with log(-log S) as the axes' coordinate."""
     population, panel = Population.of(canvas.record_of(results)), Panel(ax)
     steps = population.steps
     known = steps.positions < 1
-    heights = _on_paper(steps.positions[known])
+    heights = _log_cumhaz(steps.positions[known])
     style = {"markersize": 4, "color": canvas.DATA_COLOUR, "label": steps.method}
     points = panel.line(steps.times[known], heights, "o", **style)
     span = np.clip([steps.times[0] / 1.2, steps.times[-1] * 1.2], population.start, population.end)
@@ -32,9 +93,9 @@ def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: A
         # At a cutoff the line turns straight up.
         grid = np.union1d(grid, grid[-1] - (grid[-1] - grid[-3]) * np.geomspace(1e-3, 1, 20))
     curve = population.predict("cdf", grid, with_errors=alpha is not None)
-    line = panel.line(grid, _on_paper(curve.values), label=canvas.curve_label(population))
+    line = panel.line(grid, _log_cumhaz(curve.values), label=canvas.curve_label(population))
     if alpha is not None:
-        panel.band(grid, _on_paper(curve.conf_int(alpha).to_numpy()), line)
+        panel.band(grid, _log_cumhaz(curve.conf_int(alpha).to_numpy()), line)
     panel.pair(points, line)
     panel.ax.set_xscale("log")
     low, high = (heights.min(), heights.max()) if len(heights) else (-3.0, 1.0)
@@ -43,23 +104,17 @@ def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: A
     _mark_times(panel.ax)
     panel.ax.grid(which="both", color="0.92")
     label = canvas.given_label("failed (%)", population)
-    time = canvas.time_label(population.fitted)
+    time = canvas.time_label(population.fitted, population)
     return panel.finished("Weibull probability paper", time, label, "lower right")
 
 
-def _on_paper(probability: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(-np.log1p(-probability))
-
-
 def _mark_percentages(ax: Any) -> None:
-    low, high = ax.get_ylim()
-    marks: dict[float, str] = {}
-    for value, height in zip(_PERCENTAGES, _on_paper(_PERCENTAGES / 100), strict=True):
-        has_room = all(abs(height - other) > (high - low) / _MOST_TICKS for other in marks)
-        if low <= height <= high and has_room:
-            marks[height] = _plain(value)
-    ax.set_yticks(sorted(marks), [marks[height] for height in sorted(marks)])
+    from smlife.plots import ticks
+
+    (low, high), heights = ax.get_ylim(), _log_cumhaz(ticks.PERCENTAGES / 100)
+    heights = heights[(heights >= low) & (heights <= high)]
+    marks = ticks.with_room(heights, heights, np.full(len(heights), (high - low) / _MOST_TICKS))
+    ax.set_yticks(marks, [_plain(100 * _share(np.exp(height))) for height in marks])
 
 
 def _mark_times(ax: Any) -> None:
@@ -78,6 +133,4 @@ def _mark_times(ax: Any) -> None:
 
 
 def _plain(value: float) -> str:
-    if 1e-4 <= value < 1e7:
-        return np.format_float_positional(float(f"{value:.10g}"), trim="-")
-    return np.format_float_scientific(value, 8, trim="-", exp_digits=1).replace("+", "")
+    return labels.number(value, 10).replace(",", "")

@@ -31,10 +31,10 @@ from smlife.sample.text import looks_numeric, text_error
 Variables = Mapping[str, pd.Series]
 
 
-def is_built_in(name: str) -> bool:
-    return (
-        name in ("np", "pd", *STRESSES) or hasattr(patsy.builtins, name) or hasattr(builtins, name)
-    )
+def is_built_in(name: str, code: str) -> bool:
+    if name in STRESSES:
+        return f"{name}(" in code.replace(" ", "")
+    return name in ("np", "pd") or hasattr(patsy.builtins, name) or hasattr(builtins, name)
 
 
 def is_boxed(value: Any) -> bool:

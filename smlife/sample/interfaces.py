@@ -141,7 +141,7 @@ def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
                 )
             if is_vector and len(value) == len(selection.frame):
                 column = selection.resolve(value, name)
-        elif column is None and (name == code or not is_built_in(name)):
+        elif column is None and (name == code or not is_built_in(name, code)):
             quoted = [k for k in map(str, selection.names) if k in code and not k.isidentifier()]
             hint = f'Write Q("{quoted[0]}").' if quoted else hint_for_syntax(code)
             hint = (

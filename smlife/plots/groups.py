@@ -1,0 +1,137 @@
+"""The sets of rows that a probability plot gives a colour, with their points and their labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.families.evaluator import evaluator
+from smlife.inference.acceleration import conditions
+from smlife.inference.fitted import Fitted
+from smlife.inference.nonparametric import median_ranks, only_right_censored
+from smlife.inference.population import Population
+from smlife.inference.queries import asked_rows
+from smlife.numerics import Array
+from smlife.plots import labels
+from smlife.sample.observations import Observations
+
+# Without by=, rows are grouped by their covariates if that gives no more groups than the first.
+_FEW_GROUPS, _MOST_GROUPS = 8, 20
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    population: Population
+    #: The numbers of units and of failures; None at a use condition, which has no rows.
+    counts: tuple[float, float] | None
+
+    def points(self, by_ranks: bool) -> tuple[Array, Array, str]:
+        """Times, the share failed to plot at each, and the method's name."""
+        data = self.population.data
+        if self.counts is None or not data.failed.any():
+            return np.zeros(0), np.zeros(0), ""
+        steps = self.population.steps
+        if by_ranks and only_right_censored(data) and data.entry is None:
+            return *median_ranks(steps, data.counts.sum()), "median ranks"
+        known = steps.positions < 1
+        return steps.times[known], steps.positions[known], steps.method
+
+    @property
+    def parameters(self) -> list[str]:
+        """Those of its law or, if its rows have several laws, those of the fit."""
+        fitted, curve = self.population.fitted, self.population.only_curve
+        if curve is None:
+            values = dict(zip(fitted.plan.labels, fitted.estimate.natural, strict=True))
+        else:
+            paper = evaluator(curve.variant).paper_form(curve.links)
+            values = {
+                k: v.item() for k, v in paper.items() if k not in fitted.plan.request.variant.fixed
+            }
+        return [
+            f"{name} = {labels.number(value, 4 if abs(value) < 1e4 else 5)}"
+            for name, value in values.items()
+        ]
+
+    @property
+    def tally(self) -> str:
+        if self.counts is None:
+            return ""
+        units, failures = (labels.number(count, 10) for count in self.counts)
+        return f"{failures} of {units} failed"
+
+
+def groups_of(fitted: Fitted, by: Any, use: Any) -> list[Group]:
+    description = fitted.description
+    uses = [] if use is None else _at_use(fitted, use)
+    whole = description.nobs, description.nevents
+    if description.unit_column is not None:
+        if not (by is None or by is False) or len(uses) > 1:
+            raise ValueError(
+                "with cumulative_exposure a unit has no one stress, so all are drawn at one "
+                "condition. Leave out by=, and name at most one condition in use=."
+            )
+        if not uses:
+            return [Group("", Population.of(fitted), whole)]
+        stress = uses[0].population.data
+        return [Group("", replace(Population.of(fitted, stress), condition=uses[0].name), whole)]
+    levels = _levels(fitted, by)
+    if levels is None:
+        return [Group("", Population.of(fitted), whole), *uses]
+    data, frequencies = fitted.sample.observations, fitted.sample.frequencies
+    counts = np.ones(len(data)) if frequencies is None else frequencies
+    return [
+        Group(
+            name,
+            Population.of_rows(fitted, rows),
+            (counts[rows].sum(), counts[rows] @ data.failed[rows]),
+        )
+        for name, rows in levels.items()
+    ] + uses
+
+
+def _levels(fitted: Fitted, by: Any) -> dict[str, Array] | None:
+    """The rows of each level, by its label."""
+    selection = fitted.sample.rows_used
+    if by is False:
+        return None
+    if by is None:
+        found = {name: selection.column(name) for name in fitted.description.variables}
+        columns = {k: v for k, v in found.items() if v is not None and v.nunique() > 1}
+        if not columns or max(column.nunique() for column in columns.values()) > _FEW_GROUPS:
+            return None
+    elif isinstance(by, list) and all(isinstance(k, str) and k in selection.names for k in by):
+        columns = {name: selection.resolve(name, "by") for name in by}
+    else:
+        name = by if isinstance(by, str) else getattr(by, "name", None) or "group"
+        columns = {name: selection.for_values(by).resolve(by, "by")}
+    frame = pd.DataFrame(columns)
+    codes = frame.groupby(list(frame), dropna=False, observed=True).ngroup().to_numpy()
+    count = codes.max() + 1
+    if by is None and count > _FEW_GROUPS:
+        return None
+    if count > _MOST_GROUPS:
+        raise ValueError(
+            f"by has {count:,} levels, and a plot takes at most {_MOST_GROUPS}. Group the values "
+            "first, as with pd.qcut."
+        )
+    rows = [np.flatnonzero(codes == k) for k in range(count)]
+    firsts = frame.iloc[[own[0] for own in rows]].to_dict("records")
+    return dict(zip(labels.numbered(list(map(labels.condition, firsts))), rows, strict=True))
+
+
+def _at_use(fitted: Fitted, use: Any) -> list[Group]:
+    if not fitted.description.has_covariates:
+        raise ValueError("use= is a value of the covariates, and this model has none")
+    rows = asked_rows(fitted, conditions(fitted, use), None)
+    if not rows.complete.all():
+        raise ValueError("use has a missing value; fill it in")
+    ones = np.ones(len(rows.complete))
+    data = Observations(ones, ones * np.inf, designs=rows.designs, offsets=rows.offsets)
+    return [
+        Group(f"{name} (use)", Population(fitted, data.take(np.array([k]), None)), None)
+        for k, name in enumerate(labels.row_labels(fitted, rows.selection))
+    ]
