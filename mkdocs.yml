@@ -41,6 +41,9 @@ nav:
       - data.md
       - mixtures.md
       - own-families.md
+  - Engineering:
+      - reliability.md
+      - accelerated-tests.md
   - Results:
       - verdicts.md
       - inference.md

@@ -7,11 +7,12 @@ import smlife
 motors = smlife.datasets.load_motorettes()
 
 # Arrhenius: log life is linear in 1 / (k T), and the slope is the activation energy in eV.
-formula = "Surv(time, status) ~ I(11604.5 / (temp + 273.15))"
+formula = "Surv(time, status) ~ arrhenius(temp)"
 table = smlife.compare(formula, motors, ["Weibull", "LogNormal", "LogLogistic", "Exponential"])
 print(table[["llf", "aic", "verdict"]].round(2))
 weibull = table.results["Weibull"]
 print(weibull.summary())
+print(weibull.acceleration_factor(use=130, test=[170, 220]).round(1))
 
 # The model takes the shape to be the same at every temperature, so test that.
 varying = smlife.Weibull.from_formula(formula, motors, param_formulas={"shape": "~ temp"}).fit()

@@ -30,7 +30,11 @@ def trial(name, seed):
     law, stretches = model.distribution(1, shape), np.exp(slope * x)
     grid = np.geomspace(1e-5, 10, 400)
     oldest = np.interp(FAILURES, law.cdf(grid[:, None] * ages / stretches).sum(axis=1), grid)
-    lives, ages, horizons = law.rvs(size, generator) * stretches, oldest * ages, oldest * np.r_[shares]
+    lives, ages, horizons = (
+        law.rvs(size, generator) * stretches,
+        oldest * ages,
+        oldest * np.r_[shares],
+    )
     failed = lives <= ages
     if failed.sum() < 3:
         return np.full((len(shares), 2), np.nan)

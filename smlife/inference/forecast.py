@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,11 @@ import pandas as pd
 from smlife.estimation.model.plan import Plan
 from smlife.families.threshold import THRESHOLD
 from smlife.inference.fitted import Fitted
-from smlife.inference.future_count import FutureCount
+from smlife.inference.future_count import future_count_limits
 from smlife.inference.levels import Tails
 from smlife.inference.lives import at_constant_stress
 from smlife.inference.periods import has_periods
 from smlife.inference.quantities import Conditional
-from smlife.inference.quantity_profile import quantity_limit
 from smlife.inference.queries import asked_rows, durations, per_row
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
@@ -27,8 +25,6 @@ from smlife.sample.histories import Histories
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import Observations
 
-# With more failures than this, likelihood ratio limits are as good as Wald's.
-_MANY_FAILURES = 200
 _STEP = 1e-6
 
 
@@ -75,14 +71,14 @@ class Fleet:
         chances, slopes = Conditional(laws.curve, ages, True).cdf(ends)
         assert slopes is not None
         if self.units.units is None:
-            return counts @ chances, counts @ laws.pull_back(slopes[:, None])[:, 0]
+            return float(counts @ chances), counts @ laws.pull_back(slopes[:, None])[:, 0]
         # After stress steps, the ages too depend on the estimate.
         moves = _STEP * np.eye(len(theta))
         ahead, behind = (
             np.array([-counts @ np.expm1(-self.cumhaz(point, horizon)[0]) for point in points])
             for points in (theta + moves, theta - moves)
         )
-        return counts @ chances, (ahead - behind) / (2 * _STEP)
+        return float(counts @ chances), (ahead - behind) / (2 * _STEP)
 
     def _at(self, theta: Array, horizon: float) -> tuple[RowLaws, Array, Array, Array]:
         units = aged = self.units
@@ -105,34 +101,14 @@ def _with_limits(fitted: Fitted, fleet: Fleet, horizon: float, alpha: float) -> 
         is_settled = horizon == 0 or not (fleet.units.lower < fleet.max_age).any()
         may_begin = estimate.plan.structure.options[THRESHOLD] is None and not is_settled
         return expected, expected, np.nan if may_begin else expected
-    law, margins = FutureCount(cumhaz, counts), Tails.of(alpha).margins(estimate.dof)
     # The slope of the expected count in the log of a factor on all hazards.
     leverage = counts @ np.nan_to_num(cumhaz * np.exp(-cumhaz))
     error = float(estimate.error_of(gradient / leverage)) if leverage > 0 else 0.0
     if np.isnan(error):
         return expected, np.nan, np.nan
-    ends = error * margins
-    if error and _has_profile(fitted):
-        problem, total = fitted.workspace.problem(fitted.plan), law.total
-        on_link = partial(_on_link, fleet, horizon, total)
-        unit = float(estimate.error_of(on_link(theta)[1]))
-        for side, margin in enumerate(margins):
-            limit = quantity_limit(estimate, problem, on_link, unit, margin)
-            if not np.isnan(limit):
-                ends[side] = law.log_factor_for(-total * np.expm1(-np.exp(limit)))
-    return expected, *law.limits(alpha, *(ends / Tails.of(alpha).margins(np.inf)))
-
-
-def _on_link(fleet: Fleet, horizon: float, total: float, theta: Array) -> tuple[float, Array]:
-    """The log cumulative hazard of the share that is expected to fail."""
-    expected, gradient = fleet.expected(horizon, theta)
-    cumhaz = -np.log1p(-min(expected / total, 1.0))
-    return float(np.log(cumhaz)), gradient / ((total - expected) * cumhaz)
-
-
-def _has_profile(fitted: Fitted) -> bool:
-    is_plain = fitted.data is not None and fitted.has_likelihood and fitted.kind.name == "nonrobust"
-    return is_plain and fitted.description.nevents <= _MANY_FAILURES
+    # Errors on few degrees of freedom reach further.
+    widening = Tails.of(alpha).margins(estimate.dof)[1] / Tails.of(alpha).margins(np.inf)[1]
+    return expected, *future_count_limits(cumhaz, counts, error * widening, alpha)
 
 
 def _still_running(fitted: Fitted) -> Observations:

@@ -5,53 +5,43 @@ taken as the binomial with its mean and variance, which is exact if the units ar
 """
 
 from bisect import bisect_left
+from math import ceil
 
 import numpy as np
 from scipy import special
-from scipy.optimize import brentq
 
 from smlife.numerics import Array
 
 _SCORES = np.linspace(-5.0, 5.0, 1001)
 _MASSES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 # Units whose log cumulative hazards are this close are treated as alike.
-_BIN, _FURTHEST = 0.01, 60.0
+_BIN = 0.02
 
 
-class FutureCount:
-    def __init__(self, cumhaz: Array, counts: Array) -> None:
-        is_at_risk = (cumhaz > 0) & (counts > 0)
-        logs, counts = np.log(cumhaz[is_at_risk]).clip(-700, 6), counts[is_at_risk]
-        bins = np.unique(np.floor(logs / _BIN), return_inverse=True)[1]
-        self._counts = np.bincount(bins, counts)
-        self._cumhaz = np.bincount(bins, counts * np.exp(logs)) / self._counts
-        self.total = float(self._counts.sum())
+def future_count_limits(
+    cumhaz: Array, counts: Array, error: float, alpha: float
+) -> tuple[float, float]:
+    """``error`` is the standard deviation of the factor's log, which is taken to be normal."""
+    cumhaz, counts = _binned(cumhaz, counts)
+    chances, total = -np.expm1(-np.exp(error * _SCORES)[:, None] * cumhaz), counts.sum()
+    mean = np.maximum(chances @ counts, 1e-140)
+    chance = np.clip(chances**2 @ counts / mean, mean / total, 1.0)
+    size = mean / chance
 
-    def log_factor_for(self, expected: float) -> float:
-        """The log of the factor at which that many failures are expected."""
+    def at_most(count: int) -> float:
+        is_short = size - count > 1e-9 * size
+        beyond = special.betainc(count + 1, np.where(is_short, size - count, 1.0), chance)
+        return 1 - float(np.where(is_short, beyond, 0.0) @ _MASSES)
 
-        def miss(log_factor: float) -> float:
-            return float(self._chances(np.array(log_factor)) @ self._counts - expected)
+    possible = range(ceil(total) + 1)
+    lower, upper = (bisect_left(possible, p, key=at_most) for p in (alpha / 2, 1 - alpha / 2))
+    return float(lower), float(min(upper, possible[-1]))
 
-        if miss(-_FURTHEST) >= 0 or miss(_FURTHEST) <= 0:
-            return -_FURTHEST if miss(-_FURTHEST) >= 0 else _FURTHEST
-        return brentq(miss, -_FURTHEST, _FURTHEST)
 
-    def limits(self, alpha: float, below: float, above: float) -> tuple[float, float]:
-        """``below`` and ``above`` are the standard deviations of the log factor on each side."""
-        chances = self._chances(_SCORES * np.where(_SCORES < 0, below, above))
-        mean = np.maximum(chances @ self._counts, 1e-140)
-        chance = np.clip(chances**2 @ self._counts / mean, mean / self.total, 1.0)
-        size = mean / chance
-
-        def at_most(count: int) -> float:
-            short = size - count > 1e-9
-            tails = special.betaincc(count + 1, np.where(short, size - count, 1.0), chance)
-            return float(np.where(short, tails, 1.0) @ _MASSES)
-
-        counts = range(int(np.ceil(self.total)) + 1)
-        lower, upper = (bisect_left(counts, p, key=at_most) for p in (alpha / 2, 1 - alpha / 2))
-        return float(lower), float(min(upper, counts[-1]))
-
-    def _chances(self, log_factors: Array) -> Array:
-        return -np.expm1(-np.exp(log_factors)[..., None] * self._cumhaz)
+def _binned(cumhaz: Array, counts: Array) -> tuple[Array, Array]:
+    is_at_risk = (cumhaz > 0) & (counts > 0)
+    logs, counts = np.log(cumhaz[is_at_risk]).clip(-700, 6), counts[is_at_risk]
+    bins = ((logs - logs.min()) / _BIN).astype(int)
+    totals = np.bincount(bins, counts)
+    used = totals > 0
+    return np.bincount(bins, counts * np.exp(logs))[used] / totals[used], totals[used]

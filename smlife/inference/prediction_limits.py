@@ -108,7 +108,7 @@ class ProfilePrediction(Prediction):
 
     @property
     def _precedes_threshold(self) -> Array:
-        return np.isnan(self.gradient).all(axis=1) & self.estimate.plan.structure.threshold
+        return np.isnan(self.gradient.sum(axis=1)) & self.estimate.plan.structure.threshold
 
     def _on_link(self, place: int, theta: Array) -> tuple[float, Array]:
         value, gradient = self.cell(place, theta)

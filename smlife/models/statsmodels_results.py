@@ -439,8 +439,8 @@ class LifetimeResults(compat.Results):
             "linear", "mean", "median", "quantile" (with ``q``), or one of "survival", "cdf",
             "pdf", "hazard", "cumhaz" and "rmst" (with ``times``).
         times, q : float or array_like
-            A sequence gives a DataFrame with a column for each; a scalar gives a Series. So does the
-            name of a column of times, one for each row.
+            A sequence gives a DataFrame with a column for each; a scalar gives a Series. So does
+            the name of a column of times, one for each row.
         given : float, array_like or str, optional
             Condition on having survived this long. Times still count from the origin.
         offset : array_like, optional

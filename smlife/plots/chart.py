@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class Chart:
     def finished(self, title: str, quantity: str) -> Any:
         if len(set(self._conditions)) == 1:
             quantity += self._conditions[0]
-        names = set(map(canvas.time_label, self.fits, self.populations or [None] * len(self.fits)))
+        names = {canvas.time_label(*pair) for pair in zip_longest(self.fits, self.populations)}
         axis = "y" if any(map(laws.has_negative_values, self.laws)) else "time"
         title = f"{title}, at {self._shared}" if self._shared else title
         return self.panel.finished(title, names.pop() if len(names) == 1 else axis, quantity)

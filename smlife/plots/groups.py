@@ -15,11 +15,12 @@ from smlife.inference.nonparametric import median_ranks, only_right_censored
 from smlife.inference.population import Population
 from smlife.inference.queries import asked_rows
 from smlife.numerics import Array
-from smlife.plots import labels
+from smlife.plots import canvas, labels
 from smlife.sample.observations import Observations
 
 # Without by=, rows are grouped by their covariates if that gives no more groups than the first.
 _FEW_GROUPS, _MOST_GROUPS = 8, 20
+_MOST_PARAMETERS, _WIDTH = 9, 36
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Group:
 
     @property
     def parameters(self) -> list[str]:
-        """Those of its law or, if its rows have several laws, those of the fit."""
+        """Those of its law or, if its rows have several, those of the fit. Many are left out."""
         fitted, curve = self.population.fitted, self.population.only_curve
         if curve is None:
             values = dict(zip(fitted.plan.labels, fitted.estimate.natural, strict=True))
@@ -51,6 +52,8 @@ class Group:
             values = {
                 k: v.item() for k, v in paper.items() if k not in fitted.plan.request.variant.fixed
             }
+        if len(values) > _MOST_PARAMETERS:
+            return []
         return [
             f"{name} = {labels.number(value, 4 if abs(value) < 1e4 else 5)}"
             for name, value in values.items()
@@ -87,10 +90,36 @@ def groups_of(fitted: Fitted, by: Any, use: Any) -> list[Group]:
         Group(
             name,
             Population.of_rows(fitted, rows),
-            (counts[rows].sum(), counts[rows] @ data.failed[rows]),
+            (counts[rows].sum(), counts[rows][data.failed[rows]].sum()),
         )
         for name, rows in levels.items()
     ] + uses
+
+
+def legend_texts(names: list[str], rivals: list[list[Group]]) -> tuple[str, list[list[str]]]:
+    """A heading with what each fit's groups share, and for each fit an entry for each group."""
+    headings, entries = [], []
+    for name, groups in zip(names, rivals, strict=True):
+        values, is_alone = [group.parameters for group in groups], len(groups) == 1
+        shared = [] if is_alone else [k for k in values[0] if all(k in own for own in values)]
+        headings += [] if is_alone else [labels.wrapped(name, shared, _WIDTH)]
+        title = name if is_alone or len(names) > 1 else ""
+        entries.append(
+            [
+                _entry(group, title, [k for k in own if k not in shared], groups is rivals[0])
+                for group, own in zip(groups, values, strict=True)
+            ]
+        )
+    return "\n".join(headings), entries
+
+
+def _entry(group: Group, title: str, parameters: list[str], with_counts: bool) -> str:
+    head, population = ", ".join(filter(None, [group.name, title])), group.population
+    if population.only_curve is None:
+        head += canvas.curve_label(population).removeprefix(population.fitted.name)
+    tally = [group.tally] if with_counts and group.counts else []
+    lines = labels.wrapped(head, tally, _WIDTH + 6), labels.wrapped("", parameters, _WIDTH)
+    return "\n".join(filter(None, lines))
 
 
 def _levels(fitted: Fitted, by: Any) -> dict[str, Array] | None:

@@ -114,7 +114,7 @@ def _mark_percentages(ax: Any) -> None:
     (low, high), heights = ax.get_ylim(), _log_cumhaz(ticks.PERCENTAGES / 100)
     heights = heights[(heights >= low) & (heights <= high)]
     marks = ticks.with_room(heights, heights, np.full(len(heights), (high - low) / _MOST_TICKS))
-    ax.set_yticks(marks, [_plain(100 * _share(np.exp(height))) for height in marks])
+    ax.set_yticks(marks, list(map(_plain, 100 * _share(np.exp(marks)))))
 
 
 def _mark_times(ax: Any) -> None:

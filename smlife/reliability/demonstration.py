@@ -15,7 +15,7 @@ def weibayes(
 ) -> float:
     """The lower limit of a Weibull's scale, at level 1 - alpha, when its shape is known.
 
-    It is Nelson's (1985) chi-squared limit on 2 r + 2 degrees of freedom, for r failures.
+    For r failures, it is the chi-squared limit on 2 r + 2 degrees of freedom.
 
     Parameters
     ----------

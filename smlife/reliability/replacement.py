@@ -1,4 +1,4 @@
-"""The age at which a part is best replaced before it fails (Barlow and Hunter 1960)."""
+"""The age at which a part is best replaced before it fails."""
 
 from typing import Any, NamedTuple
 

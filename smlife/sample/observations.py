@@ -70,10 +70,9 @@ class Observations:
 
     def past(self, start: float) -> Observations:
         """With every time counted from ``start``, and 0 if it is earlier."""
-        times = {name: getattr(self, name) for name in ("lower", "upper", "entry", "cutoff")}
-        return replace(
-            self, **{k: v if v is None else np.maximum(v - start, 0.0) for k, v in times.items()}
-        )
+        names = ("lower", "upper", "entry", "cutoff")
+        times = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return replace(self, **{name: (own - start).clip(min=0.0) for name, own in times.items()})
 
     def sharpened(self) -> Observations:
         """With the intervals that are too narrow to matter as exact times."""

@@ -1,4 +1,4 @@
-"""The cumulative exposure model (Nelson 1980): a unit's term is the law's at the unit's age.
+"""The cumulative exposure model: a unit's term is the law's at the unit's age.
 
 The age sums the length of each step times exp(-x'b). The slope of its log in b is minus the mean of
 x over that age, and the curvature is the covariance.

@@ -140,9 +140,8 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
     if rows.exact is None or (problem.concave and stationary.all()):
         return found
     if problem.structure.threshold:
-        for k in range(len(theta)):
-            found[k] = _spikes(*problem.past_threshold(theta[[k]]), stationary[[k]])[0]
-        return found
+        each = zip(theta[:, None], stationary[:, None], strict=True)
+        return np.concatenate([_spikes(*problem.past_threshold(at), own) for at, own in each])
     # A location and a width, and among components also a share.
     placing = 3 if problem.structure.baseline.family.parts else 2
     width = _PEAK_WIDTH * problem.spread

@@ -27,11 +27,13 @@ _REMEDIES = {
     Fault.FALLS: "Check its signs and form=, and give any narrower range in bounds=.",
     Fault.OUT_OF_RANGE: (
         "Check its signs and form=, and give any narrower range in bounds=. A support that moves "
-        "with a parameter, or ends at a finite time, is not available."
+        "with a parameter, or ends at a finite time, is not available; for a shift in time, leave "
+        "it out and fit with threshold=True."
     ),
     Fault.STARTS_ABOVE_ZERO: (
         "For a law on the whole line, subtract the cumulative hazard at 0 or use log(t). A "
-        "support that moves with a parameter is not available."
+        "support that moves with a parameter is not available; for a shift in time, leave it out "
+        "and fit with threshold=True."
     ),
     Fault.NOWHERE_DEFINED: "Check its signs and form=.",
 }
