@@ -4,6 +4,7 @@ import pickle
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from support import quiet_fit, simulate
@@ -15,6 +16,7 @@ DATA = simulate(smlife.Gompertz.distribution(0.3, 0.8), 120, seed=0).assign(
     start=lambda d: 0.1 * d["time"] * d["group"],
     end=lambda d: 30 * d["time"].max(),
     count=lambda d: 1 + d.index % 2,
+    unit=lambda d: d.index,
     site=lambda d: d.index % 15,
 )
 OF_THE_MODEL = {
@@ -30,6 +32,8 @@ OF_THE_MODEL = {
     "param_formulas": {"growth": "~ group"},
     "cure": True,
     "defective": True,
+    "threshold": True,
+    "cumulative_exposure": "unit",
 }
 OF_THE_FIT = {
     "penalty": {"penalty": True},
@@ -48,17 +52,32 @@ PAIRS = [
     for pair in combinations([*OF_THE_MODEL, *OF_THE_FIT, *OF_A_PREDICTION], 2)
     if pair != ("profile", "bootstrap")
 ]
-REFUSED = {("status", "upper"), ("sampling_weights", "profile")}
+REFUSED = {("status", "upper"), ("sampling_weights", "profile")} | {
+    (name, "cumulative_exposure") for name in ("cutoff", "effect", "param_formulas", "threshold")
+}
 
 
 def chosen(options, pair):
     return {key: value for name in pair for key, value in options.get(name, {}).items()}
 
 
+def model_for(pair):
+    options = {name: OF_THE_MODEL[name] for name in pair if name in OF_THE_MODEL}
+    family, formula, data = smlife.Gompertz, "time ~ x", DATA
+    if pair == ("entry", "cumulative_exposure"):
+        earlier = DATA.assign(time=DATA["start"], start=0.0, x=0.0, status=False).query("time > 0")
+        formula = "Surv(time, status) ~ x"
+        data = pd.concat([DATA.assign(status=True), earlier], ignore_index=True)
+    if "threshold" in pair and "defective" not in pair:
+        # Only a density that starts from 0 keeps a threshold below the first failure.
+        family = smlife.LogLogistic
+        if "param_formulas" in pair:
+            options["param_formulas"] = {"shape": "~ group"}
+    return family.from_formula(formula, data, **options)
+
+
 def use(pair):
-    model = smlife.Gompertz.from_formula(
-        "time ~ x", DATA, **{name: OF_THE_MODEL[name] for name in pair if name in OF_THE_MODEL}
-    )
+    model = model_for(pair)
     results = quiet_fit(model, **chosen(OF_THE_FIT, pair))
     return results, results.get_prediction(DATA[:1], "survival", 1, **chosen(OF_A_PREDICTION, pair))
 
@@ -71,8 +90,11 @@ def test_two_options(pair):
             use(pair)
         return
     results, prediction = use(pair)
-    assert results.verdict == "regular"
     assert_allclose(results.model.loglike(results.params), results.llf, rtol=1e-9)
+    if pair == ("defective", "threshold"):
+        assert results.verdict == "limit"
+        return
+    assert results.verdict == "regular"
     lower, upper = prediction.conf_int().iloc[0]
     assert 0 < lower < upper < 1
     assert str(pickle.loads(pickle.dumps(results)).summary()) == str(results.summary())

@@ -1,0 +1,129 @@
+"""Forecasts of further failures, against the count's law written out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+from support import differences, simulate
+
+import smlife
+from smlife import Weibull
+
+DATA = simulate(Weibull.distribution(10, 1.8), 150, seed=2, censored=0.7).assign(
+    count=lambda d: 1 + d.index % 4
+)
+FORMULA, RUNNING = "Surv(time, status) ~ x + group", DATA[~DATA["status"]]
+
+
+@pytest.fixture(scope="module")
+def results():
+    return Weibull.from_formula(FORMULA, DATA, freq_weights="count").fit()
+
+
+def chances(params, ends, rows=RUNNING):
+    scale = np.exp(params[0] + rows[["x", "group"]].to_numpy() @ params[1:3])
+    law = stats.weibull_min(params[3], scale=scale)
+    return -np.expm1(law.logsf(ends) - law.logsf(rows["time"]))
+
+
+def test_counts_covariates_and_a_warranty(results):
+    params, ages = results.params.to_numpy(), RUNNING["time"]
+    expected = [RUNNING["count"] @ chances(params, ages + h) for h in (0, 2, np.inf)]
+    table = results.forecast([0, 2, np.inf])
+    assert_allclose(table["expected"], expected, rtol=1e-10)
+    assert_allclose(table.iloc[[0, 2]], [[0] * 3, [RUNNING["count"].sum()] * 3])
+    capped = RUNNING["count"] @ chances(params, np.maximum(ages, np.minimum(ages + 2, 6)))
+    assert_allclose(results.forecast(2, max_age=6)["expected"], capped, rtol=1e-10)
+
+
+def test_counts_are_repeated_rows_and_other_units_are_like_the_fitted(results):
+    repeated = Weibull.from_formula(FORMULA, DATA.loc[DATA.index.repeat(DATA["count"])]).fit()
+    assert_allclose(repeated.forecast([1, 5]), results.forecast([1, 5]), rtol=1e-7)
+    given = results.forecast([1, 5], exog=RUNNING, ages="time", counts="count")
+    pd.testing.assert_frame_equal(given, results.forecast([1, 5]))
+
+
+@pytest.mark.parametrize("size", [12, 400, 10**6])
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC0"])
+def test_the_limits_of_like_units_are_those_of_a_mixed_binomial(results, size, cov_type):
+    fit, unit = results.model.fit(cov_type=cov_type), RUNNING[:1]
+
+    def log_cumhaz(params):
+        return np.log(-np.log1p(-chances(params, unit["time"] + 3, unit)))[0]
+
+    slope = differences(log_cumhaz, fit.params)
+    scores = special.ndtri((np.arange(20_000) + 0.5) / 20_000)
+    draws = log_cumhaz(fit.params.to_numpy()) + np.sqrt(slope @ fit.cov_params() @ slope) * scores
+    _, lower, upper = fit.forecast(3, 0.1, exog=unit, ages="time", counts=size).iloc[0]
+    for limit, level in ((lower, 0.05), (upper, 0.95)):
+        short, reached = stats.binom.cdf(
+            [[limit - 1], [limit]], size, -np.expm1(-np.exp(draws))
+        ).mean(1)
+        assert short - 1e-3 < level < reached + 1e-3
+
+
+def test_unlike_units_have_less_spread_than_one_binomial():
+    known = Weibull(
+        Weibull.distribution(1, 8).ppf(np.linspace(0.001, 0.999, 999)), freq_weights=1e6
+    )
+    ages, law = np.repeat([0.0, 1.3], 200), known.fit().get_distribution()
+    limits = stats.poisson_binom(1 - law.sf(ages + 0.5) / law.sf(ages)).ppf([0.025, 0.975])
+    assert_allclose(known.fit().forecast(0.5, ages=ages).iloc[0, 1:], limits, atol=1)
+
+
+def test_timedeltas_and_a_fit_without_its_rows():
+    fit = Weibull(pd.to_timedelta(DATA["time"], "D"), status=DATA["status"]).fit()
+    expected = fit.forecast(2).to_numpy()
+    assert_allclose(fit.forecast(pd.Timedelta(hours=48)), expected)
+    fit.remove_data()
+    assert_allclose(fit.forecast(2, ages=RUNNING["time"]), expected)
+    with pytest.raises(ValueError, match="remove_data"):
+        fit.forecast(2)
+
+
+def test_what_could_mislead_gives_a_warning():
+    with pytest.warns(UserWarning, match="No row is still running"):
+        assert not Weibull(DATA["time"]).fit().forecast(1).any(axis=None)
+    halves = pd.concat(
+        [
+            DATA.assign(start=0, time=DATA["time"] / 2, status=False),
+            DATA.assign(start=DATA["time"] / 2),
+        ]
+    )
+    with pytest.warns(UserWarning, match="successive periods"):
+        Weibull.from_formula("Surv(start, time, status) ~ 1", halves).fit().forecast(1)
+    late = Weibull(stats.weibull_min(2.5, 10).rvs(80, 0), threshold=True).fit()
+    with pytest.warns(UserWarning, match="limits are NaN"):
+        assert np.isnan(late.forecast(8, ages=0, counts=1000)["upper"].item())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"horizon": -1}, "horizon must be 0 or more"),
+        ({"alpha": 5}, "alpha must lie"),
+        ({"exog": RUNNING}, "need their ages"),
+        ({"ages": 0}, "pass those of the units as exog"),
+        ({"exog": RUNNING.assign(x=np.nan), "ages": 0}, "counts every unit"),
+        ({"exog": RUNNING, "ages": 0, "counts": -1}, "counts must be"),
+    ],
+)
+def test_bad_input(results, arguments, words):
+    with pytest.raises(ValueError, match=words):
+        results.forecast(**{"horizon": 1, **arguments})
+
+
+def test_one_time_for_each_row(results):
+    rows = RUNNING[:4].assign(x=[0.1, np.nan, 0.3, -1.0], later=lambda d: d["time"] + 2)
+    expected = chances(results.params.to_numpy(), rows["later"], rows)
+    assert_allclose(results.predict(rows, "cdf", times="later", given="time"), expected)
+    for method in ("link", "profile"):
+        whole = results.get_prediction(rows, "cdf", "later", method=method).conf_int()
+        last = results.get_prediction(rows[3:], "cdf", rows["later"].iloc[3], method=method)
+        assert_allclose(whole[3:], last.conf_int(), rtol=1e-6)
+    assert_allclose(results.predict(which="cumhaz", times="time"), results.resid_cox_snell)
+    with pytest.raises(ValueError, match=r"average=True.*not a column"):
+        results.get_prediction(RUNNING, "cdf", "time", average=True)
+    with pytest.raises(ValueError, match="times='age' is not a column"):
+        results.predict(rows, "cdf", times="age")
