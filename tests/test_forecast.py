@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from support import differences, simulate
 
-import smlife
 from smlife import Weibull
 
 DATA = simulate(Weibull.distribution(10, 1.8), 150, seed=2, censored=0.7).assign(
@@ -68,7 +67,10 @@ def test_unlike_units_have_less_spread_than_one_binomial():
         Weibull.distribution(1, 8).ppf(np.linspace(0.001, 0.999, 999)), freq_weights=1e6
     )
     ages, law = np.repeat([0.0, 1.3], 200), known.fit().get_distribution()
-    limits = stats.poisson_binom(1 - law.sf(ages + 0.5) / law.sf(ages)).ppf([0.025, 0.975])
+    young, old = (
+        stats.binom.pmf(np.arange(201), 200, 1 - law.sf(t + 0.5) / law.sf(t)) for t in (0, 1.3)
+    )
+    limits = np.searchsorted(np.convolve(young, old).cumsum(), [0.025, 0.975])
     assert_allclose(known.fit().forecast(0.5, ages=ages).iloc[0, 1:], limits, atol=1)
 
 

@@ -1,5 +1,7 @@
 """What the probability and life-stress plots show."""
 
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -155,7 +157,7 @@ def test_labels_stay_apart_and_points_in_view(unit, shape, size):
         assert_allclose(values, axis.get_ticklocs(), rtol=1e-9)
         boxes = [text.get_window_extent() for text in texts]
         assert len(boxes) > 1
-        assert not any(one.overlaps(other) for one, other in zip(boxes, boxes[1:], strict=False))
+        assert not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
 
 
 def test_life_against_stress(motors):

@@ -47,9 +47,12 @@ def test_the_replacement_age_has_the_least_cost(life, failure_cost):
     grid = np.linspace(0, life.isf(1e-4), 4001)[1:]
     served = integrate.cumulative_trapezoid(life.sf(grid), grid, initial=0) + grid[0]
     best = np.argmin((life.sf(grid) + failure_cost * life.cdf(grid)) / served)
-    found = optimize.minimize_scalar(rate, bracket=grid[[best - 2, best, best + 2]])
+    found = optimize.minimize_scalar(lambda x: rate(x * grid[best]), bracket=(0.98, 1.02))
     age, cost_rate = replacement_age(life, 1, failure_cost)
-    assert (age, cost_rate) == (pytest.approx(found.x, 1e-4), pytest.approx(found.fun, 1e-8))
+    assert (age, cost_rate) == (
+        pytest.approx(found.x * grid[best], 1e-5, 0),
+        pytest.approx(found.fun, 1e-8),
+    )
 
 
 def test_where_replacing_never_pays():

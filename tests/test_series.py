@@ -42,7 +42,7 @@ def test_two_hidden_modes_reach_surpyvals_maximum(unit):
 
 
 def test_a_gompertz_and_a_constant_are_makehams_law():
-    times = smlife.GompertzMakeham.distribution(lam=0.2, sigma=0.01, beta=2).rvs(200, 0)
+    times = smlife.GompertzMakeham.distribution(lam=0.2, sigma=0.01, kappa=2).rvs(200, 0)
     found = series(Exponential, smlife.Gompertz)(times).fit()
     assert_allclose(found.llf, smlife.GompertzMakeham(times).fit().llf, atol=1e-6)
 

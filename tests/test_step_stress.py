@@ -1,5 +1,6 @@
 """The cumulative exposure model, and predictions under a stress profile."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -11,6 +12,7 @@ from support import assert_exact_derivatives, differences, quiet_fit
 
 import smlife
 from smlife import Weibull
+from smlife.inference.parallel import replicate_seeds
 
 # The test of ReliaSoft's HotWire 23.
 STARTS, VOLTS = np.array([0.0, 250, 350, 370, 380, 390]), np.arange(2.0, 8)
@@ -123,18 +125,16 @@ def test_units_are_what_is_redrawn_and_summed(results):
     scores, bread = differences(each_unit, results.params), results.cov_params().to_numpy()
     robust = results.model.fit(cov_type="HC0").cov_params()
     assert_allclose(robust, bread @ scores.T @ scores @ bread, rtol=1e-5)
-    drawn = np.random.default_rng(np.random.SeedSequence(0).spawn(1)[0]).multinomial(
-        11, [1 / 11] * 11
-    )
+    drawn = np.random.default_rng(replicate_seeds(0, 2)[0]).multinomial(11, [1 / 11] * 11)
     assert_allclose(
-        results.bootstrap(1).params.iloc[0], fit(steps_of(LIVES.repeat(drawn))).params, 1e-5
+        results.bootstrap(2).params.iloc[0], fit(steps_of(LIVES.repeat(drawn))).params, 1e-5
     )
 
 
 def test_predictions_under_a_profile(results):
     def area(params, end, start=0.0):
         edges = np.unique(np.r_[STARTS, end].clip(start, end))
-        pieces = zip(edges[:-1], edges[1:], strict=True)
+        pieces = itertools.pairwise(edges)
         return sum(integrate.quad(survival, *piece, (params,), epsabs=1e-12)[0] for piece in pieces)
 
     params = results.params.to_numpy()
@@ -179,7 +179,7 @@ def test_rows_of_steps_are_not_silently_taken_for_constant_stresses(results):
 def test_a_forecast_goes_on_at_the_last_stress():
     results = fit(steps_of(LIVES, end=375))
     params = results.params.to_numpy()
-    expected = 4 * (1 - survival(379, params) / survival(375, params))
+    expected = (LIVES > 375).sum() * (1 - survival(379, params) / survival(375, params))
     assert_allclose(results.forecast(4)["expected"], expected, rtol=1e-9)
 
 

@@ -10,10 +10,11 @@ from smlife.distributions.functions import floats
 from smlife.numerics import Array
 from smlife.reliability.checks import duration
 
-# The ages tried are the quantiles at these log odds of failure.
+# The ages tried include the quantiles at these log odds of failure.
 _LOG_ODDS = np.r_[
     np.linspace(-60, -10.5, 100), np.linspace(-10, 10, 401), np.linspace(10.5, 25, 30)
 ]
+_BULK = np.searchsorted(_LOG_ODDS, -10)
 _NODES, _WEIGHTS = special.roots_sh_legendre(16)
 # A saving below this share of the cost is rounding error.
 _NO_SAVING = 1e-9
@@ -48,6 +49,11 @@ def replacement_age(life: Any, planned_cost: ArrayLike, failure_cost: ArrayLike)
     levels = _LOG_ODDS.reshape(-1, *[1] * len(shape))
     ages = np.where(levels < 0, life.ppf(special.expit(levels)), life.isf(special.expit(-levels)))
     ages = np.broadcast_to(ages, (len(levels), *shape))
+    # Quantiles alone would leap over the gap between two groups of failures.
+    between = ages[_BULK] * (ages[-1] / ages[_BULK]) ** np.linspace(0, 1, len(levels)).reshape(
+        levels.shape
+    )
+    ages = np.sort(np.concatenate([ages, between]), axis=0)
     served = ages[0] + np.cumsum([0 * ages[0], *_time_served(life, ages[:-1], ages[1:])], axis=0)
 
     def cost_rate(age: Array, time_served: Array) -> Array:
