@@ -95,9 +95,8 @@ def test_what_could_mislead_gives_a_warning():
     )
     with pytest.warns(UserWarning, match="successive periods"):
         Weibull.from_formula("Surv(start, time, status) ~ 1", halves).fit().forecast(1)
-    late = Weibull(stats.weibull_min(2.5, 10).rvs(80, 0), threshold=True).fit()
-    with pytest.warns(UserWarning, match="limits are NaN"):
-        assert np.isnan(late.forecast(8, ages=0, counts=1000)["upper"].item())
+    with pytest.warns(UserWarning, match="not the population that sampling_weights"):
+        Weibull.from_formula(FORMULA, DATA, sampling_weights="count").fit().forecast(1)
 
 
 @pytest.mark.parametrize(

@@ -160,6 +160,11 @@ def test_labels_stay_apart_and_points_in_view(unit, shape, size):
         assert not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
 
 
+def test_a_lone_failure_has_a_scale_to_read():
+    results = Weibull([100, 500, 500, 500], status=[1, 0, 0, 0], fixed={"shape": 2}).fit()
+    assert len(plots.probability(results).axes[0].get_yticks()) > 2
+
+
 def test_life_against_stress(motors):
     ax = plots.life_stress(motors, "temp", use=130).axes[0]
     extended = [line for line in ax.lines if line.get_linestyle() == "--"]
@@ -191,6 +196,12 @@ def test_other_covariates_are_held_and_the_data_moved_to_them():
         (lambda fit: plots.probability(fit, method="wald"), "'link' or 'profile'"),
         (lambda fit: plots.probability(quiet_fit(Weibull(TIMES)), use=3), "has none"),
         (lambda fit: plots.life_stress(fit, "tmp"), "Did you mean 'temp'"),
+        (
+            lambda _: plots.life_stress(
+                quiet_fit(Weibull.from_formula("time ~ C(temp)", MOTORS)), "temp"
+            ),
+            "for levels",
+        ),
         (lambda fit: plots.life_stress(fit, "temp", q=10), "between 0 and 1"),
         (lambda fit: plots.life_stress(fit, "temp", use=[1, 2]), "one condition"),
     ],

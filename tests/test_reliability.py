@@ -61,6 +61,7 @@ def test_where_replacing_never_pays():
     assert np.isinf(ages).tolist() == [[True, True, False], [True] * 3]
     assert_allclose(rates[1], 1 / life.mean())
     assert replacement_age(stats.lognorm(1.5), 1, 2).age == np.inf
+    assert replacement_age(stats.fisk(0.9), 1, 10) == (np.inf, 0)
 
 
 def test_a_failure_free_period_is_used_up():
@@ -86,6 +87,8 @@ def test_stress_and_strength():
         (lambda: replacement_age(stats.expon(), 0, 1), ValueError, "must be positive"),
         (lambda: replacement_age(stats.norm(), 1, 2), ValueError, "can be negative"),
         (lambda: stress_strength(3.0, stats.norm()), TypeError, "stress must be a frozen"),
+        (lambda: replacement_age(stats.weibull_min, 1, 2), TypeError, "must be a frozen"),
+        (lambda: replacement_age(stats.poisson(9), 1, 2), TypeError, "continuous"),
         (lambda: arrhenius(-300), ValueError, "absolute zero"),
     ],
 )

@@ -41,6 +41,12 @@ def test_two_hidden_modes_reach_surpyvals_maximum(unit):
         results.compare_lr_test(Weibull(DEVICES["time"] * unit, status=DEVICES["status"]).fit())
 
 
+def test_the_summary_says_that_the_second_scale_is_relative():
+    results = TWO.from_formula("Surv(time, status) ~ 1", DEVICES).fit()
+    scale = TWO(DEVICES["time"], status=DEVICES["status"]).fit().params["scale_2"]
+    assert f"In the data's unit, scale_2 = {scale:.6g}." in " ".join(str(results.summary()).split())
+
+
 def test_a_gompertz_and_a_constant_are_makehams_law():
     times = smlife.GompertzMakeham.distribution(lam=0.2, sigma=0.01, kappa=2).rvs(200, 0)
     found = series(Exponential, smlife.Gompertz)(times).fit()

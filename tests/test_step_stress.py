@@ -171,6 +171,17 @@ def test_a_level_profile_has_the_limits_of_a_constant_stress(results, options):
     assert_allclose(level.conf_int(), constant.conf_int(), rtol=1e-5)
 
 
+def test_a_comparison_averages_under_a_profile():
+    table = smlife.compare(FORMULA, DATA, ["Weibull", "LogNormal"], cumulative_exposure="unit")
+    each = [
+        table.results[k].predict(PROFILE, "cdf", 360, steps="start").item() for k in table.index
+    ]
+    found = table.get_prediction(PROFILE, "cdf", 360, steps="start")
+    assert_allclose(found.predicted, table["weight"] @ each)
+    with pytest.raises(ValueError, match="equivalent times of its own"):
+        smlife.plots.probability(table)
+
+
 def test_rows_of_steps_are_not_silently_taken_for_constant_stresses(results):
     with pytest.warns(UserWarning, match="as if its stress had held since time 0"):
         results.predict(DATA)

@@ -2,6 +2,7 @@
 
 import pickle
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,6 +92,17 @@ def test_any_family_is_that_of_the_time_past_it(family):
     assert quiet_fit(family(TIMES, threshold=True)).llf > held.llf - 1e-6
 
 
+def test_a_held_threshold_only_shifts_the_limits():
+    held, plain = (
+        Weibull(TIMES, threshold=True, fixed={"threshold": 21}).fit(),
+        Weibull(TIMES - 21).fit(),
+    )
+    one, other = (
+        fit.get_prediction(ONE_ROW, "quantile", q=[0, 1e-4, 0.5]) for fit in (held, plain)
+    )
+    assert_allclose(one.conf_int(), 21 + other.conf_int(), rtol=1e-8)
+
+
 def test_predictions_and_the_distribution_are_scipys(results):
     def law(params):
         return stats.weibull_min(params[1], params[2], params[0])
@@ -106,6 +118,7 @@ def test_predictions_and_the_distribution_are_scipys(results):
     for which, asked, value in [
         ("mean", {}, lambda p: law(p).mean()),
         ("quantile", {"q": [0, 0.1]}, lambda p: law(p).ppf([0, 0.1])),
+        ("median", {"given": 26}, lambda p: law(p).isf(law(p).sf(26) / 2)),
         ("hazard", {"times": 25}, lambda p: law(p).pdf(25) / law(p).sf(25)),
         ("survival", {"times": 30, "given": 10}, lambda p: law(p).sf(30)),
     ]:
@@ -115,11 +128,41 @@ def test_predictions_and_the_distribution_are_scipys(results):
         assert_allclose(found.se**2, np.diag(slopes @ results.cov_params() @ slopes.T), rtol=1e-6)
 
 
-@pytest.mark.parametrize("method", ["link", "profile"])
-def test_a_time_before_the_estimate_is_not_certain_to_be_safe(results, method):
-    with pytest.warns(UserWarning, match="before the estimated threshold"):
-        table = results.get_prediction(ONE_ROW, "cdf", [0, 19, 25], method=method).conf_int()
+@pytest.mark.parametrize(("method", "tolerance"), [("link", 0.1), ("profile", 0.01)])
+def test_limits_near_it_invert_the_likelihood_ratio(results, method, tolerance):
+    threshold, (low, high) = results.params["threshold"], results.conf_int(method="profile").iloc[2]
+    times = [low - 0.1, threshold - 0.3, threshold + 0.01]
+    limits = results.get_prediction(ONE_ROW, "cdf", times, method=method).conf_int().to_numpy()
+    assert not limits[0].any() and not limits[:, 0].any()
+    for time, share in zip(times[1:], limits[1:, 1], strict=True):
+
+        def held(shape, start, time=time, share=share):
+            scale = max(time - start, 1e-9) / (-np.log1p(-share)) ** (1 / shape)
+            return plain_llf(scale, shape, start)
+
+        fall = results.llf - climbed(held, [2, time - 1])[1]
+        assert_allclose(2 * fall, stats.chi2.isf(0.05, 1), rtol=tolerance)
+    start = results.get_prediction(None, "quantile", q=0, average=True, method=method)
+    assert_allclose(start.summary_frame().drop(columns="se"), [[threshold, low, high]], 1e-6)
+
+
+def test_a_forecast_and_a_band_allow_for_an_earlier_one(results):
+    times = results.params["threshold"] + np.array([-0.5, 0.01, 0.5, 5])
+    most = results.get_prediction(ONE_ROW, "cdf", times, method="profile").conf_int()["ci_upper"]
+    assert_allclose(results.forecast(times, ages=0, counts=1e6)["upper"], 1e6 * most, rtol=0.06)
+    figure = smlife.plots.survival(results, times=times)
+    band = figure.axes[0].collections[0].get_paths()[0].vertices
+    assert_allclose([1 - band[band[:, 0] == t, 1].min() for t in times], most, rtol=0.06)
+    plt.close(figure)
+
+
+def test_without_a_profile_there_are_no_limits_near_it(results):
+    robust, near = results.model.fit(cov_type="HC0"), results.params["threshold"] + 0.01
+    with pytest.warns(UserWarning, match="near the threshold"):
+        table = robust.get_prediction(ONE_ROW, "cdf", [0, near, 30]).conf_int()
     assert table.isna().all(axis=1).tolist() == [False, True, False]
+    with pytest.warns(UserWarning, match="limits are NaN"):
+        assert np.isnan(robust.forecast(near, ages=0, counts=1000)["upper"].item())
 
 
 def test_it_is_tested_against_none_at_the_boundary(results):
@@ -136,6 +179,8 @@ def test_it_can_rest_at_zero():
     skewed_left = stats.gumbel_l(10).rvs(100, random_state=4)
     fit, plain = Weibull(skewed_left, threshold=True).fit(), Weibull(skewed_left).fit()
     assert (fit.verdict, fit.params["threshold"]) == ("regular", 0)
+    start = fit.get_prediction(ONE_ROW, "quantile", q=0).conf_int()
+    assert_allclose(start, fit.conf_int(method="profile", cols=["threshold"]))
     assert (fit.compare_lr_test(plain).pvalue, fit.get_distribution().support()[0]) == (1, 0)
 
 
@@ -196,6 +241,8 @@ def test_many_rows():
 def test_redrawn_rows_have_their_own_first_failure(results):
     with pytest.warns(UserWarning, match="puts the threshold too late"):
         assert results.bootstrap(20).params["threshold"].max() > TIMES.min()
+    with pytest.warns(UserWarning, match="puts the threshold too late"):
+        results.get_prediction(ONE_ROW, "quantile", q=0.01, method="bootstrap", nrep=3)
 
 
 def test_it_is_saved_without_its_rows(results, tmp_path):

@@ -105,6 +105,11 @@ class SmoothCurve(Curve):
     def log_threshold(self) -> Array:
         return np.array(-np.inf)
 
+    @property
+    def past_threshold(self) -> SmoothCurve:
+        """The law of the time past any threshold, which is the last of the links."""
+        return self
+
 
 @dataclass(frozen=True)
 class FamilyCurve(SmoothCurve):
@@ -117,6 +122,8 @@ class FamilyCurve(SmoothCurve):
         return evaluator(self.variant)(quantity, x, self.links)
 
     def invert(self, log_cumhaz: Array) -> Array:
+        if self.past_threshold is not self:
+            return np.logaddexp(self.log_threshold, self.past_threshold.invert(log_cumhaz))
         return evaluator(self.variant).log_quantile(log_cumhaz, self.links)
 
     def gradient(self, quantity: str, x: Array) -> Array:
@@ -156,7 +163,6 @@ class FamilyCurve(SmoothCurve):
 
     @property
     def past_threshold(self) -> FamilyCurve:
-        """The law of the time past any threshold."""
         plain = before_threshold(self.variant.family)
         if plain is None:
             return self

@@ -8,8 +8,8 @@ import numpy as np
 from smlife.families.family import Family
 from smlife.families.law import Law, Tail
 from smlife.families.parameters import Parameter, Values
-from smlife.numerics.expression import ZERO, Expr, exp, log
-from smlife.numerics.functions import if_less, log1mexp, log1p, logaddexp
+from smlife.numerics.expression import ZERO, Expr, exp
+from smlife.numerics.functions import if_less, log1mexp, log1p
 
 THRESHOLD = "threshold"
 
@@ -21,15 +21,11 @@ def threshold_family(baseline: Family) -> Family:
     def law(log_t: Expr, values: Values) -> Law:
         return delayed(lambda x: baseline.law(x, values), log_t, values[THRESHOLD] * exp(-log_t))
 
-    def log_quantile(z: Expr, values: Values) -> Expr:
-        assert baseline.log_quantile is not None
-        return logaddexp(log(values[THRESHOLD]), baseline.log_quantile(z, values))
-
     return Family(
         baseline.name,
         (*baseline.parameters, Parameter(THRESHOLD, "threshold", may_be_zero=True)),
         law,
-        log_quantile if baseline.log_quantile else None,
+        None,
         (threshold_family, (baseline,)),
     )
 

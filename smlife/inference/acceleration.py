@@ -10,6 +10,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.prediction_limits import predicted
 from smlife.inference.queries import Asked, asked_rows, laws_of
 from smlife.sample.alignment import Selection
+from smlife.sample.messages import warn
 from smlife.sample.new_rows import NewRows
 
 
@@ -22,7 +23,7 @@ def acceleration_factor(
     method: str,
     bootstrap: dict[str, Any],
 ) -> pd.DataFrame:
-    if not fitted.description.has_covariates:
+    if not fitted.description.variables:
         raise ValueError("an acceleration factor needs a model with a stress as a covariate")
     sides = [asked_rows(fitted, conditions(fitted, given), None) for given in (use, test)]
     counts = [len(rows.complete) for rows in sides]
@@ -45,6 +46,8 @@ def acceleration_factor(
         )
         for rows in sides
     ]
+    if any(np.isinf(one.values).any() for one in lives):
+        warn(f"a share of {q:g} never fails under some conditions; ask for a smaller q")
     table = (lives[0] / lives[1]).summary_frame(alpha).drop(columns="se")
     return table.rename(columns={"predicted": "acceleration_factor"})
 

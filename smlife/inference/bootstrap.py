@@ -165,6 +165,11 @@ def replicates_of(
     replicates = [replicate for batch in batches for replicate in batch]
     if failed := sum(replicate.estimate is None for replicate in replicates):
         warn(f"{failed} of {nrep} replicates found no maximum and are left out")
+    if plan.structure.options[THRESHOLD] is None:
+        warn(
+            "Redrawn rows never fail before the first failure, so the bootstrap puts the "
+            "threshold too late, and early lives with it. Use method='profile' for those."
+        )
     return replicates
 
 
@@ -174,11 +179,6 @@ def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
     values = np.array([blank if one.values is None else one.values for one in replicates])
     verdicts = pd.Series([one.verdict for one in replicates])
     found = Bootstrap(pd.DataFrame(values, columns=plan.labels), verdicts, plan.ranges)
-    if plan.structure.options[THRESHOLD] is None:
-        warn(
-            "Redrawn rows never fail before the first failure, so the bootstrap puts the "
-            "threshold too late. Use conf_int(method='profile') for it."
-        )
     lost = found.params.isna().sum() - found.n_failed
     if lost.any():
         warn(

@@ -9,15 +9,23 @@ import numpy as np
 import pandas as pd
 
 from smlife.estimation.model.plan import Plan
-from smlife.families.threshold import THRESHOLD
+from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
-from smlife.inference.future_count import future_count_limits
+from smlife.inference.future_count import CountLaw, count_limits
 from smlife.inference.levels import Tails
 from smlife.inference.lives import at_constant_stress
 from smlife.inference.periods import has_periods
 from smlife.inference.quantities import Conditional
 from smlife.inference.queries import asked_rows, durations, per_row
 from smlife.inference.row_laws import RowLaws
+from smlife.inference.threshold_slices import (
+    Slice,
+    can_slice,
+    has_free_threshold,
+    masses_of,
+    reach_of_threshold,
+    slices_within,
+)
 from smlife.numerics import Array
 from smlife.sample.columns import to_numbers
 from smlife.sample.frames import as_series
@@ -26,6 +34,8 @@ from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import Observations
 
 _STEP = 1e-6
+# A threshold is followed this many standard errors to each side.
+_FAR_OUT = 3.3
 
 
 @np.errstate(all="ignore")
@@ -44,7 +54,8 @@ def forecast(
     if fitted.verdict != "regular":
         fitted.warn()
     fleet = Fleet(fitted.plan, units, last)
-    rows = [_with_limits(fitted, fleet, own, alpha) for own in horizons]
+    slices = slices_within(fitted, _FAR_OUT) if can_slice(fitted) else [Slice(fitted, 0.0)]
+    rows = [_with_limits(fitted, slices, fleet, own, alpha) for own in horizons]
     index = pd.Index(given.array, name="horizon")
     table = pd.DataFrame(rows, index, ["expected", "lower", "upper"], dtype=float)
     if table.isna().any(axis=None):
@@ -65,20 +76,20 @@ class Fleet:
         laws, ages, ends, counts = self._at(theta, horizon)
         return Conditional(laws.curve, ages, False).cumhaz(ends)[0], counts
 
-    def expected(self, horizon: float, theta: Array) -> tuple[float, Array]:
-        """The expected count and its gradient."""
+    def slopes(self, theta: Array, horizon: float) -> Array:
+        """The gradient of the expected count."""
         laws, ages, ends, counts = self._at(theta, horizon)
-        chances, slopes = Conditional(laws.curve, ages, True).cdf(ends)
-        assert slopes is not None
         if self.units.units is None:
-            return float(counts @ chances), counts @ laws.pull_back(slopes[:, None])[:, 0]
+            slopes = Conditional(laws.curve, ages, True).cdf(ends)[1]
+            assert slopes is not None
+            return counts @ laws.pull_back(slopes[:, None])[:, 0]
         # After stress steps, the ages too depend on the estimate.
         moves = _STEP * np.eye(len(theta))
         ahead, behind = (
             np.array([-counts @ np.expm1(-self.cumhaz(point, horizon)[0]) for point in points])
             for points in (theta + moves, theta - moves)
         )
-        return float(counts @ chances), (ahead - behind) / (2 * _STEP)
+        return (ahead - behind) / (2 * _STEP)
 
     def _at(self, theta: Array, horizon: float) -> tuple[RowLaws, Array, Array, Array]:
         units = aged = self.units
@@ -89,26 +100,38 @@ class Fleet:
         return laws, aged.lower, aged.lower + left, units.counts
 
 
-def _with_limits(fitted: Fitted, fleet: Fleet, horizon: float, alpha: float) -> tuple[float, ...]:
-    estimate, theta = fitted.estimate, fitted.estimate.end.theta
+def _with_limits(
+    fitted: Fitted, slices: list[Slice], fleet: Fleet, horizon: float, alpha: float
+) -> tuple[float, ...]:
     if not len(fleet.units):
         return 0.0, 0.0, 0.0
-    (expected, gradient), (cumhaz, counts) = (
-        fleet.expected(horizon, theta),
-        fleet.cumhaz(theta, horizon),
-    )
-    if expected == 0 or np.isnan(expected):
-        is_settled = horizon == 0 or not (fleet.units.lower < fleet.max_age).any()
-        may_begin = estimate.plan.structure.options[THRESHOLD] is None and not is_settled
-        return expected, expected, np.nan if may_begin else expected
+    estimate = fitted.estimate
+    cumhaz, counts = fleet.cumhaz(estimate.end.theta, horizon)
+    expected = float(-counts @ np.expm1(-cumhaz))
+    if has_free_threshold(estimate) and not can_slice(fitted):
+        # Without a profile, nothing is known of a count that hangs on where the threshold lies.
+        ends = np.minimum(fleet.units.lower + horizon, fleet.max_age)
+        if horizon and ends.max() < reach_of_threshold(estimate):
+            return expected, np.nan, np.nan
+    laws = [_law_of_count(one.fitted.estimate, fleet, horizon, alpha) for one in slices]
+    known = [law for law in laws if law is not None]
+    masses = masses_of(slices)[[law is not None for law in laws]]
+    if masses.sum() < 1 - alpha / 10:
+        return expected, np.nan, np.nan
+    return expected, *count_limits(known, masses / masses.sum(), alpha)
+
+
+def _law_of_count(
+    estimate: Estimate, fleet: Fleet, horizon: float, alpha: float
+) -> CountLaw | None:
+    fleet, theta = replace(fleet, plan=estimate.plan), estimate.end.theta
+    cumhaz, counts = fleet.cumhaz(theta, horizon)
     # The slope of the expected count in the log of a factor on all hazards.
     leverage = counts @ np.nan_to_num(cumhaz * np.exp(-cumhaz))
-    error = float(estimate.error_of(gradient / leverage)) if leverage > 0 else 0.0
-    if np.isnan(error):
-        return expected, np.nan, np.nan
+    error = float(estimate.error_of(fleet.slopes(theta, horizon) / leverage)) if leverage else 0.0
     # Errors on few degrees of freedom reach further.
-    widening = Tails.of(alpha).margins(estimate.dof)[1] / Tails.of(alpha).margins(np.inf)[1]
-    return expected, *future_count_limits(cumhaz, counts, error * widening, alpha)
+    error *= Tails.of(alpha).margins(estimate.dof)[1] / Tails.of(alpha).margins(np.inf)[1]
+    return None if np.isnan(error + cumhaz.sum()) else CountLaw(cumhaz, counts, error)
 
 
 def _still_running(fitted: Fitted) -> Observations:
@@ -117,6 +140,11 @@ def _still_running(fitted: Fitted) -> Observations:
         raise ValueError(
             "with cutoff, rows were seen only because they failed, so they are no fleet to "
             "forecast. Give the running units as ages=, with counts= and exog=."
+        )
+    if not fitted.has_likelihood:
+        warn(
+            "The forecast counts the rows themselves, not the population that sampling_weights "
+            "stand for. For that, give its ages= and counts=."
         )
     data, is_running = replace(data, weights=sample.frequencies), ~data.failed
     if data.units is not None:

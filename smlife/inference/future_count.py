@@ -18,30 +18,40 @@ _MASSES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 _BIN = 0.02
 
 
-def future_count_limits(
-    cumhaz: Array, counts: Array, error: float, alpha: float
-) -> tuple[float, float]:
+class CountLaw:
     """``error`` is the standard deviation of the factor's log, which is taken to be normal."""
-    cumhaz, counts = _binned(cumhaz, counts)
-    chances, total = -np.expm1(-np.exp(error * _SCORES)[:, None] * cumhaz), counts.sum()
-    mean = np.maximum(chances @ counts, 1e-140)
-    chance = np.clip(chances**2 @ counts / mean, mean / total, 1.0)
-    size = mean / chance
 
-    def at_most(count: int) -> float:
-        is_short = size - count > 1e-9 * size
-        beyond = special.betainc(count + 1, np.where(is_short, size - count, 1.0), chance)
+    def __init__(self, cumhaz: Array, counts: Array, error: float) -> None:
+        cumhaz, counts = _binned(cumhaz, counts)
+        chances = -np.expm1(-np.exp(error * _SCORES)[:, None] * cumhaz)
+        self.most = ceil(counts.sum())
+        mean = np.maximum(chances @ counts, 1e-140)
+        self._chance = np.clip(chances**2 @ counts / mean, mean / (counts.sum() or 1.0), 1.0)
+        self._size = mean / self._chance
+
+    def at_most(self, count: int) -> float:
+        is_short = (self._size - count > 1e-9 * self._size) & (count < self.most)
+        beyond = special.betainc(
+            count + 1, np.where(is_short, self._size - count, 1.0), self._chance
+        )
         return 1 - float(np.where(is_short, beyond, 0.0) @ _MASSES)
 
-    possible = range(ceil(total) + 1)
+
+def count_limits(laws: list[CountLaw], masses: Array, alpha: float) -> tuple[int, int]:
+    """For a mixture of such laws."""
+
+    def at_most(count: int) -> float:
+        return float(masses @ [law.at_most(count) for law in laws])
+
+    possible = range(max(law.most for law in laws))
     lower, upper = (bisect_left(possible, p, key=at_most) for p in (alpha / 2, 1 - alpha / 2))
-    return float(lower), float(min(upper, possible[-1]))
+    return lower, upper
 
 
 def _binned(cumhaz: Array, counts: Array) -> tuple[Array, Array]:
     is_at_risk = (cumhaz > 0) & (counts > 0)
     logs, counts = np.log(cumhaz[is_at_risk]).clip(-700, 6), counts[is_at_risk]
-    bins = ((logs - logs.min()) / _BIN).astype(int)
+    bins = ((logs - logs.min(initial=6.0)) / _BIN).astype(int)
     totals = np.bincount(bins, counts)
     used = totals > 0
     return np.bincount(bins, counts * np.exp(logs))[used] / totals[used], totals[used]

@@ -23,6 +23,11 @@ class Tails(NamedTuple):
             raise ValueError(f"side must be 'lower', 'upper' or 'both', not {side!r}")
         return cls(alpha * shares[side][0], alpha * shares[side][1])
 
+    @property
+    def as_asked(self) -> tuple[float, str | None]:
+        """The alpha and the side that give these."""
+        return sum(self), None if all(self) else "lower" if self.lower else "upper"
+
     def margins(self, dof: float) -> Array:
         """The two limits, in standard errors from the estimate."""
         return reference_law(dof).isf(self) * np.array([-1.0, 1.0])

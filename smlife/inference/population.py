@@ -29,6 +29,7 @@ from smlife.inference.profile import check_profile
 from smlife.inference.residuals import unit_exponential
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import Query, averaged, value_range
+from smlife.inference.threshold_slices import banded
 from smlife.numerics import Array
 from smlife.sample.observations import Observations
 
@@ -142,10 +143,17 @@ class Population:
                 if self.follows_risk_set
                 else self._mean(which, points)
             )
-        least, most = (end[0] for end in value_range(self._query(which, points), (1, len(points))))
+        laws, query = self._laws(self.fitted.estimate.end.theta), self._query(which, points)
+        least, most = (end[0] for end in value_range(laws, query, (1, len(points))))
         return Prediction(
             self.fitted.estimate, which, pd.Index(points), values, gradient, least, most
         )
+
+    def with_band(self, which: str, points: Array) -> Prediction:
+        def remake(fitted: Fitted) -> Prediction:
+            return replace(self, fitted=fitted).predict(which, points, True)
+
+        return banded(self.fitted, remake)
 
     def profiled(self, which: str, points: Array) -> Prediction:
         """With likelihood ratio limits."""

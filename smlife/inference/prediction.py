@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -178,3 +178,12 @@ class Prediction:
     def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
         """The fields that a subclass adds, for the combination of two predictions."""
         return {}
+
+
+def combined(one: Prediction, other: Prediction, operation: Operation) -> Prediction:
+    return one - other if operation is _difference else one / other
+
+
+def fields_of(prediction: Prediction) -> dict[str, Any]:
+    """Without those that a subclass adds."""
+    return {item.name: getattr(prediction, item.name) for item in fields(Prediction)}

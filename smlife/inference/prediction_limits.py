@@ -15,10 +15,11 @@ from smlife.inference.bootstrap import replicates_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import run_all
-from smlife.inference.prediction import Operation, Prediction
+from smlife.inference.prediction import Operation, Prediction, fields_of
 from smlife.inference.profile import check_profile
 from smlife.inference.quantity_profile import quantity_limit
 from smlife.inference.queries import Asked
+from smlife.inference.threshold_slices import SlicedPrediction, can_slice, has_free_threshold
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 
@@ -38,18 +39,22 @@ def predicted(
         raise ValueError(f"method must be 'link', 'profile' or 'bootstrap', not {method!r}")
     if bootstrap and method != "bootstrap":
         raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
+    if method != "bootstrap":
+        remake = partial(_without_refits, asked, average, weights, method)
+        plain = remake(fitted)
+        if not has_free_threshold(fitted.estimate):
+            return plain
+        is_near = asked.near_threshold(plain, average)
+        if can_slice(fitted):
+            return SlicedPrediction.of(plain, fitted, is_near, remake)
+        if is_near.any():
+            warn(
+                "Some of these times are near the threshold, where limits need its profile "
+                "likelihood. That is not available without the rows, with a robust covariance or "
+                "for an unbounded fit, so they are NaN."
+            )
+        return replace(plain, gradient=np.where(is_near[:, None], np.nan, plain.gradient))
     plain = asked.prediction(fitted.estimate, average, weights)
-    if method != "bootstrap" and asked.precedes_threshold(fitted.estimate):
-        warn(
-            "Some times come before the estimated threshold, which may lie earlier, so their "
-            "limits are NaN. Ask for the limits of a quantile instead; q=0 is the threshold."
-        )
-    if method == "link":
-        return plain
-    if method == "profile":
-        check_profile(fitted)
-        cell = partial(asked.cell, fitted.plan, asked.weights(weights) if average else None)
-        return ProfilePrediction(**vars(plain), workspace=fitted.workspace, cell=cell)
     estimates = [one.estimate for one in replicates_of(fitted, **{"nrep": 999, **bootstrap})]
     draws = np.full((len(estimates), len(plain.values)), np.nan)
     for row, estimate in zip(draws, estimates, strict=True):
@@ -65,6 +70,17 @@ def predicted(
         )
     ends = [None if one is None else one.end.value for one in estimates]
     return BootstrapPrediction(**vars(plain), draws=draws, replicates=ends)
+
+
+def _without_refits(
+    asked: Asked, average: bool, weights: Any, method: str, fitted: Fitted
+) -> Prediction:
+    plain = asked.prediction(fitted.estimate, average, weights)
+    if method == "link":
+        return plain
+    check_profile(fitted)
+    cell = partial(asked.cell, fitted.plan, asked.weights(weights) if average else None)
+    return ProfilePrediction(**vars(plain), workspace=fitted.workspace, cell=cell)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -83,7 +99,7 @@ class ProfilePrediction(Prediction):
         marks = [row.tobytes() for row in np.column_stack([self.values, self.gradient, self.least])]
         wanted = {
             (margin, marks[k]): int(k)
-            for k in np.flatnonzero(np.isfinite(linked) & ~self._precedes_threshold)
+            for k in np.flatnonzero(np.isfinite(linked) & ~self._is_near_threshold)
             for margin in margins[np.isfinite(margins)]
             if (margin, marks[k]) not in self._found
         }
@@ -103,11 +119,11 @@ class ProfilePrediction(Prediction):
         inverse = self._link(self.values)[2]
         ends = np.column_stack([inverse(limits[:, 0]), inverse(limits[:, 1])])
         # As for the default limits, a value at the end of its range, such as S(0), stays there.
-        pinned = ~np.isfinite(linked) & np.isfinite(self.values) & ~self._precedes_threshold
+        pinned = ~np.isfinite(linked) & np.isfinite(self.values) & ~self._is_near_threshold
         return np.where(pinned[:, None], self.values[:, None], ends)
 
     @property
-    def _precedes_threshold(self) -> Array:
+    def _is_near_threshold(self) -> Array:
         return np.isnan(self.gradient.sum(axis=1)) & self.estimate.plan.structure.threshold
 
     def _on_link(self, place: int, theta: Array) -> tuple[float, Array]:
@@ -162,8 +178,10 @@ class AveragedPrediction(Prediction):
     def of(cls, parts: list[Prediction], weights: Array) -> AveragedPrediction:
         # The widest law of errors among the fits stands for them all.
         lead = min(parts, key=lambda part: part.estimate.dof)
-        mean = replace(lead, values=weights @ [part.values for part in parts])
-        return cls(**vars(mean), parts=tuple(parts), weights=weights)
+        mean: dict[str, Any] = fields_of(lead) | {
+            "values": weights @ [part.values for part in parts]
+        }
+        return cls(**mean, parts=tuple(parts), weights=weights)
 
     def _errors(self) -> Array:
         squares = [

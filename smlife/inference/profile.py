@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from smlife.estimation.optimise.problem import THRESHOLD_WALL
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
 from smlife.families.own.submodels import NoDistribution
+from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import DATA_REMOVED, Fitted
 from smlife.inference.parallel import run_all
 from smlife.numerics import Array
@@ -99,13 +101,25 @@ class Profile:
         found = {value: self.drop(value) for value in outward}
         return [found[value] for value in linked.tolist()]
 
+    def held_at(self, linked: float) -> Estimate:
+        """The fit with the value held at a place whose drop has been found."""
+        plan, end = self._visited[linked]
+        if linked == self.centre:
+            workspace, plan = self._plan_at(linked)
+            starts = np.array(self._carried(self.estimate.plan, end.theta, plan))
+            end = highest_ends(workspace.problem(plan), starts, np.inf)[0]
+        outcome = replace(
+            self.estimate.outcome, coordinates=plan.coordinates, best=end, ends=(end,)
+        )
+        return Estimate(plan, outcome, end.covariance, self.estimate.dof)
+
     @property
     def _is_beyond_floats(self) -> bool:
         family = self.estimate.plan.structure.variant.family
         is_logged = self._is_parameter and family[self.label].role != "real"
         return is_logged and HOLDABLE < abs(self.centre) < np.inf
 
-    def _held_at(self, linked: float) -> tuple[Workspace, Plan]:
+    def _plan_at(self, linked: float) -> tuple[Workspace, Plan]:
         # A held coefficient changes the rows, which are not worth keeping.
         workspace = self._workspace if self._is_parameter else Workspace(self.data)
         value = float(self.link.to_natural(linked))
@@ -116,7 +130,7 @@ class Profile:
         return np.inf if visit is None else self.estimate.end.value - visit[1].value
 
     def _climb(self, linked: float) -> None:
-        workspace, plan = self._held_at(linked)
+        workspace, plan = self._plan_at(linked)
         problem = workspace.problem(plan)
         ground = problem.widened() if self._beyond_walls else problem
         enough = self.estimate.end.value - _CLEARLY_INSIDE * self._allowed
@@ -130,7 +144,7 @@ class Profile:
 
     @np.errstate(all="ignore")
     def _finds_above(self, linked: float, level: float) -> bool:
-        (workspace, plan), fit = self._held_at(linked), self.estimate
+        (workspace, plan), fit = self._plan_at(linked), self.estimate
         with suppress(ValueError):
             known = self._workspace.search(fit.plan).landmarks(fit.plan.structure)
             starts = np.concatenate([self._carried(fit.plan, theta, plan) for theta in known])

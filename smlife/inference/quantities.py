@@ -56,18 +56,28 @@ class Conditional:
         return density, np.where(density[..., None] == 0, 0.0, one + other)
 
     def quantile(self, q: Array) -> Valued:
+        if self.curve.past_threshold is not self.curve:
+            return self._quantile_past_threshold(q)
         start, start_slope = self._log_sf(self.given)
         x = self.curve.log_quantile(np.log(-start - np.log1p(-q)))
-        earliest = np.maximum(self.given, np.exp(self.curve.log_threshold))
-        time = np.maximum(np.exp(x), np.where(np.isnan(x), np.nan, earliest))
+        time = np.maximum(np.exp(x), np.where(np.isnan(x), np.nan, self.given))
         if start_slope is None:
             return time, None
         slopes = self.curve.gradient("log_sf", np.where(np.isfinite(x), x, np.nan))
-        slopes = (start_slope - slopes[..., :-1]) / slopes[..., -1:]
-        # Failures begin at the threshold, which is the last of the links.
-        is_threshold = (time == earliest) & (earliest > self.given)
-        slopes = np.where(is_threshold[..., None], np.eye(slopes.shape[-1])[-1], slopes)
-        return time, _times(time, slopes)
+        return time, _times(time, (start_slope - slopes[..., :-1]) / slopes[..., -1:])
+
+    def _quantile_past_threshold(self, q: Array) -> Valued:
+        """Found apart from the threshold, beside which an early one would lose its digits."""
+        threshold, curve = np.exp(self.curve.log_threshold), self.curve.past_threshold
+        given = np.maximum(self.given - threshold, 0.0)
+        time, slopes = Conditional(curve, given, self.differentiate).quantile(q)
+        if slopes is None:
+            return threshold + time, None
+        hazard = Functions(curve, "", {}).hazard
+        # A later threshold delays the law, and also shortens the time that was survived.
+        by_threshold = threshold * (1 - np.where(given > 0, hazard(given) / hazard(time), 0.0))
+        last = np.broadcast_to(by_threshold, slopes.shape[:-1])[..., None]
+        return threshold + time, np.concatenate([slopes, last], axis=-1)
 
     def rmst(self, times: Array) -> Valued:
         """E[min(T, t)], which at t = inf is the mean."""

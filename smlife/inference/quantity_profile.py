@@ -13,6 +13,8 @@ from smlife.numerics import Array
 _OPEN_UNITS, _OPEN_DISTANCE = 50.0, 30.0
 _MOST_STEPS, _MOST_RIDGES = 40, 3
 _ROUNDS = (60,)
+# A spring on a quantity with so small an error would feel mostly its rounding.
+_TOO_FINE = 1e-6
 
 
 class _Stop(Exception):
@@ -28,8 +30,8 @@ def quantity_limit(
     It is the furthest over the ridges of the fit and of the other maxima that the test accepts.
     """
     side = 1 if margin > 0 else -1
-    if unit == 0 and not estimate.resting.any():
-        return quantity(estimate.end.theta)[0]
+    if unit < _TOO_FINE and not estimate.resting.any():
+        return quantity(estimate.end.theta)[0] + margin * unit
     unit = unit if 0 < unit < np.inf else 0.25
     level = estimate.end.value - estimate.allowed_drop(margin)
     rivals = [

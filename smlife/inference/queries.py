@@ -25,10 +25,10 @@ from smlife.inference.row_predictions import (
     Query,
     averaged,
     by_row,
-    precedes_threshold,
     value_range,
 )
 from smlife.inference.stress_profile import ProfileLaws
+from smlife.inference.threshold_slices import reach_of_threshold
 from smlife.numerics import Array
 from smlife.sample.alignment import Selection
 from smlife.sample.columns import times_in_unit
@@ -100,6 +100,8 @@ class Asked:
             raise ValueError("the linear predictor does not depend on given=")
         if which == "linear" and rows.steps is not None:
             raise ValueError("each step has its own linear predictor; leave out steps=")
+        if rows.steps is not None and (isinstance(times, str) or isinstance(given, str)):
+            raise ValueError("with steps= the rows are one unit; give times and given as numbers")
         if isinstance(times, str):
             each = per_row(times, "times", rows, description)
             return cls(rows, Query(which, each, _given(given, rows, description), None))
@@ -129,7 +131,7 @@ class Asked:
         if average:
             values, gradient = _minded(averaged, laws, theta, query, self.weights(weights))
             index = pd.Index(["average"]) if query.columns is None else query.columns
-            least, most = (limit[0] for limit in value_range(query, (1, len(values))))
+            least, most = (limit[0] for limit in value_range(laws, query, (1, len(values))))
             return Prediction(estimate, query.which, index, values, gradient, least, most)
         if weights is not None:
             raise ValueError("agg_weights needs average=True")
@@ -141,7 +143,7 @@ class Asked:
         )
         flat = [
             spread_over(rows, item)
-            for item in (*found, *value_range(query, shape))
+            for item in (*found, *value_range(laws, query, shape))
             if item is not None
         ]
         values, gradient, least, most = (
@@ -170,11 +172,17 @@ class Asked:
         assert slopes is not None
         return values[0, 0], slopes[0, 0]
 
-    def precedes_threshold(self, estimate: Estimate) -> bool:
-        if not estimate.plan.structure.threshold:
-            return False
-        laws = laws_of(estimate.plan, estimate.end.theta, self.rows)
-        return bool(precedes_threshold(laws, self.query).any())
+    def near_threshold(self, prediction: Prediction, average: bool) -> Array:
+        """Marks the cells of this prediction that are not smooth in an estimated threshold."""
+        query, estimate = self.query, prediction.estimate
+        if query.which not in BY_TIME:
+            is_early = prediction.values < estimate.plan.scaling.first_failure
+            return is_early & (query.which in ("quantile", "median"))
+        is_near = (query.points > query.given) & (query.points < reach_of_threshold(estimate))
+        if average:
+            return is_near.ravel()
+        each = np.broadcast_to(is_near, (self.rows.complete.sum(), query.width))
+        return spread_over(self.rows, each).ravel() == 1
 
     def weights(self, weights: Any) -> Array:
         rows = self.rows

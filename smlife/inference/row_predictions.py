@@ -34,13 +34,16 @@ class Query:
         return self.points.shape[1]
 
 
-def value_range(query: Query, shape: tuple[int, ...]) -> tuple[Array, Array]:
+def value_range(laws: RowLaws, query: Query, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    earliest = query.given
+    if laws.plan.structure.fixed_threshold:
+        earliest = np.maximum(earliest, np.exp(laws.curve.log_threshold))
     ranges: dict[str, tuple[Any, Any]] = {
         "linear": (-np.inf, np.inf),
         "survival": (0.0, 1.0),
         "cdf": (0.0, 1.0),
-        "rmst": (np.minimum(query.given, query.points), query.points),
-        **dict.fromkeys(("mean", "median", "quantile"), (query.given, np.inf)),
+        "rmst": (np.minimum(earliest, query.points), query.points),
+        **dict.fromkeys(("mean", "median", "quantile"), (earliest, np.inf)),
     }
     least, most = ranges.get(query.which, (0.0, np.inf))
     return np.broadcast_to(least, shape), np.broadcast_to(most, shape)
@@ -60,11 +63,11 @@ def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Va
     if gradient is not None:
         gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))
         # Flat only as long as the threshold stays put, these have no error by the delta method.
-        gradient[np.broadcast_to(precedes_threshold(laws, query), shape)] = np.nan
+        gradient[np.broadcast_to(_precedes_threshold(laws, query), shape)] = np.nan
     return np.broadcast_to(values, shape), gradient
 
 
-def precedes_threshold(laws: RowLaws, query: Query) -> Array:
+def _precedes_threshold(laws: RowLaws, query: Query) -> Array:
     """Marks the times that come before a threshold which was estimated."""
     if query.which not in BY_TIME or laws.plan.structure.options[THRESHOLD] is not None:
         return np.array(False)
@@ -85,6 +88,13 @@ def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple
             times = _population_quantile(laws, theta, query, weights)
             at = np.where(np.isfinite(times), times, np.nan)[None]
             slopes = mean("survival", at)[1] / mean("pdf", at)[0][:, None]
+            # Failures begin at the same time in every row.
+            is_start = query.points[0] == 0
+            if is_start.any():
+                start, start_slopes = mean(query.which)
+                return np.where(is_start, start, times), np.where(
+                    is_start[:, None], start_slopes, slopes
+                )
             return times, np.where((times == 0)[:, None], 0.0, slopes)
         if query.which not in ("cumhaz", "hazard"):
             return mean(query.which)

@@ -10,6 +10,7 @@ from smlife.families.catalogue import NAMED
 from smlife.inference.fitted import CRITERIA, Fitted
 from smlife.inference.prediction import Prediction
 from smlife.inference.prediction_limits import AveragedPrediction
+from smlife.inference.threshold_slices import SlicedPrediction
 from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.messages import listed, warn
@@ -77,6 +78,7 @@ class Comparison(pd.DataFrame):
         given: Any = None,
         *,
         offset: Any = None,
+        steps: Any = None,
         average: bool = False,
         agg_weights: Any = None,
     ) -> Prediction:
@@ -93,11 +95,16 @@ class Comparison(pd.DataFrame):
         weights = self._weights()
         weights = weights[weights > _NO_WEIGHT]
         self._warn_of(weights.index[weights > _SOME_WEIGHT])
-        options = {"offset": offset, "average": average, "agg_weights": agg_weights}
+        options = {"offset": offset, "steps": steps, "average": average, "agg_weights": agg_weights}
         parts = [
             self.results[name].get_prediction(exog, which, times, q, given, **options)
             for name in weights.index
         ]
+        if any(isinstance(part, SlicedPrediction) and part.is_near.any() for part in parts):
+            warn(
+                "Some of these times are near a threshold, where the limits of an average are "
+                "NaN or unreliable. Ask each fit for its own."
+            )
         infinite = [
             name
             for name, part in zip(weights.index, parts, strict=True)

@@ -12,6 +12,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.population import Population
 from smlife.inference.prediction import Prediction
 from smlife.inference.queries import ask
+from smlife.inference.threshold_slices import SlicedPrediction, banded
 from smlife.numerics import Array
 from smlife.plots import canvas, labels, laws, observed, view
 from smlife.plots.canvas import Panel
@@ -114,10 +115,8 @@ class Chart:
         self._failed += list(laws.heights(law, "cdf", grid))
 
     def _draw_fit(self, population: Population, label: str, grid: Array) -> None:
-        with_errors = self._alpha is not None
-        self._draw_predicted(
-            lambda which: population.predict(which, grid, with_errors), [label], grid
-        )
+        predict = population.predict if self._alpha is None else population.with_band
+        self._draw_predicted(lambda which: predict(which, grid), [label], grid)
 
     def _draw_rows(self, fitted: Fitted, label: str, grid: Array) -> None:
         asked = ask(fitted, self.exog, "cdf", grid, None, None, None)
@@ -125,7 +124,7 @@ class Chart:
 
         def predict(which: str) -> Prediction:
             own = ask(fitted, self.exog, which, grid, None, None, None)
-            return own.prediction(fitted.estimate, False, None)
+            return banded(fitted, lambda held: own.prediction(held.estimate, False, None))
 
         is_alone = len(self.subjects) == 1
         self._draw_predicted(predict, names if is_alone else [f"{label}, {k}" for k in names], grid)
@@ -173,5 +172,9 @@ class Chart:
 
 def _reversed_hazard(density: Prediction, cdf: Prediction) -> Prediction:
     """NaN where the probability has underflowed and lost its digits."""
+    if isinstance(density, SlicedPrediction) and isinstance(cdf, SlicedPrediction):
+        return banded(
+            density.fitted, lambda one: _reversed_hazard(density.remake(one), cdf.remake(one))
+        )
     values = np.where(cdf.values > 1e-290, cdf.values, np.nan)
     return density / replace(cdf, which=density.which, values=values)

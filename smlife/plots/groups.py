@@ -74,8 +74,8 @@ def groups_of(fitted: Fitted, by: Any, use: Any) -> list[Group]:
     if description.unit_column is not None:
         if not (by is None or by is False) or len(uses) > 1:
             raise ValueError(
-                "with cumulative_exposure a unit has no one stress, so all are drawn at one "
-                "condition. Leave out by=, and name at most one condition in use=."
+                "with cumulative_exposure all units are drawn together, at one stress. Leave out "
+                "by=, and name at most one condition in use=."
             )
         if not uses:
             return [Group("", Population.of(fitted), whole)]
@@ -115,6 +115,7 @@ def legend_texts(names: list[str], rivals: list[list[Group]]) -> tuple[str, list
 
 def _entry(group: Group, title: str, parameters: list[str], with_counts: bool) -> str:
     head, population = ", ".join(filter(None, [group.name, title])), group.population
+    head = head or population.fitted.name
     if population.only_curve is None:
         head += canvas.curve_label(population).removeprefix(population.fitted.name)
     tally = [group.tally] if with_counts and group.counts else []

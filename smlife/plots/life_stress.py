@@ -65,7 +65,9 @@ def life_stress(
     data, stresses, how = _data(fitted, column, tested, held)
     panel = Panel(ax)
     panel.ax.set_yscale("log")
-    _straighten(panel.ax, grid, lives[:, 0])
+    _straighten(
+        panel.ax, grid, lives[:, 0], f"arrhenius({column}" in str(fitted.description.formula)
+    )
     is_tested, used = (grid >= span[0]) & (grid <= span[1]), np.isin(grid, at_use)
     for k in np.argsort(-shares):
         label = _quantile_label(shares[k], lives[used, k], limits[used, k])
@@ -99,9 +101,13 @@ def _stresses(fitted: Fitted, column: str) -> Array:
     if fitted.description.has_offset:
         raise ValueError("life_stress cannot tell how an offset changes with stress; leave it out")
     values = fitted.sample.rows_used.resolve(column, "column")
-    if values.dtype.kind not in "iuf" or values.nunique() < 2:
+    designs = fitted.description.designs.values()
+    has_levels = any(
+        column in own.factors[code].variables for own in designs for code in own.levels
+    )
+    if has_levels or values.dtype.kind not in "iuf" or values.nunique() < 2:
         raise ValueError(
-            f"{column!r} must hold at least two different numbers; for levels, use "
+            f"{column!r} must enter the model as a number that varies; for levels, use "
             f"plots.probability(results, by={column!r})"
         )
     return values.to_numpy(dtype=float)
@@ -148,27 +154,32 @@ def _data(
     return data, stresses, [*how, "times adjusted to the other covariates shown"]
 
 
-def _straighten(ax: Any, stresses: Array, lives: Array) -> None:
+def _straighten(ax: Any, stresses: Array, lives: Array, is_arrhenius: bool) -> None:
     """Chooses among a plain axis, a log one, and Arrhenius's for Celsius or kelvin."""
-    known = np.isfinite(lives) & (lives > 0)
+    known, least = np.isfinite(lives) & (lives > 0), stresses.min()
+
+    def bend(places: Array) -> float:
+        heights = np.log(lives[known])
+        line = np.polynomial.Polynomial.fit(places[known], heights, 1)
+        return round(float(np.abs(line(places[known]) - heights).max()), 9)
+
     if known.sum() < 3:
         return
-    scales: list[tuple[Any, Any]] = [(np.positive, np.positive)]
-    if stresses.min() > 0:
-        scales.append((np.log, np.exp))
-    for zero in (_CELSIUS, 0.0):
-        if stresses.min() > -zero:
-            scales.append((lambda x, z=zero: -1 / (x + z), lambda y, z=zero: -1 / y - z))
-    heights = np.log(lives[known])
-    bends = [
-        np.polynomial.Polynomial.fit(f(stresses[known]), heights, 1, full=True)[1][0].sum()
-        for f, _ in scales
-    ]
-    best = int(np.argmin(np.round(bends, 12)))
-    if best == 1 and stresses.min() > 0:
+    best = bend(stresses)
+    if least > 0 and bend(np.log(stresses)) < best:
+        best = bend(np.log(stresses))
         ax.set_xscale("log")
-    elif best:
-        ax.set_xscale("function", functions=scales[best])
+    for zero in (-_CELSIUS, 0.0):
+        own = bend(1 / (stresses - zero)) if least > zero else np.inf
+        # Only a temperature belongs on this axis.
+        if own < best and (own == 0 or is_arrhenius):
+            best = own
+            ax.set_xscale("function", functions=_reciprocal_from(zero))
+
+
+def _reciprocal_from(zero: float) -> tuple[Any, Any]:
+    quiet = np.errstate(divide="ignore")
+    return quiet(lambda x: 1 / (zero - x)), quiet(lambda y: zero - 1 / y)
 
 
 def _draw_data(panel: Panel, data: Observations, stresses: Array) -> None:
@@ -208,4 +219,6 @@ def _mark(panel: Panel, at_use: list[float]) -> None:
     ticks.mark_log_axis(panel.ax.yaxis)
     if panel.ax.get_xscale() == "log":
         ticks.mark_log_axis(panel.ax.xaxis)
+    elif panel.ax.get_xscale() == "function":
+        ticks.mark_uneven_axis(panel.ax.xaxis)
     ticks.draw_grid(panel.ax)

@@ -14,7 +14,7 @@ from smlife.plots.canvas import Panel
 from smlife.plots.groups import Group
 from smlife.plots.paper import Paper
 
-_PROFILED_POINTS = 13
+_PROFILED_POINTS, _LEAST_HEIGHT = 13, 2.0
 # A use condition is in view up to this share failed.
 _USE_SHARE = 0.1
 
@@ -50,7 +50,7 @@ class PaperView:
             top = paper.shares(np.array([1.15 * high]))
             return cls(paper, np.array([0.0, 1.08 * last]), np.r_[0.0, top])
         reach = np.exp(0.09 * (np.log(last) - np.log(first)) or 0.5)
-        spare = 0.1 * (high - low) + 0.2
+        spare = max(0.1 * (high - low) + 0.2, (_LEAST_HEIGHT - high + low) / 2)
         ends = paper.shares(np.array([low - spare, high + spare]))
         ends[1] = min(ends[1], 1 - (1 - shares.max()) / 20)
         return cls(paper, np.array([first / reach, last * reach]), ends)

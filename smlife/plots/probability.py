@@ -70,7 +70,7 @@ def probability(
     view = PaperView.of(sheet, rivals[0], points)
     alpha = alpha if len(fits) == 1 else None
     bands = [band_of(view, group.population, alpha, method) for group in rivals[0] if alpha]
-    is_wide = len(fits) * len(points) > 2
+    is_wide = len(fits) > 2 or len(points) > 1
     if ax is None:
         size = (9.0 if is_wide else 6.4, 5.4)
         ax = canvas.pyplot().subplots(figsize=size, layout="constrained")[1]
@@ -105,6 +105,11 @@ def _named_fits(results: Drawable) -> dict[str, Fitted]:
 def _check_alike(rivals: list[list[Group]]) -> None:
     first, *others = rivals
     for groups in others:
+        if groups[0].population.condition is not None:
+            raise ValueError(
+                "after stress steps each fit has equivalent times of its own, so one set of points "
+                "cannot serve several fits; draw each on the same ax instead"
+            )
         if [group.name for group in groups] != [group.name for group in first]:
             raise ValueError("these fits group their rows differently; give by=, or by=False")
         if not all(
@@ -176,7 +181,7 @@ def _finished(
         f"{paper.name} probability plot",
         time,
         quantity,
-        "beside" if is_wide else "best" if len(groups) > 1 or panel.is_overlay else "upper left",
+        "beside" if is_wide else "best",
         shared,
     )
     panel.caption(caption[:1].upper() + caption[1:])

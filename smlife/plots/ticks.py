@@ -31,13 +31,13 @@ def with_room(values: Array, places: Array, sizes: Array) -> list[float]:
 class _Roomy(ticker.Locator):
     """Takes from ``candidates(low, high)``, and so follows any later change of the limits."""
 
-    def __init__(self, candidates: Callable[[float, float], Array], gap: float) -> None:
+    def __init__(self, candidates: Callable[[float, float], Any], gap: float) -> None:
         self._candidates, self._gap = candidates, gap
 
     def __call__(self) -> Sequence[float]:
         axis: Any = self.axis
         low, high = sorted(axis.get_view_interval())
-        values = np.array(list(dict.fromkeys(self._candidates(low, high).tolist())))
+        values = np.array(list(dict.fromkeys(self._candidates(low, high))))
         values = values[(values >= low) & (values <= high)]
         places = axis.get_transform().transform(np.r_[low, high, values])
         is_level = axis.axis_name == "x"
@@ -61,6 +61,10 @@ def mark_log_axis(axis: Any) -> None:
     axis.set_major_locator(_Roomy(_round_numbers, 1.0 if axis.axis_name == "x" else 2.0))
     axis.set_minor_formatter(ticker.NullFormatter())
     mark_numbers(axis)
+
+
+def mark_uneven_axis(axis: Any) -> None:
+    axis.set_major_locator(_Roomy(ticker.MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values, 1.0))
 
 
 def mark_numbers(axis: Any) -> None:

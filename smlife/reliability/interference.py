@@ -7,7 +7,7 @@ from scipy import special
 
 from smlife.numerics import Array
 from smlife.numerics.quadrature import log_integrate
-from smlife.reliability.checks import frozen
+from smlife.reliability.checks import continuous
 
 _REACH = 700.0
 _LOG_ODDS = np.array(
@@ -28,7 +28,7 @@ def stress_strength(stress: Any, strength: Any) -> Any:
     >>> print(f"{smlife.reliability.stress_strength(stats.norm(10, 3), stats.norm(40, 4)):.4e}")
     9.8659e-10
     """
-    medians = frozen(stress, "stress").ppf(0.5), frozen(strength, "strength").ppf(0.5)
+    medians = continuous(stress, "stress").ppf(0.5), continuous(strength, "strength").ppf(0.5)
     shape = np.broadcast_shapes(*map(np.shape, medians))
 
     def log_integrand(log_odds: Array) -> Array:

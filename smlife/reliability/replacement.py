@@ -8,7 +8,7 @@ from scipy import special
 
 from smlife.distributions.functions import floats
 from smlife.numerics import Array
-from smlife.reliability.checks import duration
+from smlife.reliability.checks import continuous, duration
 
 # The ages tried include the quantiles at these log odds of failure.
 _LOG_ODDS = np.r_[
@@ -44,7 +44,7 @@ def replacement_age(life: Any, planned_cost: ArrayLike, failure_cost: ArrayLike)
     planned, failure = floats(planned_cost), floats(failure_cost)
     if not np.all((planned > 0) & (failure > 0) & np.isfinite(planned + failure)):
         raise ValueError("planned_cost and failure_cost must be positive and finite")
-    start = duration(life, "life").support()[0]
+    start = duration(continuous(life, "life"), "life").support()[0]
     shape = np.broadcast_shapes(np.shape(start), planned.shape, failure.shape)
     levels = _LOG_ODDS.reshape(-1, *[1] * len(shape))
     ages = np.where(levels < 0, life.ppf(special.expit(levels)), life.isf(special.expit(-levels)))
@@ -74,11 +74,12 @@ def replacement_age(life: Any, planned_cost: ArrayLike, failure_cost: ArrayLike)
         age = (low + high) / 2
         is_late = (failure - planned) * life.pdf(age) > rate_at(age) * life.sf(age)
         low, high = np.where(is_late, low, age), np.where(is_late, age, high)
-    never = np.broadcast_to(failure / life.mean(), shape)
+    # scipy gives NaN for some means that are infinite.
+    never = failure / np.nan_to_num(life.mean(), nan=np.inf, posinf=np.inf)
     pays = rate_at(age) < never * (1 - _NO_SAVING)
     return Replacement(
-        np.where(np.isnan(never), np.nan, np.where(pays, age, np.inf))[()],
-        np.where(pays, rate_at(age), never)[()],
+        np.where(np.isnan(age), np.nan, np.where(pays, age, np.inf))[()],
+        np.where(pays | np.isnan(age), rate_at(age), never)[()],
     )
 
 

@@ -90,6 +90,8 @@ def array_sample(
 
 def lone_times(times: Any, status: Any, freq_weights: Any) -> Observations:
     """Checked times outside any model, of which none need be an event."""
+    if isinstance(times, CensoredData):
+        raise TypeError("give the times and their status apart, not as CensoredData")
     series = as_series(times if np.ndim(times) else [times], "times")
     selection = Selection(pd.DataFrame(index=series.index), labelled=isinstance(times, pd.Series))
     inputs = Inputs(selection, "times")

@@ -202,6 +202,11 @@ class Benchmark:
         design = runs[1][0]["design_bytes"] / 1e9
         report("Its peak memory; its design matrix", design, large, ("at most", 3), "GB")
 
+    def forecast(self):
+        paths = [self.table("Weibull", rows) for rows in (100_000, 1_000_000)]
+        small, large = (medians([ours("smlife_forecast", path)]) for path in paths)
+        report("A forecast from 1,000,000 rows; 100,000 rows", small, large, ("at most", 11))
+
     def imports(self):
         runs = [
             ours("importing", "smlife") + ours("importing", "statsmodels.api") for _ in range(5)
@@ -221,7 +226,16 @@ class Benchmark:
         report("The same with a shape for each row", None, varying)
 
 
-PARTS = ["weibull", "flexible", "papers", "release", "growth", "imports", "distributions"]
+PARTS = [
+    "weibull",
+    "flexible",
+    "papers",
+    "release",
+    "growth",
+    "forecast",
+    "imports",
+    "distributions",
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

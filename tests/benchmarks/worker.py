@@ -44,6 +44,13 @@ def smlife_regression(path, repeats, family="Weibull"):
     return timed(fit, repeats)
 
 
+def smlife_forecast(path):
+    import smlife
+
+    results = smlife.Weibull.from_formula(FORMULA, read(path), status="status").fit()
+    return timed(lambda: results.forecast(1.0)["expected"].item(), 5)
+
+
 def smlife_memory(path):
     import tracemalloc
 

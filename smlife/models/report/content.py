@@ -13,6 +13,7 @@ from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.intervals import no_single_ratio, parameter_limits
+from smlife.inference.queries import distribution
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
@@ -84,7 +85,7 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
         notes.append(
             "Cumulative exposure: each observation is a unit, which ages through its stress steps."
         )
-    notes += [no_single_ratio(fitted), _on_scale(fitted, alpha)]
+    notes += [no_single_ratio(fitted), _on_scale(fitted, alpha), _on_other_scales(fitted)]
     if plan.request.fixed:
         notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in plan.request.fixed.items())}.")
     if description.weightless_rows:
@@ -114,6 +115,18 @@ def _on_scale(fitted: Fitted, alpha: float) -> str:
     limits = f", with the {100 * (1 - alpha):g}% interval {low:.6g} to {high:.6g}"
     name = scale.name if is_itself else "The time scale"
     return f"{name} = exp({label}) = {value:.6g}{limits if high > low else ''}."
+
+
+def _on_other_scales(fitted: Fitted) -> str:
+    plan, family = fitted.plan, fitted.plan.structure.baseline.family
+    relative = [name for name in family.scales[1:] if name in plan.parameters]
+    if not (plan.structure.intercept and relative):
+        return ""
+    note = f"The unit of time for {listed(relative)} is the first component's time scale."
+    if fitted.description.has_covariates:
+        return note
+    values = distribution(fitted, None, None, None).params
+    return f"{note} In the data's unit, {listed(f'{k} = {values[k]:.6g}' for k in relative)}."
 
 
 def _on_penalty(fitted: Fitted) -> str:
