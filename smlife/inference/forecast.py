@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,7 +34,7 @@ from smlife.sample.histories import Histories
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import Observations
 
-_STEP = 1e-6
+_STEP, _BLOCK = 1e-6, 16_000
 # A threshold is followed this many standard errors to each side.
 _FAR_OUT = 3.3
 
@@ -73,31 +74,44 @@ class Fleet:
 
     def cumhaz(self, theta: Array, horizon: float) -> tuple[Array, Array]:
         """Each running unit's cumulative hazard over the horizon, and its count."""
-        laws, ages, ends, counts = self._at(theta, horizon)
-        return Conditional(laws.curve, ages, False).cumhaz(ends)[0], counts
+        found = [
+            (Conditional(laws.curve, ages, False).cumhaz(ends)[0], counts)
+            for laws, ages, ends, counts in self._blocks(theta, horizon)
+        ]
+        cumhaz, counts = np.hstack(found)
+        return cumhaz, counts
 
     def slopes(self, theta: Array, horizon: float) -> Array:
         """The gradient of the expected count."""
-        laws, ages, ends, counts = self._at(theta, horizon)
         if self.units.units is None:
-            slopes = Conditional(laws.curve, ages, True).cdf(ends)[1]
-            assert slopes is not None
-            return counts @ laws.pull_back(slopes[:, None])[:, 0]
+            total = np.zeros(len(theta))
+            for laws, ages, ends, counts in self._blocks(theta, horizon):
+                slopes = Conditional(laws.curve, ages, True).cdf(ends)[1]
+                assert slopes is not None
+                total += counts @ laws.pull_back(slopes[:, None])[:, 0]
+            return total
+
+        def expected(point: Array) -> float:
+            cumhaz, counts = self.cumhaz(point, horizon)
+            return float(-counts @ np.expm1(-cumhaz))
+
         # After stress steps, the ages too depend on the estimate.
         moves = _STEP * np.eye(len(theta))
-        ahead, behind = (
-            np.array([-counts @ np.expm1(-self.cumhaz(point, horizon)[0]) for point in points])
-            for points in (theta + moves, theta - moves)
-        )
+        ahead, behind = (np.array(list(map(expected, theta + side * moves))) for side in (1, -1))
         return (ahead - behind) / (2 * _STEP)
 
-    def _at(self, theta: Array, horizon: float) -> tuple[RowLaws, Array, Array, Array]:
+    def _blocks(
+        self, theta: Array, horizon: float
+    ) -> Iterator[tuple[RowLaws, Array, Array, Array]]:
+        """Laws, the ages at both ends of the horizon, and counts, in blocks that fit the cache."""
         units = aged = self.units
         if units.units is not None:
             units, aged = Histories.of(units).lives, at_constant_stress(self.plan, theta, units)
-        laws = RowLaws(self.plan, theta, units.designs, units.offsets, len(units))
-        left = np.clip(self.max_age - units.lower, 0.0, horizon)
-        return laws, aged.lower, aged.lower + left, units.counts
+        ends, counts = aged.lower + np.clip(self.max_age - units.lower, 0.0, horizon), units.counts
+        for rows in np.array_split(np.arange(len(units)), 1 + len(units) // _BLOCK):
+            some = units.take(rows, None)
+            laws = RowLaws(self.plan, theta, some.designs, some.offsets, len(some))
+            yield laws, aged.lower[rows], ends[rows], counts[rows]
 
 
 def _with_limits(
@@ -157,7 +171,7 @@ def _still_running(fitted: Fitted) -> Observations:
     if not is_running.any():
         warn("No row is still running, so none can fail. Give other units as ages=.")
     rows = np.flatnonzero(is_running)
-    return _distinct(data.take(rows, data.counts[rows]))
+    return data.take(rows, data.counts[rows])
 
 
 def _other_units(fitted: Fitted, exog: Any, ages: Any, counts: Any) -> Observations:
@@ -184,12 +198,4 @@ def _other_units(fitted: Fitted, exog: Any, ages: Any, counts: Any) -> Observati
     if np.isinf(lower).any():
         raise ValueError("ages must be finite")
     upper = np.full(len(lower), np.inf)
-    return _distinct(Observations(lower, upper, None, None, weights, rows.designs, rows.offsets))
-
-
-def _distinct(units: Observations) -> Observations:
-    return (
-        units
-        if units.units is not None or not len(units)
-        else replace(units, entry=None).collapsed()[0]
-    )
+    return Observations(lower, upper, None, None, weights, rows.designs, rows.offsets)

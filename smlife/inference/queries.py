@@ -251,13 +251,9 @@ def ask(
     steps: Any = None,
 ) -> Asked:
     rows = asked_rows(fitted, exog, offset, steps)
-    units = rows.selection.column(fitted.description.unit_column or "")
-    if (
-        which != "linear"
-        and fitted.description.unit_column
-        and units is not None
-        and not units.is_unique
-    ):
+    name = fitted.description.unit_column
+    units = rows.selection.column(name) if name and which != "linear" else None
+    if units is not None and not units.is_unique:
         warn(
             "Each row is predicted as if its stress had held since time 0. For the steps of one "
             "unit, pass its rows with steps=, the time at which each starts."
