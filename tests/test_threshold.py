@@ -175,6 +175,11 @@ def test_it_is_tested_against_none_at_the_boundary(results):
         quiet_fit(smlife.EGWG(TIMES)).compare_lr_test(results)
 
 
+def test_a_profile_beyond_the_first_failure_is_refused(results):
+    with pytest.raises(ValueError, match=r"below the first failure, .* not 40"):
+        results.profile("threshold", [10, 40])
+
+
 def test_it_can_rest_at_zero():
     skewed_left = stats.gumbel_l(10).rvs(100, random_state=4)
     fit, plain = Weibull(skewed_left, threshold=True).fit(), Weibull(skewed_left).fit()

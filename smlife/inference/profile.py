@@ -322,6 +322,9 @@ def profile_values(fitted: Fitted, name: str, values: Any) -> Array:
 def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:
     """The highest log-likelihood, less any penalty, with a reported value held at each value."""
     profile = Profile(fitted, fitted.plan.labels[fitted.plan.place(name)])
+    parameter = fitted.plan.parameter(profile.label)
+    for value in values[~parameter.allows(values)]:
+        raise ValueError(f"values of {profile.label} must be {parameter.range_text}, not {value:g}")
     with np.errstate(all="ignore"), progress("profile"):
         drops = profile.drops(profile.link.to_link(values))
     top = fitted.estimate.end.value + fitted.estimate.outcome.log_jacobian
