@@ -4,6 +4,8 @@ import re
 import unicodedata
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 
+from smlife.models.report.markup import LATEX_ESCAPES
+
 MISSING = "--"
 #: Its exponents reach far beyond a float's, as a parameter in a paper's form may.
 WIDE = Context(Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[])
@@ -24,13 +26,9 @@ _GREEK = (
     | _GREEK_LETTERS
     | dict.fromkeys(["lam", "lamb", "lamda", "lmbda", "lambd"], "lambda")
 )
-_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
-    # At the start of a row these would be read as part of the line break before it.
-    | {"[": "{[}", "]": "{]}", "*": "{*}"}
-    | {letter: rf"$\{name}$" for letter, name in _GREEK_LETTERS.items()}
+_ESCAPES = LATEX_ESCAPES | str.maketrans(
+    # At the start of a row a star, like a bracket, would be read as part of the line break.
+    {"\n": " ", "*": "{*}"} | {letter: rf"$\{name}$" for letter, name in _GREEK_LETTERS.items()}
 )
 
 

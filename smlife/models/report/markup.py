@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_LATEX = str.maketrans(
+LATEX_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
@@ -41,14 +41,16 @@ def as_html(grids: Sequence[Grid], notes: Sequence[str] = ()) -> str:
 def as_latex(grids: Sequence[Grid], notes: Sequence[str] = ()) -> str:
     lines = [r"\begin{center}"]
     for title, rows, headers in grids:
-        lines += [rf"\textbf{{{title.translate(_LATEX)}}}", ""] if title else []
+        lines += [rf"\textbf{{{title.translate(LATEX_ESCAPES)}}}", ""] if title else []
         width = max(map(len, rows), default=1)
         columns = "l" + "r" * (width - 1) if headers else ("lr" * width)[:width]
-        body = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in rows]
+        body = [" & ".join(cell.translate(LATEX_ESCAPES) for cell in row) + r" \\" for row in rows]
         body[headers:headers] = [r"\midrule"] if headers else []
         lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *body, r"\bottomrule"]
         lines += [r"\end{tabular}", ""]
-    return "\n".join([*lines, r"\end{center}", *(note.translate(_LATEX) + "\n" for note in notes)])
+    return "\n".join(
+        [*lines, r"\end{center}", *(note.translate(LATEX_ESCAPES) + "\n" for note in notes)]
+    )
 
 
 def as_csv(grids: Sequence[Grid], notes: Sequence[str] = ()) -> str:
