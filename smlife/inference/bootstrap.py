@@ -15,7 +15,6 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.reweighted import regular_maxima
 from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome, fit_from
-from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
@@ -165,7 +164,7 @@ def replicates_of(
     replicates = [replicate for batch in batches for replicate in batch]
     if failed := sum(replicate.estimate is None for replicate in replicates):
         warn(f"{failed} of {nrep} replicates found no maximum and are left out")
-    if plan.structure.options[THRESHOLD] is None:
+    if plan.structure.estimates_threshold:
         warn(
             "Redrawn rows never fail before the first failure, so the bootstrap puts the "
             "threshold too late, and early lives with it. Use method='profile' for those."

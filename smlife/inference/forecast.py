@@ -22,7 +22,6 @@ from smlife.inference.row_laws import RowLaws
 from smlife.inference.threshold_slices import (
     Slice,
     can_slice,
-    has_free_threshold,
     masses_of,
     reach_of_threshold,
     slices_within,
@@ -122,7 +121,7 @@ def _with_limits(
     estimate = fitted.estimate
     cumhaz, counts = fleet.cumhaz(estimate.end.theta, horizon)
     expected = float(-counts @ np.expm1(-cumhaz))
-    if has_free_threshold(estimate) and not can_slice(fitted):
+    if fitted.plan.structure.estimates_threshold and not can_slice(fitted):
         # Without a profile, nothing is known of a count that hangs on where the threshold lies.
         ends = np.minimum(fleet.units.lower + horizon, fleet.max_age)
         if horizon and ends.max() < reach_of_threshold(estimate):

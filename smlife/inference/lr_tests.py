@@ -8,7 +8,6 @@ import pandas as pd
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
-from smlife.families.threshold import THRESHOLD
 from smlife.inference.fitted import Fitted
 from smlife.inference.likelihood_ratio import NotNested, NullLaw, null_law, statistic
 from smlife.inference.monte_carlo import ratio_pvalue
@@ -82,7 +81,7 @@ def lr_test(
 def submodel_tests(fitted: Fitted) -> pd.DataFrame:
     pairs = submodel_plans(fitted.plan, fitted.workspace)
     plans = {plan.request.variant.name: (plan, workspace) for plan, workspace in pairs}
-    if fitted.plan.structure.options[THRESHOLD] is None:
+    if fitted.plan.structure.estimates_threshold:
         plain = fitted.workspace.plan(replace(fitted.plan.request, threshold=False))
         plans = {f"{fitted.name} without a threshold": (plain, fitted.workspace), **plans}
     return _table(fitted, plans, "model")

@@ -91,7 +91,11 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
         simulator = Simulator(fitted.plan, fitted.estimate.end.theta, fitted.workspace.data)
         task = _Replicate(simulator, _Goodness(fitted.plan.request))
         # Replicates draw each period on its own, so they are compared with periods not joined.
-        observed = goodness(fitted_unit_exponential(fitted), fitted.description.nobs, True)
+        observed = goodness(
+            fitted_unit_exponential(fitted, fitted.sample.observations),
+            fitted.description.nobs,
+            True,
+        )
         statistics = [getattr(observed, name) for name in STATISTICS]
         pvalues, failed = _pvalues(task, statistics, nrep, seed, n_jobs)
         values |= {f"{k}_bootstrap_pvalue": p for k, p in zip(STATISTICS, pvalues, strict=True)}

@@ -26,7 +26,7 @@ from smlife.inference.pooling import adjusted_survival, pooled_by_risk_set, pool
 from smlife.inference.prediction import Prediction
 from smlife.inference.prediction_limits import ProfilePrediction
 from smlife.inference.profile import check_profile
-from smlife.inference.residuals import unit_exponential
+from smlife.inference.residuals import fitted_unit_exponential
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import Query, averaged, value_range
 from smlife.inference.threshold_slices import banded
@@ -105,8 +105,7 @@ class Population:
         data, theta = self.data, self.fitted.estimate.end.theta
         if data.truncated or only_right_censored(data) or len(self._kinds[0]) == 1:
             return None
-        curve = RowLaws(self.fitted.plan, theta, data.designs, data.offsets, len(data)).curve
-        own, scaled = self._own_steps, survival_steps(unit_exponential(curve, data))
+        own, scaled = self._own_steps, survival_steps(fitted_unit_exponential(self.fitted, data))
         edges = self._edges(own.times[:: 1 + len(own.times) // (4 * _CELLS)])
         pooled = np.interp(own.times, edges, np.exp(-self._pooled(theta, edges)))
         gaps = own.survival - pooled, scaled.survival - np.exp(-scaled.times)

@@ -19,7 +19,7 @@ from smlife.inference.prediction import Operation, Prediction, fields_of
 from smlife.inference.profile import check_profile
 from smlife.inference.quantity_profile import quantity_limit
 from smlife.inference.queries import Asked
-from smlife.inference.threshold_slices import SlicedPrediction, can_slice, has_free_threshold
+from smlife.inference.threshold_slices import SlicedPrediction, can_slice
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 
@@ -42,7 +42,7 @@ def predicted(
     if method != "bootstrap":
         remake = partial(_without_refits, asked, average, weights, method)
         plain = remake(fitted)
-        if not has_free_threshold(fitted.estimate):
+        if not fitted.plan.structure.estimates_threshold:
             return plain
         is_near = asked.near_threshold(plain, average)
         if can_slice(fitted):

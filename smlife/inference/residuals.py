@@ -123,21 +123,22 @@ def _curve_of(fitted: Fitted, data: Observations) -> FamilyCurve:
     return RowLaws(fitted.plan, theta, data.designs, data.offsets, len(data)).curve
 
 
-def fitted_unit_exponential(fitted: Fitted) -> Observations:
-    data = lives_of(fitted)[0]
+def fitted_unit_exponential(fitted: Fitted, data: Observations) -> Observations:
+    """``data`` are rows with the fit's designs."""
     return unit_exponential(_curve_of(fitted, data), data)
 
 
 def by_subject(fitted: Fitted) -> tuple[Observations, float]:
     """The data on the Cox-Snell scale with successive periods joined, and their number."""
     data = lives_of(fitted)[0]
-    scaled = joined(fitted_unit_exponential(fitted), data, fitted.has_likelihood)
+    scaled = joined(fitted_unit_exponential(fitted, data), data, fitted.has_likelihood)
     return scaled, fitted.description.nobs * scaled.counts.sum() / data.counts.sum()
 
 
 def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:
-    values = Residuals(fitted_unit_exponential(fitted)).of_kind(kind, seed)
-    return pd.Series(values, lives_of(fitted)[1], name=kind)
+    data, labels = lives_of(fitted)
+    values = Residuals(fitted_unit_exponential(fitted, data)).of_kind(kind, seed)
+    return pd.Series(values, labels, name=kind)
 
 
 def posterior(fitted: Fitted) -> pd.DataFrame:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize.elementwise import bracket_root, find_root
 
-from smlife.families.threshold import THRESHOLD
 from smlife.inference.quantities import Conditional, Valued
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
@@ -69,7 +68,7 @@ def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Va
 
 def _precedes_threshold(laws: RowLaws, query: Query) -> Array:
     """Marks the times that come before a threshold which was estimated."""
-    if query.which not in BY_TIME or laws.plan.structure.options[THRESHOLD] is not None:
+    if query.which not in BY_TIME or not laws.plan.structure.estimates_threshold:
         return np.array(False)
     return (query.points > query.given) & (query.points <= np.exp(laws.curve.log_threshold))
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import stats
 
+from smlife.estimation.optimise.problem import THRESHOLD_WALL
 from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
@@ -35,13 +36,9 @@ class Slice(NamedTuple):
     score: float
 
 
-def has_free_threshold(estimate: Estimate) -> bool:
-    return estimate.plan.structure.options[THRESHOLD] is None
-
-
 def can_slice(fitted: Fitted) -> bool:
     is_plain = fitted.data is not None and fitted.kind.name == "nonrobust"
-    return has_free_threshold(fitted.estimate) and is_plain and fitted.verdict != "unbounded"
+    return fitted.plan.structure.estimates_threshold and is_plain and fitted.verdict != "unbounded"
 
 
 def reach_of_threshold(estimate: Estimate) -> float:
@@ -57,7 +54,8 @@ def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
     allowed, link = estimate.allowed_drop(margin), profile.link
     ends = np.array([profile.limit(side, allowed) for side in (-1, 1)])
     ends = np.where(np.isnan(ends), profile.centre, ends)
-    low, high = link.to_natural(ends.clip(max=min(max(profile.centre, 0.0) + _OPEN_END, 29.0)))
+    latest = min(max(profile.centre, 0.0) + _OPEN_END, THRESHOLD_WALL - 1)
+    low, high = link.to_natural(ends.clip(max=latest))
     shares = (1 - np.cos(np.linspace(0, np.pi, _SLICES))) / 2
     places = np.unique(np.r_[link.to_link(low + (high - low) * shares), profile.centre])
     drops, slices = profile.drops(places), []

@@ -173,6 +173,10 @@ class Rows:
         )
         return float(mean), float(np.sqrt(variance)) if variance > 1e-24 else 1.0
 
+    @property
+    def is_first_failure_exact(self) -> bool:
+        return bool((self.data.lower[self.data.exact] == self.scaling.first_failure).any())
+
     def past(self, threshold: float) -> Rows:
         """The times past a threshold. The scaling stays, and so does each coordinate's meaning."""
         data = self.data.past(threshold)

@@ -75,6 +75,10 @@ class Structure:
         }
 
     @property
+    def estimates_threshold(self) -> bool:
+        return self.threshold and self.fixed_threshold is None
+
+    @property
     def without_threshold(self) -> Structure:
         return replace(self, threshold=False, fixed_threshold=None)
 

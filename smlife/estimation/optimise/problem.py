@@ -92,7 +92,7 @@ class Problem:
 
     def is_at_first_failure(self, theta: Array) -> Array:
         """Marks the points whose threshold has run up to the first failure."""
-        if not self.structure.threshold or self.structure.fixed_threshold is not None:
+        if not self.structure.estimates_threshold:
             return np.zeros(theta.shape[:-1], dtype=bool)
         near = min(-log(_NO_GAP * min(self.spread, 1.0)), THRESHOLD_WALL - 1)
         return theta[..., self.coordinates.names.index(THRESHOLD)] > near

@@ -163,9 +163,8 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
 
 def _has_pole(problem: Problem, ends: Climbers) -> Array:
     """Whether each step of the threshold toward an exact first failure still brings a gain."""
-    data = problem.rows.data
-    is_exact = (data.exact & (data.upper == problem.rows.scaling.first_failure)).any()
-    return is_exact & (ends.gradient[:, problem.coordinates.names.index(THRESHOLD)] > _POLE)
+    gains = ends.gradient[:, problem.coordinates.names.index(THRESHOLD)]
+    return problem.rows.is_first_failure_exact & (gains > _POLE)
 
 
 def _at_cliff(problem: Problem, end: Climbers) -> bool:

@@ -47,7 +47,7 @@ def models_below(structure: Structure) -> Iterator[Below]:
     if structure.varying:
         name = f"{baseline.name} without covariates on {' and '.join(sorted(structure.varying))}"
         yield Below(name, replace(structure, varying=frozenset()), lambda point, _: point)
-    if structure.threshold and structure.fixed_threshold is None:
+    if structure.estimates_threshold:
         name = f"{baseline.name} without a threshold"
         yield Below(name, structure.without_threshold, lambda point, _: point)
     if structure.cure and not structure.fixed_cure:

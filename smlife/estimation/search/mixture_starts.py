@@ -10,6 +10,7 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.placement import (
     Ground,
     Links,
+    component_layings,
     placed,
     spread_evenly,
     stretched,
@@ -40,18 +41,15 @@ def mixed_layings(ground: Ground, cube: Array) -> list[Links]:
     anywhere = masses + (1 - masses) * cube[:, -size - 1 : -1]
     ends = np.where(overlaid, np.where(widest, 1.0, anywhere), ends)
     widths = np.where(overlaid & widest, 1.0, masses)
-    layings = []
-    # Bold shapes would seldom win a comparison, so every third start must take them.
-    for boldness in (1.0, np.where(turn % 3 == 1, 1.0, 0.4)):
-        links, column = weight_links(np.log(masses).T), size - 1
-        for k, variant in enumerate(component_variants(baseline)):
-            window = ends[:, k] - widths[:, k] * np.array([[0.9], [0.5], [0.1]])
-            deciles = np.interp(window, ground.ranks, ground.hazard[0])
-            laid = _in_window(ground, variant, 0.5 + boldness * (cube[:, column:] - 0.5), deciles)
-            links |= {parts[k].names[name]: value for name, value in laid.items()}
-            column += len(variant.family.names)
-        layings.append(links)
-    return layings
+
+    def lay(k: int, variant: Variant, shapes: Array) -> Links:
+        window = ends[:, k] - widths[:, k] * np.array([[0.9], [0.5], [0.1]])
+        return _in_window(
+            ground, variant, shapes, np.interp(window, ground.ranks, ground.hazard[0])
+        )
+
+    weights = weight_links(np.log(masses).T)
+    return [weights | links for links in component_layings(baseline, cube[:, size - 1 :], lay)]
 
 
 def inserted(problem: Problem, theta: Array, effort: float) -> Array:

@@ -1,11 +1,13 @@
 """Draws a family's shapes and lays them over the data, to make starting points."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from smlife.estimation.model.coordinates import Points
 from smlife.estimation.optimise.problem import Problem
+from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
 from smlife.families.parameters import NARROWING
@@ -80,6 +82,23 @@ class Ground:
             neutral[THRESHOLD] = np.full(count, np.log(self.problem.rows.scaling.first_failure) - 3)
         slopes = {} if self.slopes is None else {MAIN: self.slopes}
         return self.problem.coordinates.from_points(Points(neutral | links, slopes))
+
+
+def component_layings(
+    baseline: Variant, cube: Array, lay: Callable[[int, Variant, Array], Links]
+) -> list[Links]:
+    """With bold shapes, and with tempered ones. ``lay`` places one component, from its columns."""
+    layings, turn = [], np.arange(len(cube))[:, None]
+    # Bold shapes would seldom win a comparison, so every third start must take them.
+    for boldness in (1.0, np.where(turn % 3 == 1, 1.0, 0.4)):
+        links: Links = {}
+        column = 0
+        for k, variant in enumerate(component_variants(baseline)):
+            laid = lay(k, variant, 0.5 + boldness * (cube[:, column:] - 0.5))
+            links |= {baseline.family.parts[k].names[name]: value for name, value in laid.items()}
+            column += len(variant.family.names)
+        layings.append(links)
+    return layings
 
 
 def fixed_links(variant: Variant, count: int) -> Links:

@@ -6,7 +6,7 @@ import numpy as np
 
 from smlife.estimation.model.coordinates import Points
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.search.placement import Ground, Links, placed, stretched
+from smlife.estimation.search.placement import Ground, Links, component_layings, placed, stretched
 from smlife.families.components import component_variants
 from smlife.families.family import Variant
 from smlife.numerics import Array
@@ -22,18 +22,12 @@ def series_layings(ground: Ground, cube: Array) -> list[Links]:
     masses = 0.03 + cube[:, -2 * size - 1 : -size - 1] ** 2
     edges = np.cumsum(np.column_stack([np.zeros(count), masses]), axis=1)
     edges /= edges[:, -1:]
-    layings = []
-    for boldness in (1.0, np.where(each[:, None] % 3 == 1, 1.0, 0.4)):
-        links: Links = {}
-        column = 0
-        for k, variant in enumerate(component_variants(baseline)):
-            turn = (k * (1 - 2 * (each // size % 2)) + each) % size
-            own = 0.5 + boldness * (cube[:, column:] - 0.5)
-            laid = _in_window(ground, variant, own, edges[each, turn], edges[each, turn + 1], 1.0)
-            links |= {parts[k].names[name]: value for name, value in laid.items()}
-            column += len(variant.family.names)
-        layings.append(links)
-    return layings
+
+    def lay(k: int, variant: Variant, shapes: Array) -> Links:
+        turn = (k * (1 - 2 * (each // size % 2)) + each) % size
+        return _in_window(ground, variant, shapes, edges[each, turn], edges[each, turn + 1], 1.0)
+
+    return component_layings(baseline, cube, lay)
 
 
 def with_mode_added(problem: Problem, theta: Array, effort: float) -> Array:

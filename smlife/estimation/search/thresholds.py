@@ -62,7 +62,7 @@ def with_corner(problem: Problem, search_past: SearchPast, ends: list[End]) -> l
 def corners(problem: Problem) -> Array:
     """The last few times at which rows were seen whole, if the first failure has no exact time."""
     data, first = problem.rows.data, problem.rows.scaling.first_failure
-    if problem.structure.fixed_threshold is not None or (data.lower[data.exact] == first).any():
+    if not problem.structure.estimates_threshold or problem.rows.is_first_failure_exact:
         return np.zeros(0)
     earlier = (data.lower > 0) & (data.lower * (1 + 2 * _PAST_CORNER) < first)
     return np.unique(data.lower[earlier])[-_CORNERS:]

@@ -9,7 +9,6 @@ import pandas as pd
 from smlife.estimation.optimise.clusters import FEW_ROWS
 from smlife.estimation.optimise.verdict import End
 from smlife.families.mixture import log_weights_of
-from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.intervals import no_single_ratio, parameter_limits
@@ -150,7 +149,7 @@ def _on_errors(estimate: Estimate) -> Iterator[str]:
             for end in np.unique(ends[estimate.resting])
         ]
         yield " ".join([*notes, "The other errors are conditional on that."])
-    if estimate.plan.structure.options[THRESHOLD] is None and estimate.has_error[-1]:
+    if estimate.plan.structure.estimates_threshold and estimate.has_error[-1]:
         yield (
             "With a threshold the likelihood is far from quadratic, so these errors and intervals "
             "are rough. Use conf_int(method='profile')."
