@@ -29,6 +29,7 @@ from smlife.models.derived import (
     series,
     transmuted,
 )
+from smlife.models.knotted import PiecewiseExponential, RoystonParmar
 from smlife.models.model import LifetimeModel
 from smlife.models.named import BY_NAME as _BY_NAME
 from smlife.models.named.classical import *  # noqa: F403
@@ -50,7 +51,9 @@ __all__ = [
     "Distribution",
     "LifetimeModel",
     "LifetimeResults",
+    "PiecewiseExponential",
     "Prediction",
+    "RoystonParmar",
     "alpha_power",
     "beta_generated",
     "compare",

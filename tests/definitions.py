@@ -40,6 +40,13 @@ def generalized_gamma(t, scale, sigma, q):
     return mp.gammainc(1 / q**2, *((0, edge) if q > 0 else (edge, mp.inf)), regularized=True)
 
 
+def generalized_f(t, scale, sigma, q, p):
+    delta = mp.sqrt(q * q + 2 * p)
+    one, other = 2 / (delta**2 + q * delta), 2 / (delta**2 - q * delta)
+    odds = one / other * (t / scale) ** (delta / sigma)
+    return mp.betainc(one, other, 0, odds / (1 + odds), regularized=True)
+
+
 def inverse_gaussian(t, mean, shape):
     root = mp.sqrt(shape / t)
     return mp.ncdf(root * (t / mean - 1)) + mp.exp(2 * shape / mean) * mp.ncdf(
@@ -90,6 +97,7 @@ CASES = {
         lambda t, scale, shape: mp.gammainc(shape, 0, t / scale, regularized=True),
         {"scale": 0.8, "shape": 2.5},
     ),
+    "GeneralizedF": (generalized_f, {"scale": 2.0, "sigma": 0.7, "q": -0.5, "p": 1.3}),
     "GeneralizedGamma": (generalized_gamma, {"scale": 2.0, "sigma": 0.7, "q": -0.5}),
     "InverseWeibull": (
         lambda t, scale, shape: mp.exp(-((scale / t) ** shape)),

@@ -15,6 +15,7 @@ from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Variant
 from smlife.families.generators import baseline_of
+from smlife.families.knotted.knots import knots_of
 from smlife.families.mixture import log_weights_of
 from smlife.families.threshold import THRESHOLD, before_threshold
 from smlife.numerics import Array
@@ -57,6 +58,10 @@ class Curve(ABC):
     def landmarks(self) -> list[Array]:
         """Values of x near features that the curve's own quantiles may step over."""
         return []
+
+    def falls_at(self, x: Array) -> Array:
+        """Marks where the hazard is negative, as only a spline's can be."""
+        return np.array(False)
 
     def without_scale(self) -> tuple[Curve, Array | float]:
         """The curve shifted to a log scale of 0, and the shift, where that is a pure shift."""
@@ -151,7 +156,13 @@ class FamilyCurve(SmoothCurve):
         if self.past_threshold is not self:
             marks = [*self.past_threshold.landmarks(), np.array(-np.inf)]
             return [np.logaddexp(self.log_threshold, x) for x in marks]
+        if knots := knots_of(self.variant.family):
+            return [self.origin + place for place in knots.places]
         return [x for part in self.components() for x in part.log_quantile(levels)]
+
+    def falls_at(self, x: Array) -> Array:
+        knots = knots_of(self.variant.family)
+        return knots.falling(self.links, x, x) if knots else super().falls_at(x)
 
     @property
     def log_threshold(self) -> Array:

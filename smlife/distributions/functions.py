@@ -171,10 +171,11 @@ class Functions:
         axis, x = self._axis, self._axis.to_x(t)
         value = self._curve(quantity, np.where(np.isfinite(x), x, self._curve.origin))
         value = np.where(t < axis.start, -np.inf, value - axis.log_jacobian(x))
+        is_negative = not np.isfinite(value).all() and self._curve.falls_at(x) & (t >= axis.start)
         if np.any(t == axis.start):
             value = np.where(t == axis.start, axis.log_density_at_start(self._curve), value)
         # Nothing is left of a rate but its limit once the terms in it have overflowed.
         beyond = (t == np.inf) | (np.isnan(value) & (x > self._curve.origin))
         if np.any(beyond):
             value = np.where(beyond, at_end(), value)
-        return np.where(np.isnan(t + self._curve.origin), np.nan, value)
+        return np.where(np.isnan(t + self._curve.origin) | is_negative, np.nan, value)

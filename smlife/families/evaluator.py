@@ -8,6 +8,7 @@ from scipy.optimize import elementwise
 
 from smlife.families.custom import with_own_parts
 from smlife.families.family import Family, Variant
+from smlife.families.knotted.knots import inputs_of
 from smlife.families.law import Law
 from smlife.families.own.lost_tails import with_tails_continued
 from smlife.families.parameters import to_paper, to_unit_free
@@ -45,6 +46,7 @@ class Evaluator:
             for item in family.parameters
         } | {name: constant(value) for name, value in structural}
         self._kernels: dict[str, Kernel] = {}
+        self._knots = inputs_of(family)
 
     @cached_property
     def law(self) -> Law:
@@ -58,7 +60,7 @@ class Evaluator:
         """One of ``QUANTITIES`` at finite log times."""
         if quantity not in self._kernels:
             self._kernels[quantity] = Kernel([QUANTITIES[quantity](self._law_for_values)])
-        return _run(self._kernels[quantity], log_t, links)
+        return _run(self._kernels[quantity], log_t, {**links, **self._knots})
 
     def gradient(self, quantity: str, log_t: Array, links: Mapping[str, Array]) -> Array:
         """A quantity's derivatives in each link and then in log t, along a new last axis."""
@@ -67,7 +69,9 @@ class Evaluator:
             variables = [*map(symbol, self.family.names), ARGUMENT]
             self._kernels[key] = Kernel(gradient(QUANTITIES[quantity](self.law), variables))
         with np.errstate(all="ignore"):
-            slopes = self._kernels[key].with_exact_zeros({**links, "argument": log_t})
+            slopes = self._kernels[key].with_exact_zeros(
+                {**links, **self._knots, "argument": log_t}
+            )
         return np.stack(
             np.broadcast_arrays(*slopes, log_t, *links.values())[: len(slopes)], axis=-1
         )
@@ -99,13 +103,15 @@ class Evaluator:
         """Natural values in the paper's form."""
         paper = to_paper(self.family.parameters, self.values, 0.0)
         with np.errstate(all="ignore"):
-            return dict(zip(paper, Kernel(list(paper.values()))(links), strict=True))
+            values = Kernel(list(paper.values()))({**links, **self._knots})
+        return dict(zip(paper, values, strict=True))
 
     def unit_free_form(self, paper: Mapping[str, Array]) -> dict[str, Array]:
         """The inverse of ``paper_form``."""
         links = {p.name: p.link.to_link(paper[p.name]) for p in self.family.parameters}
         with np.errstate(all="ignore"):
-            return dict(zip(self.family.names, self._to_unit_free(links), strict=True))
+            values = self._to_unit_free({**links, **self._knots})
+        return dict(zip(self.family.names, values, strict=True))
 
     @cached_property
     def _to_unit_free(self) -> Kernel:

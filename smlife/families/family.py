@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from smlife.families.law import Law
-from smlife.families.parameters import Parameter, Values
+from smlife.families.parameters import FIRST_KNOT, Parameter, Values
 from smlife.numerics import Array
 from smlife.numerics.expression import Expr
 
@@ -33,7 +33,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Closure:
-    """With ``held`` fixed, the family holds every hazard ("ph") or odds ("po") multiple of it."""
+    """With ``held`` fixed, the family holds whatever the ``effect`` of a covariate makes of it."""
 
     effect: str
     held: Mapping[str, float]
@@ -150,7 +150,8 @@ class Variant:
 
     @property
     def has_free_scales(self) -> bool:
-        return set(self.family.scales) <= set(self.free)
+        """Whether the model is the same in every time unit."""
+        return set(self.family.scales) <= {*self.free, FIRST_KNOT.name}
 
     @property
     def structural(self) -> frozenset[tuple[str, float]]:
@@ -158,7 +159,7 @@ class Variant:
         return frozenset(
             (name, value)
             for name, value in self.fixed_items
-            if value == 0 or (value == 1 and not self.family[name].has_unit)
+            if value in (0, 1) and self.family[name].is_unit_free_at(value)
         )
 
     @property
@@ -167,7 +168,7 @@ class Variant:
         return {
             name: self.family[name].link.to_link(value)
             for name, value in self.fixed.items()
-            if value == 0 or not self.family[name].has_unit
+            if self.family[name].is_unit_free_at(value)
         }
 
     def is_log_concave(self, effect: str) -> bool:

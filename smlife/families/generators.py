@@ -12,6 +12,7 @@ from smlife.families.inverses import (
     before_cdf_power,
     before_gamma_generator,
     before_odds_multiple,
+    before_probit_shift,
     before_transmuting,
 )
 from smlife.families.law import Law
@@ -80,6 +81,9 @@ GENERATORS = {
     ),
     "po": _Generator(
         (Parameter("odds_ratio", "multiplier"),), Law.odds_multiple, before_odds_multiple
+    ),
+    "probit": _Generator(
+        (Parameter("probit_factor", "multiplier"),), Law.probit_shifted, before_probit_shift
     ),
     "cure": _Generator(
         (Parameter("cure", "weight", may_be_zero=True),),

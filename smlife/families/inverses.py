@@ -10,8 +10,10 @@ from smlife.numerics.functions import (
     log_expm1_exp,
     log_exprel,
     log_failure,
+    log_ndtr,
     log_softplus,
     logaddexp,
+    ndtri_exp,
 )
 from smlife.numerics.tail_functions import log_beta_quantile, log_gamma_quantile
 
@@ -30,6 +32,15 @@ def before_gamma_generator(z: Expr, shape: Expr) -> Expr:
 
 def before_odds_multiple(z: Expr, ratio: Expr) -> Expr:
     return log_softplus(log_expm1_exp(z) - log(ratio))
+
+
+def normal_quantile(z: Expr) -> Expr:
+    return if_less(z, 0, ndtri_exp(log_failure(z)), -ndtri_exp(-exp(z)))
+
+
+def before_probit_shift(z: Expr, factor: Expr) -> Expr:
+    score = normal_quantile(z) - log(factor)
+    return _level(log_ndtr(score), log_ndtr(-score))
 
 
 def before_beta_generator(z: Expr, a: Expr, b: Expr) -> Expr:

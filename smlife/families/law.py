@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from smlife.numerics.expression import ONE, Expr, exp, log
+from smlife.numerics.expression import ONE, ZERO, Expr, exp, in_order, log, multiply, substitute
 from smlife.numerics.functions import (
     flip,
     if_less,
@@ -19,11 +19,13 @@ from smlife.numerics.functions import (
     log_exprel,
     log_failure,
     log_flip_slope,
+    log_ndtr,
+    log_of_rise,
     log_saturation,
     log_softplus,
     logaddexp,
 )
-from smlife.numerics.special import LOG_HALF
+from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI
 from smlife.numerics.tail_functions import (
     beta_log_density,
     beta_lower,
@@ -120,6 +122,12 @@ class Law:
         slope = self.upper.log_slope + log_saturation(after) - log_saturation(before)
         return Law.from_cumhaz(after, slope)
 
+    def probit_shifted(self, factor: Expr) -> Law:
+        """A ``normal_law`` with the log of a factor added to its score."""
+        assert self.lower.log_probability.operation is log_ndtr
+        [score] = self.lower.log_probability.args
+        return normal_law(score + log(factor), self.log_density - _normal_log_density(score))
+
     def odds_power(self, power: Expr) -> Law:
         """The odds of failure to a power."""
         before = self.upper.log_cumhaz
@@ -185,6 +193,15 @@ def _log_blend(weight: Expr, log_one: Expr, other_weight: Expr, log_other: Expr)
     return if_less(plain, -700, far, plain)
 
 
+def _normal_log_density(score: Expr) -> Expr:
+    return -0.5 * score * score - LOG_SQRT_2PI
+
+
+def normal_law(score: Expr, log_slope: Expr) -> Law:
+    """F = Phi(score), where ``log_slope`` is that of the score in log t."""
+    return Law.from_tails(log_ndtr(score), log_ndtr(-score), _normal_log_density(score) + log_slope)
+
+
 def gamma_law(shape: Expr, log_x: Expr, log_slope: Expr) -> Law:
     """F = P(shape, x), where ``log_slope`` is that of log x in log t."""
     return Law.from_tails(
@@ -194,6 +211,15 @@ def gamma_law(shape: Expr, log_x: Expr, log_slope: Expr) -> Law:
         log_slope - gamma_upper.log_ratio(shape, log_x),
         log_slope - gamma_lower.log_ratio(shape, log_x),
     )
+
+
+def log_rate_plus(log_rate: Expr, known: Expr) -> Expr:
+    """log(rate + known). A spline's rate is a multiple of its slope, and may be negative."""
+    for node in in_order([log_rate]):
+        if node.operation is log_of_rise:
+            [log_multiple] = substitute([log_rate], {node: ZERO})
+            return log(known + multiply(exp(log_multiple), node.args[0]))
+    return logaddexp(log_rate, log(known))
 
 
 def log_probability_between(start: Law, end: Law) -> Expr:

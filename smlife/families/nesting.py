@@ -12,6 +12,7 @@ from smlife.families.components import component_variants, without_one_component
 from smlife.families.embedding import AS_A_LIMIT, EMBEDDINGS, Embedding, Lift, Point
 from smlife.families.family import Family, Variant
 from smlife.families.generators import baseline_of, generated_embeddings
+from smlife.families.knotted.knots import knots_of
 from smlife.families.mixture import log_weights_of, weight_links, weight_names
 from smlife.families.own.submodels import declared_embeddings, declared_variant
 from smlife.families.redundancy import redundant_parameters
@@ -101,7 +102,9 @@ def _declared(outer: Variant) -> list[Variant]:
     ]
 
 
-def _steps_into(family: Family) -> Iterator[Embedding]:
+def _steps_into(family: Family, origin: Family) -> Iterator[Embedding]:
+    if knots := knots_of(family):
+        yield from knots.embeddings(origin)
     yield from EMBEDDINGS.get(family, ())
     yield from generated_embeddings(family)
     yield from declared_embeddings(family)
@@ -111,7 +114,7 @@ def _routes(origin: Family, start: Nesting, target: Family) -> Iterator[Nesting]
     if origin is target:
         yield start
         return
-    for step in _steps_into(target):
+    for step in _steps_into(target, origin):
         for route in _routes(origin, start, step.inner.family):
             if step.inner.fixed.items() <= route.held.items():
                 yield _extended(route, step)

@@ -69,6 +69,15 @@ class Parameter:
         return bool(self.time_power or self.time_power_per)
 
     @property
+    def converted_with(self) -> tuple[str, ...]:
+        """The other parameters, its scale aside, that its two forms differ by."""
+        return *self.time_power_per, *self.follows
+
+    def is_unit_free_at(self, value: float) -> bool:
+        """Whether this value is the same in both forms, whatever the others are."""
+        return value == 0 or not self.has_unit
+
+    @property
     def resting_places(self) -> tuple[float, ...]:
         """The ends of its range that it may take."""
         if self.bounds:
@@ -98,6 +107,39 @@ class Parameter:
         terms = (factor * values[name] for name, factor in self.time_power_per.items())
         return sum(terms, as_expr(self.time_power))
 
+    def conversion(self, unit_free: Values, log_scale: Expr) -> tuple[Expr, Expr]:
+        """The paper's value is the unit-free one times the first of these, plus the second."""
+        if self.has_unit:
+            return exp(self.power_of_time(unit_free) * log_scale), ZERO
+        return exp(sum((log1p(-unit_free[name]) for name in self.follows), ZERO)), ZERO
+
+
+@dataclass(frozen=True)
+class Coefficient(Parameter):
+    """A spline's coefficient: a sum of ``multiples`` of its own unit-free value and later ones.
+
+    The constant also loses the ``slope``, another such sum, times the log of the time scale.
+    """
+
+    multiples: Values = field(default_factory=dict)
+    slope: Values = field(default_factory=dict)
+
+    @property
+    def has_unit(self) -> bool:
+        return True
+
+    @property
+    def converted_with(self) -> tuple[str, ...]:
+        return tuple(name for name in self.multiples if name != self.name)
+
+    def is_unit_free_at(self, value: float) -> bool:
+        return False
+
+    def conversion(self, unit_free: Values, log_scale: Expr) -> tuple[Expr, Expr]:
+        later = sum((self.multiples[name] * unit_free[name] for name in self.converted_with), ZERO)
+        slope = sum((multiple * unit_free[name] for name, multiple in self.slope.items()), ZERO)
+        return self.multiples[self.name], later - slope * log_scale
+
 
 @dataclass(frozen=True)
 class Threshold(Parameter):
@@ -119,6 +161,8 @@ class Threshold(Parameter):
 
 #: Held at 1, it is the scale of a formula that has none of its own.
 TIME_UNIT = Parameter("time_unit", "scale", time_power=1)
+#: The scale of a family made of pieces. It is held, but at a time that follows the data's unit.
+FIRST_KNOT = Parameter("first knot", "scale", time_power=1)
 
 
 def to_paper(
@@ -128,7 +172,8 @@ def to_paper(
     paper: dict[str, Expr] = {}
     for parameter in parameters:
         own = ONE if parameter.role == "scale" else unit_free[parameter.name]
-        paper[parameter.name] = own * _paper_factor(parameter, parameters, unit_free, log_unit)
+        factor, offset = _conversion(parameter, parameters, unit_free, log_unit)
+        paper[parameter.name] = own * factor + offset
     return paper
 
 
@@ -140,22 +185,21 @@ def to_unit_free(
 ) -> dict[str, Expr]:
     """The unit-free form of values of which those named are in the paper form."""
     result = dict(values)
-    # Scales go first: the other conversions need them.
-    for parameter in sorted(parameters, key=lambda parameter: parameter.role != "scale"):
+    # Each goes after those that its conversion needs.
+    for parameter in sorted(parameters, key=lambda p: (p.role != "scale", len(p.converted_with))):
         name = parameter.name
         if name not in in_paper_form:
             continue
         if parameter.role == "scale":
             result[name] = log_unit + log(values[name]) / parameter.power_of_time(values)
         else:
-            result[name] = values[name] / _paper_factor(parameter, parameters, result, log_unit)
+            factor, offset = _conversion(parameter, parameters, result, log_unit)
+            result[name] = (values[name] - offset) / factor
     return result
 
 
-def _paper_factor(
+def _conversion(
     parameter: Parameter, parameters: Sequence[Parameter], unit_free: Values, log_unit: Operand
-) -> Expr:
-    if not parameter.has_unit:
-        return exp(sum((log1p(-unit_free[name]) for name in parameter.follows), ZERO))
+) -> tuple[Expr, Expr]:
     scale = parameter.scale or next(other.name for other in parameters if other.role == "scale")
-    return exp(parameter.power_of_time(unit_free) * (unit_free[scale] - log_unit))
+    return parameter.conversion(unit_free, unit_free[scale] - log_unit)

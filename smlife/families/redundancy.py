@@ -7,6 +7,7 @@ import numpy as np
 
 from smlife.families.components import component_variants
 from smlife.families.family import Family, Variant
+from smlife.families.knotted.knots import knots_of
 from smlife.families.parameters import to_unit_free
 from smlife.numerics import Array
 from smlife.numerics.derivatives import gradient
@@ -42,7 +43,7 @@ def redundant_parameters(variant: Variant) -> dict[str, list[str]]:
         }
     family, free = variant.family, variant.free
     candidates = [k for k, name in enumerate(free) if family[name].role not in _NEVER_HELD]
-    if len(free) < 2 or not candidates:
+    if len(free) < 2 or not candidates or knots_of(family):
         return {}
     # Only 0 and 1 change a family's structure; any other fixed value acts as an ordinary one.
     jacobian = _probe(family, free, {k: v for k, v in variant.fixed.items() if v in (0, 1)})

@@ -1,17 +1,16 @@
 """How many times longer life is in use than in a test."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smlife.inference.fitted import Fitted
+from smlife.inference.negative_hazard import warn_of_negative_hazard
 from smlife.inference.prediction_limits import predicted
 from smlife.inference.queries import Asked, asked_rows, laws_of
-from smlife.sample.alignment import Selection
 from smlife.sample.messages import warn
-from smlife.sample.new_rows import NewRows
+from smlife.sample.new_rows import NewRows, repeated
 
 
 def acceleration_factor(
@@ -33,11 +32,13 @@ def acceleration_factor(
         raise ValueError("q must be one probability; call again for another")
     longer = sides[counts[1] >= counts[0]]
     q = _any_level(fitted, sides[0]) if q is None else q
+    for rows in sides:
+        warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, rows)
     lives = [
         predicted(
             fitted,
             Asked.of(
-                fitted.description, _repeated(rows, longer.selection), "quantile", None, q, None
+                fitted.description, repeated(rows, longer.selection), "quantile", None, q, None
             ),
             False,
             None,
@@ -67,7 +68,8 @@ def _any_level(fitted: Fitted, rows: NewRows) -> float:
     """Where every quantile is stretched alike, one that exists whatever share is cured."""
     structure = fitted.plan.structure
     acts_on_time = structure.effect == "aft" or (
-        structure.baseline.is_log_concave(structure.effect) and not structure.cure
+        all(map(structure.baseline.is_log_concave, ("aft", structure.effect)))
+        and not structure.cure
     )
     if structure.varying or structure.threshold or not acts_on_time:
         raise ValueError(
@@ -77,13 +79,3 @@ def _any_level(fitted: Fitted, rows: NewRows) -> float:
     with np.errstate(all="ignore"):
         never = laws_of(fitted.plan, fitted.estimate.end.theta, rows).curve.log_survivors
     return float(-np.expm1(np.max(never, initial=-np.inf)) / 100)
-
-
-def _repeated(rows: NewRows, like: Selection) -> NewRows:
-    count = len(like.labels) // len(rows.complete)
-    designs, offsets = (
-        {key: np.repeat(values, count, axis=0) for key, values in part.items()}
-        for part in (rows.designs, rows.offsets)
-    )
-    complete = np.repeat(rows.complete, count)
-    return replace(rows, selection=like, complete=complete, designs=designs, offsets=offsets)

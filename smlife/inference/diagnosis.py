@@ -9,6 +9,8 @@ from smlife.estimation.search import Search
 from smlife.inference.edge_message import edge_message
 from smlife.inference.estimates import Estimate
 from smlife.inference.limit_message import limit_message, runs_off_by_coefficients
+from smlife.inference.negative_hazard import negative_hazard
+from smlife.inference.row_laws import RowLaws
 from smlife.inference.threshold_message import threshold_message
 from smlife.inference.wald_check import doubt_about_errors
 from smlife.numerics import Array
@@ -33,9 +35,18 @@ def warning_for(estimate: Estimate, search: Search | None) -> str:
         )
     else:
         fault = ""
-    return " ".join(
-        filter(None, [fault, _against_the_penalty(estimate), _beyond_a_float(estimate)])
-    )
+    others = _falls(estimate, search), _against_the_penalty(estimate), _beyond_a_float(estimate)
+    return " ".join(filter(None, [fault, *others]))
+
+
+def _falls(estimate: Estimate, search: Search | None) -> str:
+    plan = estimate.plan
+    if search is None or plan.structure.knots is None or estimate.end.verdict == "unbounded":
+        return ""
+    data = search.rows.data
+    laws = RowLaws.of_reduced(plan, estimate.end.theta, data)
+    message = negative_hazard(laws, data.window[0].min(), data.last_times.max())
+    return message and f"{plan.request.variant.name}: within the range of the data, {message}"
 
 
 def _at_an_edge(estimate: Estimate, search: Search) -> str:

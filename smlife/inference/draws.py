@@ -9,7 +9,7 @@ from smlife.distributions.functions import generator_for
 from smlife.estimation.model.plan import Plan
 from smlife.families.evaluator import evaluator
 from smlife.inference.fitted import Fitted
-from smlife.inference.queries import asked_rows, laws_of, spread_over
+from smlife.inference.queries import asked_rows, spread_over, whole_laws
 from smlife.numerics import Array
 
 _MEDIAN_LEVEL = np.log(np.log(2))
@@ -62,7 +62,7 @@ def _along_the_ridge(plan: Plan, centre: Array, moves: Array) -> Array:
 @np.errstate(all="ignore")
 def simulate(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
     rows = asked_rows(fitted, exog, offset)
-    laws = laws_of(fitted.plan, fitted.estimate.end.theta, rows)
+    laws = whole_laws(fitted, rows)
     times = np.exp(laws.curve.sample(generator_for(seed), (laws.count,)))
     name = fitted.description.endog_name
     return pd.Series(spread_over(rows, times), rows.selection.labels, name=name)

@@ -154,6 +154,14 @@ class Fitted:
                 "pseudo-likelihood. Use Wald tests or the bootstrap."
             )
 
+    def need_all_causes(self, what: str) -> None:
+        if self.description.has_background:
+            raise ValueError(
+                f"{what} is not available with background_hazard: the fit is of the excess alone, "
+                "and the events are of all causes. Compare fits by AIC or likelihood ratio, or "
+                "predict with expected_survival=."
+            )
+
     @property
     def is_maximum_likelihood(self) -> bool:
         return self.has_likelihood and not (self.estimate.is_penalised or self.estimate.by_spacings)

@@ -15,6 +15,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.future_count import CountLaw, count_limits
 from smlife.inference.levels import Tails
 from smlife.inference.lives import at_constant_stress
+from smlife.inference.negative_hazard import warn_of_negative_hazard
 from smlife.inference.periods import has_periods
 from smlife.inference.quantities import Conditional
 from smlife.inference.queries import asked_rows, durations, per_row
@@ -43,6 +44,7 @@ def forecast(
     fitted: Fitted, horizon: Any, alpha: float, max_age: Any, exog: Any, ages: Any, counts: Any
 ) -> pd.DataFrame:
     Tails.of(alpha)
+    fitted.need_all_causes("A forecast of failures")
     given = as_series([horizon] if np.ndim(horizon) == 0 else horizon, "horizon")
     horizons, last = durations(given, "horizon", fitted.description), np.inf
     if max_age is not None:
@@ -53,6 +55,8 @@ def forecast(
     units = _still_running(fitted) if is_own else _other_units(fitted, exog, ages, counts)
     if fitted.verdict != "regular":
         fitted.warn()
+    until = np.minimum(units.lower + horizons.max(initial=0), last)
+    warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, units, units.lower, until)
     fleet = Fleet(fitted.plan, units, last)
     slices = slices_within(fitted, _FAR_OUT) if can_slice(fitted) else [Slice(fitted, 0.0)]
     rows = [_with_limits(fitted, slices, fleet, own, alpha) for own in horizons]

@@ -50,6 +50,7 @@ def expected_information(fitted: Fitted) -> Array:
 
 def _check(fitted: Fitted) -> None:
     fitted.need_likelihood("The expected information")
+    fitted.need_all_causes("The expected information")
     data = fitted.sample.observations
     if fitted.plan.structure.threshold:
         raise ValueError(

@@ -71,6 +71,8 @@ def no_single_ratio(fitted: Fitted) -> str:
             found.append(f"{listed(shared)} also {'moves' if len(shared) == 1 else 'move'} {key}")
     if not found:
         return ""
+    if plan.structure.effect not in _RATIO_NAMES:
+        return f"{listed(found)}, so its effect changes with time, and the coefficient is not it."
     name = _RATIO_NAMES[plan.structure.effect].replace("_", " ")
     return (
         f"{listed(found)}, so there is no single {name}: it changes with time, and "
@@ -92,6 +94,11 @@ def ratios(
 ) -> pd.DataFrame:
     """exp(coefficient) of each covariate, with its interval and p-value."""
     estimate, plan, own = fitted.estimate, fitted.plan, fitted.plan.structure.effect
+    if own not in _RATIO_NAMES:
+        raise ValueError(
+            f"this fit has effect={own!r}, under which no ratio is the same at all times. Divide "
+            "two results of get_prediction(), or see plots.hazard_ratio()."
+        )
     if effect != own:
         raise ValueError(
             f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), "

@@ -11,6 +11,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import CURE, Structure
 from smlife.families.family import built_in
 from smlife.families.nesting import Nesting, find_nesting
+from smlife.families.parameters import FIRST_KNOT
 from smlife.families.redundancy import confounded_at
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
@@ -83,18 +84,25 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
 def _confounding(full: Plan, nesting: Nesting) -> str | None:
     """A built-in family states its own, and a mixture's is that of an empty component."""
     baseline = full.structure.baseline
-    if baseline.family.recipe[0] is built_in or baseline.family.parts or not nesting.held:
+    is_known = baseline.family.recipe[0] is built_in or full.structure.knots
+    if is_known or baseline.family.parts or not nesting.held:
         return None
     name = confounded_at(baseline, nesting.held)
     return name and f"under the null, a change in {name} cannot be told from one in the others"
 
 
 def _family_nesting(full: Plan, inner: Plan) -> Nesting:
-    nesting = find_nesting(inner.structure.baseline, full.structure.baseline)
+    baseline, smaller = full.structure.baseline, inner.structure.baseline
+    own, knots = full.structure.knots, inner.structure.knots
+    nesting = find_nesting(smaller, baseline)
+    if nesting is None and knots and knots.is_plain and smaller == knots.variant:
+        nesting = find_nesting(knots.plain, baseline)
+    elif nesting is None and knots and own and own.positions_of(knots) is None:
+        raise NotNested(f"its {knots.noun} are not all among the larger model's {own.noun}")
     if nesting is None or nesting.needs:
         raise NotNested("no values of the larger model's free parameters are known to give it")
-    baseline = full.structure.baseline
     with_unit = [k for k, value in baseline.fixed.items() if value and baseline.family[k].has_unit]
+    with_unit = [name for name in with_unit if name != FIRST_KNOT.name]
     if with_unit and full.structure.intercept != inner.structure.intercept:
         raise NotNested(f"fixed {with_unit[0]} has another meaning with an intercept than without")
     return nesting

@@ -12,6 +12,7 @@ from smlife.families.catalogue import NAMED
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Limit
 from smlife.inference.estimates import Estimate
+from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
@@ -22,6 +23,8 @@ _SAME = 1e-3
 _PROBABILITIES = np.linspace(0.05, 0.95, 10)
 # A law is the one named if its log quantiles are, to this share of their range.
 _CLOSE = 0.01
+# The log cumulative hazard, by the end of the data, of a row that has none to speak of.
+_NO_EXCESS = -12.0
 
 
 def runs_off_by_coefficients(estimate: Estimate) -> bool:
@@ -77,6 +80,11 @@ def _height(course: Course) -> str:
 
 def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -> str:
     plan, like = estimate.plan, estimate.outcome.like
+    if search.rows.data.background is not None and _lacks_excess(estimate, search):
+        return (
+            "Some rows, or all, have no more events than background_hazard explains, so their "
+            "excess is 0. Check that it is a rate per unit of the times, as per day for days."
+        )
     if runs_off_by_coefficients(estimate):
         if estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any():
             return (
@@ -107,6 +115,13 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
             )
     tends = f"The model tends to {'a case of ' * (law in NAMED)}{law}. " if law else ""
     return f"{tends}Hold a parameter with fixed=, or choose a sub-model with compare()."
+
+
+@np.errstate(all="ignore")
+def _lacks_excess(estimate: Estimate, search: Search) -> bool:
+    data = search.rows.data
+    curve = RowLaws.of_reduced(estimate.plan, estimate.end.theta, data).curve
+    return bool(np.any(curve("log_cumhaz", np.log(data.last_times.max())) < _NO_EXCESS))
 
 
 def _limiting_law(plan: Plan, theta: Array, heading: Array) -> str | None:

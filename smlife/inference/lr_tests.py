@@ -57,6 +57,7 @@ def lr_test(
             "the statistic is set to 0."
         )
     if method == "bootstrap":
+        fitted.need_all_causes("A parametric bootstrap")
         pvalue = ratio_pvalue(
             fitted.plan.request,
             workspace.data,
@@ -148,12 +149,12 @@ def _same_rows(fitted: Fitted, other: Fitted) -> Observations:
         order = theirs.labels.get_indexer(own.labels)
         candidates.insert(0, theirs.observations.take(order, theirs.observations.counts[order]))
     for data in candidates:
-        fields = ("lower", "upper", "entry", "cutoff", "counts")
+        fields = ("lower", "upper", "entry", "cutoff", "counts", "background")
         if all(np.array_equal(getattr(data, k), getattr(own.observations, k)) for k in fields):
             return data
     raise ValueError(
         f"the two fits are not of the same rows ({fitted.description.nobs} and "
         f"{other.description.nobs} observations). "
-        "Their times, censoring, truncation and weights must agree; if missing values dropped "
-        "different rows, drop them from the data first."
+        "Their times, censoring, truncation, weights and any background_hazard must agree; if "
+        "missing values dropped different rows, drop them from the data first."
     )

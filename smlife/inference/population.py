@@ -16,6 +16,7 @@ import pandas as pd
 from smlife.distributions.curves import FamilyCurve
 from smlife.inference.fitted import Fitted
 from smlife.inference.lives import at_constant_stress, log_scales_of
+from smlife.inference.negative_hazard import warn_of_negative_hazard
 from smlife.inference.nonparametric import (
     Steps,
     longest_stretch,
@@ -77,6 +78,7 @@ class Population:
     @property
     def steps(self) -> Steps:
         """The nonparametric estimate that goes with the curve."""
+        self.fitted.need_all_causes("A plot over the observed data")
         return self._adjusted_steps or self._own_steps
 
     @property
@@ -136,13 +138,16 @@ class Population:
         return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(data.counts.sum()))
 
     def predict(self, which: str, points: Array, with_errors: bool = False) -> Prediction:
+        until = np.inf if which == "quantile" else points.max(initial=0)
+        rows, theta = self.data.take(self._kinds[0], None), self.fitted.estimate.end.theta
+        warn_of_negative_hazard(self.fitted.plan, theta, rows, self.start, until)
         with np.errstate(all="ignore"):
             values, gradient = (
                 self._at_risk(which, points, with_errors)
                 if self.follows_risk_set
                 else self._mean(which, points)
             )
-        laws, query = self._laws(self.fitted.estimate.end.theta), self._query(which, points)
+        laws, query = self._laws(theta), self._query(which, points)
         least, most = (end[0] for end in value_range(laws, query, (1, len(points))))
         return Prediction(
             self.fitted.estimate, which, pd.Index(points), values, gradient, least, most

@@ -15,8 +15,10 @@ from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
 from smlife.families.own.lost_tails import minding_lost_tails
 from smlife.families.own.validity import can_fail, faults_at
+from smlife.inference.all_causes import expected_from
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
+from smlife.inference.negative_hazard import warn_of_negative_hazard
 from smlife.inference.prediction import Prediction
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import (
@@ -68,6 +70,12 @@ def laws_of(plan: Plan, theta: Array, rows: NewRows) -> RowLaws:
     return laws
 
 
+def whole_laws(fitted: Fitted, rows: NewRows) -> RowLaws:
+    """The fitted laws, for a use that may reach any time."""
+    warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, rows)
+    return laws_of(fitted.plan, fitted.estimate.end.theta, rows)
+
+
 def spread_over(rows: NewRows, values: Array) -> Array:
     """One entry for every row asked about, NaN where a covariate was missing."""
     result = np.full((len(rows.complete), *values.shape[1:]), np.nan)
@@ -114,6 +122,18 @@ class Asked:
                 raise ValueError(f"q must lie between 0 and 1, not {q!r}")
             columns = None if np.ndim(raw) == 0 else pd.Index(series.array, name=name)
         return cls(rows, Query(which, points[None], _given(given, rows, description), columns))
+
+    def of_all_causes(self, description: Description, expected_survival: Any) -> "Asked":
+        query = self.query
+        last = max(query.points.max(initial=0), query.given.max(initial=0))
+        expected = expected_from(expected_survival, description, self.rows, query.which, last)
+        return replace(self, query=replace(query, expected=expected))
+
+    def warn_of_negative_hazard(self, plan: Plan, theta: Array) -> None:
+        query = self.query
+        if query.which != "linear":
+            until = query.points.max(axis=1, initial=0) if query.which in BY_TIME else np.inf
+            warn_of_negative_hazard(plan, theta, self.rows, query.given[:, 0], until)
 
     def values(self, plan: Plan, theta: Array) -> pd.Series | pd.DataFrame:
         found = np.empty((0, self.query.width))
@@ -167,7 +187,8 @@ class Asked:
             {k: v[own] for k, v in part.items()} for part in (rows.designs, rows.offsets)
         )
         points, given = (v[own] if len(v) > 1 else v for v in (query.points, query.given))
-        query = replace(query, points=points, given=given)
+        expected = query.expected and query.expected.of_row(own[0])
+        query = replace(query, points=points, given=given, expected=expected)
         values, slopes = by_row(RowLaws(plan, theta, designs, offsets, 1), theta, query, True)
         assert slopes is not None
         return values[0, 0], slopes[0, 0]
@@ -249,6 +270,7 @@ def ask(
     given: Any,
     offset: Any,
     steps: Any = None,
+    expected_survival: Any = None,
 ) -> Asked:
     rows = asked_rows(fitted, exog, offset, steps)
     name = fitted.description.unit_column
@@ -258,7 +280,11 @@ def ask(
             "Each row is predicted as if its stress had held since time 0. For the steps of one "
             "unit, pass its rows with steps=, the time at which each starts."
         )
-    return Asked.of(fitted.description, rows, which, times, q, given)
+    asked = Asked.of(fitted.description, rows, which, times, q, given)
+    if expected_survival is not None:
+        asked = asked.of_all_causes(fitted.description, expected_survival)
+    asked.warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta)
+    return asked
 
 
 def asked_rows(fitted: Fitted, exog: Any, offset: Any, steps: Any = None) -> NewRows:
@@ -270,14 +296,15 @@ def asked_rows(fitted: Fitted, exog: Any, offset: Any, steps: Any = None) -> New
 
 def distribution(fitted: Fitted, exog: Any, offset: Any, steps: Any) -> Distribution:
     read_times = partial(times_in_unit, name="t", unit=fitted.description.time_unit)
+    plain = exog is None and steps is None and not fitted.description.has_covariates
+    rows = (
+        rows_for(fitted.description, None, None, offset)
+        if plain
+        else asked_rows(fitted, exog, offset, steps)
+    )
+    curve = whole_laws(fitted, rows).curve
     if steps is not None:
-        laws = laws_of(
-            fitted.plan, fitted.estimate.end.theta, asked_rows(fitted, exog, offset, steps)
-        )
-        return Distribution(laws.curve, f"{fitted.name} under a profile", {}, read_times=read_times)
-    plain = exog is None and not fitted.description.has_covariates
-    rows = rows_for(fitted.description, None if plain else _sample_if_kept(fitted), exog, offset)
-    curve = laws_of(fitted.plan, fitted.estimate.end.theta, rows).curve
+        return Distribution(curve, f"{fitted.name} under a profile", {}, read_times=read_times)
     if not plain:
         count, scales = int(rows.complete.sum()), curve.variant.family.scales
         links = {

@@ -125,6 +125,7 @@ def _curve_of(fitted: Fitted, data: Observations) -> FamilyCurve:
 
 def fitted_unit_exponential(fitted: Fitted, data: Observations) -> Observations:
     """``data`` are rows with the fit's designs."""
+    fitted.need_all_causes("A check by residuals")
     return unit_exponential(_curve_of(fitted, data), data)
 
 
@@ -142,6 +143,7 @@ def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:
 
 
 def posterior(fitted: Fitted) -> pd.DataFrame:
+    fitted.need_all_causes("posterior()")
     structure, (data, labels) = fitted.plan.structure, lives_of(fitted)
     count = len(structure.baseline.family.parts) * structure.baseline.family.is_mixture
     if not (count or structure.cure):

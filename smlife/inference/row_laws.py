@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from smlife.distributions.curves import FamilyCurve
-from smlife.estimation.model.plan import Plan, reduce_designs
+from smlife.estimation.model.plan import Plan, Split, reduce_designs
 from smlife.numerics import Array
+from smlife.sample.observations import Observations
 
 
 class RowLaws:
@@ -32,6 +34,12 @@ class RowLaws:
         self._inputs = coordinates.inputs(point) | coordinates.row_inputs(
             point, self._covariates, centred
         )
+
+    @classmethod
+    def of_reduced(cls, plan: Plan, theta: Array, data: Observations) -> RowLaws:
+        """For rows as the search has them, whose held columns are in their offsets already."""
+        splits = {key: Split(tuple(labels), {}) for key, labels in plan.coefficients.items()}
+        return cls(replace(plan, splits=splits), theta, data.designs, data.offsets, len(data))
 
     @cached_property
     def curve(self) -> FamilyCurve:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize.elementwise import bracket_root, find_root
 
+from smlife.inference.all_causes import AllCauses, Expected
 from smlife.inference.quantities import Conditional, Valued
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
@@ -27,6 +28,8 @@ class Query:
     given: Array
     #: Labels for the points, or None if there is one value for each row.
     columns: pd.Index | None
+    #: With the population's survival, the quantity is that of all causes.
+    expected: Expected | None = None
 
     @property
     def width(self) -> int:
@@ -54,10 +57,11 @@ def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Va
         return _linear(laws, theta)
     curve = laws.curve.transform(lambda link: link[:, None])
     method = {"mean": "rmst", "median": "quantile"}.get(query.which, query.which)
+    law = Conditional(curve, query.given, differentiate)
+    if query.expected:
+        law = AllCauses(curve, query.given, differentiate, query.expected)
     with np.errstate(all="ignore"):
-        values, gradient = getattr(Conditional(curve, query.given, differentiate), method)(
-            query.points
-        )
+        values, gradient = getattr(law, method)(query.points)
     shape = (laws.count, query.width)
     if gradient is not None:
         gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))

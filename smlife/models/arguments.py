@@ -13,6 +13,7 @@ from smlife.families.family import Variant
 from smlife.families.named.classical import DEFECTIVE
 from smlife.sample.histories import EXPOSURE
 from smlife.sample.messages import suggestion
+from smlife.sample.observations import BACKGROUND
 from smlife.sample.sample import Description
 
 _PER_ROW = (
@@ -24,6 +25,7 @@ _PER_ROW = (
     "sampling_weights",
     "offset",
     EXPOSURE,
+    BACKGROUND,
 )
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(_PER_ROW),
@@ -40,14 +42,20 @@ _ELSEWHERE = {
     "event": "Pass status.",
     "event_col": "Pass status.",
     "censored": "Pass status, which is 1 for an event.",
+    "bhazard": f"Pass {BACKGROUND}.",
+    "knots": "It is for RoystonParmar.",
+    "cuts": "It is for PiecewiseExponential.",
 }
 
 
-def checked(caller: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+def checked(
+    caller: str, keywords: Mapping[str, Any], own_defaults: Mapping[str, Any]
+) -> dict[str, Any]:
     """Every keyword of a model, with its default where it was not given."""
+    defaults = {**_DEFAULTS, **own_defaults}
     for name in keywords:
-        if name not in _DEFAULTS:
-            hint = _ELSEWHERE.get(name) or suggestion(name, _DEFAULTS)
+        if name not in defaults:
+            hint = _ELSEWHERE.get(name) or suggestion(name, defaults)
             raise TypeError(f"{caller} got the unknown keyword {name!r}. {hint}")
     for name in ("fixed", "param_formulas"):
         if keywords.get(name) is not None and not hasattr(keywords[name], "items"):
@@ -64,7 +72,7 @@ def checked(caller: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
             "threshold must be True or False; hold a value with threshold=True and "
             "fixed={'threshold': ...}"
         )
-    return {**_DEFAULTS, **keywords}
+    return {**defaults, **keywords}
 
 
 def for_sample(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], str]:

@@ -16,12 +16,10 @@ from smlife.inference.fitted import CRITERIA, Fitted
 from smlife.inference.parallel import run_all, worker_count
 from smlife.models import arguments
 from smlife.models.comparison import Comparison, ranked
-from smlife.models.derived import variant_of
+from smlife.models.entrants import FORMS, entrants
 from smlife.models.model import LifetimeModel
-from smlife.models.named import BY_NAME
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.interfaces import array_sample, formula_sample
-from smlife.sample.messages import suggestion
 
 _FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -58,7 +56,9 @@ def compare(
     criterion : {"likelihood", "spacings"}
         What each fit maximises, as in ``fit``.
     **options
-        The arguments of a model, such as ``status``.
+        The arguments of a model, such as ``status``. ``knots`` and ``scale`` go to
+        ``RoystonParmar``, and ``cuts`` to ``PiecewiseExponential``. A list of several, as
+        ``knots=[1, 2, 3]`` or ``cuts=[[30], [30, 90]]``, gives a row for each.
 
     Returns
     -------
@@ -75,8 +75,9 @@ def compare(
     """
     if sort_by not in CRITERIA:
         raise ValueError(f"sort_by must be one of {', '.join(CRITERIA)}, not {sort_by!r}")
-    keywords = arguments.checked("compare", options)
-    effort, strength, classes = effort_of(search), strength_of(penalty), _classes(families)
+    keywords = arguments.checked("compare", options, dict.fromkeys(FORMS))
+    effort, strength = effort_of(search), strength_of(penalty)
+    entries = entrants(families, options)
     if criterion in CRITERIA:
         raise ValueError(f"criterion says what a fit maximises; rank with sort_by={criterion!r}")
     if keywords["sampling_weights"] is not None:
@@ -95,21 +96,16 @@ def compare(
     workspace = Workspace(sample.observations)
     plans: dict[str, Plan] = {}
     errors: dict[str, Exception] = {}
-    for name, cls in classes.items():
+    for name, (cls, own) in entries.items():
         try:
-            plan = workspace.plan(arguments.request_of(cls.variant, keywords, sample.description))
+            plan = workspace.plan(cls.request_for(own, sample))
             plans[name] = workspace.aimed(plan, strength, criterion)
         except ValueError as error:
             errors[name] = error
     if not plans:
         raise next(iter(errors.values()))
     results = {}
-    for name, fit in _fit_all(
-        plans,
-        workspace,
-        effort,
-        n_jobs,
-    ).items():
+    for name, fit in _fit_all(plans, workspace, effort, n_jobs).items():
         if isinstance(fit, Exception):
             errors[name] = fit
         else:
@@ -117,25 +113,9 @@ def compare(
             plan, both = plans[name], (sample, workspace)
             record = Fitted.of(plan, fit, both, CovarianceKind("nonrobust"), settings)
             results[name] = LifetimeResults(
-                classes[name].from_plan(plan.aimed(), sample.description, both), record
+                entries[name].cls.from_plan(plan.aimed(), sample.description, both), record
             )
     return ranked(results, errors, sort_by)
-
-
-def _classes(families: Any) -> dict[str, type[LifetimeModel]]:
-    if families is None:
-        return {name: cls for name, cls in BY_NAME.items() if not cls.variant.family.parts}
-    classes: dict[str, type[LifetimeModel]] = {}
-    for item in [families] if isinstance(families, str | type) else families:
-        if isinstance(item, str) and item not in BY_NAME:
-            raise ValueError(f"there is no family {item!r}. {suggestion(item, BY_NAME)}")
-        cls = BY_NAME[item] if isinstance(item, str) else item
-        variant_of(cls)
-        if classes.setdefault(cls.__name__, cls) is not cls:
-            raise ValueError(f"two different families are both named {cls.__name__}; rename one")
-    if not classes:
-        raise ValueError("families is empty; leave it out to compare them all")
-    return classes
 
 
 def _fit_all(

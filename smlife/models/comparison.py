@@ -79,6 +79,7 @@ class Comparison(pd.DataFrame):
         *,
         offset: Any = None,
         steps: Any = None,
+        expected_survival: Any = None,
         average: bool = False,
         agg_weights: Any = None,
     ) -> Prediction:
@@ -96,6 +97,7 @@ class Comparison(pd.DataFrame):
         weights = weights[weights > _NO_WEIGHT]
         self._warn_of(weights.index[weights > _SOME_WEIGHT])
         options = {"offset": offset, "steps": steps, "average": average, "agg_weights": agg_weights}
+        options["expected_survival"] = expected_survival
         parts = [
             self.results[name].get_prediction(exog, which, times, q, given, **options)
             for name in weights.index
@@ -195,7 +197,7 @@ def ranked(
         rows[name] = {
             "n_params": len(record.plan.labels),
             "llf": record.llf,
-            **results[name].gof(),
+            **(record.criteria if record.description.has_background else results[name].gof()),
             "verdict": record.verdict,
             "reason": record.warning,
             "delta": record.criteria[criterion] - float(scores.min()),

@@ -12,6 +12,7 @@ from smlife.families.generators import generate
 from smlife.families.mixture import mix
 from smlife.families.own.definition import own_family, parameters_of
 from smlife.families.series import series_family
+from smlife.models.knotted import KnottedModel
 from smlife.models.model import LifetimeModel
 
 Model = type[LifetimeModel]
@@ -206,6 +207,11 @@ copyreg.pickle(_Derived, _reduce_class)
 
 
 def variant_of(model: Any) -> Variant:
+    if isinstance(model, type) and issubclass(model, KnottedModel):
+        raise TypeError(
+            f"{model.__name__} takes its form from knots or cuts among the data, so it cannot be "
+            "part of another family or of a simulation study. Use a family such as smlife.Weibull."
+        )
     if not (
         isinstance(model, type) and issubclass(model, LifetimeModel) and hasattr(model, "variant")
     ):

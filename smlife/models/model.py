@@ -11,6 +11,7 @@ from smlife.distributions.frozen import Distribution, from_paper_form
 from smlife.estimation.fitting import maximise, strength_of
 from smlife.estimation.likelihood.reported import ReportedLikelihood
 from smlife.estimation.model.plan import OutOfRange, Plan
+from smlife.estimation.model.request import Request
 from smlife.estimation.workspace import Workspace
 from smlife.families.family import Variant
 from smlife.inference.covariance import CovarianceKind
@@ -49,8 +50,9 @@ class LifetimeModel(compat.Model):
         Added to the linear predictor.
     fixed : dict, optional
         Parameters or coefficients to hold at a value.
-    effect : {"aft", "ph", "po"}
-        Whether exp(x'b) multiplies the lifetime, the hazard or the odds of failure.
+    effect : {"aft", "ph", "po", "probit"}
+        Whether exp(x'b) multiplies the lifetime, the hazard or the odds of failure. ``"probit"``
+        adds x'b to the probit of failure, and is for ``LogNormal`` and splines on its scale.
     param_formulas : dict, optional
         A formula or a matrix for each parameter that has covariates, as ``{"shape": "~ sex"}``.
     cure : bool or str
@@ -63,11 +65,16 @@ class LifetimeModel(compat.Model):
     cumulative_exposure : array_like, optional
         Each row's unit. A unit's rows (entry, endog] are then successive stress steps, and its
         age is the sum of their lengths times exp(-x'b).
+    background_hazard : array_like, optional
+        A known hazard at each row's time, or its mean over the interval of a censored event. The
+        model and its predictions are then of the excess hazard: relative survival.
     missing : {"drop", "raise"}
         What to do with incomplete rows. The summary counts those dropped.
     """
 
     variant: ClassVar[Variant]
+    #: The keywords that a class adds, and the defaults that it changes.
+    own_defaults: ClassVar[Mapping[str, Any]] = {}
     _sample: Sample | None
     _workspace: Workspace | None
 
@@ -90,13 +97,14 @@ class LifetimeModel(compat.Model):
         defective: bool = False,
         threshold: bool = False,
         cumulative_exposure: Any = None,
+        background_hazard: Any = None,
         missing: str = "drop",
         **unknown: Any,
     ) -> None:
         given = dict(locals())
         for name in ("self", "endog", "exog", "unknown"):
             del given[name]
-        keywords = arguments.checked(type(self).__name__, given | unknown)
+        keywords = arguments.checked(type(self).__name__, given | unknown, self.own_defaults)
         self._resolve(keywords, array_sample(endog, exog, *arguments.for_sample(keywords)))
 
     @classmethod
@@ -118,7 +126,7 @@ class LifetimeModel(compat.Model):
         **options
             As for the class. A per-row argument may also be a column's name.
         """
-        keywords = arguments.checked(f"{cls.__name__}.from_formula", options)
+        keywords = arguments.checked(f"{cls.__name__}.from_formula", options, cls.own_defaults)
         namespace = arguments.caller_namespace(eval_env)
         sample = formula_sample(formula, data, subset, namespace, *arguments.for_sample(keywords))
         model = object.__new__(cls)
@@ -133,6 +141,13 @@ class LifetimeModel(compat.Model):
         model = object.__new__(cls)
         model._hold(plan, description, data)
         return model
+
+    @classmethod
+    def request_for(cls, keywords: Mapping[str, Any], sample: Sample) -> Request:
+        """For smlife's own use: what these checked keywords ask of this class."""
+        if not hasattr(cls, "variant"):
+            raise TypeError("LifetimeModel has no family; use a subclass such as smlife.Weibull")
+        return arguments.request_of(cls.variant, keywords, sample.description)
 
     @classmethod
     def distribution(cls, *args: Any, **params: Any) -> Distribution:
@@ -255,6 +270,7 @@ class LifetimeModel(compat.Model):
         theta = self._plan.point(self._plan.checked_links(params, "params"))
         rows = rows_for(self._description, self._sample, exog, offset)
         asked = Asked.of(self._description, rows, which, times, q, given)
+        asked.warn_of_negative_hazard(self._plan, theta)
         return asked.values(self._plan, theta).to_numpy()
 
     def remove_data(self) -> None:
@@ -280,10 +296,8 @@ class LifetimeModel(compat.Model):
         return storage.packed_model(self, self._plan, self._description, self._sample)
 
     def _resolve(self, keywords: Mapping[str, Any], sample: Sample) -> None:
-        if not hasattr(self, "variant"):
-            raise TypeError("LifetimeModel has no family; use a subclass such as smlife.Weibull")
         workspace = Workspace(sample.observations)
-        plan = workspace.plan(arguments.request_of(self.variant, keywords, sample.description))
+        plan = workspace.plan(self.request_for(keywords, sample))
         self._hold(plan, sample.description, (sample, workspace))
 
     def _hold(

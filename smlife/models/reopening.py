@@ -3,7 +3,7 @@
 from smlife.models import storage
 from smlife.models.derived import derived_class
 from smlife.models.model import LifetimeModel
-from smlife.models.named import BY_NAME
+from smlife.models.named import EVERY_CLASS
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.storage import records
 from smlife.models.storage.families import to_variant
@@ -36,9 +36,9 @@ def _model_class(record: storage.Record) -> type[LifetimeModel]:
         return record["subclass"]
     if "made" in record:
         return derived_class(record["made"]["name"], to_variant(record["made"]))
-    if record["named"] not in BY_NAME:
+    if record["named"] not in EVERY_CLASS:
         raise ValueError(f"this smlife has no family {record['named']}; upgrade smlife")
-    return BY_NAME[record["named"]]
+    return EVERY_CLASS[record["named"]]
 
 
 storage.OPENERS.update(model=_opened, results=_opened)

@@ -427,6 +427,7 @@ class LifetimeResults(compat.Results):
         *,
         offset: Any = None,
         steps: Any = None,
+        expected_survival: Any = None,
         transform: bool = True,
     ) -> pd.Series | pd.DataFrame:
         """Predict for each row, keeping its index. A row with a missing covariate gives NaN.
@@ -448,11 +449,17 @@ class LifetimeResults(compat.Results):
         steps : array_like or str, optional
             The time at which each row of ``exog`` starts to apply, the first at 0. The rows are
             then the stress profile of one unit, which ages by cumulative exposure.
+        expected_survival : Series, DataFrame or callable, optional
+            With ``background_hazard``, the population's survival: by time, with a row for each
+            row and a column for each time, or as a function of times. "survival", "cdf", "cumhaz"
+            and "rmst" are then those of all causes.
         transform : bool
             False says that ``exog`` is the design matrix, as in statsmodels.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
-        asked = queries.ask(self.record, exog, which, times, q, given, offset, steps)
+        asked = queries.ask(
+            self.record, exog, which, times, q, given, offset, steps, expected_survival
+        )
         return asked.values(self.record.plan, self.record.estimate.end.theta)
 
     def get_prediction(
@@ -465,6 +472,7 @@ class LifetimeResults(compat.Results):
         *,
         offset: Any = None,
         steps: Any = None,
+        expected_survival: Any = None,
         average: bool = False,
         agg_weights: Any = None,
         method: str = "link",
@@ -485,7 +493,9 @@ class LifetimeResults(compat.Results):
             The arguments of ``bootstrap``; ``nrep`` is 999 by default.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
-        asked = queries.ask(self.record, exog, which, times, q, given, offset, steps)
+        asked = queries.ask(
+            self.record, exog, which, times, q, given, offset, steps, expected_survival
+        )
         return predicted(self.record, asked, average, agg_weights, method, bootstrap)
 
     def forecast(

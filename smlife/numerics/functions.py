@@ -50,6 +50,8 @@ if_less: Operation = Operation(
 )
 # In a log density, inf - inf arises only where the cumulative hazard has overflowed.
 vanish_if_undefined = Operation("vanish", lambda x: np.fmax(x, -np.inf), lambda *_: (1,))
+#: For a value that only says where an approximation is taken.
+without_derivative = Operation("without_derivative", lambda x: x + 0.0, lambda *_: (0,))
 
 expm1 = Operation("expm1", np.expm1, lambda _, x: (exp(x),))
 log1p = Operation("log1p", np.log1p, lambda _, x: (1 / (1 + x),), _log1p_of_probability)
@@ -106,6 +108,8 @@ wright_omega = Operation("wright_omega", scipy_special.wrightomega)
 sin: Operation = Operation("sin", np.sin, lambda _, x: (cos(x),), traceable=False)
 cos: Operation = Operation("cos", np.cos, lambda _, x: (-sin(x),), traceable=False)
 arctan = Operation("arctan", np.arctan, lambda _, x: (1 / (1 + x * x),), traceable=False)
+#: The log of a spline's slope. It has a name of its own, since that slope can be negative.
+log_of_rise = Operation("log_of_rise", np.log, lambda _, x: (1 / x,))
 log_abs = Operation("log_abs", lambda x: np.log(np.abs(x)), lambda _, x: (1 / x,))
 
 register_log(add, logaddexp)

@@ -5,6 +5,7 @@ Each takes ``ax=`` and returns the figure.
 
 from smlife.plots.checks import cox_snell, diagnostics, pp, profile, qq
 from smlife.plots.curves import density, hazard, models, reversed_hazard, survival
+from smlife.plots.hazard_ratio import hazard_ratio
 from smlife.plots.life_stress import life_stress
 from smlife.plots.paper import weibull_paper
 from smlife.plots.probability import probability
@@ -15,6 +16,7 @@ __all__ = [
     "density",
     "diagnostics",
     "hazard",
+    "hazard_ratio",
     "life_stress",
     "models",
     "pp",

@@ -145,4 +145,13 @@ def time_grid(fitted: Fitted, times: Any) -> Array:
         return grid
     population = Population.of(fitted)
     start, end = population.start, population.last_seen
-    return start + (end - start) * np.r_[1e-3, np.linspace(0, 1, 151)[1:]]
+    return with_cuts(fitted, start + (end - start) * np.r_[1e-3, np.linspace(0, 1, 151)[1:]])
+
+
+def with_cuts(fitted: Fitted, grid: Array) -> Array:
+    """With a time on each side of any jump in the hazard, so that a step is drawn upright."""
+    knots = fitted.plan.structure.knots
+    if knots is None or knots.is_smooth:
+        return grid
+    sides = np.outer(knots.times, [1, 1 + 1e-6]).ravel()
+    return np.union1d(grid, sides[(sides > grid[0]) & (sides < grid[-1])])

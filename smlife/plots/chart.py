@@ -38,6 +38,8 @@ class Chart:
                 "exog goes with a fit, and a distribution has no covariates. Put several "
                 "distributions in a list, and give times as times=."
             )
+        #: A fit in excess of a background has no curve that its data should follow.
+        self._is_excess = [fit.description.has_background for fit in self.fits]
         self.populations = [self._population(fit) for fit in self.fits] if exog is None else []
         #: What truncation makes each fit's curve conditional on. It leaves a hazard as it is.
         self._conditions = [
@@ -59,7 +61,7 @@ class Chart:
     def draw(self, alpha: float | None, bins: Any = None, is_annotated: bool = True) -> None:
         """``bins`` asks for a histogram. ``is_annotated`` lets labels tell of doubts."""
         self.panel, self._alpha = Panel(self._ax), alpha
-        has_steps = self.which == "survival" and bool(self.populations)
+        has_steps = self.which == "survival" and bool(self.populations) and not any(self._is_excess)
         is_shared = has_steps and self.has_one_sample
         steps = [observed.draw_steps(self.panel, self.populations[0])] if is_shared else []
         bars = None
@@ -83,6 +85,10 @@ class Chart:
         self._show(steps, bars)
 
     def finished(self, title: str, quantity: str) -> Any:
+        if self.fits and all(self._is_excess) and not self.laws:
+            is_survival = self.which == "survival"
+            title = "Relative survival" if title == "Survival" else title
+            quantity = "relative survival" if is_survival else f"excess {quantity}"
         if len(set(self._conditions)) == 1:
             quantity += self._conditions[0]
         names = {canvas.time_label(*pair) for pair in zip_longest(self.fits, self.populations)}
@@ -92,7 +98,8 @@ class Chart:
 
     def _population(self, fitted: Fitted) -> Population:
         population = Population.of(fitted)
-        return population.without_censoring() if self.which in _WITHOUT_DATA else population
+        is_alone = self.which in _WITHOUT_DATA or any(self._is_excess)
+        return population.without_censoring() if is_alone else population
 
     def _label(self, subject: Subject, place: int, is_annotated: bool) -> str:
         [label], population = subject.labels, self.populations[place]
@@ -101,6 +108,9 @@ class Chart:
             # Among rivals, a curve that is no maximum must not pass for one.
             if len(self.subjects) > 1 and population.fitted.verdict != "regular":
                 label += f" ({population.fitted.verdict})"
+        is_mixed = bool(self.laws) or not all(self._is_excess)
+        if self._is_excess[place] and is_mixed and "excess" not in label:
+            label += " (excess)"
         return label + (self._conditions[place] if len(set(self._conditions)) > 1 else "")
 
     def _grid_of_laws(self, of_fits: list[Array]) -> Array:

@@ -97,6 +97,7 @@ def _profiled(results: LifetimeResults, name: str, alpha: float) -> Array:
 def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Six plots of one fit. ``ax``, if given, holds six axes."""
     fitted = canvas.record_of(results)
+    fitted.need_all_causes("A plot over the observed data")
     if ax is None:
         figure, ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")
         title = f"{fitted.name}: {results.verdict} fit, log-likelihood {results.llf:.2f}"

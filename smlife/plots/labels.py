@@ -26,12 +26,15 @@ def fit_labels(fits: Sequence[Fitted]) -> list[str]:
 
 def _traits(fitted: Fitted) -> list[str]:
     request, penalty = fitted.plan.request, fitted.plan.structure.penalty
+    knots = fitted.plan.structure.knots
     return [
+        *(knots.traits if knots else []),
         *filter(None, [fitted.description.formula]),
         *(f"{name} fixed at {value:g}" for name, value in request.fixed.items()),
         *(f"covariates on {name}" for name in sorted(fitted.plan.structure.varying)),
-        *([request.effect] if request.effect != "aft" else []),
+        *([request.effect] if request.effect != (knots.effect if knots else "aft") else []),
         *request.added,
+        *(["excess"] if fitted.description.has_background else []),
         *([f"penalty {penalty.strength:g}"] if penalty else []),
         *(["spacings"] if fitted.estimate.by_spacings else []),
     ]

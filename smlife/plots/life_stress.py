@@ -49,6 +49,7 @@ def life_stress(
         The level of the pointwise bands, and of the intervals at the use condition.
     """
     fitted, shares = canvas.record_of(results), np.atleast_1d(np.asarray(q, dtype=float))
+    fitted.need_all_causes("A plot over the observed data")
     if shares.ndim > 1 or not (len(shares) and np.all((shares > 0) & (shares < 1))):
         raise ValueError(f"q must be shares between 0 and 1, as (0.1, 0.5); it is {q!r}")
     if alpha is not None:

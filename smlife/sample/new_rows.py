@@ -1,7 +1,7 @@
 """Reads the rows that a prediction is for, with the fit's own transforms and levels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -147,3 +147,14 @@ def _as_design(description: Description, exog: Any) -> pd.DataFrame:
                 f"{design.variables[0]!r}. For those, {by_name}; for the design, a 2-D array."
             )
     return pd.DataFrame(table, given.index if isinstance(given, pd.DataFrame) else None, names)
+
+
+def repeated(rows: NewRows, like: Selection) -> NewRows:
+    """One row as often as there are others; or as many rows, under the others' labels."""
+    count = len(like.labels) // len(rows.complete)
+    designs, offsets = (
+        {key: np.repeat(values, count, axis=0) for key, values in part.items()}
+        for part in (rows.designs, rows.offsets)
+    )
+    complete = np.repeat(rows.complete, count)
+    return replace(rows, selection=like, complete=complete, designs=designs, offsets=offsets)

@@ -11,6 +11,7 @@ from smlife.numerics import Array
 
 #: The key of the main design; the others are keyed by the parameter that they act on.
 MAIN = ""
+BACKGROUND = "background_hazard"
 _SHARP = 1e-6
 
 
@@ -20,6 +21,7 @@ class Observations:
 
     ``designs`` hold only the columns whose coefficients are estimated, and ``offsets`` the known
     part of each linear predictor. Rows that share a code in ``units`` are one unit's stress steps.
+    ``background`` is a known hazard at each event, which the model's own is in excess of.
     """
 
     lower: Array
@@ -30,6 +32,7 @@ class Observations:
     designs: Mapping[str, Array] = field(default_factory=dict)
     offsets: Mapping[str, Array] = field(default_factory=dict)
     units: Array | None = None
+    background: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -81,7 +84,7 @@ class Observations:
 
     def columns(self) -> list[Array]:
         """Everything that tells one row from another, weights aside."""
-        vectors = [self.lower, self.upper, self.entry, self.cutoff, self.units]
+        vectors = [self.lower, self.upper, self.entry, self.cutoff, self.units, self.background]
         vectors += self.offsets.values()
         matrices = [column for design in self.designs.values() for column in design.T]
         return [vector for vector in vectors if vector is not None] + matrices
@@ -97,6 +100,7 @@ class Observations:
             {key: design[rows] for key, design in self.designs.items()},
             {key: offset[rows] for key, offset in self.offsets.items()},
             None if self.units is None else self.units[rows],
+            None if self.background is None else self.background[rows],
         )
 
     def kinds(self) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 from smlife.numerics import Array
 from smlife.sample.columns import to_durations, to_numbers, without_categories
 from smlife.sample.messages import first_rows
+from smlife.sample.observations import BACKGROUND
 from smlife.sample.text import text_error
 
 TIMES = ("endog", "upper", "entry", "cutoff")
@@ -57,6 +58,17 @@ class Checker:
         entry = entry if entry is not None and entry.any() else None
         cutoff = cutoff if cutoff is not None and np.isfinite(cutoff).any() else None
         return Response(lower, upper, entry, cutoff, unit)
+
+    def background(self, response: Response) -> Array | None:
+        """0 where it is not used, in a row without an event."""
+        if BACKGROUND not in self.columns:
+            return None
+        values = to_numbers(self.columns[BACKGROUND], self.titles[BACKGROUND], self.labels)
+        values = np.where(response.upper < np.inf, values, 0.0)
+        remedy = "Every event needs the population's hazard at its time, per unit of the times."
+        self._refuse(np.isnan(values), BACKGROUND, "is missing", remedy)
+        self._refuse(np.isinf(values) | (values < 0), BACKGROUND, "is negative or infinite", remedy)
+        return values
 
     def need_events(self, response: Response) -> None:
         if not (response.upper < np.inf).any():

@@ -19,7 +19,7 @@ from smlife.sample.frames import as_series
 from smlife.sample.gaps import missing_by_column, missing_for, warn_of_lost_rows, with_open_ends
 from smlife.sample.histories import EXPOSURE, Histories, check_histories
 from smlife.sample.messages import first_rows, warn
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.observations import BACKGROUND, MAIN, Observations
 from smlife.sample.probes import warn_of_twin_labels
 from smlife.sample.response import Checker
 from smlife.sample.syntax import names_in
@@ -50,6 +50,7 @@ class Description:
     identifies_rows: str | None = None
     #: With cumulative exposure, the units' column; "" if they were not given by name.
     unit_column: str | None = None
+    has_background: bool = False
 
     @property
     def weight_scale(self) -> float:
@@ -196,6 +197,7 @@ def _checked_sample(inputs: Inputs, missing: str) -> Sample:
         {key: matrix for key, (_, matrix) in learned.items()},
         {} if offset is None else {MAIN: offset},
         _codes(columns[EXPOSURE], EXPOSURE) if EXPOSURE in columns else None,
+        checker.background(response),
     )
     counted = np.ones(len(labels), dtype=bool) if frequencies is None else frequencies
     units: Any = slice(None)
@@ -215,6 +217,7 @@ def _checked_sample(inputs: Inputs, missing: str) -> Sample:
         offset is not None,
         inputs.named.get("offset"),
         unit_column=inputs.named.get(EXPOSURE, "") if EXPOSURE in columns else None,
+        has_background=BACKGROUND in columns,
     )
     return Sample(description, observations, labels, frequencies, inputs.selection)
 
@@ -275,7 +278,9 @@ def _gaps(inputs: Inputs) -> Iterator[tuple[str, str, Array]]:
     """The role, the title and the incomplete rows of each input that has any."""
     variables, labels = inputs.variables, inputs.selection.labels
     for role, mask in missing_by_column(inputs.arguments).items():
-        yield role, inputs.titles[role], mask
+        # Only events need a background, and dropping events alone would bias the fit.
+        if role != BACKGROUND:
+            yield role, inputs.titles[role], mask
     for name, mask in missing_for(inputs.computed.values(), variables, labels).items():
         roles = (
             k for k, own in inputs.computed.items() if name in own.variables or name in own.code

@@ -78,7 +78,7 @@ class BlockSums:
 
     def table(self, block: Block, order: int) -> Array:
         """The outputs of ``RowTerms.kernel``, by points and rows."""
-        return self.terms.kernel(block.group.kind, order).table(block.inputs, block.shape)
+        return self.terms.kernel(block.group.term, order).table(block.inputs, block.shape)
 
     def blocks(self, theta: Array, groups: list[Group] | None = None) -> Iterator[Block]:
         for first in range(0, len(theta), _POINTS_AT_ONCE):

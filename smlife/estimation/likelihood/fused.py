@@ -33,7 +33,7 @@ _WORTH_THREADS = 8_000_000
 def can_fuse(coordinates: Coordinates, rows: Rows) -> bool:
     terms = row_terms(coordinates.mapping)
     return coordinates.size - len(coordinates.names) <= _MOST_SLOPES and all(
-        _can_compile(terms, group.kind) for group in rows.groups
+        _can_compile(terms, group.term) for group in rows.groups
     )
 
 
@@ -82,7 +82,7 @@ class FusedSums:
 
     def _cut(self, group: Group, order: int) -> list[_Piece]:
         shape = self._sizes, tuple(group.offsets)
-        program = _program(self._terms, group.kind, group.sign, order, *shape)
+        program = _program(self._terms, group.term, group.sign, order, *shape)
         known: dict[Any, Any] = {**self.coordinates.held_inputs, **group.columns}
         known[_WEIGHT.name] = group.weights
         for key in self.coordinates.mapping.predictors:

@@ -14,6 +14,8 @@ from smlife.sample.observations import MAIN, Observations
 from smlife.sample.sparse import SparseCovariates
 
 LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"
+#: For an exact time, the background hazard of log time; for an interval, its integral.
+KNOWN_HAZARD, IN_EXCESS = "known hazard", " in excess"
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Group:
     @property
     def log_t(self) -> Array:
         return self.columns[LOG_T]
+
+    @property
+    def term(self) -> str:
+        return self.kind + IN_EXCESS * (KNOWN_HAZARD in self.columns)
 
     @cached_property
     def is_sparse(self) -> bool:
@@ -91,6 +97,8 @@ class Rows:
             self.exact = next(
                 self._groups({"exact": data.sharpened().exact}, lower, upper, 1.0), None
             )
+        if self.exact is not None and data.background is not None:
+            self.exact = replace(self.exact, columns={LOG_T: self.exact.log_t})
         #: Turns the log-likelihood of log time into that of time.
         self.log_jacobian = 0.0
         if own is not None:
@@ -119,6 +127,9 @@ class Rows:
                     columns[LOG_UPPER] = np.log(upper[rows]) - centre
                 if kind == "narrow":
                     columns[LOG_WIDTH] = np.log1p((upper[rows] - lower[rows]) / lower[rows])
+                if data.background is not None and sign > 0 and kind != "right":
+                    span = lower[rows] if kind == "exact" else upper[rows] - lower[rows]
+                    columns[KNOWN_HAZARD] = data.background[rows] * span
                 weights = (
                     np.broadcast_to(sign, len(rows))
                     if data.weights is None

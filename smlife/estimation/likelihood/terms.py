@@ -6,11 +6,12 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from smlife.estimation.likelihood.rows import LOG_T, LOG_UPPER, LOG_WIDTH
+from smlife.estimation.likelihood.rows import IN_EXCESS, KNOWN_HAZARD, LOG_T, LOG_UPPER, LOG_WIDTH
 from smlife.estimation.model.parameter_map import ParameterMap, slope_input
-from smlife.families.law import log_probability_between, log_probability_within
+from smlife.families.law import log_probability_between, log_probability_within, log_rate_plus
 from smlife.numerics.derivatives import gradient, gradient_and_hessian
 from smlife.numerics.expression import Expr, symbol
+from smlife.numerics.functions import log1mexp, logaddexp
 from smlife.numerics.kernel import Kernel
 
 #: Truncation subtracts terms. Once they are below this in a row, the difference is rounding error.
@@ -34,7 +35,10 @@ class RowTerms:
         self._derivatives: dict[str, Derivatives] = {}
 
     def term(self, kind: str) -> Expr:
+        """For a ``Group.term``, as are the kinds below."""
         law = self._law
+        if kind.endswith(IN_EXCESS):
+            return self._in_excess(kind.removesuffix(IN_EXCESS))
         if kind == "interval":
             return log_probability_between(law, self.mapping.law(symbol(LOG_UPPER)))
         if kind == "narrow":
@@ -72,6 +76,18 @@ class RowTerms:
                 dict(zip(_pairs(variables), seconds, strict=True)),
             )
         return self._derivatives[kind]
+
+    def _in_excess(self, kind: str) -> Expr:
+        """An event of either cause, less the background's log survival up to its start."""
+        known, upper = symbol(KNOWN_HAZARD), self._law.upper
+        if kind == "exact":
+            return upper.log_probability + log_rate_plus(upper.log_hazard, known)
+        if kind == "left":
+            return log1mexp(upper.log_probability - known)
+        if kind == "narrow":
+            return logaddexp(upper.log_probability + log1mexp(-known), self.term(kind) - known)
+        end = self.mapping.law(symbol(LOG_UPPER)).upper.log_probability
+        return upper.log_probability + log1mexp(end - upper.log_probability - known)
 
     def _outputs(self, kind: str, order: int) -> list[Expr]:
         scalars, slopes = self._scalars, self._slopes

@@ -69,7 +69,7 @@ class Likelihood:
         """What each row tells about the main linear predictor at one point, unweighted."""
         information = np.zeros(len(self.rows.data))
         for block in self._sums.blocks(theta[None]):
-            kernel = self._sums.terms.bend_in_predictor(block.group.kind)
+            kernel = self._sums.terms.bend_in_predictor(block.group.term)
             bend = kernel.table(block.inputs, block.shape)[1, 0]
             information[block.group.source[block.rows]] -= block.group.sign * bend
         return information

@@ -12,6 +12,7 @@ import numpy as np
 from smlife.estimation.model.parameter_map import (
     CENTRE,
     LOG_FIRST_FAILURE,
+    LOG_FIRST_KNOT,
     parameter_map,
     shift_input,
     slope_input,
@@ -58,6 +59,8 @@ class Coordinates:
             str(CENTRE.name): np.float64(scaling.centre),
             str(LOG_FIRST_FAILURE.name): np.log(scaling.first_failure),
         }
+        if knots := structure.knots:
+            self.held_inputs |= {**knots.inputs, str(LOG_FIRST_KNOT.name): np.log(knots.first)}
         for name, value in structure.variant.fixed.items():
             is_threshold = self.family[name].role == "threshold"
             link = scaling.threshold.link if is_threshold else self.mapping.link(name)

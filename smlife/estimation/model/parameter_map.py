@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 from smlife.estimation.model.structure import RATIOS, Structure
 from smlife.families.law import Law
 from smlife.families.links import IDENTITY, Link
-from smlife.families.parameters import Values, to_paper, to_unit_free
+from smlife.families.parameters import FIRST_KNOT, Values, to_paper, to_unit_free
 from smlife.families.threshold import THRESHOLD, before_threshold, delayed
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import ZERO, Expr, constant, exp, log, symbol
@@ -20,6 +20,8 @@ from smlife.numerics.kernel import Kernel
 from smlife.sample.observations import MAIN
 
 CENTRE, LOG_FIRST_FAILURE = symbol("time centre"), symbol("log first failure")
+LOG_FIRST_KNOT = symbol("log first knot")
+_FIRST_KNOT = LOG_FIRST_KNOT - CENTRE
 
 
 class _ShareOfFirstFailure(Link):
@@ -75,11 +77,13 @@ class ParameterMap:
         parameter = self.family[name]
         if name == self._ratio or (self.structure.intercept and name == self.family.scales[0]):
             return False
+        if name == FIRST_KNOT.name:
+            return False
         if self.literal or name not in self.structure.free or name in self.predictors:
             return True
         if parameter.role == "threshold":
             return True
-        inputs = {*parameter.time_power_per, *parameter.follows}
+        inputs = set(parameter.converted_with)
         if parameter.has_unit:
             inputs.add(parameter.scale or self.family.scales[0])
         return not inputs.isdisjoint(self.predictors)
@@ -114,6 +118,8 @@ class ParameterMap:
                 linked += self._shift(name)
             values[name] = self.link(name).natural_expr(linked)
         values |= {name: constant(value) for name, value in self.structure.steady.structural}
+        if self.structure.knots:
+            values[FIRST_KNOT.name] = _FIRST_KNOT
         if self._ratio:
             origin = ZERO if self._closure else self._shift(MAIN)
             values[self._ratio] = exp(self._slope(MAIN, by_row) + origin)
@@ -159,7 +165,12 @@ class ParameterMap:
         }
         if self._closure:
             values |= self._closure.absorb(values, self._shift(MAIN))
-        paper = to_paper(self.family.parameters, values, self._log_unit(values))
+        parameters, log_unit = self.family.parameters, self._log_unit(values)
+        paper = to_paper(parameters, values, log_unit)
+        if self.structure.knots:
+            # A point may have its first knot anywhere. Its paper form is what carries over.
+            pinned, others = paper | {FIRST_KNOT.name: _FIRST_KNOT}, self.family.names[1:]
+            values = to_unit_free(parameters, pinned, others, log_unit)
         return Kernel(
             [
                 self.link(name).link_expr((paper if name in self.in_paper_form else values)[name])

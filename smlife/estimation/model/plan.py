@@ -103,10 +103,12 @@ class Plan:
     @cached_property
     def sizes(self) -> Array:
         """The change in the linear predictor that a unit of each reported value makes."""
+        steps = self.structure.knots.steps if self.structure.knots else {}
         spreads = [
-            np.where(b.spread > 0, b.spread, np.abs(b.mean)) for b in self.scaling.bases.values()
+            np.where(basis.spread > 0, basis.spread, np.abs(basis.mean)) / steps.get(key, 1.0)
+            for key, basis in self.scaling.bases.items()
         ]
-        return np.concatenate([*spreads, np.ones(len(self.parameters))])
+        return np.concatenate([*spreads, [1 / steps.get(name, 1.0) for name in self.parameters]])
 
     @property
     def fixed(self) -> dict[str, float]:

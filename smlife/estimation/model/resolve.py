@@ -10,6 +10,7 @@ from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import CURE, RATIOS, Structure
 from smlife.families.family import Variant
+from smlife.families.knotted.knots import knots_of
 from smlife.families.nesting import estimable
 from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter
@@ -18,7 +19,7 @@ from smlife.families.threshold import THRESHOLD
 from smlife.sample.basis import Basis, CollinearColumn
 from smlife.sample.histories import EXPOSURE, looks_like_steps
 from smlife.sample.messages import suggestion
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.observations import BACKGROUND, MAIN, Observations
 
 
 class DesignSource(Protocol):
@@ -45,7 +46,9 @@ class _Resolver:
     def plan(self) -> Plan:
         request = self.request
         self._check_options()
+        self._check_knots()
         self._check_steps()
+        self._check_background()
         labels = {key: self._labels(key) for key in request.columns}
         coefficients = {label for own in labels.values() for label in own}
         self._check_fixed(coefficients)
@@ -96,7 +99,14 @@ class _Resolver:
     def _check_options(self) -> None:
         request = self.request
         if request.effect not in ("aft", *RATIOS):
-            raise ValueError(f"effect must be 'aft', 'ph' or 'po', not {request.effect!r}")
+            raise ValueError(
+                f"effect must be 'aft', 'ph', 'po' or 'probit', not {request.effect!r}"
+            )
+        if request.effect == "probit" and not request.variant.is_log_concave("probit"):
+            raise ValueError(
+                "effect='probit' is for LogNormal and RoystonParmar(scale='normal'); give "
+                f"{request.variant.name} 'aft', 'ph' or 'po'"
+            )
         reserved = {RATIOS.get(request.effect), *request.added}
         for name in reserved & set(request.variant.family.names):
             raise ValueError(f"the family's parameter {name!r} clashes with this option; rename it")
@@ -112,6 +122,26 @@ class _Resolver:
             )
         for key in set(request.columns) & set(request.fixed) & set(self.names):
             raise ValueError(f"{key} is both fixed and given covariates; choose one")
+
+    def _check_knots(self) -> None:
+        request, data = self.request, self.source.data
+        if (knots := knots_of(request.variant.family)) is None:
+            return
+        self.notes.append(knots.description)
+        for option, is_used in ((THRESHOLD, request.threshold), (EXPOSURE, data.units is not None)):
+            if is_used:
+                raise ValueError(
+                    f"{knots.name} has its {knots.noun} at observed times, and {option} would "
+                    "change the clock that they are read on. Use another family with it."
+                )
+        moves_times = MAIN in data.offsets or np.ptp(data.designs.get(MAIN, [0]), axis=0).any()
+        if request.effect == "aft" and moves_times and not knots.is_plain:
+            if not knots.is_smooth:
+                raise ValueError(
+                    f"{knots.name} cannot take effect='aft': its likelihood would jump whenever a "
+                    "coefficient moved an event past a cut. Use effect='ph', or RoystonParmar."
+                )
+            self.notes.append("The knots are those of a row at the covariates' mean.")
 
     def _check_steps(self) -> None:
         request, data = self.request, self.source.data
@@ -132,6 +162,17 @@ class _Resolver:
                 f"{EXPOSURE} lets stress change nothing but the pace of ageing from time 0, so it "
                 f"cannot be used with {obstacle}. Leave one of them out."
             )
+
+    def _check_background(self) -> None:
+        data = self.source.data
+        obstacles = {
+            "cutoff, since the chance of dying by it needs the whole background": data.cutoff,
+            "threshold, since deaths from the background may precede it": self.request.threshold,
+            f"{EXPOSURE}, which ages a unit through all its hazard": data.units,
+        }
+        for obstacle, value in obstacles.items():
+            if data.background is not None and value is not None and value is not False:
+                raise ValueError(f"{BACKGROUND} cannot be used with {obstacle}. Leave one out.")
 
     def _labels(self, key: str) -> tuple[str, ...]:
         columns = self.request.columns[key]

@@ -8,12 +8,14 @@ from typing import Any
 
 from smlife.families.family import Closure, Variant
 from smlife.families.generators import generated_family
+from smlife.families.knotted.knots import Knots, knots_of
+from smlife.families.parameters import FIRST_KNOT
 from smlife.families.threshold import THRESHOLD, threshold_family
 from smlife.numerics.expression import ZERO, symbol
 
 CURE = "cure"
 #: The parameter through which covariates act, where they do not act on time itself.
-RATIOS = {"ph": "hazard_ratio", "po": "odds_ratio"}
+RATIOS = {"ph": "hazard_ratio", "po": "odds_ratio", "probit": "probit_factor"}
 LIKELIHOOD, SPACINGS = "likelihood", "spacings"
 _ANY_VALUE = 0.5
 
@@ -66,6 +68,10 @@ class Structure:
         variant = Variant(self.baseline.name, family, self.baseline.fixed_items)
         return variant.fix(**{name: value for name, value in held.items() if value is not None})
 
+    @cached_property
+    def knots(self) -> Knots | None:
+        return knots_of(self.baseline.family)
+
     @property
     def options(self) -> dict[str, float | None]:
         """The cure fraction and the threshold: 0 if there is none, and None if it is estimated."""
@@ -92,6 +98,8 @@ class Structure:
         """The parameters that the penalty acts on, or would act on."""
         family, held = self.variant.family, self.penalty.held if self.penalty else ()
         names = (name for name in family.names if name in self.free or name in held)
+        spared = self.baseline.family.names if self.knots else ()
+        names = (name for name in names if name not in spared)
         return tuple(name for name in names if family[name].role not in ("scale", "threshold"))
 
     @cached_property
@@ -104,9 +112,12 @@ class Structure:
     def pattern(self) -> Structure:
         """The same for all fixed values that give the same formulas, which are built once."""
         others = dict(self.baseline.fixed_items - self.baseline.structural)
+        baseline = self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE))
+        if self.knots:
+            baseline = replace(baseline, family=self.knots.generic.variant.family)
         return replace(
             self,
-            baseline=self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE)),
+            baseline=baseline,
             fixed_cure=self.fixed_cure and _ANY_VALUE,
             fixed_threshold=self.fixed_threshold and _ANY_VALUE,
             penalty=None,
@@ -115,11 +126,11 @@ class Structure:
 
     @cached_property
     def closure(self) -> Closure | None:
-        """How the baseline takes up a change of the covariates' origin under "ph" or "po"."""
+        """How the baseline takes up a change of the covariates' origin, unless under "aft"."""
         if self.effect not in RATIOS or self.varying - {CURE}:
             return None
         family, fixed = self.baseline.family, self.baseline.fixed
-        with_unit = {name for name, value in fixed.items() if value and family[name].has_unit}
+        with_unit = set(fixed) - {*self.baseline.unit_free_links, FIRST_KNOT.name}
         for closure in family.closures:
             if closure.effect == self.effect and closure.held.items() <= fixed.items():
                 changed = closure.absorb({name: symbol(name) for name in family.names}, ZERO)

@@ -40,9 +40,9 @@ class Problem:
         self.structure, self.rows = structure, rows
         self.coordinates = Coordinates(structure, rows.scaling)
         self.likelihood = criterion_of(self.coordinates, rows)
-        self.concave = structure.baseline.is_log_concave(structure.effect) and not (
-            structure.varying or structure.cure or structure.threshold or rows.data.truncated
-        )
+        is_plain = not (structure.varying or structure.cure or structure.threshold)
+        is_whole = not rows.data.truncated and rows.data.background is None
+        self.concave = structure.baseline.is_log_concave(structure.effect) and is_plain and is_whole
         self.objective = Anchored(self.likelihood, enabled=not self.concave)
         #: Starting slopes for covariates that act on time, or None where they act otherwise.
         self.time_slopes = rows.least_squares if structure.effect == "aft" else None
@@ -123,6 +123,10 @@ class Problem:
         lower[[k for k, _ in coordinates.resting_places]] = -_MULTIPLIER_WALL
         if self.structure.effect == "aft" and MAIN in coordinates.slices:
             unit[coordinates.slices[MAIN]] = spread
+        for name, step in self.structure.knots.steps.items() if self.structure.knots else ():
+            unit[coordinates.slices.get(name, slice(0))] = step
+            if name in coordinates.mapping.in_paper_form and name in coordinates.names:
+                unit[coordinates.names.index(name)] = step
         return Terrain(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
 
     def _walls(self, role: str, name: str) -> tuple[float, float]:

@@ -33,7 +33,7 @@ from smlife.numerics.progress import progress
 _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
 _PENALISED_STARTS, _WITHOUT_LADDER, _KEPT_OF_OTHERS = 4, 2, 4
-_STARTS_IF_LARGE = 2
+_STARTS_IF_LARGE, _STRAIGHT_STARTS = 2, 6
 _PACES = (0.3, 1.0)
 
 
@@ -144,7 +144,9 @@ class Search:
         family = structure.variant.family
         shapes = len(structure.free) - (family.scales[0] in structure.free) + len(structure.varying)
         count = _STARTS_BY_SHAPES[shapes] if shapes < len(_STARTS_BY_SHAPES) else 12 * shapes
-        if structure.baseline.family.parts:
+        if structure.knots:
+            count = min(count, _STRAIGHT_STARTS)
+        elif structure.baseline.family.parts:
             count = max(2 * count, 16)
         elif structure.penalty:
             count = min(count, _PENALISED_STARTS * max(shapes, 1))

@@ -22,8 +22,8 @@ _TEMPERED = 0.6
 
 def central_start(problem: Problem) -> Array:
     """One start from the moments of log time, for a likelihood with a single maximum."""
-    ground, baseline = Ground(problem, problem.time_slopes), problem.structure.baseline
-    log_spread = np.log(problem.spread)
+    ground = Ground(problem, problem.time_slopes)
+    baseline, log_spread = ground.baseline, np.log(problem.spread)
     # An outlier can make the first try very poor; a wider law never is.
     for widening in range(6):
         links = {
@@ -48,7 +48,7 @@ def spread_starts(problem: Problem, count: int) -> Array:
     cube = spread_evenly(count, _dimension(problem))
     if problem.structure.penalty:
         # The far ends of the shapes' ranges are ruled out.
-        shapes = len(problem.structure.baseline.family.names)
+        shapes = len(ground.baseline.family.names)
         cube[:, :shapes] = 0.5 + _TEMPERED * (cube[:, :shapes] - 0.5)
     cure = _draw_cure(ground, cube[:, -1]) if problem.structure.cure else {}
     options = np.stack([ground.coordinates(links | cure) for links in _layings(ground, cube)])
@@ -69,7 +69,7 @@ def _dimension(problem: Problem) -> int:
 
 
 def _layings(ground: Ground, cube: Array) -> list[Links]:
-    baseline = ground.problem.structure.baseline
+    baseline = ground.baseline
     if baseline.family.parts:
         return (series_layings if baseline.family.is_series else mixed_layings)(ground, cube)
     marks = np.interp([0.0, 0.1, 0.5, 0.9, 1.0], ground.ranks, np.arange(len(ground.ranks)))

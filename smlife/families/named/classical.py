@@ -7,8 +7,8 @@ import numpy as np
 
 from smlife.families.embedding import Embedding, Point, embed, scale_as
 from smlife.families.family import Closure, Concave, Limit, Variant, declare
-from smlife.families.inverses import before_cdf_power
-from smlife.families.law import Law, gamma_law
+from smlife.families.inverses import before_cdf_power, normal_quantile
+from smlife.families.law import Law, gamma_law, normal_law
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import ZERO, Expr, exp, log
 from smlife.numerics.functions import (
@@ -17,12 +17,9 @@ from smlife.numerics.functions import (
     log_expm1_exp,
     log_exprel,
     log_failure,
-    log_ndtr,
     log_saturation,
     log_softplus,
-    ndtri_exp,
 )
-from smlife.numerics.special import LOG_SQRT_2PI
 from smlife.numerics.tail_functions import log_gamma_quantile, prentice_log_density, prentice_upper
 
 _SCALE = Parameter("scale", "scale", time_power=1)
@@ -121,21 +118,17 @@ def gompertz_within(outer: Variant, power: str, scale: str, multiplier: str) -> 
     return Embedding(GENERALIZED_GOMPERTZ, outer, {"power": power}, rest, zero_is_limit=("growth",))
 
 
-def _log_normal(x: Expr, sigma: Expr) -> Law:
-    w = x / sigma
-    return Law.from_tails(log_ndtr(w), log_ndtr(-w), -0.5 * w * w - LOG_SQRT_2PI - log(sigma))
-
-
-def normal_quantile(z: Expr) -> Expr:
-    return if_less(z, 0, ndtri_exp(log_failure(z)), -ndtri_exp(-exp(z)))
+def _absorb_probit(values: Values, shift: Expr) -> Values:
+    return {"scale": values["scale"] - shift * values["sigma"]}
 
 
 LOG_NORMAL = declare(
     "LogNormal",
     [_SCALE, _SIGMA],
-    _log_normal,
+    lambda x, sigma: normal_law(x / sigma, -log(sigma)),
     lambda z, sigma: sigma * normal_quantile(z),
-    concave=Concave(("aft",)),
+    closures=[Closure("probit", {}, _absorb_probit)],
+    concave=Concave(("aft", "probit")),
 )
 
 
@@ -163,7 +156,7 @@ GAMMA = declare(
 embed(Embedding(EXPONENTIAL, GAMMA.fix(shape=1), {}, scale_as("scale")))
 
 
-def _generalized_gamma(x: Expr, sigma: Expr, q: Expr) -> Law:
+def generalized_gamma(x: Expr, sigma: Expr, q: Expr) -> Law:
     """Prentice (1974). Changing the signs of q and log t together swaps the tails."""
     w = x / sigma
     return Law.from_tails(
@@ -175,7 +168,7 @@ def _generalized_gamma(x: Expr, sigma: Expr, q: Expr) -> Law:
     )
 
 
-def _generalized_gamma_quantile(z: Expr, sigma: Expr, q: Expr) -> Expr:
+def generalized_gamma_quantile(z: Expr, sigma: Expr, q: Expr) -> Expr:
     log_cdf, log_sf, shape = log_failure(z), -exp(z), 1 / (q * q)
     log_x = log_gamma_quantile(
         shape, if_less(0, q, log_cdf, log_sf), if_less(0, q, log_sf, log_cdf)
@@ -188,8 +181,8 @@ def _generalized_gamma_quantile(z: Expr, sigma: Expr, q: Expr) -> Expr:
 GENERALIZED_GAMMA = declare(
     "GeneralizedGamma",
     [_SCALE, _SIGMA, Parameter("q", "real")],
-    _generalized_gamma,
-    _generalized_gamma_quantile,
+    generalized_gamma,
+    generalized_gamma_quantile,
     limits=[
         Limit("q", inf, *_POWER_FUNCTION),
         Limit("q", -inf, *PARETO),

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from smlife.families.embedding import AS_A_LIMIT, Embedding, Lift, Point, embed, scale_as
 from smlife.families.family import Closure, Concave, Limit, declare
+from smlife.families.inverses import normal_quantile
 from smlife.families.law import Law
 from smlife.families.named import classical
 from smlife.families.parameters import Parameter
@@ -93,7 +94,7 @@ BIRNBAUM_SAUNDERS = declare(
     "BirnbaumSaunders",
     [_SCALE, Parameter("shape", "spread")],
     _birnbaum_saunders,
-    lambda z, shape: 2 * arcsinh(shape * classical.normal_quantile(z) / 2),
+    lambda z, shape: 2 * arcsinh(shape * normal_quantile(z) / 2),
 )
 
 # Gauss's rule of three points on (0, 1), and the share of its scale over which it is used.

@@ -4,6 +4,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from smlife.families.catalogue import NAMED
+from smlife.models.knotted import PiecewiseExponential, RoystonParmar
 from smlife.models.model import LifetimeModel
 
 _CLASSES = {
@@ -12,3 +13,5 @@ _CLASSES = {
     for name in module.__all__
 }
 BY_NAME: dict[str, type[LifetimeModel]] = {name: _CLASSES[name] for name in NAMED}
+#: With those whose family is settled only by their knots.
+EVERY_CLASS = BY_NAME | {cls.__name__: cls for cls in (RoystonParmar, PiecewiseExponential)}

@@ -1,6 +1,6 @@
 """The classical families."""
 
-from smlife.families.named import classical
+from smlife.families.named import classical, generalized_f
 from smlife.models.model import LifetimeModel
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "ExponentiatedExponential",
     "ExponentiatedWeibull",
     "Gamma",
+    "GeneralizedF",
     "GeneralizedGamma",
     "GeneralizedGompertz",
     "Gompertz",
@@ -210,3 +211,22 @@ class GeneralizedGamma(LifetimeModel):
     """
 
     variant = classical.GENERALIZED_GAMMA
+
+
+class GeneralizedF(LifetimeModel):
+    """The generalized F model, in Prentice's (1975) form.
+
+    With w = log(t / scale) / sigma and delta^2 = q^2 + 2 p, exp(delta w) has the F law on
+    4 / (delta^2 + q delta) and 4 / (delta^2 - q delta) degrees of freedom. p = 0 gives the
+    generalized gamma, and q = 0 with p = 1 the log-logistic.
+
+    The arguments are those of ``LifetimeModel``. An intercept takes the place of ``scale``.
+
+    Examples
+    --------
+    >>> import smlife
+    >>> smlife.GeneralizedF(smlife.datasets.load_glass()["time"]).exog_names
+    ['scale', 'sigma', 'q', 'p']
+    """
+
+    variant = generalized_f.GENERALIZED_F

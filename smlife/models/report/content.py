@@ -22,6 +22,7 @@ _EFFECTS = {
     "aft": "Coefficients are log time ratios: positive means a longer life.",
     "ph": "Coefficients are log hazard ratios: positive means a shorter life.",
     "po": "Coefficients are log odds ratios of failure: positive means a shorter life.",
+    "probit": "Coefficients shift the probit of failure: positive means a shorter life.",
 }
 
 
@@ -83,6 +84,11 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
     if description.unit_column is not None:
         notes.append(
             "Cumulative exposure: each observation is a unit, which ages through its stress steps."
+        )
+    if description.has_background:
+        notes.append(
+            "Relative survival: the model is of the hazard in excess of the background. The "
+            "log-likelihood leaves out the background's cumulative hazard."
         )
     notes += [no_single_ratio(fitted), _on_scale(fitted, alpha), _on_other_scales(fitted)]
     if plan.request.fixed:

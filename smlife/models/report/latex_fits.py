@@ -25,7 +25,12 @@ _VERDICTS = {
     "unbounded": "Not regular: the likelihood is unbounded, so there is no estimate.",
     "failed": "Not regular: the search failed to find a maximum. The best point is shown.",
 }
-_SCALES = {"aft": "lifetime", "ph": "hazard", "po": "odds of failure"}
+_SCALES = {
+    "aft": "log lifetime",
+    "ph": "log hazard",
+    "po": "log odds of failure",
+    "probit": "probit of failure",
+}
 _MOST_DIGITS = 15
 
 
@@ -111,6 +116,8 @@ def cautions(fitted: Fitted | None) -> Iterator[str]:
     # The table prints values beyond a float in full, so the last part of a warning does not apply.
     elif doubt := fitted.warning.partition("In this form")[0].strip():
         yield latex_text.escaped(doubt)
+    if knots := fitted.plan.structure.knots:
+        yield latex_text.escaped(knots.description)
     if not fitted.plan.request.variant.has_free_scales:
         yield "The model has no free scale, so its fit depends on the time unit."
 
@@ -127,7 +134,9 @@ def conventions(fitted: Fitted) -> Iterator[str]:
         yield "The estimates maximise the product of spacings; the likelihood is that at them."
     if MAIN in plan.splits and np.any(plan.scaling.bases[MAIN].spread > 0):
         scale = _SCALES[plan.structure.effect]
-        yield f"The {'main ' * bool(plan.structure.varying)}coefficients act on the log {scale}."
+        yield f"The {'main ' * bool(plan.structure.varying)}coefficients act on the {scale}."
+    if fitted.description.has_background:
+        yield "The models are of the hazard in excess of a known background."
     for name in sorted(plan.structure.varying):
         yield f"Coefficients labelled with {latex_text.escaped(name)} act on that parameter alone."
     if fitted.description.time_unit:

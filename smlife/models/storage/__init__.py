@@ -15,13 +15,16 @@ from smlife.models.storage.files import Target, read, write
 from smlife.models.storage.hidden_rows import described_without_rows, refuse_hidden_rows
 from smlife.models.storage.values import Record
 from smlife.sample.histories import EXPOSURE
+from smlife.sample.observations import BACKGROUND
 from smlife.sample.sample import Description, Sample
 
 __all__ = ["Record", "Target", "described_without_rows", "read", "write"]
 
 FORMAT_VERSION = 2
 #: The options that a record may list under "needs".
-_UNDERSTOOD: frozenset[str] = frozenset({"penalty", SPACINGS, "threshold", EXPOSURE})
+_UNDERSTOOD: frozenset[str] = frozenset(
+    {"penalty", SPACINGS, "threshold", EXPOSURE, BACKGROUND, "knots", "probit"}
+)
 #: For each thing that a record can hold, what builds it. The classes register these from above.
 OPENERS: dict[str, Callable[[Record], Any]] = {}
 
@@ -67,6 +70,9 @@ def _model_record(
         SPACINGS: plan.structure.criterion == SPACINGS,
         "threshold": plan.structure.threshold,
         EXPOSURE: description.unit_column is not None,
+        BACKGROUND: description.has_background,
+        "knots": plan.structure.knots,
+        "probit": plan.structure.effect == "probit",
     }
     return {
         "holds": "model",

@@ -3,6 +3,9 @@
 from smlife.families.custom import traced_family
 from smlife.families.family import Family, Submodel, Variant, built_in
 from smlife.families.generators import generated_family
+from smlife.families.knotted.knots import knotted_family
+from smlife.families.knotted.piecewise import Cuts
+from smlife.families.knotted.spline import Spline
 from smlife.families.mixture import mixture_family
 from smlife.families.series import series_family
 from smlife.models.storage.values import Record
@@ -21,6 +24,9 @@ def _of_family(family: Family) -> Record:
     maker, arguments = family.recipe
     if maker is built_in:
         return {"built_in": family.name}
+    if maker is knotted_family:
+        [knots] = arguments
+        return {knots.noun: knots.times, **({"scale": knots.scale} if knots.is_smooth else {})}
     if family.parts:
         kind = "series" if family.is_series else "mixture"
         return {kind: [_of_family(component) for component in arguments]}
@@ -42,6 +48,10 @@ def _to_family(record: Record) -> Family:
     try:
         if "built_in" in record:
             return built_in(record["built_in"])
+        if "knots" in record:
+            return knotted_family(Spline(record["knots"], record["scale"]))
+        if "cuts" in record:
+            return knotted_family(Cuts(record["cuts"]))
         if "mixture" in record:
             return mixture_family(*map(_to_family, record["mixture"]))
         if "series" in record:

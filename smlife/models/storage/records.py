@@ -31,9 +31,9 @@ _STRUCTURE = "effect intercept cure fixed_cure criterion threshold fixed_thresho
 _PENALTY = "strength multiple least_deviation"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
-    sampling_scale has_offset offset_column unit_column"""
+    sampling_scale has_offset offset_column unit_column has_background"""
 _DESIGN = "names columns unrepeatable"
-_OBSERVATIONS = "lower upper entry cutoff weights designs offsets units"
+_OBSERVATIONS = "lower upper entry cutoff weights designs offsets units background"
 _END = "theta value verdict covariance loose drift pressure clusters by_chance llf"
 
 

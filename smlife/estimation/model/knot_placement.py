@@ -1,0 +1,140 @@
+"""Places a spline's knots among the events, and checks knots and cuts that a user gives."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from smlife.families.knotted.piecewise import Cuts
+from smlife.families.knotted.spline import SCALES, Spline
+from smlife.numerics import Array
+from smlife.sample.columns import times_in_unit
+from smlife.sample.messages import listed, suggestion, warn
+from smlife.sample.observations import Observations
+from smlife.sample.sample import Sample
+
+# The formulas grow with the square of these.
+MOST_KNOTS, _MOST_CUTS = 30, 100
+# Knots closer than this in log time differ by rounding alone.
+_TIED = 1e-8
+
+
+def is_count(knots: Any) -> bool:
+    return isinstance(knots, int | np.integer) and not isinstance(knots, bool)
+
+
+def spline_for(sample: Sample, knots: Any, scale: Any) -> Spline:
+    if is_count(knots):
+        return Spline(_at_quantiles(sample, int(knots)), _checked_scale(scale))
+    spline = spline_at(knots, scale, sample.description.time_unit)
+    for low, high in pairwise(spline.times):
+        if not _may_fail_within(sample.observations, low * (1 - _TIED), high * (1 + _TIED)):
+            warn(
+                f"no event lies between the knots {low:g} and {high:g}, so the data say little of "
+                "the spline there. Give all the knots as times, in the data's unit and not as "
+                "logarithms, and among the events; or give a count of interior knots."
+            )
+            break
+    return spline
+
+
+def spline_at(knots: Any, scale: Any, unit: str | None = None) -> Spline:
+    if np.ndim(knots) != 1 or not 2 <= len(knots) <= MOST_KNOTS + 2:
+        raise ValueError(
+            "knots must be a whole number of interior knots, or a list of 2 to "
+            f"{MOST_KNOTS + 2} times that includes the two boundary knots; not {knots!r}"
+        )
+    return Spline(_increasing(knots, "knots", unit), _checked_scale(scale))
+
+
+def cuts_for(sample: Sample, cuts: Any, fixed: Any) -> Cuts:
+    found, data = cuts_at(cuts, sample.description.time_unit), sample.observations
+    ends = pairwise((0.0, *found.times, np.inf))
+    empty = [
+        span
+        for rate, span, (low, high) in zip(found.rates, found.intervals, ends, strict=True)
+        if rate not in fixed and not _may_fail_within(data, low, high)
+    ]
+    if empty:
+        times = data.upper[data.failed]
+        raise ValueError(
+            f"there are no events in {listed(empty)}, so the data give no rate there. Drop a cut "
+            f"to join such an interval to its neighbour; the events run from {times.min():g} to "
+            f"{times.max():g}."
+        )
+    return found
+
+
+def cuts_at(cuts: Any, unit: str | None = None) -> Cuts:
+    if cuts is None or np.ndim(cuts) != 1 or len(cuts) > _MOST_CUTS:
+        raise ValueError(
+            f"PiecewiseExponential needs cuts, a list of up to {_MOST_CUTS} times at which the "
+            f"hazard may change, as cuts=[30, 90]; not {cuts!r}"
+        )
+    return Cuts(_increasing(cuts, "cuts", unit))
+
+
+def _checked_scale(scale: Any) -> str:
+    if not isinstance(scale, str) or scale not in SCALES:
+        raise ValueError(f"a spline has no scale {scale!r}. {suggestion(str(scale), SCALES)}")
+    return scale
+
+
+def _increasing(given: Any, name: str, unit: str | None) -> tuple[float, ...]:
+    times = np.sort(times_in_unit(given, name, unit)) if len(given) else np.zeros(0)
+    if not np.all((times > 0) & (times < np.inf)):
+        hint = "0 and infinity are implied" if name == "cuts" else "they are not logarithms"
+        raise ValueError(f"{name} must be positive and finite times, and {hint}; not {given!r}")
+    if (tie := _first_tie(times)) is not None:
+        raise ValueError(f"two {name} are tied at {tie:g}; give each time once")
+    return tuple(times.tolist())
+
+
+def _first_tie(times: Array) -> float | None:
+    return next(iter(times[1:][np.diff(np.log(times)) < _TIED]), None)
+
+
+def _may_fail_within(data: Observations, low: float, high: float) -> bool:
+    start = np.maximum(data.lower, data.window[0])
+    reaches = np.where(data.exact, start <= high, start < high)
+    return bool((data.failed & reaches & (data.upper > low)).any())
+
+
+def _at_quantiles(sample: Sample, count: int) -> tuple[float, ...]:
+    """Equally spaced quantiles of the log event times, with an interval taken at its middle."""
+    if not 0 <= count <= MOST_KNOTS:
+        raise ValueError(
+            f"a count of interior knots must be from 0 to {MOST_KNOTS}, not {count}; give times "
+            "as a list"
+        )
+    data = sample.observations
+    lower, upper = data.lower[data.failed], data.upper[data.failed]
+    events = np.where(lower > 0, lower + (upper - lower) / 2, upper)
+    order = np.argsort(events)
+    weights = np.ones(len(order)) if sample.frequencies is None else sample.frequencies[data.failed]
+    # Weights that are not counts only say how the events share the probability.
+    ranks = np.cumsum(weights[order] / (weights.mean() if (weights % 1).any() else 1.0))
+    events, distinct = events[order], np.count_nonzero(np.diff(events[order])) + 1
+
+    def knots(count: int) -> Array:
+        places = np.linspace(0, round(ranks[-1]) - 1, count + 2)
+        below, above = (
+            events[np.minimum(np.searchsorted(ranks, whole + 0.5), len(events) - 1)]
+            for whole in (np.floor(places), np.ceil(places))
+        )
+        return np.r_[events[0], (below * (above / below) ** (places % 1))[1:-1], events[-1]]
+
+    usable = (k for k in range(count, -1, -1) if k + 2 <= distinct and not _first_tie(knots(k)))
+    most = next(usable, None)
+    if most == count:
+        return tuple(knots(count).tolist())
+    tie = _first_tie(knots(count))
+    fault = (
+        f"the events have only {distinct} distinct time{'s' * bool(distinct > 1)}"
+        if tie is None or distinct < 2
+        else f"so many events share a time that two knots are tied at {tie:g}"
+    )
+    remedy = "Fit a family with one parameter, such as Exponential"
+    if most is not None:
+        remedy = f"Use knots={most}, or give distinct knots as times"
+    raise ValueError(f"knots={count} is too many for these data: {fault}. {remedy}.")

@@ -1,0 +1,1 @@
+"""Families made of pieces: splines in log time, and piecewise constant hazards."""

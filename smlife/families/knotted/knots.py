@@ -1,0 +1,140 @@
+"""What families made of pieces share. Their knots are inputs, so that all data share the formulas.
+
+The first knot is such a family's time scale. It is never estimated, and in a fit it stays where it
+is for a row at the covariates' mean.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from smlife.families.embedding import Embedding
+from smlife.families.family import Family, Variant
+from smlife.families.parameters import FIRST_KNOT
+from smlife.numerics import Array
+
+# Knots this close in log time are the same, as a quantile is when it is reached by two routes.
+_SAME = 1e-9
+
+
+@dataclass(frozen=True)
+class Knots(ABC):
+    """The increasing ``times`` at which the pieces meet."""
+
+    times: tuple[float, ...]
+
+    #: The name of the model, and what it calls its knots.
+    name: ClassVar[str]
+    noun: ClassVar[str]
+    #: Whether the hazard is continuous, as it must be if an estimate can move times past a knot.
+    is_smooth: ClassVar[bool]
+
+    @property
+    def first(self) -> float:
+        return self.times[0] if self.times else 1.0
+
+    @cached_property
+    def places(self) -> Array:
+        """In log time from the first."""
+        return np.log(np.array(self.times) / self.first)
+
+    @property
+    def variant(self) -> Variant:
+        return Variant(self.name, knotted_family(self)).fix(**{FIRST_KNOT.name: self.first})
+
+    @property
+    def generic(self) -> Self:
+        """The same for all knots that give the same formulas."""
+        return replace(self, times=tuple(range(1, len(self.times) + 1)))
+
+    @property
+    def steps(self) -> Mapping[str, float]:
+        """A change in each reported parameter that matters, where that is not about 1."""
+        return {}
+
+    def embeddings(self, inner: Family) -> Iterator[Embedding]:
+        """The plain family within this one, or else another with only some of these knots."""
+        other = knots_of(inner)
+        if other is None:
+            yield Embedding(
+                self.plain, self.variant.fix(**self._held_by_plain), {}, self.from_plain
+            )
+        elif inner.recipe[0] is knotted_family and replace(other, times=self.times) == self:
+            yield from self._with_fewer(other)
+
+    def positions_of(self, other: Knots) -> list[int] | None:
+        """Where the other's knots are among these; None if one is not."""
+        gaps = np.abs(np.subtract.outer(np.log(other.times), np.log(self.times)))
+        found = np.nonzero(gaps < _SAME)[1].tolist()
+        return found if len(found) == len(other.times) else None
+
+    def falling(self, links: Mapping[str, Array], low: Array, high: Array) -> Array:
+        """Marks the laws whose hazard is negative somewhere between two log times."""
+        return np.array(False)
+
+    @property
+    def is_plain(self) -> bool:
+        return len(self.variant.free) == len(self.plain.free)
+
+    @property
+    def _held_by_plain(self) -> dict[str, float]:
+        return {}
+
+    @property
+    @abstractmethod
+    def inputs(self) -> Mapping[str, Any]:
+        """What the formulas read besides time and the parameters."""
+
+    @property
+    @abstractmethod
+    def effect(self) -> str:
+        """How covariates act unless the user says otherwise."""
+
+    @property
+    @abstractmethod
+    def plain(self) -> Variant:
+        """The classical family that a single piece is."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def traits(self) -> list[str]:
+        """A few words each, which tell it from others of its kind."""
+
+    @abstractmethod
+    def family(self) -> Family: ...
+
+    @abstractmethod
+    def from_plain(self, point: Mapping[str, Any], depth: float = 0.0) -> dict[str, Any]:
+        """The same law as a point of ``plain``, with the first knot moved to its scale."""
+
+    @abstractmethod
+    def _with_fewer(self, other: Self) -> Iterator[Embedding]: ...
+
+
+@lru_cache(maxsize=4096)
+def knotted_family(knots: Knots) -> Family:
+    return knots.family()
+
+
+def knots_of(family: Family) -> Knots | None:
+    """Those of the family itself, or of the one that an effect or a cure was added to."""
+    maker, arguments = family.recipe
+    if maker is knotted_family:
+        return arguments[0]
+    inner = [item for item in arguments if isinstance(item, Family)]
+    return knots_of(inner[0]) if len(inner) == 1 else None
+
+
+def inputs_of(family: Family) -> Mapping[str, Any]:
+    knots = knots_of(family)
+    return {} if knots is None else knots.inputs

@@ -1,0 +1,68 @@
+"""Finds where a spline's hazard is negative, which its likelihood rules out only at the events."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import CURE
+from smlife.inference.row_laws import RowLaws
+from smlife.numerics import Array
+from smlife.sample.messages import first_rows, warn
+from smlife.sample.new_rows import NewRows
+from smlife.sample.observations import Observations
+
+_POINTS_IN_A_PIECE = 400
+
+
+def warn_of_negative_hazard(
+    plan: Plan, theta: Array, rows: NewRows | Observations, since: Any = 0.0, until: Any = np.inf
+) -> None:
+    """For rows that are predicted between two times, each of which may be one for each row."""
+    labels = rows.selection.labels[rows.complete] if isinstance(rows, NewRows) else None
+    count = len(rows if labels is None else labels)  # type: ignore[arg-type]
+    if plan.structure.knots and count:
+        laws = RowLaws(plan, theta, rows.designs, rows.offsets, count)
+        if message := negative_hazard(laws, since, until, labels):
+            warn(f"{plan.request.variant.name}: {message}")
+
+
+@np.errstate(all="ignore")
+def negative_hazard(laws: RowLaws, since: Any, until: Any, labels: pd.Index | None = None) -> str:
+    """Says where the hazard is negative between two times; empty if it is nowhere."""
+    structure, curve = laws.plan.structure, laws.curve
+    knots = structure.knots
+    assert knots is not None
+    falls = knots.falling(curve.links, np.log(since), np.log(until)) & (until > since)
+    falls = np.broadcast_to(falls, laws.count)
+    if not falls.any():
+        return ""
+    first, pieces = curve.take(int(falls.argmax()), falls.shape), len(knots.times) - 1
+    places = np.linspace(0, pieces, pieces * _POINTS_IN_A_PIECE + 1)
+    x = first.origin + np.interp(places, np.arange(pieces + 1), knots.places)
+    where, varies = _stretch(np.exp(x), first.falls_at(x)), bool(structure.varying - {CURE})
+    if laws.count > 1 and (varies or np.ndim(curve.origin)):
+        whose = "some rows" if labels is None else first_rows(falls, labels)
+        where = f"for {whose}, {'the first of them ' * bool(falls.sum() > 1)}{where}"
+    return (
+        f"the fitted hazard is negative {where}, so the survival curve rises there. Such a hazard "
+        "is given as NaN, and what is predicted across it means little. Use fewer knots"
+        f"{', fewer param_formulas' * varies} or another family."
+    )
+
+
+def _stretch(times: Array, falls: Array) -> str:
+    """Beyond the boundary knots the slope stays as it is at them."""
+    if not falls.any():
+        return "for a moment"
+    start, end = times[falls][[0, -1]]
+    if falls.all():
+        return "at all times"
+    if falls[0] and falls[-1]:
+        return "at early and at late times"
+    if falls[0] or falls[-1]:
+        return (
+            f"at times before about {end:.4g}" if falls[0] else f"at times after about {start:.4g}"
+        )
+    return f"at times between about {start:.4g} and {end:.4g}"
