@@ -133,3 +133,42 @@ WIDE = pd.DataFrame(np.random.default_rng(0).random((50, 41))).add_prefix("x")
 def test_a_request_past_a_limit_is_refused(aarset, request_, words):
     with pytest.raises(ValueError, match=words):
         request_(aarset)
+
+
+@pytest.mark.parametrize("p", [1e-13, 1e-6, 4e-4, 2e-3, 40])
+@pytest.mark.parametrize("q", [0, -0.7, 4])
+def test_the_generalized_f_keeps_its_digits_as_it_nears_the_generalized_gamma(q, p):
+    life, delta = (
+        smlife.GeneralizedF.distribution(1, 1, q, p),
+        mpmath.sqrt(mpmath.mpf(q) ** 2 + 2 * mpmath.mpf(p)),
+    )
+    one, other = 2 / (delta**2 + q * delta), 2 / (delta**2 - q * delta)
+
+    def log_density(w):
+        logit = delta * w + mpmath.log(one / other)
+        kernel = one * logit - (one + other) * mpmath.log1p(mpmath.exp(logit))
+        return kernel + mpmath.log(delta / mpmath.beta(one, other))
+
+    for w in (-9.0, -0.5, 0.2, 5.0):
+        with mpmath.workdps(40):
+            top, step = log_density(w), np.sign(w) / max(abs(mpmath.diff(log_density, w)), 0.1)
+            ratio = abs(step) * mpmath.quad(
+                lambda u, w=w, top=top, step=step: mpmath.exp(log_density(w + u * step) - top),
+                [0, 1, 8, 80],
+                method="gauss-legendre",
+                maxdegree=5,
+            )
+        t = np.exp(w)
+        found = life.logpdf(t) + w, life.logsf(t) if w > 0 else life.logcdf(t)
+        assert_allclose(found, [float(top), float(top + mpmath.log(ratio))], rtol=1e-9)
+
+
+@pytest.mark.parametrize("q", [0.0, 0.8])
+def test_the_generalized_f_has_its_slope_on_the_boundary(q):
+    times = np.geomspace(0.2, 4, 9)
+    model = smlife.GeneralizedF(times, status=np.arange(9) % 2)
+    heights = [model.loglike([1, 0.9, q, p]) for p in (0, 0.002, 0.004, 0.006)]
+    slope = np.array([-11, 18, -9, 2]) @ heights / 0.012
+    assert model.score([1, 0.9, q, 0])[-1] == pytest.approx(slope, rel=1e-5)
+    gamma = smlife.GeneralizedGamma(times, status=np.arange(9) % 2)
+    assert_allclose(model.hessian([1, 0.9, q, 0])[:3, :3], gamma.hessian([1, 0.9, q]), rtol=1e-9)

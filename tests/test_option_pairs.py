@@ -17,6 +17,7 @@ DATA = simulate(smlife.Gompertz.distribution(0.3, 0.8), 120, seed=0).assign(
     end=lambda d: 30 * d["time"].max(),
     count=lambda d: 1 + d.index % 2,
     unit=lambda d: d.index,
+    known=0.02,
     site=lambda d: d.index % 15,
 )
 OF_THE_MODEL = {
@@ -34,6 +35,7 @@ OF_THE_MODEL = {
     "defective": True,
     "threshold": True,
     "cumulative_exposure": "unit",
+    "background_hazard": "known",
 }
 OF_THE_FIT = {
     "penalty": {"penalty": True},
@@ -55,6 +57,7 @@ PAIRS = [
 REFUSED = {("status", "upper"), ("sampling_weights", "profile")} | {
     (name, "cumulative_exposure") for name in ("cutoff", "effect", "param_formulas", "threshold")
 }
+REFUSED |= {(name, "background_hazard") for name in ("cutoff", "threshold", "cumulative_exposure")}
 
 
 def chosen(options, pair):

@@ -23,8 +23,8 @@ _SAME = 1e-3
 _PROBABILITIES = np.linspace(0.05, 0.95, 10)
 # A law is the one named if its log quantiles are, to this share of their range.
 _CLOSE = 0.01
-# The log cumulative hazard, by the end of the data, of a row that has none to speak of.
-_NO_EXCESS = -12.0
+# The log of a cumulative hazard or a probability that is as good as 0.
+_NEGLIGIBLE = -12.0
 
 
 def runs_off_by_coefficients(estimate: Estimate) -> bool:
@@ -86,6 +86,11 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
             "excess is 0. Check that it is a rate per unit of the times, as per day for days."
         )
     if runs_off_by_coefficients(estimate):
+        if search.rows.data.entry is not None and _is_past_all_hope(estimate, search):
+            return (
+                "The fit gives some rows next to no chance of living to their entry, so that only "
+                "the far tail of their law is seen. Let the covariates act on the hazard instead."
+            )
         if estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any():
             return (
                 "A coefficient does so when a group of rows has no events. Merge that level with "
@@ -121,7 +126,15 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
 def _lacks_excess(estimate: Estimate, search: Search) -> bool:
     data = search.rows.data
     curve = RowLaws.of_reduced(estimate.plan, estimate.end.theta, data).curve
-    return bool(np.any(curve("log_cumhaz", np.log(data.last_times.max())) < _NO_EXCESS))
+    return bool(np.any(curve("log_cumhaz", np.log(data.last_times.max())) < _NEGLIGIBLE))
+
+
+@np.errstate(all="ignore")
+def _is_past_all_hope(estimate: Estimate, search: Search) -> bool:
+    data = search.rows.data
+    curve = RowLaws.of_reduced(estimate.plan, estimate.end.theta, data).curve
+    is_lost = curve.at("log_sf", np.log(data.window[0])) < _NEGLIGIBLE
+    return estimate.plan.structure.effect != "ph" and bool(is_lost.any())
 
 
 def _limiting_law(plan: Plan, theta: Array, heading: Array) -> str | None:
@@ -142,7 +155,7 @@ def _limiting_law(plan: Plan, theta: Array, heading: Array) -> str | None:
 def _has_the_form(plan: Plan, theta: Array, limit: Limit) -> bool:
     baseline, links = plan.structure.baseline, plan.coordinates.to_points(theta[None]).links
     fitted = evaluator(baseline).log_quantile(np.log(-np.log1p(-_PROBABILITIES)), links)
-    values = {name: np.exp(link) for name, link in links.items()}
+    values = {p.name: p.link.to_natural(links[p.name]) for p in baseline.family.parameters}
     line = np.column_stack([limit.log_quantile(_PROBABILITIES, values), np.ones(len(fitted))])
     if not np.isfinite(line).all() or not np.isfinite(fitted).all():
         return False

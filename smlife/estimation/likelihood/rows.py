@@ -86,8 +86,7 @@ class Rows:
         self.groups = [*self._groups({"exact": exact}, lower, upper, 1.0)]
         self.groups += self._groups(self._censoring(lower, upper, ~exact), lower, upper, 1.0)
         if data.truncated:
-            lower, upper = data.window
-            self.groups += self._groups(self._censoring(lower, upper, True), lower, upper, -1.0)
+            self.groups += self._groups(self._censoring(*data.window, True), *data.window, -1.0)
         self.total = float(len(data) if data.weights is None else data.weights.sum())
         self.events = float(data.counts @ data.failed)
         own = next((group for group in self.groups if group.kind == "exact"), None)

@@ -183,9 +183,10 @@ class ParameterMap:
         """The coordinates of the literal map, then their derivatives in ``scalars``."""
         values = self._baseline_values
         paper = to_paper(self.family.parameters, values, self._log_unit(values))
+        absorbing = self._closure.absorb(values, ZERO) if self._closure else ()
         links = [
             symbol(value_input(name))
-            if name in self.in_paper_form
+            if (name in self.in_paper_form and name not in absorbing)
             or (self.structure.intercept and name == self.family.scales[0])
             else self.family[name].link.link_expr(paper[name])
             for name in self.structure.free

@@ -127,14 +127,16 @@ class Structure:
     @cached_property
     def closure(self) -> Closure | None:
         """How the baseline takes up a change of the covariates' origin, unless under "aft"."""
-        if self.effect not in RATIOS or self.varying - {CURE}:
+        # A spline's level takes up a shift whatever its other coefficients are.
+        if self.effect not in RATIOS or (self.varying - {CURE} and not self.knots):
             return None
         family, fixed = self.baseline.family, self.baseline.fixed
         with_unit = set(fixed) - {*self.baseline.unit_free_links, FIRST_KNOT.name}
         for closure in family.closures:
             if closure.effect == self.effect and closure.held.items() <= fixed.items():
                 changed = closure.absorb({name: symbol(name) for name in family.names}, ZERO)
-                if not with_unit and not any(fixed.get(name) for name in changed):
+                is_free = not any(fixed.get(name) or name in self.varying for name in changed)
+                if is_free and not with_unit:
                     return closure
         return None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -123,11 +124,21 @@ class Problem:
         lower[[k for k, _ in coordinates.resting_places]] = -_MULTIPLIER_WALL
         if self.structure.effect == "aft" and MAIN in coordinates.slices:
             unit[coordinates.slices[MAIN]] = spread
-        for name, step in self.structure.knots.steps.items() if self.structure.knots else ():
-            unit[coordinates.slices.get(name, slice(0))] = step
-            if name in coordinates.mapping.in_paper_form and name in coordinates.names:
-                unit[coordinates.names.index(name)] = step
+        for place, step in self._steps_of_spline():
+            unit[place] = step
         return Terrain(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
+
+    def _steps_of_spline(self) -> Iterator[tuple[int | slice, float]]:
+        """Those of its coefficients that have covariates stay in the reported basis."""
+        coordinates, structure = self.coordinates, self.structure
+        steps = structure.knots.steps if structure.knots else {}
+        for name, step in steps.items():
+            yield coordinates.slices.get(name, slice(0)), step
+            if name in coordinates.mapping.in_paper_form and name in coordinates.names:
+                yield coordinates.names.index(name), step
+        if structure.effect != "aft" and not structure.varying.isdisjoint(steps):
+            # An effect at t = 1 may be far from the data, and must follow the others a long way.
+            yield coordinates.slices.get(MAIN, slice(0)), np.sqrt(steps["gamma0"])
 
     def _walls(self, role: str, name: str) -> tuple[float, float]:
         """Wider for data of small spread, which need large exponents in earnest."""

@@ -37,6 +37,8 @@ from smlife.numerics.tail_functions import (
 # about a hundredth of the cube of that.
 _NEAR_ZERO = 1e-3
 _DEEPEST = 1e100
+# A branch that is not taken is evaluated this far out, where a tail is a short series.
+_CHEAP = 20.0
 
 
 def _beta_form(q: Expr, p: Expr) -> tuple[Expr, Expr, Expr, Expr]:
@@ -70,8 +72,7 @@ def _down_to_zero(
     def if_near(value: Expr, otherwise: Expr | float) -> Expr:
         return if_less(p, edge, value, otherwise)
 
-    # A branch that is not taken is given arguments at which it is cheap and finite.
-    near_q, near_w, share = if_near(q, 0.0), if_near(w, 1.0), if_near(p / edge, 0.0)
+    near_q, near_w, share = if_near(q, -1.0), if_near(w, _CHEAP), if_near(p / edge, 0.0)
     start, middle = at_zero(near_q, near_w), beta(near_q, if_near(edge / 2, 1.0), near_w)
     end = beta(q, if_near(edge, p), w)
     parabola = start + share * (
@@ -113,8 +114,7 @@ def _quantile(z: Expr, sigma: Expr, q: Expr, p: Expr) -> Expr:
 
 
 def _log_laplace(probability: Array, values: Mapping[str, Array]) -> Array:
-    q = np.log(values["q"])
-    below = (1 + q / np.sqrt(q * q + 2 * values["p"])) / 2
+    below = (1 + values["q"] / np.sqrt(values["q"] ** 2 + 2 * values["p"])) / 2
     early = below * np.log(probability / below)
     return np.where(
         probability < below, early, (below - 1) * np.log((1 - probability) / (1 - below))
