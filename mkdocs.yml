@@ -37,6 +37,7 @@ nav:
   - Models:
       - families.md
       - regression.md
+      - splines.md
       - censoring.md
       - data.md
       - mixtures.md

@@ -130,6 +130,18 @@ class Benchmark:
             case = f"{family}, 100,000 rows, worst of five; survreg's Weibull"
             report(case, plain and plain["seconds"], np.max(runs, axis=0), ("at most", target))
 
+    def splines(self):
+        path, plain = self.table("Weibull", 100_000), self.survreg(100_000, 5)
+        own = ours("smlife_regression", path, 5, "RoystonParmar")
+        case = "A spline with 3 knots, 100,000 rows"
+        seconds = plain and plain["seconds"]
+        report(f"{case}; survreg's Weibull", seconds, medians([own]), ("at most", 1))
+        if peer := self.peer("lifelines_spline", path, 1):
+            case += (
+                f"; lifelines' spline, whose maximum is lower by {own[0]['llf'] - peer['llf']:.2g}"
+            )
+        report(case, peer and peer["seconds"], medians([own]), ("at least", 1))
+
     def papers(self):
         cases = [
             (DATA / f"{name}.csv", family)
@@ -229,6 +241,7 @@ class Benchmark:
 PARTS = [
     "weibull",
     "flexible",
+    "splines",
     "papers",
     "release",
     "growth",

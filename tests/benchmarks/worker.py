@@ -69,6 +69,21 @@ def lifelines_regression(path, repeats):
     return timed(lambda: WeibullAFTFitter().fit(data, "time", "status").log_likelihood_, repeats)
 
 
+def lifelines_spline(path, repeats):
+    """Royston and Parmar's model on the hazard scale, with the knots that smlife would place."""
+    from lifelines import CoxPHFitter
+
+    data = read(path)
+
+    def fit():
+        events = np.log(data.loc[data["status"] == 1, "time"])
+        knots = np.exp(np.quantile(events, np.linspace(0, 1, 5)))
+        fitter = CoxPHFitter(baseline_estimation_method="spline", knots=knots)
+        return fitter.fit(data, "time", "status").log_likelihood_
+
+    return timed(fit, repeats)
+
+
 def surpyval_regression(path, repeats):
     import surpyval
 
