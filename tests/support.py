@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 import smlife
@@ -16,6 +17,16 @@ REFERENCE = ROOT / "tests" / "reference"
 
 def reference(name):
     return json.loads((REFERENCE / f"{name}.json").read_text())
+
+
+def reference_data(file):
+    """The data of a reference case: bundled, kept with the references, or beside the checkout."""
+    if (name := file.removesuffix(".csv")) in smlife.datasets.SOURCES:
+        return smlife.datasets.load(name)
+    for folder in (REFERENCE, ROOT.parent / "shared" / "data" / "outside"):
+        if (folder / file).exists():
+            return pd.read_csv(folder / file)
+    return pytest.skip("the data are not at hand")
 
 
 def quiet_fit(model, *args, **kwargs):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import REFERENCE, reference
+from support import reference, reference_data
 
 import smlife
 
@@ -20,8 +20,7 @@ def cases(name):
 
 
 def fitted(cls, case, **options):
-    loader = getattr(smlife.datasets, f"load_{case['data'].removesuffix('.csv')}", None)
-    data = loader() if loader else pd.read_csv(REFERENCE / case["data"])
+    data = reference_data(case["data"])
     if "entry" in data:
         options["entry"] = "entry"
     results = cls.from_formula(case["formula"], data, status="status", **options).fit()

@@ -36,6 +36,7 @@ OF_THE_MODEL = {
     "threshold": True,
     "cumulative_exposure": "unit",
     "background_hazard": "known",
+    "frailty": "gamma",
 }
 OF_THE_FIT = {
     "penalty": {"penalty": True},
@@ -57,6 +58,7 @@ PAIRS = [
 REFUSED = {("status", "upper"), ("sampling_weights", "profile")} | {
     (name, "cumulative_exposure") for name in ("cutoff", "effect", "param_formulas", "threshold")
 }
+REFUSED |= {("cumulative_exposure", "frailty")}
 REFUSED |= {(name, "background_hazard") for name in ("cutoff", "threshold", "cumulative_exposure")}
 
 
@@ -66,6 +68,8 @@ def chosen(options, pair):
 
 def model_for(pair):
     options = {name: OF_THE_MODEL[name] for name in pair if name in OF_THE_MODEL}
+    if "frailty" in pair:
+        options["groups"] = DATA.index % 30
     family, formula, data = smlife.Gompertz, "time ~ x", DATA
     if pair == ("entry", "cumulative_exposure"):
         earlier = DATA.assign(time=DATA["start"], start=0.0, x=0.0, status=False).query("time > 0")

@@ -1,6 +1,7 @@
 """Models of the hazard in excess of a known background."""
 
 import pickle
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -211,3 +212,16 @@ def test_plots_tables_and_files_say_that_it_is_the_excess(results):
     again = pickle.loads(pickle.dumps(results))
     assert "Relative survival" in str(again.summary())
     assert again.model.fit().llf == pytest.approx(results.llf)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_spline_that_takes_its_excess_back_is_no_regular_fit(seed):
+    generator = np.random.default_rng(seed)
+    life = np.minimum(10 * generator.weibull(1.3, 80), generator.exponential(5, 80))
+    end = generator.uniform(0, 8, 80)
+    model = smlife.RoystonParmar(np.minimum(life, end), status=life <= end, background_hazard=0.2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = model.fit(search=3)
+        cumhaz = results.predict(which="cumhaz", times=np.geomspace(*model.knots[[0, -1]])).iloc[0]
+    assert (cumhaz >= cumhaz.cummax() / 11).all()

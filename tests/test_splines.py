@@ -472,3 +472,30 @@ def test_a_limit_that_delayed_entry_allows_is_not_blamed_on_a_lack_of_events():
     with pytest.warns(ConvergenceWarning, match="no chance of living to their entry"):
         results = model.fit()
     assert results.predict({"sex": "Male"}, "survival", home["entry"].min()).item() < 1e-5
+
+
+def test_a_quantile_is_the_first_crossing_of_a_curve_that_later_rises():
+    options = {"knots": 2, "param_formulas": {"gamma1": "karno"}}
+    results = RoystonParmar.from_formula("Surv(time, status) ~ karno", VETERAN, **options).fit()
+    values = results.params[["gamma0", "gamma1_Intercept", "gamma2", "gamma3"]].to_numpy()
+    median = optimize.brentq(
+        lambda t: spline(t, results.model.knots, values)[0] - np.log(np.log(2)), 1, 10
+    )
+    with pytest.warns(UserWarning, match="rows 0, 2, the first of them at times after"):
+        found = results.predict({"karno": [0, 60, -200]}, "median")
+    assert found[0] == pytest.approx(median) and np.isnan(found[2])
+    assert found[1] == results.predict({"karno": 60}, "median").item()
+
+
+def test_a_fit_with_a_negative_hazard_is_never_chosen_and_has_no_distances():
+    generator = np.random.default_rng(0)
+    times = np.r_[generator.uniform(1, 1.5, 25), generator.uniform(20, 25, 25)]
+    with pytest.warns(UserWarning, match="listed last and has no weight"):
+        table = smlife.compare(times, families=["RoystonParmar", "Weibull", "LogNormal"])
+    last, results = table.iloc[-1], table.results["RoystonParmar"]
+    assert (last.name, last["weight"], last["aic"]) == ("RoystonParmar", 0, table["aic"].min())
+    assert np.isnan(last["ks"]) and "negative" in results.gof().name
+    with pytest.warns(UserWarning, match="has a negative hazard"):
+        results.compare_lr_test(table.results["Weibull"])
+    results.remove_data()
+    assert pickle.loads(pickle.dumps(table)).best.llf == table["llf"].iloc[0] < last["llf"]

@@ -24,6 +24,7 @@ from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
 
 # So far out that only the leading order of a tail is left.
 FAR = 1e15
+_CROSSINGS, _BEYOND_KNOTS = 40, np.array([1.0, 1e4])
 _LANDMARK_LEVELS = np.array([-14.0, -4.0, -0.4, 1.5, 3.0])
 
 
@@ -131,12 +132,36 @@ class FamilyCurve(SmoothCurve):
             return np.logaddexp(self.log_threshold, self.past_threshold.invert(log_cumhaz))
         return evaluator(self.variant).log_quantile(log_cumhaz, self.links)
 
+    def log_quantile(self, log_cumhaz: Array) -> Array:
+        found, knots = super().log_quantile(log_cumhaz), knots_of(self.variant.family)
+        falls = np.array(False) if knots is None else knots.falling(self.links, -FAR, FAR)
+        if knots is None or not falls.any():
+            return found
+        return np.where(
+            falls, self._first_crossing(log_cumhaz, knots.grid(_CROSSINGS), found), found
+        )
+
+    def _first_crossing(self, log_cumhaz: Array, places: Array, otherwise: Array) -> Array:
+        """A spline that falls somewhere may reach a level several times, or only for a while."""
+        low = high = np.full(otherwise.shape, np.nan)
+        places = np.r_[-_BEYOND_KNOTS[::-1], places, places[-1] + _BEYOND_KNOTS]
+        for before, after in zip(places[-2::-1], places[:0:-1], strict=True):
+            reached = self("log_cumhaz", self.origin + after) >= log_cumhaz
+            low, high = np.where(reached, before, low), np.where(reached, after, high)
+        for _ in range(60):
+            middle = (low + high) / 2
+            reached = self("log_cumhaz", self.origin + middle) >= log_cumhaz
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        found = np.where(np.isfinite(log_cumhaz + high), self.origin + high, otherwise)
+        # One that falls from the start has everything fail at once, and has no quantiles.
+        return np.where(self.falls_at(np.array(-FAR)), np.nan, found)
+
     def gradient(self, quantity: str, x: Array) -> Array:
         return evaluator(self.variant).gradient(quantity, x, self.links)
 
     @property
     def link_count(self) -> int:
-        return len(self.links)
+        return len(self.variant.family.names)
 
     def transform(self, change: Callable[[Array], Array]) -> FamilyCurve:
         changed = {k: change(link) if np.ndim(link) else link for k, link in self.links.items()}
@@ -178,7 +203,7 @@ class FamilyCurve(SmoothCurve):
         if plain is None:
             return self
         fixed = frozenset(item for item in self.variant.fixed_items if item[0] != THRESHOLD)
-        links = {name: self.links[name] for name in plain.names}
+        links = {name: link for name, link in self.links.items() if name != THRESHOLD}
         return FamilyCurve(Variant(self.variant.name, plain, fixed), links)
 
     def without_scale(self) -> tuple[Curve, Array | float]:

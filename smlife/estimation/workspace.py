@@ -94,7 +94,7 @@ class Workspace:
         signature = _signature(plan.splits)
         if signature not in self._prepared:
             data, destination = self.reduced(plan.splits), None
-            if len(data) <= _ALWAYS_COLLAPSED or _mostly_tied(data):
+            if data.groups is None and (len(data) <= _ALWAYS_COLLAPSED or _mostly_tied(data)):
                 data, destination = data.collapsed()
             self._prepared[signature] = _Prepared(rows_of(data, plan.scaling, destination))
         return self._prepared[signature]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from smlife.families.family import Component, Family, Submodel
+from smlife.families.frailty import frailty_family
 from smlife.families.generators import baseline_of, generated_family
 from smlife.families.law import Law
 from smlife.families.own.recording import traced_link, traced_value
@@ -101,6 +102,8 @@ def with_own_parts(family: Family, change: Callable[[Family], Family]) -> Family
         return maker(*(with_own_parts(part, change) for part in arguments))
     if maker is threshold_family:
         return threshold_family(with_own_parts(arguments[0], change))
+    if maker is frailty_family:
+        return frailty_family(arguments[0], with_own_parts(arguments[1], change))
     if maker is generated_family:
         kind, baseline, hidden = arguments
         return generated_family(kind, with_own_parts(baseline, change), hidden)

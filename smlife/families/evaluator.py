@@ -1,26 +1,30 @@
 """A family's law on arrays of times and of unit-free values on the link scale."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.optimize import elementwise
 
 from smlife.families.custom import with_own_parts
 from smlife.families.family import Family, Variant
+from smlife.families.frailty import SCORE, VARIANCE, reads_score
 from smlife.families.knotted.knots import inputs_of
 from smlife.families.law import Law
 from smlife.families.own.lost_tails import with_tails_continued
 from smlife.families.parameters import to_paper, to_unit_free
-from smlife.numerics import Array
+from smlife.numerics import Array, special
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import Expr, constant, symbol
 from smlife.numerics.functions import if_less, log1mexp, vanish_if_undefined
 from smlife.numerics.kernel import Kernel
-from smlife.numerics.special import LOG_HALF
+from smlife.numerics.peaks import Rule, about_peaks, without_idle
+from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI
 
 ARGUMENT = symbol("argument")
-_BLOCK = 16384
+_BLOCK, _AVERAGED_AT_ONCE = 16384, 1024
+#: The tail that the density is divided by in each rate.
+_RATIOS = {"log_hazard": "log_sf", "log_reversed_hazard": "log_cdf"}
 
 
 def _exact_near_one(own: Expr, other: Expr) -> Expr:
@@ -46,7 +50,7 @@ class Evaluator:
             for item in family.parameters
         } | {name: constant(value) for name, value in structural}
         self._kernels: dict[str, Kernel] = {}
-        self._knots = inputs_of(family)
+        self._constants = {**inputs_of(family), SCORE: np.float64(0.0)}
 
     @cached_property
     def law(self) -> Law:
@@ -60,7 +64,7 @@ class Evaluator:
         """One of ``QUANTITIES`` at finite log times."""
         if quantity not in self._kernels:
             self._kernels[quantity] = Kernel([QUANTITIES[quantity](self._law_for_values)])
-        return _run(self._kernels[quantity], log_t, {**links, **self._knots})
+        return _run(self._kernels[quantity], log_t, {**self._constants, **links})
 
     def gradient(self, quantity: str, log_t: Array, links: Mapping[str, Array]) -> Array:
         """A quantity's derivatives in each link and then in log t, along a new last axis."""
@@ -70,7 +74,7 @@ class Evaluator:
             self._kernels[key] = Kernel(gradient(QUANTITIES[quantity](self.law), variables))
         with np.errstate(all="ignore"):
             slopes = self._kernels[key].with_exact_zeros(
-                {**links, **self._knots, "argument": log_t}
+                {**self._constants, **links, "argument": log_t}
             )
         return np.stack(
             np.broadcast_arrays(*slopes, log_t, *links.values())[: len(slopes)], axis=-1
@@ -80,7 +84,7 @@ class Evaluator:
         """The family's own inverse, which may be approximate, or the exact one if it has none."""
         if self._inverse is None:
             return self.log_quantile(log_cumhaz, links)
-        return _run(self._inverse, log_cumhaz, links)
+        return _run(self._inverse, log_cumhaz, {**self._constants, **links})
 
     @np.errstate(all="ignore")
     def log_quantile(self, log_cumhaz: Array | float, links: Mapping[str, Array]) -> Array:
@@ -88,7 +92,7 @@ class Evaluator:
         if self._inverse is None:
             guess = np.asarray(links[self.family.scales[0]], dtype=float)
         else:
-            guess = _run(self._inverse, log_cumhaz, links)
+            guess = _run(self._inverse, log_cumhaz, {**self._constants, **links})
         miss = self("log_cumhaz", guess, links) - log_cumhaz
         result = np.array(np.broadcast_to(guess, miss.shape))
         inexact = ~(np.abs(miss) <= 1e-13 * (1 + np.abs(log_cumhaz)))
@@ -103,14 +107,14 @@ class Evaluator:
         """Natural values in the paper's form."""
         paper = to_paper(self.family.parameters, self.values, 0.0)
         with np.errstate(all="ignore"):
-            values = Kernel(list(paper.values()))({**links, **self._knots})
+            values = Kernel(list(paper.values()))({**self._constants, **links})
         return dict(zip(paper, values, strict=True))
 
     def unit_free_form(self, paper: Mapping[str, Array]) -> dict[str, Array]:
         """The inverse of ``paper_form``."""
         links = {p.name: p.link.to_link(paper[p.name]) for p in self.family.parameters}
         with np.errstate(all="ignore"):
-            values = self._to_unit_free({**links, **self._knots})
+            values = self._to_unit_free({**self._constants, **links})
         return dict(zip(self.family.names, values, strict=True))
 
     @cached_property
@@ -141,11 +145,71 @@ class Evaluator:
         return elementwise.find_root(miss, bracket.bracket, args=args, tolerances=tolerances).x
 
 
+class Averaging(Evaluator):
+    """Averages over a normal frailty score, unless the links give that score."""
+
+    def __call__(self, quantity: str, log_t: Array | float, links: Mapping[str, Array]) -> Array:
+        if SCORE in links:
+            return super().__call__(quantity, log_t, links)
+        if quantity in _RATIOS:
+            return self("log_density", log_t, links) - self(_RATIOS[quantity], log_t, links)
+        if quantity == "log_density":
+            return self._averaged(quantity, log_t, links)[..., 0]
+        cdf, sf = (self._averaged(tail, log_t, links)[..., 0] for tail in ("log_cdf", "log_sf"))
+        if quantity == "log_cumhaz":
+            return np.where(cdf < sf, special.flip(np.log(-cdf)), np.log(-sf))
+        own, other = (cdf, sf) if quantity == "log_cdf" else (sf, cdf)
+        return np.where(other < LOG_HALF, special.log1mexp(other), own)
+
+    def gradient(self, quantity: str, log_t: Array, links: Mapping[str, Array]) -> Array:
+        if SCORE in links:
+            return super().gradient(quantity, log_t, links)
+        if quantity in _RATIOS:
+            density = self.gradient("log_density", log_t, links)
+            return density - self.gradient(_RATIOS[quantity], log_t, links)
+        if quantity == "log_cumhaz":
+            return self.gradient("log_sf", log_t, links) / self("log_sf", log_t, links)[..., None]
+        return self._averaged(quantity, log_t, links, with_gradient=True)[..., 1:]
+
+    @np.errstate(all="ignore")
+    def _averaged(
+        self,
+        quantity: str,
+        log_t: Array | float,
+        links: Mapping[str, Array],
+        with_gradient: bool = False,
+    ) -> Array:
+        """The log of a quantity's mean, and then any gradient, along a new last axis."""
+        shape = np.broadcast_shapes(np.shape(log_t), *map(np.shape, links.values()))
+        flat = [np.broadcast_to(item, shape).ravel() for item in (log_t, *links.values())]
+        found = np.empty((len(flat[0]), 1 + with_gradient * (len(self.family.names) + 1)))
+        for cells in (
+            slice(k, k + _AVERAGED_AT_ONCE) for k in range(0, len(found), _AVERAGED_AT_ONCE)
+        ):
+            x, own = (
+                flat[0][cells],
+                dict(zip(links, (link[cells] for link in flat[1:]), strict=True)),
+            )
+            nodes = about_peaks(partial(self._weighted, quantity, x, own), x.shape, Rule())
+            found[cells, 0] = np.where(np.isnan(x + own[VARIANCE]), np.nan, nodes.log_integral)
+            if with_gradient:
+                slopes = self.gradient(quantity, x, {**own, SCORE: without_idle(nodes)})
+                found[cells, 1:] = np.einsum("kc,kcj->cj", nodes.shares, slopes)
+        return found.reshape(*shape, found.shape[1])
+
+    def _weighted(
+        self, quantity: str, x: Array, links: Mapping[str, Array], scores: Array
+    ) -> Array:
+        return self(quantity, x, {**links, SCORE: scores}) - scores * scores / 2 - LOG_SQRT_2PI
+
+
 def evaluator(variant: Variant) -> Evaluator:
     return _evaluator(variant.family, variant.structural)
 
 
-_evaluator = lru_cache(maxsize=512)(Evaluator)
+@lru_cache(maxsize=512)
+def _evaluator(family: Family, structural: frozenset[tuple[str, float]]) -> Evaluator:
+    return (Averaging if reads_score(family) else Evaluator)(family, structural)
 
 
 def _run(kernel: Kernel, argument: Array | float, links: Mapping[str, Array]) -> Array:

@@ -6,6 +6,7 @@ from functools import cache
 
 from smlife.families.embedding import Embedding
 from smlife.families.family import Component, Family, Variant, built_in
+from smlife.families.frailty import frailty_family
 from smlife.families.inverses import (
     before_alpha_power,
     before_beta_generator,
@@ -146,8 +147,9 @@ def generate(kind: str, baseline: Variant) -> Variant:
 
 
 def baseline_of(family: Family) -> Component | None:
-    """The family that a generator or a threshold was applied to."""
-    if inner := before_threshold(family):
+    """The family that a generator, a frailty or a threshold was applied to."""
+    is_frail = family.recipe[0] is frailty_family
+    if inner := family.recipe[1][1] if is_frail else before_threshold(family):
         return Component(inner, _baseline_names(inner, ()))
     if family.recipe[0] is not generated_family:
         return None

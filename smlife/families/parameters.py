@@ -29,6 +29,7 @@ Role: TypeAlias = Literal[
     "real",
     "bounded",
     "threshold",
+    "variance",
 ]
 #: How the link of each kind of exponent changes when the law narrows by a factor e.
 NARROWING = {"shape": 1.0, "spread": -1.0}

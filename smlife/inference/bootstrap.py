@@ -193,6 +193,9 @@ def _units(fitted: Fitted) -> tuple[Observations, Array, Array]:
     frequencies, clusters = fitted.sample.frequencies, fitted.kind.clusters
     if clusters is not None:
         units, counts = clusters, np.ones(clusters.max() + 1)
+    elif data.groups is not None:
+        units, firsts = data.groups, np.unique(data.groups, return_index=True)[1]
+        counts = np.ones(len(firsts)) if frequencies is None else frequencies[firsts]
     elif data.units is not None:
         units, last = data.units, Histories.of(data).last
         counts = np.ones(len(last)) if frequencies is None else frequencies[last]

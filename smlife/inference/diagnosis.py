@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smlife.estimation.likelihood.frailty import quadrature_error
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.search import Search
 from smlife.inference.edge_message import edge_message
@@ -17,7 +18,7 @@ from smlife.numerics import Array
 from smlife.sample.messages import listed
 
 _LOG_FLOAT_RANGE = 708.0
-_STRONG_PULL, _HIGHER = 3.0, 1e-3
+_STRONG_PULL, _HIGHER, _ROUGH = 3.0, 1e-3, 1e-4
 
 
 def warning_for(estimate: Estimate, search: Search | None) -> str:
@@ -35,13 +36,30 @@ def warning_for(estimate: Estimate, search: Search | None) -> str:
         )
     else:
         fault = ""
-    others = _falls(estimate, search), _against_the_penalty(estimate), _beyond_a_float(estimate)
-    return " ".join(filter(None, [fault, *others]))
+    on_rows = [
+        check(estimate, search) for check in (falls_within_data, _rough_quadrature) if search
+    ]
+    others = _against_the_penalty(estimate), _beyond_a_float(estimate)
+    return " ".join(filter(None, [fault, *on_rows, *others]))
 
 
-def _falls(estimate: Estimate, search: Search | None) -> str:
+def _rough_quadrature(estimate: Estimate, search: Search) -> str:
     plan = estimate.plan
-    if search is None or plan.structure.knots is None or estimate.end.verdict == "unbounded":
+    if not plan.structure.has_frailty:
+        return ""
+    error = quadrature_error(plan.coordinates, search.rows, estimate.end.theta)
+    if error < _ROUGH or estimate.end.verdict == "unbounded":
+        return ""
+    return (
+        f"{plan.request.variant.name}: the integrals over the frailty have an error of about "
+        f"{error:.1g} in the log-likelihood, so the estimates and their errors are rough. Use a "
+        "smoother family, or a gamma frailty with exact and right-censored times."
+    )
+
+
+def falls_within_data(estimate: Estimate, search: Search) -> str:
+    plan = estimate.plan
+    if plan.structure.knots is None or estimate.end.verdict == "unbounded":
         return ""
     data = search.rows.data
     laws = RowLaws.of_reduced(plan, estimate.end.theta, data)

@@ -62,7 +62,15 @@ def _along_the_ridge(plan: Plan, centre: Array, moves: Array) -> Array:
 @np.errstate(all="ignore")
 def simulate(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
     rows = asked_rows(fitted, exog, offset)
-    laws = whole_laws(fitted, rows)
-    times = np.exp(laws.curve.sample(generator_for(seed), (laws.count,)))
+    laws, generator = whole_laws(fitted, rows), generator_for(seed)
+    groups = fitted.sample.observations.groups if exog is None and fitted.data else None
+    if exog is not None and (column := fitted.description.group_column):
+        labels = rows.selection.column(column)
+        groups = (
+            None
+            if labels is None
+            else pd.factorize(labels[rows.complete], use_na_sentinel=False)[0]
+        )
+    times = np.exp(laws.with_drawn_frailties(groups, generator).sample(generator, (laws.count,)))
     name = fitted.description.endog_name
     return pd.Series(spread_over(rows, times), rows.selection.labels, name=name)

@@ -17,7 +17,7 @@ from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
-from smlife.inference.diagnosis import warning_for
+from smlife.inference.diagnosis import falls_within_data, warning_for
 from smlife.inference.estimates import Estimate
 from smlife.inference.likelihood_ratio import NullLaw, statistic
 from smlife.inference.small_sample import for_small_samples
@@ -28,6 +28,7 @@ from smlife.sample.messages import warn
 from smlife.sample.sample import Description, Sample
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
+FINDINGS = ("llnull", "warning", "falls")
 DATA_REMOVED = "this needs the data, which remove_data() has removed; fit again"
 
 
@@ -92,13 +93,13 @@ class Fitted:
 
     def without_rows(self, description: Description) -> Fitted:
         kind = replace(self.kind, clusters=None)
-        known = {"llnull": self.llnull, "warning": self.warning}
+        known = {"llnull": self.llnull, "warning": self.warning, "falls": self.falls}
         return Fitted(self.estimate, description, None, kind, self.settings, known)
 
     @property
     def worked_out(self) -> dict[str, Any]:
         """Those of the findings that need the rows which are known by now."""
-        return {**self.known, **{k: v for k, v in vars(self).items() if k in ("llnull", "warning")}}
+        return {**self.known, **{k: v for k, v in vars(self).items() if k in FINDINGS}}
 
     @cached_property
     def warning(self) -> str:
@@ -108,6 +109,13 @@ class Fitted:
         search = None if self.data is None else self.workspace.search(self.plan, self.effort)
         with progress("checking the fit"):
             return warning_for(self.estimate, search)
+
+    @cached_property
+    def falls(self) -> bool:
+        """Whether its hazard is negative within the range of the data, so that it is no law."""
+        if "falls" in self.known or self.data is None or self.plan.structure.knots is None:
+            return self.known.get("falls", False)
+        return bool(falls_within_data(self.estimate, self.workspace.search(self.plan, self.effort)))
 
     def warn(self) -> None:
         if self.warning:
@@ -160,6 +168,31 @@ class Fitted:
                 f"{what} is not available with background_hazard: the fit is of the excess alone, "
                 "and the events are of all causes. Compare fits by AIC or likelihood ratio, or "
                 "predict with expected_survival=."
+            )
+
+    def need_independent_rows(self, what: str, instead: str) -> None:
+        if self.plan.structure.frailty:
+            raise ValueError(
+                f"{what} takes the rows as independent, and is not available with a frailty. Use "
+                f"{instead}."
+            )
+
+    @property
+    def has_selected_frailties(self) -> bool:
+        """Whether the frailties of the rows at risk depend on other rows, as under truncation."""
+        return bool(self.plan.structure.frailty) and self.description.is_truncated
+
+    @property
+    def follows_its_data(self) -> bool:
+        """Whether the fitted survival curve is what a Kaplan-Meier curve of the rows estimates."""
+        return not (self.description.has_background or self.has_selected_frailties)
+
+    def need_to_follow_its_data(self) -> None:
+        self.need_all_causes("A plot over the observed data")
+        if self.has_selected_frailties:
+            raise ValueError(
+                "with a frailty and entry or cutoff, the rows at risk follow neither the marginal "
+                "curve nor a conditional one. Check the fit with plots.cox_snell or plots.pp."
             )
 
     @property

@@ -45,6 +45,7 @@ def forecast(
 ) -> pd.DataFrame:
     Tails.of(alpha)
     fitted.need_all_causes("A forecast of failures")
+    fitted.need_independent_rows("A forecast of failures", "predict() with given=")
     given = as_series([horizon] if np.ndim(horizon) == 0 else horizon, "horizon")
     horizons, last = durations(given, "horizon", fitted.description), np.inf
     if max_age is not None:

@@ -51,6 +51,7 @@ def expected_information(fitted: Fitted) -> Array:
 def _check(fitted: Fitted) -> None:
     fitted.need_likelihood("The expected information")
     fitted.need_all_causes("The expected information")
+    fitted.need_independent_rows("The expected information", "cov_params()")
     data = fitted.sample.observations
     if fitted.plan.structure.threshold:
         raise ValueError(

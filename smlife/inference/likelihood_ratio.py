@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from smlife.estimation.model.plan import Plan
@@ -64,6 +65,7 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
         raise NotNested("it does not have fewer parameters; call the test on the larger fit")
     nesting = _family_nesting(full, inner)
     _check_effect(full, full_data, inner, inner_data)
+    _check_frailty(full.structure, full_data, inner.structure, inner_data)
     same_family = full.structure.baseline.family is inner.structure.baseline.family
     sources = {MAIN: MAIN} | dict.fromkeys(full.structure.varying, _NO_DESIGN)
     for name in inner.structure.varying:
@@ -109,7 +111,7 @@ def _family_nesting(full: Plan, inner: Plan) -> Nesting:
 
 
 def _options_held(full: Structure, inner: Structure) -> dict[str, float]:
-    """The values at which the smaller model holds a cure or a threshold of the larger."""
+    """The values at which the smaller model holds the options of the larger."""
     held = {}
     for name, value in inner.options.items():
         if full.options[name] not in (None, value):
@@ -134,6 +136,19 @@ def _check_effect(
     interchangeable = all(inner.structure.baseline.is_log_concave(effect) for effect in effects)
     if not interchangeable or inner.structure.varying - {CURE} or MAIN in inner_data.offsets:
         raise NotNested(f"their covariates act differently: {' and '.join(sorted(effects))}")
+
+
+def _check_frailty(
+    full: Structure, full_data: Observations, inner: Structure, inner_data: Observations
+) -> None:
+    if not inner.has_frailty:
+        return
+    if not full.has_frailty:
+        raise NotNested("it has a frailty, and the larger model has none")
+    if len({(one.frailty, one.frailty_effect, one.recurrent) for one in (full, inner)}) > 1:
+        raise NotNested("their frailties differ in kind, in effect or in recurrent")
+    if not np.array_equal(*(pd.factorize(data.groups)[0] for data in (full_data, inner_data))):
+        raise NotNested("their frailties are shared by different groups")
 
 
 def _check_span(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
+from smlife.families.frailty import VARIANCE
 from smlife.inference.fitted import Fitted
 from smlife.inference.likelihood_ratio import NotNested, NullLaw, null_law, statistic
 from smlife.inference.monte_carlo import ratio_pvalue
@@ -85,6 +86,9 @@ def submodel_tests(fitted: Fitted) -> pd.DataFrame:
     if fitted.plan.structure.estimates_threshold:
         plain = fitted.workspace.plan(replace(fitted.plan.request, threshold=False))
         plans = {f"{fitted.name} without a threshold": (plain, fitted.workspace), **plans}
+    if fitted.plan.structure.options[VARIANCE] is None:
+        plain = fitted.workspace.plan(replace(fitted.plan.request, frailty=None, recurrent=False))
+        plans = {f"{fitted.name} without a frailty": (plain, fitted.workspace), **plans}
     return _table(fitted, plans, "model")
 
 
@@ -106,6 +110,8 @@ def _cautions(fitted: Fitted) -> list[str]:
     found = []
     if fitted.verdict != "regular":
         found.append(f"The {fitted.name} fit is not regular: its verdict is {fitted.verdict!r}.")
+    if fitted.falls:
+        found.append(f"The {fitted.name} fit has a negative hazard within the range of the data.")
     if fitted.kind.name == "cluster":
         found.append("A likelihood ratio takes the rows as independent, whatever their clusters.")
     return found

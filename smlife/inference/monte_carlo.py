@@ -15,10 +15,15 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
-from smlife.inference.goodness import STATISTICS, goodness
+from smlife.inference.goodness import STATISTICS, Goodness, goodness
 from smlife.inference.likelihood_ratio import statistic
 from smlife.inference.parallel import replicate_seeds, run_all
-from smlife.inference.residuals import by_subject, fitted_unit_exponential, unit_exponential
+from smlife.inference.residuals import (
+    by_subject,
+    fitted_unit_exponential,
+    frailty_view,
+    unit_exponential,
+)
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.simulate import Simulator
 from smlife.numerics import Array
@@ -83,10 +88,22 @@ def _refit(request: Request, data: Observations) -> tuple[Plan, Outcome]:
 
 def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) -> pd.Series:
     """The statistics and criteria and, with ``nrep``, p-values that allow for estimation."""
-    values = goodness(*by_subject(fitted), fitted.has_likelihood)._asdict()
+    found = goodness(*by_subject(fitted), fitted.has_likelihood)
+    if fitted.falls:
+        # Its residuals are not in the order of the times, and would hide the misfit.
+        nothing: Any = dict.fromkeys(found._fields, np.nan)
+        found = Goodness(**nothing | {"method": "no distance, as the fitted hazard is negative"})
+    values = found._asdict()
     method, asymptotic = values.pop("method"), values.pop("ks_asymptotic_pvalue")
+    if fitted.plan.structure.frailty:
+        # The law of the distance is that of independent rows.
+        method, values["ks_pvalue"], asymptotic = (
+            f"{method}, {frailty_view(fitted)}",
+            np.nan,
+            np.nan,
+        )
     values |= fitted.criteria
-    if nrep:
+    if nrep and not fitted.falls:
         fitted.need_likelihood("A parametric bootstrap")
         simulator = Simulator(fitted.plan, fitted.estimate.end.theta, fitted.workspace.data)
         task = _Replicate(simulator, _Goodness(fitted.plan.request))
@@ -115,6 +132,7 @@ def ratio_pvalue(
 ) -> float:
     both = replace(
         inner_data,
+        groups=full_data.groups,
         designs={**inner_data.designs, **{_LARGER + k: v for k, v in full_data.designs.items()}},
         offsets={**inner_data.offsets, **{_LARGER + k: v for k, v in full_data.offsets.items()}},
     )

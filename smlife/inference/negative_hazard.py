@@ -38,9 +38,8 @@ def negative_hazard(laws: RowLaws, since: Any, until: Any, labels: pd.Index | No
     falls = np.broadcast_to(falls, laws.count)
     if not falls.any():
         return ""
-    first, pieces = curve.take(int(falls.argmax()), falls.shape), len(knots.times) - 1
-    places = np.linspace(0, pieces, pieces * _POINTS_IN_A_PIECE + 1)
-    x = first.origin + np.interp(places, np.arange(pieces + 1), knots.places)
+    first = curve.take(int(falls.argmax()), falls.shape)
+    x = first.origin + knots.grid(_POINTS_IN_A_PIECE)
     where, varies = _stretch(np.exp(x), first.falls_at(x)), bool(structure.varying - {CURE})
     if laws.count > 1 and (varies or np.ndim(curve.origin)):
         whose = "some rows" if labels is None else first_rows(falls, labels)
@@ -54,15 +53,10 @@ def negative_hazard(laws: RowLaws, since: Any, until: Any, labels: pd.Index | No
 
 def _stretch(times: Array, falls: Array) -> str:
     """Beyond the boundary knots the slope stays as it is at them."""
-    if not falls.any():
-        return "for a moment"
-    start, end = times[falls][[0, -1]]
-    if falls.all():
-        return "at all times"
-    if falls[0] and falls[-1]:
-        return "at early and at late times"
-    if falls[0] or falls[-1]:
-        return (
-            f"at times before about {end:.4g}" if falls[0] else f"at times after about {start:.4g}"
-        )
-    return f"at times between about {start:.4g} and {end:.4g}"
+    if falls.all() or not falls.any():
+        return "at all times" if falls.all() else "for a moment"
+    turns = [f"{time:.4g}" for time in times[1:][falls[1:] != falls[:-1]]]
+    spans = [f"before about {turns.pop(0)}"] if falls[0] else []
+    spans += [f"between about {a} and {b}" for a, b in zip(turns[::2], turns[1::2], strict=False)]
+    spans += [f"after about {turns[-1]}"] if falls[-1] else []
+    return f"at times {' and '.join(spans)}"

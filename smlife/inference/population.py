@@ -75,10 +75,14 @@ class Population:
             data = replace(data, lower=data.last_times, upper=data.last_times)
         return replace(self, data=data)
 
+    def without_truncation(self) -> Population:
+        """All the rows from time 0, likewise."""
+        return replace(self, data=replace(self.data, entry=None)).without_censoring()
+
     @property
     def steps(self) -> Steps:
         """The nonparametric estimate that goes with the curve."""
-        self.fitted.need_all_causes("A plot over the observed data")
+        self.fitted.need_to_follow_its_data()
         return self._adjusted_steps or self._own_steps
 
     @property

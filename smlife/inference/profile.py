@@ -26,7 +26,7 @@ from smlife.sample.messages import warn
 
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
-_REACH["threshold"] = THRESHOLD_WALL - 5
+_REACH |= {"threshold": THRESHOLD_WALL - 5, "variance": 11.0}
 _FARTHEST, _COEFFICIENT_REACH = 600.0, 1e3
 _FROM_THE_END = 60.0
 # A parameter is held as a float, so its log can go no further than this.
@@ -251,6 +251,8 @@ class Profile:
         parameter = plan.structure.variant.family[self.label]
         if parameter.role == "power" and side < 0:
             return -_REACH["exponent"]
+        if parameter.role == "variance" and side < 0:
+            return -_FARTHEST
         if parameter.role == "real" and parameter.has_unit:
             return self.centre + side * _COEFFICIENT_REACH * self._first_step()
         reach = _REACH.get(parameter.role, _FARTHEST)

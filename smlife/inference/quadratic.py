@@ -30,8 +30,11 @@ def needs_checking(estimate: Estimate) -> bool:
 def informative_rows(problem: Problem, theta: Array) -> float:
     """The number of equally informative rows that would tell as evenly about the coefficients.
 
-    It is all the rows for a log-normal and half for a Weibull, but a handful at a sharp edge.
+    It is all the rows for a log-normal and half for a Weibull, but a handful at a sharp edge. A
+    frailty gives the rows no information of their own, and smooths any edge.
     """
+    if problem.structure.has_frailty:
+        return problem.rows.total
     information, counts = problem.likelihood.row_information(theta), problem.rows.data.counts
     return float((counts @ information) ** 2 / (counts @ information**2))
 

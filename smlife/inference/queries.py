@@ -13,6 +13,8 @@ from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.frozen import Distribution, from_curve
 from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.structure import RATIOS
+from smlife.families.frailty import VARIANCE
 from smlife.families.own.lost_tails import minding_lost_tails
 from smlife.families.own.validity import can_fail, faults_at
 from smlife.inference.all_causes import expected_from
@@ -57,7 +59,7 @@ def rows_for(description: Description, sample: Sample | None, exog: Any, offset:
 def laws_of(plan: Plan, theta: Array, rows: NewRows) -> RowLaws:
     if rows.steps is not None:
         return ProfileLaws(plan, theta, rows)
-    laws = RowLaws(plan, theta, rows.designs, rows.offsets, int(rows.complete.sum()))
+    laws = RowLaws(plan, theta, rows.designs, rows.offsets, int(rows.complete.sum()), rows.score)
     family = plan.coordinates.family
     if plan.structure.varying and can_fail(family):
         outside = np.broadcast_to(faults_at(family, laws.curve.links) > 0, laws.count)
@@ -189,7 +191,9 @@ class Asked:
         points, given = (v[own] if len(v) > 1 else v for v in (query.points, query.given))
         expected = query.expected and query.expected.of_row(own[0])
         query = replace(query, points=points, given=given, expected=expected)
-        values, slopes = by_row(RowLaws(plan, theta, designs, offsets, 1), theta, query, True)
+        values, slopes = by_row(
+            RowLaws(plan, theta, designs, offsets, 1, rows.score), theta, query, True
+        )
         assert slopes is not None
         return values[0, 0], slopes[0, 0]
 
@@ -271,8 +275,9 @@ def ask(
     offset: Any,
     steps: Any = None,
     expected_survival: Any = None,
+    marginal: bool = True,
 ) -> Asked:
-    rows = asked_rows(fitted, exog, offset, steps)
+    rows = _conditioned(fitted, asked_rows(fitted, exog, offset, steps), marginal)
     name = fitted.description.unit_column
     units = rows.selection.column(name) if name and which != "linear" else None
     if units is not None and not units.is_unique:
@@ -294,7 +299,15 @@ def asked_rows(fitted: Fitted, exog: Any, offset: Any, steps: Any = None) -> New
     return rows if steps is None else as_steps(fitted.description, rows, steps)
 
 
-def distribution(fitted: Fitted, exog: Any, offset: Any, steps: Any) -> Distribution:
+def _conditioned(fitted: Fitted, rows: NewRows, marginal: bool) -> NewRows:
+    if not isinstance(marginal, bool | np.bool_):
+        raise ValueError(f"marginal must be True or False, not {marginal!r}")
+    return rows if marginal else replace(rows, score=0.0)
+
+
+def distribution(
+    fitted: Fitted, exog: Any, offset: Any, steps: Any, marginal: bool = True
+) -> Distribution:
     read_times = partial(times_in_unit, name="t", unit=fitted.description.time_unit)
     plain = exog is None and steps is None and not fitted.description.has_covariates
     rows = (
@@ -302,7 +315,7 @@ def distribution(fitted: Fitted, exog: Any, offset: Any, steps: Any) -> Distribu
         if plain
         else asked_rows(fitted, exog, offset, steps)
     )
-    curve = whole_laws(fitted, rows).curve
+    curve = whole_laws(fitted, _conditioned(fitted, rows, marginal)).curve
     if steps is not None:
         return Distribution(curve, f"{fitted.name} under a profile", {}, read_times=read_times)
     if not plain:
@@ -314,9 +327,20 @@ def distribution(fitted: Fitted, exog: Any, offset: Any, steps: Any) -> Distribu
             for name, link in curve.links.items()
         }
         curve = FamilyCurve(curve.variant, links)
-    structural = fitted.plan.request.variant.fixed
-    shown = [name for name in curve.variant.family.names if name not in structural]
+    shown = shown_parameters(fitted)
+    if fitted.plan.structure.frailty:
+        name = f"{fitted.name} ({'marginal' if marginal else 'at a frailty of 1'})"
+        curve = replace(curve, variant=curve.variant.fix(name))
+        shown = [name for name in shown if marginal or name != VARIANCE]
     return from_curve(curve, shown, read_times)
+
+
+def shown_parameters(fitted: Fitted) -> list[str]:
+    """Those that describe a row's law. Without covariates, an effect's ratio is always 1."""
+    structure, hidden = fitted.plan.structure, {*fitted.plan.request.variant.fixed}
+    if structure.knots and not fitted.description.has_covariates:
+        hidden.add(RATIOS.get(structure.effect, ""))
+    return [name for name in structure.variant.family.names if name not in hidden]
 
 
 def _sample_if_kept(fitted: Fitted) -> Sample | None:

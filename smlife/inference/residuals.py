@@ -15,6 +15,7 @@ from smlife.distributions.integrals import log_mass
 from smlife.estimation.model.structure import CURE
 from smlife.families.mixture import log_weights_of
 from smlife.inference.fitted import Fitted
+from smlife.inference.frailties import central_scores, drawn_scores
 from smlife.inference.lives import lives_of
 from smlife.inference.periods import joined
 from smlife.inference.row_laws import RowLaws
@@ -118,32 +119,54 @@ def membership(curve: FamilyCurve, data: Observations, is_mixture: bool) -> Arra
         return special.softmax(np.column_stack(terms), axis=1)
 
 
-def _curve_of(fitted: Fitted, data: Observations) -> FamilyCurve:
-    theta = fitted.estimate.end.theta
-    return RowLaws(fitted.plan, theta, data.designs, data.offsets, len(data)).curve
+def _curve_of(fitted: Fitted, data: Observations, scores: Array | None = None) -> FamilyCurve:
+    theta, own = fitted.estimate.end.theta, None if scores is None else scores[data.groups]
+    return RowLaws(fitted.plan, theta, data.designs, data.offsets, len(data), own).curve
 
 
-def fitted_unit_exponential(fitted: Fitted, data: Observations) -> Observations:
-    """``data`` are rows with the fit's designs."""
+def fitted_unit_exponential(
+    fitted: Fitted, data: Observations, scores: Array | None = None
+) -> Observations:
+    """``data`` are rows with the fit's designs, and ``scores`` give each group's frailty."""
     fitted.need_all_causes("A check by residuals")
-    return unit_exponential(_curve_of(fitted, data), data)
+    return unit_exponential(_curve_of(fitted, data, scores), data)
+
+
+def frailty_view(fitted: Fitted) -> str:
+    """How ``by_subject`` takes a frailty; empty without one."""
+    if not fitted.plan.structure.frailty:
+        return ""
+    return "given drawn frailties" if fitted.has_selected_frailties else "marginal"
 
 
 def by_subject(fitted: Fitted) -> tuple[Observations, float]:
     """The data on the Cox-Snell scale with successive periods joined, and their number."""
     data = lives_of(fitted)[0]
-    scaled = joined(fitted_unit_exponential(fitted, data), data, fitted.has_likelihood)
+    scores = drawn_scores(fitted) if fitted.has_selected_frailties else None
+    scaled = joined(fitted_unit_exponential(fitted, data, scores), data, fitted.has_likelihood)
     return scaled, fitted.description.nobs * scaled.counts.sum() / data.counts.sum()
 
 
-def residuals(fitted: Fitted, kind: str, seed: Any) -> pd.Series:
-    data, labels = lives_of(fitted)
-    values = Residuals(fitted_unit_exponential(fitted, data)).of_kind(kind, seed)
-    return pd.Series(values, labels, name=kind)
+def residuals(fitted: Fitted, kind: str, seed: Any, marginal: bool | None) -> pd.Series:
+    (data, labels), name, scores = lives_of(fitted), kind, None
+    if fitted.falls:
+        fitted.warn()
+    if marginal and fitted.has_selected_frailties:
+        raise ValueError(
+            "with entry or cutoff, a row's frailty is not that of the population, so it has no "
+            "marginal residual; pass marginal=False"
+        )
+    if fitted.plan.structure.frailty:
+        marginal = not fitted.has_selected_frailties if marginal is None else marginal
+        name = f"{kind} ({'marginal' if marginal else 'conditional'})"
+        scores = None if marginal else central_scores(fitted)
+    values = Residuals(fitted_unit_exponential(fitted, data, scores)).of_kind(kind, seed)
+    return pd.Series(values, labels, name=name)
 
 
 def posterior(fitted: Fitted) -> pd.DataFrame:
     fitted.need_all_causes("posterior()")
+    fitted.need_independent_rows("posterior()", "frailties()")
     structure, (data, labels) = fitted.plan.structure, lives_of(fitted)
     count = len(structure.baseline.family.parts) * structure.baseline.family.is_mixture
     if not (count or structure.cure):

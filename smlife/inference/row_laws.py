@@ -7,15 +7,20 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from smlife.distributions.curves import FamilyCurve
 from smlife.estimation.model.plan import Plan, Split, reduce_designs
+from smlife.families.frailty import GAMMA, SCORE, VARIANCE
 from smlife.numerics import Array
 from smlife.sample.observations import Observations
 
 
 class RowLaws:
-    """A link that is the same in every row stays a scalar, so its work is done once."""
+    """A link that is the same in every row stays a scalar, so its work is done once.
+
+    With a frailty, the laws are those given its ``scores``, or else averaged over it.
+    """
 
     def __init__(
         self,
@@ -24,8 +29,9 @@ class RowLaws:
         designs: Mapping[str, Array],
         offsets: Mapping[str, Array],
         count: int,
+        scores: Array | float | None = None,
     ) -> None:
-        self.plan, self.count = plan, count
+        self.plan, self.count, self._scores = plan, count, scores
         self.designs, self.offsets = reduce_designs(plan.splits, designs, offsets)
         self._covariates, centred = plan.scaling.standardise(
             self.designs, self.offsets, np.arange(count)
@@ -44,15 +50,36 @@ class RowLaws:
     @cached_property
     def curve(self) -> FamilyCurve:
         """On the scale of the user's time."""
-        variant = self.plan.structure.steady
+        if self._scores is None or not self.plan.structure.frailty:
+            return FamilyCurve(self.plan.structure.marginal, self._links)
+        return self._given(self._scores)
+
+    def with_drawn_frailties(
+        self, groups: Array | None, generator: np.random.Generator
+    ) -> FamilyCurve:
+        """Given a new frailty for each code in ``groups``; without those, for each row."""
+        if not self.plan.structure.has_frailty:
+            return self.curve
+        groups = np.arange(self.count) if groups is None else groups
+        variance, count = float(np.exp(self._links[VARIANCE])), groups.max(initial=0) + 1
+        if self.plan.structure.frailty != GAMMA or not variance:
+            return self._given(generator.standard_normal(count)[groups])
+        logs = stats.loggamma.rvs(1 / variance, size=count, random_state=generator)
+        return self._given((logs[groups] + np.log(variance)) / np.sqrt(variance))
+
+    def _given(self, scores: Array | float) -> FamilyCurve:
+        return FamilyCurve(self.plan.structure.steady, {**self._links, SCORE: np.asarray(scores)})
+
+    @cached_property
+    def _links(self) -> dict[str, Array]:
+        family = self.plan.coordinates.family
         with np.errstate(all="ignore"):
             outputs = self.plan.coordinates.mapping.row_links(self._inputs)
-        links = {
+        return {
             name: np.reshape(output, () if np.size(output) == 1 else -1)
-            + (self.plan.scaling.centre if name in variant.family.scales else 0.0)
-            for name, output in zip(variant.family.names, outputs, strict=True)
+            + (self.plan.scaling.centre if name in family.scales else 0.0)
+            for name, output in zip(family.names, outputs, strict=True)
         }
-        return FamilyCurve(variant, links)
 
     def pull_back(self, gradient: Array) -> Array:
         """From rows by columns by links to rows by columns by the fit's coordinates."""

@@ -11,12 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from smlife.distributions.curves import Curve, log_cumhaz_of
+from smlife.distributions.curves import log_cumhaz_of
 from smlife.distributions.integrals import log_mass
 from smlife.estimation.model.plan import Plan
 from smlife.inference.nonparametric import survival_steps
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
+from smlife.sample.grouping import with_groups_written_out
 from smlife.sample.observations import Observations
 
 _MOST_ROWS = 10_000_000
@@ -26,6 +27,8 @@ def as_single_rows(data: Observations) -> Observations | None:
     """Each row repeated by its weight, in canonical order; None if weights are not counts."""
     if (data.counts % 1).any() or data.counts.sum() > _MOST_ROWS:
         return None
+    if data.groups is not None:
+        return with_groups_written_out(data)
     distinct = data.collapsed()[0]
     return distinct.take(np.repeat(np.arange(len(distinct)), distinct.counts.astype(int)), None)
 
@@ -44,6 +47,11 @@ class Simulator:
                 "a parametric bootstrap cannot be used with cumulative_exposure: the stress that a "
                 "unit would have met after its failure is not known. Leave out nrep or method."
             )
+        if data.groups is not None and data.truncated:
+            raise ValueError(
+                "a parametric bootstrap cannot be used with a frailty and entry or cutoff: who "
+                "would have been seen, and when, is not known. Leave out nrep or method."
+            )
         single = as_single_rows(data)
         if single is None:
             raise ValueError(
@@ -51,7 +59,7 @@ class Simulator:
                 f"numbers that sum to at most {_MOST_ROWS:,}"
             )
         self.data = single
-        self.curve: Curve = RowLaws(plan, theta, single.designs, single.offsets, len(single)).curve
+        self._laws = RowLaws(plan, theta, single.designs, single.offsets, len(single))
 
     def draw(self, generator: np.random.Generator) -> Observations:
         data = self.data
@@ -79,7 +87,8 @@ class Simulator:
 
     def _lifetimes(self, generator: np.random.Generator) -> Array:
         start, end = observation_window(self.data)
-        curve, uniform = self.curve, generator.random(len(self.data))
+        curve = self._laws.with_drawn_frailties(self.data.groups, generator)
+        uniform = generator.random(len(self.data))
         beyond = np.where(end == np.inf, -np.inf, curve.at("log_sf", end))
         mass = np.where(end == np.inf, curve.at("log_sf", start), log_mass(curve, start, end))
         log_cdf = np.logaddexp(curve.at("log_cdf", start), mass + np.log(uniform))

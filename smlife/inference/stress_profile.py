@@ -25,8 +25,8 @@ class ProfileLaws(RowLaws):
     def __init__(self, plan: Plan, theta: Array, rows: NewRows) -> None:
         assert rows.steps is not None
         _check(plan)
-        steps = RowLaws(plan, theta, rows.designs, rows.offsets, len(rows.steps))
-        size, family = len(steps.curve.links), steps.curve.variant.family
+        steps = RowLaws(plan, theta, rows.designs, rows.offsets, len(rows.steps), rows.score)
+        size, family = steps.curve.link_count, steps.curve.variant.family
         slopes = steps.pull_back(np.broadcast_to(np.eye(size), (steps.count, size, size)))
         scale = family.scales[0]
         log_scales = np.broadcast_to(steps.curve.links[scale], steps.count)

@@ -10,11 +10,13 @@ import patsy
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.structure import CURE
 from smlife.families.family import Variant
+from smlife.families.frailty import GAMMA, LOGNORMAL
 from smlife.families.named.classical import DEFECTIVE
+from smlife.sample.grouping import GROUPS, look_like_periods
 from smlife.sample.histories import EXPOSURE
-from smlife.sample.messages import suggestion
+from smlife.sample.messages import suggestion, warn
 from smlife.sample.observations import BACKGROUND
-from smlife.sample.sample import Description
+from smlife.sample.sample import Sample
 
 _PER_ROW = (
     "status",
@@ -26,6 +28,7 @@ _PER_ROW = (
     "offset",
     EXPOSURE,
     BACKGROUND,
+    GROUPS,
 )
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(_PER_ROW),
@@ -35,6 +38,8 @@ _DEFAULTS: dict[str, Any] = {
     "cure": False,
     "defective": False,
     "threshold": False,
+    "frailty": None,
+    "recurrent": False,
     "missing": "drop",
 }
 _ELSEWHERE = {
@@ -72,7 +77,28 @@ def checked(
             "threshold must be True or False; hold a value with threshold=True and "
             "fixed={'threshold': ...}"
         )
+    _check_frailty({**defaults, **keywords})
     return {**defaults, **keywords}
+
+
+def _check_frailty(keywords: Mapping[str, Any]) -> None:
+    frailty, has_groups = keywords["frailty"], keywords[GROUPS] is not None
+    if frailty is not None and not (isinstance(frailty, str) and frailty in (GAMMA, LOGNORMAL)):
+        raise ValueError(
+            f"frailty must be {GAMMA!r} or {LOGNORMAL!r}, not {frailty!r}; the groups go in groups="
+        )
+    if not isinstance(keywords["recurrent"], bool | np.bool_):
+        raise ValueError("recurrent must be True or False; the subjects go in groups=")
+    if frailty and not has_groups:
+        raise ValueError(
+            "frailty needs groups, the label of each row's group; for a frailty of each row's own, "
+            "give every row its own label"
+        )
+    if not frailty and (has_groups or keywords["recurrent"]):
+        raise ValueError(
+            f"{GROUPS if has_groups else 'recurrent'} needs frailty={GAMMA!r} or {LOGNORMAL!r}. "
+            "For clustered errors alone, use fit(cov_type='cluster', cov_kwds={'groups': ...})."
+        )
 
 
 def for_sample(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], str]:
@@ -85,7 +111,13 @@ def for_sample(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
     return {name: keywords[name] for name in _PER_ROW}, designs, keywords["missing"]
 
 
-def request_of(variant: Variant, keywords: Mapping[str, Any], description: Description) -> Request:
+def request_of(variant: Variant, keywords: Mapping[str, Any], sample: Sample) -> Request:
+    if not keywords["recurrent"] and look_like_periods(sample.observations):
+        warn(
+            "Each group's rows look like successive periods at risk, but are taken as members who "
+            "all had to survive to their entry. If they are one subject's periods, pass "
+            "recurrent=True."
+        )
     if keywords["defective"]:
         if variant not in DEFECTIVE:
             raise ValueError(
@@ -98,8 +130,10 @@ def request_of(variant: Variant, keywords: Mapping[str, Any], description: Descr
         keywords["effect"],
         hasattr(cure, "__len__") or bool(cure),
         {} if fixed is None else dict(fixed),
-        {key: design.names for key, design in description.designs.items()},
+        {key: design.names for key, design in sample.description.designs.items()},
         threshold=bool(keywords["threshold"]),
+        frailty=keywords["frailty"],
+        recurrent=bool(keywords["recurrent"]),
     )
 
 

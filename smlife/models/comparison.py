@@ -80,6 +80,7 @@ class Comparison(pd.DataFrame):
         offset: Any = None,
         steps: Any = None,
         expected_survival: Any = None,
+        marginal: bool = True,
         average: bool = False,
         agg_weights: Any = None,
     ) -> Prediction:
@@ -97,7 +98,7 @@ class Comparison(pd.DataFrame):
         weights = weights[weights > _NO_WEIGHT]
         self._warn_of(weights.index[weights > _SOME_WEIGHT])
         options = {"offset": offset, "steps": steps, "average": average, "agg_weights": agg_weights}
-        options["expected_survival"] = expected_survival
+        options |= {"expected_survival": expected_survival, "marginal": marginal}
         parts = [
             self.results[name].get_prediction(exog, which, times, q, given, **options)
             for name in weights.index
@@ -204,6 +205,11 @@ def ranked(
             "weight": weights.get(name, 0.0),
             "note": " ".join(_notes(record, records)),
         }
+    if falling := [name for name, record in records.items() if record.falls]:
+        warn(
+            f"the fitted hazard is negative within the range of the data for {listed(falling)}. "
+            "Such a fit is listed last and has no weight, whatever its criterion."
+        )
     best = None if weights.empty else weights.idxmax()
 
     def rank(name: str) -> tuple[bool, bool, bool, float]:
@@ -211,7 +217,7 @@ def ranked(
         return (
             name != best,
             name in errors,
-            row["verdict"] == "unbounded",
+            row["verdict"] == "unbounded" or (name in records and records[name].falls),
             round(row.get(criterion, 0.0), 6),
         )
 
@@ -225,9 +231,9 @@ def ranked(
 
 
 def _scores(records: dict[str, Fitted], criterion: str) -> pd.Series:
-    """The criterion of each regular fit."""
-    regular = {k: one.criteria[criterion] for k, one in records.items() if one.verdict == "regular"}
-    return pd.Series(regular, dtype=float)
+    """The criterion of each regular fit that is a distribution."""
+    usable = {k: one for k, one in records.items() if one.verdict == "regular" and not one.falls}
+    return pd.Series({k: one.criteria[criterion] for k, one in usable.items()}, dtype=float)
 
 
 def _weights(scores: pd.Series) -> pd.Series:
@@ -244,6 +250,8 @@ def _notes(record: Fitted, others: dict[str, Fitted]) -> list[str]:
     notes = [_as_a_case(record)]
     if record.verdict != "regular":
         notes.append("Not regular, so it is never chosen and has no weight.")
+    elif record.falls:
+        notes.append("Its hazard is negative somewhere, so it is never chosen and has no weight.")
     elif record.estimate.resting.any():
         count = len(record.plan.labels)
         same = [

@@ -23,9 +23,7 @@ class KnottedModel(LifetimeModel):
     def request_for(cls, keywords: Mapping[str, Any], sample: Sample) -> Request:
         knots = cls._knots_for(keywords, sample)
         effect = knots.effect if keywords["effect"] is None else keywords["effect"]
-        return arguments.request_of(
-            knots.variant, {**keywords, "effect": effect}, sample.description
-        )
+        return arguments.request_of(knots.variant, {**keywords, "effect": effect}, sample)
 
     @classmethod
     @abstractmethod

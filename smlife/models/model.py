@@ -68,6 +68,14 @@ class LifetimeModel(compat.Model):
     background_hazard : array_like, optional
         A known hazard at each row's time, or its mean over the interval of a censored event. The
         model and its predictions are then of the excess hazard: relative survival.
+    frailty : {"gamma", "lognormal"}, optional
+        A random effect that each of ``groups`` shares, with the parameter ``frailty_variance``.
+        A gamma one has mean 1 and multiplies the hazard; a log-normal one adds a normal term to
+        the linear predictor. A weight is then that of a whole group.
+    groups : array_like, optional
+        Each row's group. It was seen only if all its rows survived to their ``entry``.
+    recurrent : bool
+        Says instead that a group's rows are periods (entry, endog] at risk of one subject.
     missing : {"drop", "raise"}
         What to do with incomplete rows. The summary counts those dropped.
     """
@@ -98,6 +106,9 @@ class LifetimeModel(compat.Model):
         threshold: bool = False,
         cumulative_exposure: Any = None,
         background_hazard: Any = None,
+        frailty: str | None = None,
+        groups: Any = None,
+        recurrent: bool = False,
         missing: str = "drop",
         **unknown: Any,
     ) -> None:
@@ -147,7 +158,7 @@ class LifetimeModel(compat.Model):
         """For smlife's own use: what these checked keywords ask of this class."""
         if not hasattr(cls, "variant"):
             raise TypeError("LifetimeModel has no family; use a subclass such as smlife.Weibull")
-        return arguments.request_of(cls.variant, keywords, sample.description)
+        return arguments.request_of(cls.variant, keywords, sample)
 
     @classmethod
     def distribution(cls, *args: Any, **params: Any) -> Distribution:

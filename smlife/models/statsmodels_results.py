@@ -21,6 +21,7 @@ from smlife.inference.acceleration import acceleration_factor
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
 from smlife.inference.forecast import forecast
+from smlife.inference.frailties import frailties
 from smlife.inference.information import expected_information
 from smlife.inference.lr_tests import LRTest
 from smlife.inference.monte_carlo import goodness_of_fit
@@ -268,7 +269,7 @@ class LifetimeResults(compat.Results):
         search: bool = False,
         **aliases: Any,
     ) -> Bootstrap:
-        """Refit to rows drawn with replacement, or to whole clusters if the fit has them.
+        """Refit to rows drawn with replacement, or to whole clusters or frailty groups.
 
         Parameters
         ----------
@@ -428,6 +429,7 @@ class LifetimeResults(compat.Results):
         offset: Any = None,
         steps: Any = None,
         expected_survival: Any = None,
+        marginal: bool = True,
         transform: bool = True,
     ) -> pd.Series | pd.DataFrame:
         """Predict for each row, keeping its index. A row with a missing covariate gives NaN.
@@ -453,12 +455,14 @@ class LifetimeResults(compat.Results):
             With ``background_hazard``, the population's survival: by time, with a row for each
             row and a column for each time, or as a function of times. "survival", "cdf", "cumhaz"
             and "rmst" are then those of all causes.
+        marginal : bool
+            With a frailty, whether to average over it, or to give the law at a frailty of 1.
         transform : bool
             False says that ``exog`` is the design matrix, as in statsmodels.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
         asked = queries.ask(
-            self.record, exog, which, times, q, given, offset, steps, expected_survival
+            self.record, exog, which, times, q, given, offset, steps, expected_survival, marginal
         )
         return asked.values(self.record.plan, self.record.estimate.end.theta)
 
@@ -473,6 +477,7 @@ class LifetimeResults(compat.Results):
         offset: Any = None,
         steps: Any = None,
         expected_survival: Any = None,
+        marginal: bool = True,
         average: bool = False,
         agg_weights: Any = None,
         method: str = "link",
@@ -494,7 +499,7 @@ class LifetimeResults(compat.Results):
         """
         exog = exog if transform or exog is None else DesignRows(exog)
         asked = queries.ask(
-            self.record, exog, which, times, q, given, offset, steps, expected_survival
+            self.record, exog, which, times, q, given, offset, steps, expected_survival, marginal
         )
         return predicted(self.record, asked, average, agg_weights, method, bootstrap)
 
@@ -543,10 +548,10 @@ class LifetimeResults(compat.Results):
         return acceleration_factor(self.record, use, test, q, alpha, method, bootstrap)
 
     def get_distribution(
-        self, exog: Any = None, *, offset: Any = None, steps: Any = None
+        self, exog: Any = None, *, offset: Any = None, steps: Any = None, marginal: bool = True
     ) -> Distribution:
         """The fitted distribution, with parameters for each row if there are covariates."""
-        return queries.distribution(self.record, exog, offset, steps)
+        return queries.distribution(self.record, exog, offset, steps, marginal)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -554,7 +559,10 @@ class LifetimeResults(compat.Results):
         return self.predict(which="linear")
 
     def simulate(self, exog: Any = None, seed: Any = None, *, offset: Any = None) -> pd.Series:
-        """A new lifetime for each row, from the fitted law: uncensored, and inf if it is cured."""
+        """A new lifetime for each row, from the fitted law: uncensored, and inf if it is cured.
+
+        Rows of one group share a new frailty.
+        """
         return draws.simulate(self.record, exog, seed, offset)
 
     def sample_params(self, n: int = 1000, seed: Any = None) -> pd.DataFrame:
@@ -565,14 +573,26 @@ class LifetimeResults(compat.Results):
         """Each row's probability of belonging to each mixture component, and of being cured."""
         return residuals.posterior(self.record)
 
+    def frailties(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each group's frailty given its rows: the posterior ``mean``, limits and ``mean_log``.
+
+        A log-normal frailty is exp of the term added to the linear predictor, so under ``"aft"``
+        a large one means a long life. The limits take the estimates as known.
+        """
+        return frailties(self.record, alpha)
+
     # Checking the fit
 
-    def residuals(self, kind: str = "cox_snell", seed: Any = 0) -> pd.Series:
+    def residuals(
+        self, kind: str = "cox_snell", seed: Any = 0, *, marginal: bool | None = None
+    ) -> pd.Series:
         """ "cox_snell", "martingale", "deviance" or "quantile" residuals.
 
-        A censored row's quantile residual is drawn at random, with ``seed``, from its range.
+        A censored row's quantile residual is drawn at random, with ``seed``, from its range. With
+        a frailty, the Series' name says whether they are marginal, as by default they are without
+        truncation, or conditional on each group's posterior mean.
         """
-        return residuals.residuals(self.record, kind, seed)
+        return residuals.residuals(self.record, kind, seed, marginal)
 
     @property
     def resid_cox_snell(self) -> pd.Series:

@@ -47,7 +47,9 @@ class Terms(NamedTuple):
     operation: Operation
     start: int = 0
 
-    def pick(self, index: int, partials: Partials | None) -> Callable[..., Expr]:
+    def pick(
+        self, index: int, partials: Callable[..., Sequence[Operand]] | None
+    ) -> Callable[..., Expr]:
         place = self.start + index
 
         def rule(_: Expr, __: Expr, *args: Expr) -> tuple[Operand, ...]:

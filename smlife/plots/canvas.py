@@ -125,6 +125,11 @@ def given_label(label: str, population: Population) -> str:
     return f"{label}, given survival to {start:g}" if start else label
 
 
+def titled(title: str, *fits: Fitted) -> str:
+    """Says so, where a curve is averaged over a frailty."""
+    return f"{title}, marginal" if any(fit.plan.structure.frailty for fit in fits) else title
+
+
 def time_label(fitted: Fitted, population: Population | None = None) -> str:
     name, unit = fitted.description.endog_name, fitted.description.time_unit
     label = f"{name} ({unit})" if unit else name

@@ -38,7 +38,7 @@ class Chart:
                 "exog goes with a fit, and a distribution has no covariates. Put several "
                 "distributions in a list, and give times as times=."
             )
-        #: A fit in excess of a background has no curve that its data should follow.
+        self._follows_data = all(fit.follows_its_data for fit in self.fits)
         self._is_excess = [fit.description.has_background for fit in self.fits]
         self.populations = [self._population(fit) for fit in self.fits] if exog is None else []
         #: What truncation makes each fit's curve conditional on. It leaves a hazard as it is.
@@ -61,7 +61,7 @@ class Chart:
     def draw(self, alpha: float | None, bins: Any = None, is_annotated: bool = True) -> None:
         """``bins`` asks for a histogram. ``is_annotated`` lets labels tell of doubts."""
         self.panel, self._alpha = Panel(self._ax), alpha
-        has_steps = self.which == "survival" and bool(self.populations) and not any(self._is_excess)
+        has_steps = self.which == "survival" and bool(self.populations) and self._follows_data
         is_shared = has_steps and self.has_one_sample
         steps = [observed.draw_steps(self.panel, self.populations[0])] if is_shared else []
         bars = None
@@ -89,6 +89,7 @@ class Chart:
             is_survival = self.which == "survival"
             title = "Relative survival" if title == "Survival" else title
             quantity = "relative survival" if is_survival else f"excess {quantity}"
+        title = canvas.titled(title, *self.fits)
         if len(set(self._conditions)) == 1:
             quantity += self._conditions[0]
         names = {canvas.time_label(*pair) for pair in zip_longest(self.fits, self.populations)}
@@ -98,7 +99,9 @@ class Chart:
 
     def _population(self, fitted: Fitted) -> Population:
         population = Population.of(fitted)
-        is_alone = self.which in _WITHOUT_DATA or any(self._is_excess)
+        if fitted.has_selected_frailties:
+            return population.without_truncation()
+        is_alone = self.which in _WITHOUT_DATA or not self._follows_data
         return population.without_censoring() if is_alone else population
 
     def _label(self, subject: Subject, place: int, is_annotated: bool) -> str:

@@ -9,7 +9,7 @@ from smlife.inference.levels import Tails
 from smlife.inference.nonparametric import Steps, survival_steps
 from smlife.inference.population import Population
 from smlife.inference.profile import HOLDABLE
-from smlife.inference.residuals import by_subject
+from smlife.inference.residuals import by_subject, frailty_view
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, curves
@@ -24,7 +24,7 @@ def pp(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Each event's fitted probability of failure against the observed one."""
     panel, steps = Panel(ax), _residual_steps(canvas.record_of(results))
     _against_line(panel, steps.positions, -np.expm1(-steps.times))
-    return panel.finished("P-P", "observed probability", "fitted probability")
+    return panel.finished(_title("P-P", results), "observed probability", "fitted probability")
 
 
 def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
@@ -39,7 +39,9 @@ def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
     _against_line(panel, fitted, steps.times[shown])
     label = canvas.given_label("fitted quantile", population)
     return panel.finished(
-        "Q-Q", label, f"observed {canvas.time_label(population.fitted, population)}"
+        _title("Q-Q", results),
+        label,
+        f"observed {canvas.time_label(population.fitted, population)}",
     )
 
 
@@ -48,7 +50,9 @@ def cox_snell(results: LifetimeResults, *, ax: Any = None) -> Any:
     panel, steps = Panel(ax), _residual_steps(canvas.record_of(results))
     known = steps.positions < 1
     _against_line(panel, steps.times[known], -np.log1p(-steps.positions[known]))
-    return panel.finished("Cox-Snell residuals", "residual", f"cumulative hazard ({steps.method})")
+    return panel.finished(
+        _title("Cox-Snell residuals", results), "residual", f"cumulative hazard ({steps.method})"
+    )
 
 
 def profile(
@@ -97,7 +101,7 @@ def _profiled(results: LifetimeResults, name: str, alpha: float) -> Array:
 def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Six plots of one fit. ``ax``, if given, holds six axes."""
     fitted = canvas.record_of(results)
-    fitted.need_all_causes("A plot over the observed data")
+    fitted.need_to_follow_its_data()
     if ax is None:
         figure, ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")
         title = f"{fitted.name}: {results.verdict} fit, log-likelihood {results.llf:.2f}"
@@ -113,7 +117,13 @@ def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
     return panels[0].figure
 
 
+def _title(name: str, results: LifetimeResults) -> str:
+    return ", ".join(filter(None, [name, frailty_view(results.record)]))
+
+
 def _residual_steps(fitted: Fitted) -> Steps:
+    if fitted.falls:
+        fitted.warn()
     return survival_steps(by_subject(fitted)[0])
 
 

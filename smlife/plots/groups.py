@@ -13,7 +13,7 @@ from smlife.inference.acceleration import conditions
 from smlife.inference.fitted import Fitted
 from smlife.inference.nonparametric import median_ranks, only_right_censored
 from smlife.inference.population import Population
-from smlife.inference.queries import asked_rows
+from smlife.inference.queries import asked_rows, shown_parameters
 from smlife.numerics import Array
 from smlife.plots import canvas, labels
 from smlife.sample.observations import Observations
@@ -49,9 +49,7 @@ class Group:
             values = dict(zip(fitted.plan.labels, fitted.estimate.natural, strict=True))
         else:
             paper = evaluator(curve.variant).paper_form(curve.links)
-            values = {
-                k: v.item() for k, v in paper.items() if k not in fitted.plan.request.variant.fixed
-            }
+            values = {name: paper[name].item() for name in shown_parameters(fitted)}
         if len(values) > _MOST_PARAMETERS:
             return []
         return [

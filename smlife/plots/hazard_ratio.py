@@ -71,6 +71,7 @@ def hazard_ratio(
     panel.ax.axhline(1.0, color=canvas.DATA_COLOUR, linestyle="--", linewidth=1)
     _show(panel, curves, bands)
     what = "excess hazard ratio" if fitted.description.has_background else "hazard ratio"
+    what = f"marginal {what}" if fitted.plan.structure.frailty else what
     title = f"{fitted.name}: {what} against {reference_name}"
     return panel.finished(textwrap.fill(title, 64), canvas.time_label(fitted), what)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smlife.families.frailty import VARIANCE
 from smlife.inference.fitted import Fitted
 from smlife.sample.alignment import Selection
 
@@ -33,7 +34,7 @@ def _traits(fitted: Fitted) -> list[str]:
         *(f"{name} fixed at {value:g}" for name, value in request.fixed.items()),
         *(f"covariates on {name}" for name in sorted(fitted.plan.structure.varying)),
         *([request.effect] if request.effect != (knots.effect if knots else "aft") else []),
-        *request.added,
+        *(f"{request.frailty} frailty" if name == VARIANCE else name for name in request.added),
         *(["excess"] if fitted.description.has_background else []),
         *([f"penalty {penalty.strength:g}"] if penalty else []),
         *(["spacings"] if fitted.estimate.by_spacings else []),

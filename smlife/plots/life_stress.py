@@ -49,7 +49,7 @@ def life_stress(
         The level of the pointwise bands, and of the intervals at the use condition.
     """
     fitted, shares = canvas.record_of(results), np.atleast_1d(np.asarray(q, dtype=float))
-    fitted.need_all_causes("A plot over the observed data")
+    fitted.need_to_follow_its_data()
     if shares.ndim > 1 or not (len(shares) and np.all((shares > 0) & (shares < 1))):
         raise ValueError(f"q must be shares between 0 and 1, as (0.1, 0.5); it is {q!r}")
     if alpha is not None:
@@ -87,7 +87,9 @@ def life_stress(
         f"{name} life against {column}", [labels.condition(held)] * bool(held), 60
     )
     heading = f"In use, at {labels.condition({column: at_use[0]})}" if len(at_use) else ""
-    figure = panel.finished(title, column, canvas.time_label(fitted), "best", heading)
+    figure = panel.finished(
+        canvas.titled(title, fitted), column, canvas.time_label(fitted), "best", heading
+    )
     bands = [f"{100 * (1 - alpha):.10g}% Wald bands"] if alpha is not None else []
     panel.caption("; ".join([*bands, *how]))
     return figure

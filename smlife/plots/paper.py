@@ -105,7 +105,9 @@ def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: A
     panel.ax.grid(which="both", color="0.92")
     label = canvas.given_label("failed (%)", population)
     time = canvas.time_label(population.fitted, population)
-    return panel.finished("Weibull probability paper", time, label, "lower right")
+    return panel.finished(
+        canvas.titled("Weibull probability paper", population.fitted), time, label, "lower right"
+    )
 
 
 def _mark_percentages(ax: Any) -> None:

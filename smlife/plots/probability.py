@@ -178,7 +178,7 @@ def _finished(
     notes = list(filter(None, [*notes, "ticks mark suspensions" * is_suspended]))
     caption = "; ".join(notes)
     figure = panel.finished(
-        f"{paper.name} probability plot",
+        canvas.titled(f"{paper.name} probability plot", population.fitted),
         time,
         quantity,
         "beside" if is_wide else "best",

@@ -44,7 +44,8 @@ def ttt(data: Any, status: Any = None, *, ax: Any = None) -> Any:
         grid = np.unique(grid[(grid <= steps.starts[interval]) | (grid == steps.times[interval])])
         curve = Population.of(fitted).predict("survival", grid).values
         panel.pair(points, panel.line(*_scaled(grid, curve), label=fitted.name))
-    return panel.finished("Total time on test", "share of failures", "share of total time")
+    title = canvas.titled("Total time on test", *filter(None, [fitted]))
+    return panel.finished(title, "share of failures", "share of total time")
 
 
 def _scaled(times: Array, survival: Array) -> tuple[Array, Array]:

@@ -30,6 +30,8 @@ class NewRows:
     weights: Array | None = None
     #: If the designs' rows are the steps of one unit, the time at which each starts.
     steps: Array | None = None
+    #: With a frailty, the score that the rows are given; None averages over it.
+    score: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,10 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
     if description.has_offset:
         source = description.offset_column if offset is None else offset
         if source is None:
-            raise ValueError("the model has an offset: pass offset= for the new rows, or offset=0")
+            raise ValueError(
+                "the model has an offset: pass offset= for the new rows, or offset=0. A plot takes "
+                "it from exog, if the model was given its column by name."
+            )
         columns[MAIN] = selection.resolve(source, "offset")
     elif offset is not None:
         raise ValueError("offset= needs a model that was fitted with an offset")

@@ -22,6 +22,7 @@ class Observations:
     ``designs`` hold only the columns whose coefficients are estimated, and ``offsets`` the known
     part of each linear predictor. Rows that share a code in ``units`` are one unit's stress steps.
     ``background`` is a known hazard at each event, which the model's own is in excess of.
+    Rows that share a code in ``groups`` share a frailty, and their weight is that of the group.
     """
 
     lower: Array
@@ -33,6 +34,7 @@ class Observations:
     offsets: Mapping[str, Array] = field(default_factory=dict)
     units: Array | None = None
     background: Array | None = None
+    groups: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -83,7 +85,7 @@ class Observations:
         return replace(self, lower=np.where(is_sharp, self.upper, self.lower))
 
     def columns(self) -> list[Array]:
-        """Everything that tells one row from another, weights aside."""
+        """Everything that tells one row from another, weights and groups aside."""
         vectors = [self.lower, self.upper, self.entry, self.cutoff, self.units, self.background]
         vectors += self.offsets.values()
         matrices = [column for design in self.designs.values() for column in design.T]
@@ -101,6 +103,7 @@ class Observations:
             {key: offset[rows] for key, offset in self.offsets.items()},
             None if self.units is None else self.units[rows],
             None if self.background is None else self.background[rows],
+            None if self.groups is None else self.groups[rows],
         )
 
     def kinds(self) -> Array:

@@ -17,6 +17,7 @@ from smlife.sample.factors import Factor, Variables
 from smlife.sample.formula import split
 from smlife.sample.frames import as_series
 from smlife.sample.gaps import missing_by_column, missing_for, warn_of_lost_rows, with_open_ends
+from smlife.sample.grouping import GROUPS, check_group_weights
 from smlife.sample.histories import EXPOSURE, Histories, check_histories
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import BACKGROUND, MAIN, Observations
@@ -51,6 +52,10 @@ class Description:
     #: With cumulative exposure, the units' column; "" if they were not given by name.
     unit_column: str | None = None
     has_background: bool = False
+    #: With a frailty, the number of groups, and their column if they were given by name.
+    group_count: float | None = None
+    group_column: str | None = None
+    is_truncated: bool = False
 
     @property
     def weight_scale(self) -> float:
@@ -77,6 +82,8 @@ class Sample:
     frequencies: Array | None
     #: The caller's rows, for columns named later. Only those that a formula reads are saved.
     selection: Selection | None = field(default=None, compare=False)
+    #: The label of each code in the observations' ``groups``.
+    group_labels: pd.Index | None = None
 
     @property
     def rows_used(self) -> Selection:
@@ -90,7 +97,11 @@ class Sample:
         description = self.description
         if self.selection is None or description.formula is None:
             return None
-        names = [*names_in(split(description.formula)[0]), description.offset_column]
+        names = [
+            *names_in(split(description.formula)[0]),
+            description.offset_column,
+            description.group_column,
+        ]
         names += description.variables
         found = {name: self.selection.column(name) for name in names if name}
         columns = {name: plain(column) for name, column in found.items() if column is not None}
@@ -109,6 +120,12 @@ class Sample:
             raise ValueError(
                 f"groups puts the steps of one unit of {EXPOSURE} in different clusters; give all "
                 "its rows the same one"
+            )
+        shared = self.observations.groups
+        if shared is not None and pd.Series(codes).groupby(shared).nunique().max() > 1:
+            raise ValueError(
+                "the clusters of cov_kwds split a group that shares a frailty; each must hold "
+                "whole groups"
             )
         if codes.max() < 1:
             raise ValueError("groups has a single cluster; a clustered covariance needs several")
@@ -198,8 +215,18 @@ def _checked_sample(inputs: Inputs, missing: str) -> Sample:
         {} if offset is None else {MAIN: offset},
         _codes(columns[EXPOSURE], EXPOSURE) if EXPOSURE in columns else None,
         checker.background(response),
+        _codes(columns[GROUPS], GROUPS) if GROUPS in columns else None,
     )
     counted = np.ones(len(labels), dtype=bool) if frequencies is None else frequencies
+    group_labels = group_count = None
+    if observations.groups is not None:
+        for name, own in (("freq_weights", frequencies), ("sampling_weights", sampling)):
+            check_group_weights(observations.groups, own, inputs.titles.get(name, name), labels)
+        firsts = np.unique(observations.groups, return_index=True)[1]
+        group_labels = pd.Index(
+            columns[GROUPS].iloc[firsts], name=inputs.named.get(GROUPS, "group")
+        )
+        group_count = _count(counted[firsts].sum())
     units: Any = slice(None)
     if EXPOSURE in columns:
         check_histories(observations, columns[EXPOSURE], inputs.titles[EXPOSURE], labels)
@@ -218,8 +245,11 @@ def _checked_sample(inputs: Inputs, missing: str) -> Sample:
         inputs.named.get("offset"),
         unit_column=inputs.named.get(EXPOSURE, "") if EXPOSURE in columns else None,
         has_background=BACKGROUND in columns,
+        group_count=group_count,
+        group_column=inputs.named.get(GROUPS),
+        is_truncated=observations.truncated,
     )
-    return Sample(description, observations, labels, frequencies, inputs.selection)
+    return Sample(description, observations, labels, frequencies, inputs.selection, group_labels)
 
 
 def _codes(column: pd.Series, argument: str) -> Array:

@@ -20,6 +20,7 @@ def obstacle_to_spacings(data: Observations) -> str | None:
     columns = [*data.designs.values(), *data.offsets.values()]
     obstacles = {
         "cumulative_exposure": data.units is not None,
+        "frailty": data.groups is not None,
         "background_hazard": data.background is not None,
         "covariates, offset or param_formulas": any(np.ptp(own, axis=0).any() for own in columns),
         "left or interval censoring, given by upper": (data.failed & ~data.exact).any(),

@@ -11,6 +11,7 @@ import numpy as np
 from smlife.estimation.likelihood.admitted import Admission
 from smlife.estimation.likelihood.blocks import BlockSums, Sums
 from smlife.estimation.likelihood.exposure import ExposureSums
+from smlife.estimation.likelihood.frailty import GroupSums, frailty_sums
 from smlife.estimation.likelihood.fused import FusedSums, can_fuse
 from smlife.estimation.likelihood.rows import LOG_T, Rows
 from smlife.estimation.model.coordinates import Coordinates
@@ -54,6 +55,9 @@ class Likelihood:
     @np.errstate(all="ignore")
     def by_row(self, theta: Array) -> tuple[Array, Array]:
         """Each row's log-likelihood on the time scale and its score at one point, unweighted."""
+        if isinstance(self._fastest, GroupSums):
+            values, scores = self._fastest.by_row(theta)
+            return values, scores @ self._fold if scores.shape[1] > len(theta) else scores
         count = len(self.rows.data)
         values, scores = np.zeros(count), np.zeros((count, self.coordinates.size))
         for block in self._sums.blocks(theta[None]):
@@ -92,6 +96,8 @@ class Likelihood:
 
     @cached_property
     def _fastest(self) -> BlockSums | FusedSums:
+        if self.coordinates.structure.has_frailty:
+            return frailty_sums(self.coordinates, self.rows)
         fuses = self.rows.data.units is None and can_fuse(self.coordinates, self.rows)
         return FusedSums(self.coordinates, self.rows) if fuses else self._sums
 

@@ -20,6 +20,7 @@ from smlife.estimation.model.parameter_map import (
 )
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import Structure
+from smlife.families.frailty import SCORE
 from smlife.numerics import Array
 from smlife.numerics.kernel import as_table
 from smlife.sample.observations import MAIN
@@ -58,6 +59,7 @@ class Coordinates:
         self.held_inputs: dict[str, Any] = {
             str(CENTRE.name): np.float64(scaling.centre),
             str(LOG_FIRST_FAILURE.name): np.log(scaling.first_failure),
+            SCORE: np.float64(0.0),
         }
         if knots := structure.knots:
             self.held_inputs |= {**knots.inputs, str(LOG_FIRST_KNOT.name): np.log(knots.first)}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from smlife.estimation.model.structure import CURE, LIKELIHOOD, Penalty
 from smlife.families.family import Variant
+from smlife.families.frailty import VARIANCE
 from smlife.families.threshold import THRESHOLD
 
 
@@ -20,11 +21,13 @@ class Request:
     penalty: Penalty | None = None
     criterion: str = LIKELIHOOD
     threshold: bool = False
+    frailty: str | None = None
+    recurrent: bool = False
 
     @property
     def added(self) -> list[str]:
         """The parameters that options add to the family's."""
-        return [CURE] * self.cure + [THRESHOLD] * self.threshold
+        return [VARIANCE] * bool(self.frailty) + [CURE] * self.cure + [THRESHOLD] * self.threshold
 
     @property
     def parameter_names(self) -> list[str]:

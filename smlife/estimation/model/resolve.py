@@ -1,25 +1,25 @@
 """Checks a request against the data, and decides what is held and where each constant goes."""
 
 from collections.abc import Mapping
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from smlife.estimation.model.options import check_options, notes_on_options
 from smlife.estimation.model.plan import Plan, Split
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
-from smlife.estimation.model.structure import CURE, RATIOS, Structure
+from smlife.estimation.model.structure import CURE, Structure
 from smlife.families.family import Variant
-from smlife.families.knotted.knots import knots_of
+from smlife.families.frailty import VARIANCE
 from smlife.families.nesting import estimable
 from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
 from smlife.families.threshold import THRESHOLD
 from smlife.sample.basis import Basis, CollinearColumn
-from smlife.sample.histories import EXPOSURE, looks_like_steps
 from smlife.sample.messages import suggestion
-from smlife.sample.observations import BACKGROUND, MAIN, Observations
+from smlife.sample.observations import MAIN, Observations
 
 
 class DesignSource(Protocol):
@@ -37,18 +37,16 @@ def resolve(request: Request, source: DesignSource) -> Plan:
 class _Resolver:
     def __init__(self, request: Request, source: DesignSource) -> None:
         self.request, self.source = request, source
-        whole = Structure(request.variant, cure=request.cure, threshold=request.threshold)
-        self.family = whole.variant.family
+        options: dict[str, Any] = {k: getattr(request, k) for k in ("cure", "threshold", "frailty")}
+        self.family = Structure(request.variant, **options).variant.family
         self.names = request.parameter_names
         self.held: dict[str, float] = {}
         self.notes: list[str] = []
 
     def plan(self) -> Plan:
         request = self.request
-        self._check_options()
-        self._check_knots()
-        self._check_steps()
-        self._check_background()
+        check_options(request, self.source.data)
+        self.notes += notes_on_options(request, self.source.data)
         labels = {key: self._labels(key) for key in request.columns}
         coefficients = {label for own in labels.values() for label in own}
         self._check_fixed(coefficients)
@@ -79,6 +77,7 @@ class _Resolver:
             splits[key] = split
         fixed_cure = values.pop(CURE, None) if request.cure else None
         fixed_threshold = values.pop(THRESHOLD, None) if request.threshold else None
+        fixed_variance = values.pop(VARIANCE, None) if request.frailty else None
         baseline = request.variant.fix(**values)
         structure = Structure(
             baseline,
@@ -91,88 +90,13 @@ class _Resolver:
             request.criterion,
             request.threshold,
             fixed_threshold,
+            request.frailty,
+            fixed_variance,
+            request.recurrent,
         )
         return Plan(
             request, structure, self.source.scaling(splits), splits, self.held, tuple(self.notes)
         )
-
-    def _check_options(self) -> None:
-        request = self.request
-        if request.effect not in ("aft", *RATIOS):
-            raise ValueError(
-                f"effect must be 'aft', 'ph', 'po' or 'probit', not {request.effect!r}"
-            )
-        if request.effect == "probit" and not request.variant.is_log_concave("probit"):
-            raise ValueError(
-                "effect='probit' is for LogNormal and RoystonParmar(scale='normal'); give "
-                f"{request.variant.name} 'aft', 'ph' or 'po'"
-            )
-        reserved = {RATIOS.get(request.effect), *request.added}
-        for name in reserved & set(request.variant.family.names):
-            raise ValueError(f"the family's parameter {name!r} clashes with this option; rename it")
-        for key in set(request.columns) - {MAIN, *self.names}:
-            raise ValueError(
-                f"param_formulas names {key!r}, which is not a parameter of "
-                f"{request.variant.name}. {suggestion(key, self.names)}"
-            )
-        if request.threshold and THRESHOLD in request.columns:
-            raise ValueError(
-                "param_formulas cannot give the threshold covariates: it is one time for all rows. "
-                "Fit groups with thresholds of their own apart."
-            )
-        for key in set(request.columns) & set(request.fixed) & set(self.names):
-            raise ValueError(f"{key} is both fixed and given covariates; choose one")
-
-    def _check_knots(self) -> None:
-        request, data = self.request, self.source.data
-        if (knots := knots_of(request.variant.family)) is None:
-            return
-        self.notes.append(knots.description)
-        for option, is_used in ((THRESHOLD, request.threshold), (EXPOSURE, data.units is not None)):
-            if is_used:
-                raise ValueError(
-                    f"{knots.name} has its {knots.noun} at observed times, and {option} would "
-                    "change the clock that they are read on. Use another family with it."
-                )
-        moves_times = MAIN in data.offsets or np.ptp(data.designs.get(MAIN, [0]), axis=0).any()
-        if request.effect == "aft" and moves_times and not knots.is_plain:
-            if not knots.is_smooth:
-                raise ValueError(
-                    f"{knots.name} cannot take effect='aft': its likelihood would jump whenever a "
-                    "coefficient moved an event past a cut. Use effect='ph', or RoystonParmar."
-                )
-            self.notes.append("The knots are those of a row at the covariates' mean.")
-
-    def _check_steps(self) -> None:
-        request, data = self.request, self.source.data
-        if data.units is None:
-            if request.effect == "aft" and looks_like_steps(data):
-                self.notes.append(
-                    "Each row is taken to have had its covariates since time 0. If the rows are "
-                    f"the stress steps of units, pass the units as {EXPOSURE}."
-                )
-            return
-        obstacles = {
-            f"effect={request.effect!r}": request.effect != "aft",
-            "threshold": request.threshold,
-            "param_formulas, or a formula for cure": set(request.columns) - {MAIN},
-        }
-        for obstacle in filter(obstacles.get, obstacles):
-            raise ValueError(
-                f"{EXPOSURE} lets stress change nothing but the pace of ageing from time 0, so it "
-                f"cannot be used with {obstacle}. Leave one of them out."
-            )
-
-    def _check_background(self) -> None:
-        data = self.source.data
-        obstacles = {
-            "cutoff, since the chance of dying by it needs the whole background": data.cutoff,
-            "threshold, since deaths from the background may precede it": self.request.threshold,
-            f"{EXPOSURE}, which ages a unit through all its hazard": data.units,
-        }
-        for obstacle, value in obstacles.items():
-            if data.background is not None and value is not None and value is not False:
-                raise ValueError(f"{BACKGROUND} cannot be used with {obstacle}. Leave one out.")
 
     def _labels(self, key: str) -> tuple[str, ...]:
         columns = self.request.columns[key]

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from smlife.families.family import Closure, Variant
+from smlife.families.frailty import GAMMA, VARIANCE, frailty_family
 from smlife.families.generators import generated_family
 from smlife.families.knotted.knots import Knots, knots_of
 from smlife.families.parameters import FIRST_KNOT
@@ -18,6 +19,7 @@ CURE = "cure"
 RATIOS = {"ph": "hazard_ratio", "po": "odds_ratio", "probit": "probit_factor"}
 LIKELIHOOD, SPACINGS = "likelihood", "spacings"
 _ANY_VALUE = 0.5
+_UNPENALISED = ("scale", "threshold", "variance")
 
 
 @dataclass(frozen=True)
@@ -53,18 +55,35 @@ class Structure:
     criterion: str = LIKELIHOOD
     threshold: bool = False
     fixed_threshold: float | None = None
+    frailty: str | None = None
+    fixed_variance: float | None = None
+    #: Whether a group's late entries are periods at risk, and not truncation.
+    recurrent: bool = False
 
     @cached_property
     def variant(self) -> Variant:
-        """The baseline with the effect's ratio, a cure and a threshold as further parameters."""
+        """The baseline with the effect's ratio and the options' values as further parameters."""
+        return self._with_frailty_as(self.frailty_effect)
+
+    @property
+    def frailty_effect(self) -> str | None:
+        return self.frailty and ("ph" if self.frailty == GAMMA else self.effect)
+
+    def _with_frailty_as(self, form: str | None) -> Variant:
         family = self.baseline.family
         if self.effect in RATIOS:
             family = generated_family(self.effect, family, ())
+        if form:
+            family = frailty_family(form, family)
         if self.cure:
             family = generated_family(CURE, family, ())
         if self.threshold:
             family = threshold_family(family)
-        held = {CURE: self.fixed_cure, THRESHOLD: self.fixed_threshold}
+        held = {
+            CURE: self.fixed_cure,
+            THRESHOLD: self.fixed_threshold,
+            VARIANCE: self.fixed_variance,
+        }
         variant = Variant(self.baseline.name, family, self.baseline.fixed_items)
         return variant.fix(**{name: value for name, value in held.items() if value is not None})
 
@@ -74,10 +93,11 @@ class Structure:
 
     @property
     def options(self) -> dict[str, float | None]:
-        """The cure fraction and the threshold: 0 if there is none, and None if it is estimated."""
+        """Each option's parameter: 0 without the option, and None if it is estimated."""
         return {
             CURE: self.fixed_cure if self.cure else 0.0,
             THRESHOLD: self.fixed_threshold if self.threshold else 0.0,
+            VARIANCE: self.fixed_variance if self.frailty else 0.0,
         }
 
     @property
@@ -87,6 +107,14 @@ class Structure:
     @property
     def without_threshold(self) -> Structure:
         return replace(self, threshold=False, fixed_threshold=None)
+
+    @property
+    def has_frailty(self) -> bool:
+        return self.options[VARIANCE] != 0
+
+    @property
+    def without_frailty(self) -> Structure:
+        return replace(self, frailty=None, fixed_variance=None, recurrent=False)
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -100,13 +128,20 @@ class Structure:
         names = (name for name in family.names if name in self.free or name in held)
         spared = self.baseline.family.names if self.knots else ()
         names = (name for name in names if name not in spared)
-        return tuple(name for name in names if family[name].role not in ("scale", "threshold"))
+        return tuple(name for name in names if family[name].role not in _UNPENALISED)
 
     @cached_property
     def steady(self) -> Variant:
         """``variant`` with only those values fixed that are the same in every row."""
         fixed = frozenset(item for item in self.variant.fixed_items if item[0] not in self.varying)
         return Variant(self.variant.name, self.variant.family, fixed)
+
+    @cached_property
+    def marginal(self) -> Variant:
+        """``steady``, with a gamma frailty averaged out. An evaluator averages out any other."""
+        if self.frailty != GAMMA:
+            return self.steady
+        return replace(self.steady, family=self._with_frailty_as(GAMMA).family)
 
     @cached_property
     def pattern(self) -> Structure:
@@ -120,6 +155,8 @@ class Structure:
             baseline=baseline,
             fixed_cure=self.fixed_cure and _ANY_VALUE,
             fixed_threshold=self.fixed_threshold and _ANY_VALUE,
+            fixed_variance=self.fixed_variance and _ANY_VALUE,
+            recurrent=False,
             penalty=None,
             criterion=LIKELIHOOD,
         )

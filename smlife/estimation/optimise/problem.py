@@ -41,13 +41,20 @@ class Problem:
         self.structure, self.rows = structure, rows
         self.coordinates = Coordinates(structure, rows.scaling)
         self.likelihood = criterion_of(self.coordinates, rows)
-        is_plain = not (structure.varying or structure.cure or structure.threshold)
+        is_plain = not (
+            structure.varying or structure.cure or structure.threshold or structure.frailty
+        )
         is_whole = not rows.data.truncated and rows.data.background is None
         self.concave = structure.baseline.is_log_concave(structure.effect) and is_plain and is_whole
         self.objective = Anchored(self.likelihood, enabled=not self.concave)
         #: Starting slopes for covariates that act on time, or None where they act otherwise.
         self.time_slopes = rows.least_squares if structure.effect == "aft" else None
         self.location, self.spread = rows.moments(net_of_slopes=structure.effect == "aft")
+
+    @property
+    def usual_variance(self) -> float:
+        """That of a frailty whose effect is as large as the spread of the data."""
+        return self.spread**2 if self.structure.frailty_effect == "aft" else 1.0
 
     def maximising(self, likelihood: Likelihood) -> Problem:
         """The same ground with another function to climb."""
@@ -145,6 +152,8 @@ class Problem:
         narrowness = max(0.0, -log(self.spread))
         if role in ("shape", "spread", "exponent"):
             return -_EXPONENT_WALL - narrowness, _EXPONENT_WALL + narrowness
+        if role == "variance":
+            return -_MULTIPLIER_WALL, _EXPONENT_WALL
         if role == "power":
             return -_EXPONENT_WALL - 3, _MULTIPLIER_WALL
         if role == "multiplier" and not (name in self.structure.varying and self._has_unit(name)):

@@ -25,6 +25,8 @@ _CLIFF = 200.0
 _POLE = 1e-3
 # The logit beyond which a share is as good as 0 or 1.
 _EMPTY = 8.0
+# A fall to a tenth in the cumulative excess hazard.
+_TAKEN_BACK = np.log(10)
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     is_outside = problem.likelihood.admission.is_no_distribution(theta)
     converged, stationary = converged & ~is_outside, stationary & ~is_outside
     at_first_failure = problem.is_at_first_failure(theta) & ~stationary
-    spikes = _spikes(problem, theta, stationary)
+    spikes = _spikes(problem, theta, stationary) | _takes_back_its_excess(problem, theta)
     if at_first_failure.any():
         spikes = np.where(at_first_failure, _has_pole(problem, ends), spikes)
     distance = np.where(held, 0.0, theta / steps**2)
@@ -139,6 +141,12 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
     found = np.zeros(len(theta), dtype=bool)
     if rows.exact is None or (problem.concave and stationary.all()):
         return found
+    # Given its frailty a law may be narrow in earnest, and no maximum is then a needle.
+    if problem.structure.has_frailty and stationary.any():
+        found[~stationary] = (~stationary).any() and _spikes(
+            problem, theta[~stationary], found[~stationary]
+        )
+        return found
     if problem.structure.threshold:
         each = zip(theta[:, None], stationary[:, None], strict=True)
         return np.concatenate([_spikes(*problem.past_threshold(at), own) for at, own in each])
@@ -159,6 +167,14 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
         collapsing = density[k, top] > np.log(1e3 / problem.spread)
         found[k] = (few and 2 * held < distinct) if stationary[k] else (few or collapsing)
     return found
+
+
+def _takes_back_its_excess(problem: Problem, theta: Array) -> Array:
+    """Over a background a spline can rise at some events and then fall back, at no cost to it."""
+    knots = problem.structure.knots
+    if knots is None or problem.rows.data.background is None:
+        return np.array(False)
+    return knots.deepest_fall(problem.coordinates.to_points(theta).links) > _TAKEN_BACK
 
 
 def _has_pole(problem: Problem, ends: Climbers) -> Array:

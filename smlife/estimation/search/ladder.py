@@ -12,6 +12,7 @@ from smlife.estimation.model.structure import CURE, Structure
 from smlife.estimation.search.outcome import Outcome
 from smlife.families.components import count_of_smaller_models, without_one_component
 from smlife.families.embedding import Lift
+from smlife.families.frailty import VARIANCE
 from smlife.families.nesting import submodels
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
@@ -36,6 +37,9 @@ def models_below(structure: Structure) -> Iterator[Below]:
             f"the limit of {_MOST_MIXTURES}. Use fewer kinds of component and list like ones "
             "together, or give start_params."
         )
+    if structure.options[VARIANCE] is None:
+        name = f"{structure.baseline.name} without a frailty"
+        yield Below(name, structure.without_frailty, lambda point, _: point)
     if structure.penalty:
         # Only a mixture needs the help of smaller models: it inserts a component into each.
         wanted = without_one_component(structure.baseline)
@@ -85,7 +89,11 @@ def carried(
 ) -> Array:
     absent = -np.inf if depth == _AT_LIMIT else -depth
     # Options' parameters pass through every lift, and are at 0 or near it if the point has none.
-    options = {CURE: absent, THRESHOLD: absent + np.log(target.scaling.first_failure)}
+    options = {
+        CURE: absent,
+        VARIANCE: absent,
+        THRESHOLD: absent + np.log(target.scaling.first_failure),
+    }
     lifted = []
     for values in zip(*points.links.values(), strict=True):
         own = dict(zip(points.links, map(float, values), strict=True))

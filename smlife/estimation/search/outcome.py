@@ -14,7 +14,10 @@ from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End, judge, with_final_covariance
 from smlife.families.custom import own_parts
+from smlife.families.frailty import VARIANCE
 from smlife.numerics import Array
+
+_SOME_VARIANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -94,12 +97,26 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
         # Every climb that passed the best sub-model ran into a spike or a chance cluster.
         best = _stay_at(problem, top)
         ends = sorted([*ends, best], key=lambda end: -end.value)
-    best = best or ends[0]
+    best = _unless_any_variance_serves(problem, best or ends[0], ends)
     alike = [rung for rung in rungs if abs(rung.value - best.value) < 1e-3]
     simplest = min(alike, key=lambda rung: rung.fit.coordinates.size, default=None)
     like = simplest.name if simplest and best.verdict != "regular" else None
     place, ends = [end is best for end in ends].index(True), _with_likelihoods(problem, ends)
     return Outcome(problem.coordinates, ends[place], tuple(ends), problem.rows.log_jacobian, like)
+
+
+def _unless_any_variance_serves(problem: Problem, best: End, ends: list[End]) -> End:
+    """A variance of 0 is no estimate if it is only one end of a level ridge."""
+    if VARIANCE not in problem.coordinates.names:
+        return best
+    place = problem.coordinates.names.index(VARIANCE)
+    level = (
+        end
+        for end in ends
+        if end.verdict == "limit" and abs(end.value - best.value) < NEGLIGIBLE_GAIN
+        if np.exp(end.theta[place]) > _SOME_VARIANCE * problem.usual_variance
+    )
+    return next(level, best) if best.theta[place] == -np.inf else best
 
 
 def _with_likelihoods(problem: Problem, ends: list[End]) -> list[End]:

@@ -31,6 +31,7 @@ def can_pool(problem: Problem) -> bool:
     return (
         (structure.effect == "aft" or not problem.coordinates.mapping.predictors)
         and not (structure.varying or structure.baseline.family.parts or rows.data.truncated)
+        and not structure.frailty
         and all(group.term in ("exact", "right", "left") for group in rows.groups)
     )
 

@@ -8,6 +8,7 @@ from math import ceil
 
 import numpy as np
 
+from smlife.estimation.likelihood.frailty import needs_only_totals
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.structure import Structure
 from smlife.estimation.optimise.climbs import (
@@ -150,6 +151,9 @@ class Search:
             count = max(2 * count, 16)
         elif structure.penalty:
             count = min(count, _PENALISED_STARTS * max(shapes, 1))
+        if structure.frailty and not needs_only_totals(structure, self.rows):
+            # Each is costly, and the search without a frailty has covered the ground.
+            count = min(count, shapes + 1)
         # A typed formula has few sub-models, or none, to suggest starts.
         return ceil(count * self.effort * (_WITHOUT_LADDER if own_parts(family) else 1))
 

@@ -14,6 +14,7 @@ from smlife.estimation.search.placement import (
     stretched,
 )
 from smlife.estimation.search.series_starts import series_layings
+from smlife.families.frailty import VARIANCE
 from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
 
@@ -50,8 +51,10 @@ def spread_starts(problem: Problem, count: int) -> Array:
         # The far ends of the shapes' ranges are ruled out.
         shapes = len(ground.baseline.family.names)
         cube[:, :shapes] = 0.5 + _TEMPERED * (cube[:, :shapes] - 0.5)
-    cure = _draw_cure(ground, cube[:, -1]) if problem.structure.cure else {}
-    options = np.stack([ground.coordinates(links | cure) for links in _layings(ground, cube)])
+    added = _draw_cure(ground, cube[:, -1]) if problem.structure.cure else {}
+    if problem.structure.frailty:
+        added[VARIANCE] = np.log(problem.usual_variance) + np.interp(cube[:, -2], [0, 1], [-3, 2])
+    options = np.stack([ground.coordinates(links | added) for links in _layings(ground, cube)])
     values = problem.likelihood.value(options.reshape(len(options) * count, -1))
     return options[values.reshape(len(options), count).argmax(axis=0), np.arange(count)]
 
@@ -63,9 +66,9 @@ def ordinary_values(problem: Problem) -> dict[str, float]:
 
 
 def _dimension(problem: Problem) -> int:
-    """A column for each parameter, two for each component's window, and one for a cure."""
+    """A column for each parameter, two for each component's window, and one for each option."""
     family = problem.structure.baseline.family
-    return len(family.names) + 2 * len(family.parts) + 1
+    return len(family.names) + 2 * len(family.parts) + 1 + bool(problem.structure.frailty)
 
 
 def _layings(ground: Ground, cube: Array) -> list[Links]:

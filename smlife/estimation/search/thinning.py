@@ -6,12 +6,16 @@ from smlife.estimation.likelihood.rows import Rows
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN
 
+_FEWEST_GROUPS = 20
+
 
 def thinned(whole: Rows, size: int) -> Rows:
     """About ``size`` rows spread evenly over the times, with weights that average 1.
 
     Events get at least half the places, and the extreme times of each kind are kept.
     """
+    if whole.data.groups is not None:
+        return _some_groups(whole, size)
     data, counts = whole.data, whole.data.counts
     failed = data.failed
     share = max(0.5, whole.events / whole.total)
@@ -26,6 +30,27 @@ def thinned(whole: Rows, size: int) -> Rows:
     kept = sum(map(len, chosen)) / whole.total
     scaled = np.concatenate(weights) * kept
     return Rows(data.take(np.concatenate(chosen), scaled), whole.scaling, share=whole.share * kept)
+
+
+def _some_groups(whole: Rows, size: int) -> Rows:
+    """Groups spread over their counts of events, and of a large one rows spread over its times."""
+    data = whole.data
+    assert data.groups is not None
+    _, firsts, codes = np.unique(data.groups, return_index=True, return_inverse=True)
+    order, sizes = np.lexsort((data.last_times, data.failed, codes)), np.bincount(codes)
+    strides = np.ceil(sizes / max(size / min(len(sizes), _FEWEST_GROUPS), 2)).astype(int)
+    from_last = np.cumsum(sizes)[codes[order]] - 1 - np.arange(len(order))
+    rows = order[from_last % strides[codes[order]] == 0]
+    events, weights = np.bincount(codes, data.failed), np.zeros(len(sizes))
+    places = size * len(sizes) / len(rows)
+    share = max(0.5, float(np.mean(events > 0)))
+    for members, count in ((events > 0, share * places), (events == 0, (1 - share) * places)):
+        groups = np.flatnonzero(members)[np.argsort(events[members], kind="stable")]
+        picks, sums = _systematic(data.counts[firsts][groups], max(int(count), _FEWEST_GROUPS))
+        weights[groups[picks]] = sums
+    rows = rows[weights[codes[rows]] > 0]
+    scaled = weights[codes[rows]] / weights[codes[rows]].mean()
+    return Rows(data.take(rows, scaled), whole.scaling, share=whole.share * len(rows) / whole.total)
 
 
 def _order(whole: Rows, rows: Array) -> Array:

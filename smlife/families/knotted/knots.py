@@ -68,13 +68,22 @@ class Knots(ABC):
         elif inner.recipe[0] is knotted_family and replace(other, times=self.times) == self:
             yield from self._with_fewer(other)
 
+    def grid(self, count: int) -> Array:
+        """So many ``places`` in each piece between two knots."""
+        pieces = len(self.times) - 1
+        return np.interp(np.arange(pieces * count + 1) / count, np.arange(pieces + 1), self.places)
+
     def positions_of(self, other: Knots) -> list[int] | None:
         """Where the other's knots are among these; None if one is not."""
         gaps = np.abs(np.subtract.outer(np.log(other.times), np.log(self.times)))
         found = np.nonzero(gaps < _SAME)[1].tolist()
         return found if len(found) == len(other.times) else None
 
-    def falling(self, links: Mapping[str, Array], low: Array, high: Array) -> Array:
+    def deepest_fall(self, links: Mapping[str, Array]) -> Array:
+        """The most by which a spline drops from an earlier height, between its boundary knots."""
+        return np.zeros(())
+
+    def falling(self, links: Mapping[str, Array], low: Any, high: Any) -> Array:
         """Marks the laws whose hazard is negative somewhere between two log times."""
         return np.array(False)
 

@@ -121,7 +121,11 @@ class Spline(Knots):
         rise = SCALES[self.scale].slope(point) * self._width
         return self._point(point["scale"], np.multiply.outer(self._knots, rise))
 
-    def falling(self, links: Mapping[str, Array], low: Array, high: Array) -> Array:
+    def deepest_fall(self, links: Mapping[str, Array]) -> Array:
+        heights = self.heights([links[name] for name in _names(len(self.times))], self.grid(20))
+        return (np.maximum.accumulate(heights) - heights).max(axis=0)
+
+    def falling(self, links: Mapping[str, Array], low: Any, high: Any) -> Array:
         """The slope is a parabola in each piece, so it is lowest at an end or at a vertex."""
         weights = np.stack(np.broadcast_arrays(*(links[k] for k in _names(len(self.times)))), -1)
         weights = (weights @ self._to_standard.T)[..., None, :]
@@ -162,8 +166,8 @@ class Spline(Knots):
 
         yield Embedding(other.variant, self.variant.fix(**held), renamed, rest)
 
-    def heights(self, values: list[float], x: Array) -> Array:
-        """g at log times from the first knot, for one set of unit-free values."""
+    def heights(self, values: list[Any], x: Array) -> Array:
+        """g at log times from the first knot, along a first axis."""
         return _standard_basis(x / self._width, self._knots) @ self._to_standard @ values
 
     def _point(self, first_knot: Any, heights: Array) -> dict[str, Any]:

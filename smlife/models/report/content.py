@@ -8,6 +8,7 @@ import pandas as pd
 
 from smlife.estimation.optimise.clusters import FEW_ROWS
 from smlife.estimation.optimise.verdict import End
+from smlife.families.frailty import GAMMA
 from smlife.families.mixture import log_weights_of
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
@@ -54,6 +55,8 @@ def _facts(
         ("Df Model:", f"{fitted.plan.slope_count}"),
         ("Verdict:", fitted.verdict),
     ]
+    if fitted.plan.structure.frailty:
+        left.insert(4, ("No. Groups:", f"{description.group_count:.10g}"))
     if fitted.plan.structure.penalty:
         left.append(("Penalty:", f"{fitted.plan.structure.penalty.strength:g}"))
     if fitted.estimate.by_spacings:
@@ -90,7 +93,12 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
             "Relative survival: the model is of the hazard in excess of the background. The "
             "log-likelihood leaves out the background's cumulative hazard."
         )
-    notes += [no_single_ratio(fitted), _on_scale(fitted, alpha), _on_other_scales(fitted)]
+    notes += [
+        _on_frailty(fitted),
+        no_single_ratio(fitted),
+        _on_scale(fitted, alpha),
+        _on_other_scales(fitted),
+    ]
     if plan.request.fixed:
         notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in plan.request.fixed.items())}.")
     if description.weightless_rows:
@@ -105,6 +113,25 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
     notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted.estimate)]
     notes += [*_on_small_components(fitted), _on_higher_point(fitted.estimate)]
     return [note for note in notes if note]
+
+
+def _on_frailty(fitted: Fitted) -> str:
+    structure = fitted.plan.structure
+    if structure.frailty is None:
+        return ""
+    form = (
+        "a gamma frailty of mean 1 multiplies the hazard"
+        if structure.frailty == GAMMA
+        else "a normal term, the log of a log-normal frailty, is added to the linear predictor"
+    )
+    entry = ""
+    if fitted.description.is_truncated:
+        entry = " Each group is conditional on all its rows having been seen."
+    return (
+        f"In each group, {form}. The estimates are conditional on it: they compare rows of one "
+        "group. Predictions are marginal unless marginal=False."
+        + (" The rows are periods at risk." if structure.recurrent else entry)
+    )
 
 
 def _on_scale(fitted: Fitted, alpha: float) -> str:

@@ -135,6 +135,8 @@ def conventions(fitted: Fitted) -> Iterator[str]:
     if MAIN in plan.splits and np.any(plan.scaling.bases[MAIN].spread > 0):
         scale = _SCALES[plan.structure.effect]
         yield f"The {'main ' * bool(plan.structure.varying)}coefficients act on the {scale}."
+    if plan.structure.frailty:
+        yield f"The estimates are conditional on a {plan.structure.frailty} frailty in each group."
     if fitted.description.has_background:
         yield "The models are of the hazard in excess of a known background."
     for name in sorted(plan.structure.varying):

@@ -23,7 +23,7 @@ __all__ = ["Record", "Target", "described_without_rows", "read", "write"]
 FORMAT_VERSION = 2
 #: The options that a record may list under "needs".
 _UNDERSTOOD: frozenset[str] = frozenset(
-    {"penalty", SPACINGS, "threshold", EXPOSURE, BACKGROUND, "knots", "probit"}
+    {"penalty", SPACINGS, "threshold", EXPOSURE, BACKGROUND, "knots", "probit", "frailty"}
 )
 #: For each thing that a record can hold, what builds it. The classes register these from above.
 OPENERS: dict[str, Callable[[Record], Any]] = {}
@@ -71,6 +71,7 @@ def _model_record(
         "threshold": plan.structure.threshold,
         EXPOSURE: description.unit_column is not None,
         BACKGROUND: description.has_background,
+        "frailty": plan.structure.frailty,
         "knots": plan.structure.knots,
         "probit": plan.structure.effect == "probit",
     }

@@ -15,7 +15,7 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.estimates import Estimate
-from smlife.inference.fitted import Fitted
+from smlife.inference.fitted import FINDINGS, Fitted
 from smlife.models.storage.families import of_variant, to_variant
 from smlife.models.storage.values import Record, from_plain, to_plain
 from smlife.sample.alignment import Selection
@@ -26,14 +26,16 @@ from smlife.sample.observations import Observations
 from smlife.sample.readings import Reading
 from smlife.sample.sample import Description, Sample
 
-_REQUEST = "effect cure columns criterion threshold"
-_STRUCTURE = "effect intercept cure fixed_cure criterion threshold fixed_threshold"
+_REQUEST = "effect cure columns criterion threshold frailty recurrent"
+_STRUCTURE = """effect intercept cure fixed_cure criterion threshold fixed_threshold frailty
+    fixed_variance recurrent"""
 _PENALTY = "strength multiple least_deviation"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
-    sampling_scale has_offset offset_column unit_column has_background"""
+    sampling_scale has_offset offset_column unit_column has_background group_count group_column
+    is_truncated"""
 _DESIGN = "names columns unrepeatable"
-_OBSERVATIONS = "lower upper entry cutoff weights designs offsets units background"
+_OBSERVATIONS = "lower upper entry cutoff weights designs offsets units background groups"
 _END = "theta value verdict covariance loose drift pressure clusters by_chance llf"
 
 
@@ -150,6 +152,7 @@ def of_rows(sample: Sample) -> Record:
     return {
         **_fields(sample.observations, _OBSERVATIONS),
         "labels": to_plain(sample.labels),
+        "group_labels": to_plain(sample.group_labels),
         "frequencies": sample.frequencies,
         "columns": to_plain(sample.columns_read()),
     }
@@ -161,7 +164,8 @@ def to_data(record: Record | None, description: Description) -> tuple[Sample, Wo
     observations = Observations(**_known(record, _OBSERVATIONS))
     labels, columns = from_plain(record["labels"]), from_plain(record.get("columns"))
     selection = None if columns is None else Selection(columns.set_axis(labels))
-    sample = Sample(description, observations, labels, record["frequencies"], selection)
+    groups = from_plain(record.get("group_labels"))
+    sample = Sample(description, observations, labels, record["frequencies"], selection, groups)
     return sample, Workspace(observations)
 
 
@@ -203,5 +207,5 @@ def to_fit(
         data,
         kind,
         settings,
-        _known(record, "llnull warning"),
+        _known(record, " ".join(FINDINGS)),
     )
