@@ -15,6 +15,8 @@ from smlife.inference.bootstrap import Bootstrap
 from smlife.inference.prediction import Prediction
 from smlife.models.comparing import compare
 from smlife.models.comparison import Comparison
+from smlife.models.competing_results import CompetingRisksResults
+from smlife.models.competing_risks import CompetingRisks
 from smlife.models.derived import (
     alpha_power,
     beta_generated,
@@ -31,6 +33,7 @@ from smlife.models.derived import (
 )
 from smlife.models.knotted import PiecewiseExponential, RoystonParmar
 from smlife.models.model import LifetimeModel
+from smlife.models.multistate import MultiState
 from smlife.models.named import BY_NAME as _BY_NAME
 from smlife.models.named.classical import *  # noqa: F403
 from smlife.models.named.eggm import *  # noqa: F403
@@ -48,9 +51,12 @@ __version__ = "0.1.0"
 __all__ = [
     "Bootstrap",
     "Comparison",
+    "CompetingRisks",
+    "CompetingRisksResults",
     "Distribution",
     "LifetimeModel",
     "LifetimeResults",
+    "MultiState",
     "PiecewiseExponential",
     "Prediction",
     "RoystonParmar",

@@ -79,12 +79,14 @@ class Fitted:
         return Fitted.of(self.plan, outcome, self._data, kind, {}).estimate.natural_covariance
 
     @property
+    def scores(self) -> Array:
+        """Each row's, in the coordinates and unweighted."""
+        return _scores(self.workspace, self.plan, self.estimate.end.theta)
+
+    @property
     def outer_product_covariance(self) -> Array:
         self.need_maximum_likelihood("The outer product of the scores")
-        covariance, scores = (
-            self.estimate.end.covariance,
-            _scores(self.workspace, self.plan, self.estimate.end.theta),
-        )
+        covariance, scores = self.estimate.end.covariance, self.scores
         if covariance is not None:
             # Inverted within the directions that have an error.
             sandwich = covariance @ CovarianceKind("HC0").meat(scores, self.sample) @ covariance

@@ -171,7 +171,7 @@ class Asked:
         values, gradient, least, most = (
             item.reshape(len(item) * shape[1], *item.shape[2:]) for item in flat
         )
-        index = _cells(rows.selection, query.columns)
+        index = cell_index(rows.selection, query.columns)
         return Prediction(estimate, query.which, index, values, gradient, least, most)
 
     def cell(
@@ -255,7 +255,7 @@ def per_row(values: Any, name: str, rows: NewRows, description: Description) -> 
     return durations(column[rows.complete], name, description)[:, None]
 
 
-def _cells(selection: Selection, columns: pd.Index | None) -> pd.Index:
+def cell_index(selection: Selection, columns: pd.Index | None) -> pd.Index:
     labels = selection.labels
     if columns is None:
         return labels

@@ -40,14 +40,20 @@ def entrants(families: Any, options: Mapping[str, Any]) -> dict[str, Entrant]:
     }
 
 
+def class_for(family: Any) -> type[LifetimeModel]:
+    """A model class, which may be given by name."""
+    if isinstance(family, str) and family not in EVERY_CLASS:
+        raise ValueError(f"there is no family {family!r}. {suggestion(family, EVERY_CLASS)}")
+    cls = EVERY_CLASS[family] if isinstance(family, str) else family
+    if not (isinstance(cls, type) and issubclass(cls, KnottedModel)):
+        variant_of(cls)
+    return cls
+
+
 def _classes(families: Any) -> dict[str, type[LifetimeModel]]:
     classes: dict[str, type[LifetimeModel]] = {}
     for item in [families] if isinstance(families, str | type) else families:
-        if isinstance(item, str) and item not in EVERY_CLASS:
-            raise ValueError(f"there is no family {item!r}. {suggestion(item, EVERY_CLASS)}")
-        cls = EVERY_CLASS[item] if isinstance(item, str) else item
-        if not (isinstance(cls, type) and issubclass(cls, KnottedModel)):
-            variant_of(cls)
+        cls = class_for(item)
         if classes.setdefault(cls.__name__, cls) is not cls:
             raise ValueError(f"two different families are both named {cls.__name__}; rename one")
     if not classes:

@@ -1,8 +1,12 @@
 """Builds models and results from their saved records."""
 
+from typing import Any
+
 from smlife.models import storage
+from smlife.models.competing_results import CompetingRisksResults
 from smlife.models.derived import derived_class
 from smlife.models.model import LifetimeModel
+from smlife.models.multistate import MultiState
 from smlife.models.named import EVERY_CLASS
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.storage import records
@@ -10,12 +14,15 @@ from smlife.models.storage.families import to_variant
 from smlife.models.storage.values import from_plain
 
 
-def load(fname: storage.Target) -> LifetimeResults:
-    """Read results written by ``results.save``.
+def load(fname: storage.Target) -> Any:
+    """Read what ``save`` wrote: results, those of competing risks, or a ``MultiState``.
 
     The file is a pickle and can run code, so open only one that you trust.
     """
-    return LifetimeResults.load(fname)
+    found = storage.read(fname)
+    if not isinstance(found, LifetimeResults | CompetingRisksResults | MultiState):
+        raise ValueError(f"{fname} holds a {type(found).__name__}, not smlife results")
+    return found
 
 
 def _opened(record: storage.Record) -> LifetimeModel | LifetimeResults:
@@ -41,4 +48,13 @@ def _model_class(record: storage.Record) -> type[LifetimeModel]:
     return EVERY_CLASS[record["named"]]
 
 
-storage.OPENERS.update(model=_opened, results=_opened)
+def _fits(record: storage.Record) -> dict[Any, LifetimeResults]:
+    return dict(zip(from_plain(record["keys"]), record["fits"], strict=True))
+
+
+storage.OPENERS.update(
+    model=_opened,
+    results=_opened,
+    competing_risks=lambda record: CompetingRisksResults(_fits(record), record["between"]),
+    multistate=lambda record: MultiState(_fits(record), record["clock"], check_rows=False),
+)

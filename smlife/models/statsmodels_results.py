@@ -639,16 +639,13 @@ class LifetimeResults(compat.Results):
         With ``remove_data`` the file gets no row, and these results lose theirs. Other fits of the
         same model are not affected.
         """
-        saved = self
-        if remove_data:
-            saved = LifetimeResults(copy.copy(self.model), self.record)
-            saved.remove_data()
+        saved = without_rows(self) if remove_data else self
         storage.write(saved, fname)
         self.model, self.record = saved.model, saved.record
 
     @classmethod
     def load(cls, fname: storage.Target) -> LifetimeResults:
-        """As ``smlife.load``."""
+        """As ``smlife.load``, for the results of one model."""
         results = storage.read(fname)
         if not isinstance(results, LifetimeResults):
             raise ValueError(f"{fname} holds a {type(results).__name__}, not smlife results")
@@ -659,3 +656,10 @@ class LifetimeResults(compat.Results):
 
     def _labelled(self, values: Array) -> pd.Series:
         return pd.Series(values, self.record.plan.labels, dtype=float, copy=True)
+
+
+def without_rows(results: LifetimeResults) -> LifetimeResults:
+    """A copy; the results themselves and their model keep theirs."""
+    bare = LifetimeResults(copy.copy(results.model), results.record)
+    bare.remove_data()
+    return bare

@@ -9,6 +9,7 @@ from smlife.plots.hazard_ratio import hazard_ratio
 from smlife.plots.life_stress import life_stress
 from smlife.plots.paper import weibull_paper
 from smlife.plots.probability import probability
+from smlife.plots.states import incidence, states
 from smlife.plots.total_time import ttt
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "diagnostics",
     "hazard",
     "hazard_ratio",
+    "incidence",
     "life_stress",
     "models",
     "pp",
@@ -24,6 +26,7 @@ __all__ = [
     "profile",
     "qq",
     "reversed_hazard",
+    "states",
     "survival",
     "ttt",
     "weibull_paper",

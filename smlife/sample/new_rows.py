@@ -163,3 +163,12 @@ def repeated(rows: NewRows, like: Selection) -> NewRows:
     )
     complete = np.repeat(rows.complete, count)
     return replace(rows, selection=like, complete=complete, designs=designs, offsets=offsets)
+
+
+def only_rows(rows: NewRows, complete: Array) -> NewRows:
+    """With fewer of them marked complete."""
+    designs, offsets = (
+        {key: values[complete[rows.complete]] for key, values in part.items()}
+        for part in (rows.designs, rows.offsets)
+    )
+    return replace(rows, complete=complete, designs=designs, offsets=offsets)

@@ -142,6 +142,25 @@ class Benchmark:
             )
         report(case, peer and peer["seconds"], medians([own]), ("at least", 1))
 
+    def outcomes(self):
+        path, plain = self.table("Weibull", 100_000), self.survreg(100_000, 5)
+        cases = [
+            (
+                "A gamma frailty, 100,000 rows in 10,000 groups",
+                1,
+                ("smlife_frailty", path, "gamma"),
+            ),
+            ("A log-normal frailty, the same", 5, ("smlife_frailty", path, "lognormal")),
+            (
+                "Incidence with intervals, 10,000 rows at 20 times",
+                10,
+                ("smlife_incidence", self.table("Weibull", 10_000)),
+            ),
+        ]
+        for case, target, arguments in cases:
+            own, seconds = medians([ours(*arguments)]), plain and plain["seconds"]
+            report(f"{case}; survreg's Weibull on 100,000", seconds, own, ("at most", target))
+
     def papers(self):
         cases = [
             (DATA / f"{name}.csv", family)
@@ -242,6 +261,7 @@ PARTS = [
     "weibull",
     "flexible",
     "splines",
+    "outcomes",
     "papers",
     "release",
     "growth",

@@ -51,6 +51,48 @@ def smlife_forecast(path):
     return timed(lambda: results.forecast(1.0)["expected"].item(), 5)
 
 
+def smlife_frailty(path, kind):
+    """New lives at the table's covariates, with a frailty that each ten rows share."""
+    import smlife
+
+    data, generator = read(path), np.random.default_rng(2)
+    count = len(data) // 10
+    groups = generator.permutation(len(data)) // 10
+    frailties = {
+        "gamma": generator.gamma(2, 0.5, count),
+        "lognormal": generator.lognormal(0, 0.7, count),
+    }
+    lives = 10 * generator.weibull(1.5, len(data)) / frailties[kind][groups] ** (1 / 1.5)
+    lives *= np.exp(data[COVARIATES].to_numpy() @ np.linspace(-0.3, 0.3, 10))
+    ends = generator.permutation(lives)
+    ends *= np.quantile(lives / ends, 0.7)
+    data = data.assign(time=np.minimum(lives, ends), status=lives <= ends, group=groups)
+
+    def fit():
+        options = {"status": "status", "frailty": kind, "groups": "group"}
+        results = smlife.Weibull.from_formula(FORMULA, data, **options).fit()
+        assert results.bse["frailty_variance"] > 0
+        return results.llf
+
+    return timed(fit, 5)
+
+
+def smlife_incidence(path):
+    import smlife
+
+    data = read(path)
+    causes = np.random.default_rng(2).random(len(data)) < 1 / (1 + data["time"] / 10)
+    results = smlife.CompetingRisks.from_formula(
+        FORMULA, data, status="status", cause=1 + causes
+    ).fit()
+    times = np.linspace(1, 20, 20)
+
+    def predict():
+        return results.get_prediction(data, "incidence", times, cause=1).summary_frame().size
+
+    return timed(predict, 3)
+
+
 def smlife_memory(path):
     import tracemalloc
 

@@ -4,7 +4,7 @@
 the data.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from smlife.estimation.model.plan import Plan
@@ -13,7 +13,7 @@ from smlife.inference.fitted import Fitted
 from smlife.models.storage import format_1, records
 from smlife.models.storage.files import Target, read, write
 from smlife.models.storage.hidden_rows import described_without_rows, refuse_hidden_rows
-from smlife.models.storage.values import Record
+from smlife.models.storage.values import Record, to_plain
 from smlife.sample.histories import EXPOSURE
 from smlife.sample.observations import BACKGROUND
 from smlife.sample.sample import Description, Sample
@@ -57,6 +57,12 @@ def packed_results(model: Any, fitted: Fitted) -> tuple[Any, ...]:
     sample = None if fitted.data is None else fitted.sample
     record = _model_record(model, fitted.plan, fitted.description, sample)
     return unpack, (FORMAT_VERSION, record | {"holds": "results", "fit": records.of_fit(fitted)})
+
+
+def packed_fits(holds: str, fits: Mapping[Any, Any], **fields: Any) -> tuple[Any, ...]:
+    """The ``__reduce__`` value of something composed of results, which each pack themselves."""
+    named = {"keys": to_plain(list(fits)), "fits": list(fits.values())}
+    return unpack, (FORMAT_VERSION, {"holds": holds, "needs": [], **named, **fields})
 
 
 def _model_record(

@@ -1,0 +1,1 @@
+"""Probabilities of states, from an ordinary fit for each transition between them."""

@@ -1,0 +1,219 @@
+"""The probability of each state, or the time spent in it, for rows or for their average."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from smlife.distributions.curves import FamilyCurve
+from smlife.inference.estimates import Estimate
+from smlife.inference.negative_hazard import warn_of_negative_hazard
+from smlife.inference.prediction import Prediction
+from smlife.inference.queries import Asked, asked_rows, cell_index, laws_of, rows_for, spread_over
+from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
+from smlife.inference.states.forward import forward
+from smlife.inference.states.moves import Move, with_exact_stay
+from smlife.inference.states.reset import reset
+from smlife.numerics import Array
+from smlife.numerics.progress import progress
+from smlife.sample.new_rows import NewRows, only_rows
+
+_ROWS_AT_ONCE = {FORWARD: 1000, RESET: 4}
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """A question about those in ``start`` at the time given, with some transitions taken away."""
+
+    diagram: Diagram
+    rows: dict[Pair, NewRows]
+    asked: Asked
+    start: Hashable
+    is_stay: bool
+    without: Collection[Pair] = ()
+
+    @classmethod
+    def of(
+        cls,
+        diagram: Diagram,
+        exog: Any,
+        offset: Any,
+        times: Any,
+        given: Any,
+        start: Hashable,
+        is_stay: bool,
+    ) -> Occupancy:
+        """Without ``exog`` the rows are those fitted, which must then be the same in all fits."""
+        fits = {k: fit for k, fit in diagram.fits.items() if fit.description.has_covariates}
+        first = next(iter((fits or diagram.fits).values()))
+        if offset is not None and not any(fit.description.has_offset for fit in fits.values()):
+            raise ValueError("offset= needs a model that was fitted with an offset")
+        rows = {
+            pair: asked_rows(fit, exog, offset if fit.description.has_offset else None)
+            for pair, fit in fits.items()
+        }
+        shared = (
+            next(iter(rows.values())) if rows else rows_for(first.description, None, exog, None)
+        )
+        complete = np.all([own.complete for own in (shared, *rows.values())], axis=0)
+        if times is None:
+            raise ValueError("this prediction needs times=")
+        asked = Asked.of(first.description, only_rows(shared, complete), "cdf", times, None, given)
+        if isinstance(times, str) or np.ndim(given) or isinstance(given, str):
+            raise ValueError("times and given must be the same for all rows here, not columns")
+        if not np.isfinite([*asked.query.points[0], asked.query.given.item()]).all():
+            raise ValueError("times must be finite here; for a whole life, give a very late one")
+        return cls(
+            diagram, {k: only_rows(own, complete) for k, own in rows.items()}, asked, start, is_stay
+        )
+
+    def thinned(self, most: int) -> Occupancy:
+        """With at most so many rows, for an average that is only drawn."""
+        complete = self.asked.rows.complete
+        kept = complete & (np.arange(len(complete)) % -(-len(complete) // most) == 0)
+        rows = {pair: only_rows(own, kept) for pair, own in self.rows.items()}
+        return replace(
+            self, rows=rows, asked=replace(self.asked, rows=only_rows(self.asked.rows, kept))
+        )
+
+    def values(self) -> Array:
+        """Complete rows by times by states."""
+        return self._solved(with_slopes=False)[0][..., 0].clip(0, self._most[:, None])
+
+    def table(
+        self, states: list[Hashable] | Hashable, name: str, key: str
+    ) -> pd.Series | pd.DataFrame:
+        """Labelled, for one state or a list of them."""
+        rows, columns = self.asked.rows, self.asked.query.columns
+        chosen = states if isinstance(states, list) else [states]
+        values = self.values() + self._head_start(name)[:, None]
+        found = spread_over(rows, values)[..., [*map(self.diagram.states.index, chosen)]]
+        flat, labels = found.transpose(0, 2, 1).reshape(len(found), -1), rows.selection.labels
+        if isinstance(states, list):
+            outer = pd.Index(states, name=key, tupleize_cols=False)
+            columns = outer if columns is None else pd.MultiIndex.from_product([outer, columns])
+        return (
+            pd.Series(flat[:, 0], labels, name=name)
+            if columns is None
+            else pd.DataFrame(flat, labels, columns)
+        )
+
+    def predictions(
+        self, states: list[Hashable], which: str, weights: Array | None
+    ) -> Iterator[Prediction]:
+        """With ``weights``, one for each complete row, each is the rows' average."""
+        rows, query = self.asked.rows, self.asked.query
+        jets, jacobians = self._solved(with_slopes=True)
+        shift = self._head_start(which)
+        for own in (jets[:, :, self.diagram.states.index(state)] for state in states):
+            values = own[..., 0].clip(0, self._most) + shift
+            gradient = np.concatenate(
+                [own[..., places] @ slopes for places, slopes in jacobians], -1
+            )
+            if weights is None:
+                index = cell_index(rows.selection, query.columns)
+                values, gradient = (spread_over(rows, item) for item in (values, gradient))
+            else:
+                index = pd.Index(["average"]) if query.columns is None else query.columns
+                values, gradient = (
+                    np.average(item, 0, weights)[None] for item in (values, gradient)
+                )
+            least, most = (
+                np.broadcast_to(end, values.shape).ravel() for end in (shift, shift + self._most)
+            )
+            estimate = cast(Estimate, self.diagram.estimate)
+            flat = gradient.reshape(values.size, gradient.shape[-1])
+            yield Prediction(estimate, which, index, values.ravel(), flat, least, most)
+
+    def prediction(self, state: Hashable, which: str, average: bool, weights: Any) -> Prediction:
+        if weights is not None and not average:
+            raise ValueError("agg_weights needs average=True")
+        return next(
+            self.predictions([state], which, self.asked.weights(weights) if average else None)
+        )
+
+    def _head_start(self, which: str) -> Array:
+        """A restricted mean counts from the origin, as that of one fit does."""
+        return np.minimum(self.asked.query.given, self.asked.query.points)[0] * (which == "rmst")
+
+    @property
+    def _most(self) -> Array:
+        [times], given = self.asked.query.points, self.asked.query.given.item()
+        return np.maximum(times - given, 0.0) if self.is_stay else np.ones(len(times))
+
+    @np.errstate(all="ignore")
+    def _solved(self, with_slopes: bool) -> tuple[Array, list[tuple[slice, Array]]]:
+        """Rows by times by states by jets; and for each fit, its links' places and slopes."""
+        moves, jacobians = self._moves(with_slopes)
+        [points], given = self.asked.query.points, self.asked.query.given.item()
+        count, start = int(self.asked.rows.complete.sum()), self.diagram.states.index(self.start)
+        times, is_later = np.unique(points[points > given]), points > given
+        shape = len(self.diagram.states), jacobians[-1][0].stop
+        jets = np.zeros((count, len(points), *shape))
+        jets[:, :, start, 0] = not self.is_stay
+        if not (count and len(times) and any(move.source == start for move in moves)):
+            jets[:, :, start, 0] = self._most
+            return jets, jacobians
+        links = [
+            np.broadcast_to(v, (count, 1)) for move in moves for v in move.curve.links.values()
+        ]
+        _, firsts, kinds = np.unique(
+            np.hstack(links), axis=0, return_index=True, return_inverse=True
+        )
+        blocks = np.array_split(firsts, -(-len(firsts) // _ROWS_AT_ONCE[self.diagram.clock]))
+        found = []
+        with progress("state probabilities", len(blocks)) as meter:
+            for block in blocks:
+                some = [move.of_rows(block) for move in moves]
+                found.append(self._of_block(some, (len(block), *shape), given, times))
+                meter.advance()
+        jets[:, is_later] = np.concatenate(found)[kinds.ravel()][
+            :, np.searchsorted(times, points[is_later])
+        ]
+        return jets, jacobians
+
+    def _of_block(
+        self, moves: list[Move], shape: tuple[int, int, int], given: float, times: Array
+    ) -> Array:
+        start, solve = (
+            self.diagram.states.index(self.start),
+            forward if self.diagram.clock == FORWARD else reset,
+        )
+        jets = solve(moves, shape, start, given, times, self.is_stay)
+        if self.is_stay or self.start in self.diagram.after(self.start):
+            return jets
+        exits = [move for move in moves if move.source == start]
+        return with_exact_stay(jets, exits, np.log(given), np.log(times))
+
+    def _moves(self, with_slopes: bool) -> tuple[list[Move], list[tuple[slice, Array]]]:
+        diagram, ahead = self.diagram, {self.start, *self.diagram.after(self.start)}
+        moves, jacobians, place = [], [], 1
+        for pair, fit in diagram.fits.items():
+            theta, is_used = fit.estimate.end.theta, pair[0] in ahead and pair not in self.without
+            slopes, links = np.zeros((1, 0, len(theta))), np.zeros(0, dtype=int)
+            if is_used and self.asked.rows.complete.any():
+                rows = self.rows.get(pair) or rows_for(fit.description, None, None, None)
+                warn_of_negative_hazard(
+                    fit.plan, theta, rows, 0.0, self.asked.query.points.max(initial=0)
+                )
+                laws = laws_of(fit.plan, theta, rows)
+                if with_slopes:
+                    size = laws.curve.link_count
+                    slopes = laws.pull_back(np.broadcast_to(np.eye(size), (laws.count, size, size)))
+                    links = np.flatnonzero(slopes.any(axis=(0, 2)))
+                source, target = map(diagram.states.index, pair)
+                curve = _in_rows(laws.curve, int(self.asked.rows.complete.sum()))
+                moves.append(Move(source, target, curve, links, slice(place, place + len(links))))
+            jacobians.append((slice(place, place + len(links)), slopes[:, links]))
+            place += len(links)
+        return moves, jacobians
+
+
+def _in_rows(curve: FamilyCurve, count: int) -> FamilyCurve:
+    """With rows along a first axis, even where they are all the same."""
+    scale, links = curve.variant.family.scales[0], curve.transform(lambda link: link[:, None]).links
+    return FamilyCurve(curve.variant, {**links, scale: np.broadcast_to(links[scale], (count, 1))})

@@ -1,0 +1,172 @@
+"""The fits of all the causes, and the incidences that they give together."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from smlife.inference.prediction import Prediction
+from smlife.inference.states.checks import check_same_rows
+from smlife.inference.states.diagram import Diagram, covariance_between
+from smlife.inference.states.occupancy import Occupancy
+from smlife.models import storage
+from smlife.models.report.causes import report_of_causes
+from smlife.models.report.forms import LifetimeSummary
+from smlife.models.statsmodels_results import LifetimeResults, without_rows
+from smlife.numerics import Array
+from smlife.sample.messages import listed, suggestion
+
+#: The state before any event. No cause is missing, so none has this label.
+ALIVE = None
+#: Whether each quantity is of one cause, and whether it is a length of time.
+_QUANTITIES = {
+    "incidence": (True, False),
+    "time_lost": (True, True),
+    "survival": (False, False),
+    "rmst": (False, True),
+}
+
+
+class CompetingRisksResults:
+    """The results of fitting ``CompetingRisks``.
+
+    Attributes
+    ----------
+    causes : dict
+        The ordinary results of each cause. Their own survival curves ignore the other causes.
+    llf, aic, bic : float
+        The sums over the causes.
+    converged : bool
+        Whether every cause's verdict is ``"regular"``.
+    """
+
+    def __init__(self, causes: Mapping[Hashable, LifetimeResults], between: Array | None) -> None:
+        self.causes, fits = dict(causes), causes.values()
+        self.diagram = Diagram(
+            {(ALIVE, k): fit.record for k, fit in causes.items()}, between=between
+        )
+        self.llf, self.aic, self.bic = (
+            sum(getattr(fit, name) for fit in fits) for name in ("llf", "aic", "bic")
+        )
+        self.nobs, self.converged = next(iter(fits)).nobs, all(fit.converged for fit in fits)
+
+    @classmethod
+    def of(cls, causes: Mapping[Hashable, LifetimeResults]) -> Self:
+        """For smlife's own use: from fits that still have their rows."""
+        records = {label: fit.record for label, fit in causes.items()}
+        check_same_rows(records, "")
+        return cls(causes, covariance_between(list(records.values())))
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, by cause and name."""
+        return pd.concat({k: fit.params for k, fit in self.causes.items()}, names=["cause", None])
+
+    @property
+    def bse(self) -> pd.Series:
+        return pd.concat({k: fit.bse for k, fit in self.causes.items()}, names=["cause", None])
+
+    def summary(self, alpha: float = 0.05) -> LifetimeSummary:
+        """One table of all the causes' estimates, with their notes."""
+        records = {label: fit.record for label, fit in self.causes.items()}
+        return LifetimeSummary(report_of_causes(records, alpha))
+
+    def predict(
+        self,
+        exog: Any = None,
+        which: str = "incidence",
+        times: Any = None,
+        cause: Hashable = None,
+        given: float | None = None,
+        *,
+        without: Any = (),
+        offset: Any = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict for each row of ``exog``, or for those fitted.
+
+        Parameters
+        ----------
+        which : {"incidence", "time_lost", "survival", "rmst"}
+            The probability of having failed by ``cause``, or the mean time lost to it; the
+            probability of no event, or the mean time without one.
+        cause : optional
+            By default every cause, as an outer level of the columns.
+        given : float, optional
+            Condition on no event up to this time. Times still count from the origin.
+        without : cause or list, optional
+            Causes to remove, with the others' hazards left as they are.
+        """
+        asked, state = self.occupancy(exog, which, times, cause, given, without, offset)
+        if _QUANTITIES[which][0] and cause is None:
+            kept = [label for label in self.causes if (ALIVE, label) not in asked.without]
+            return asked.table(kept, which, "cause")
+        return asked.table(state, which, "cause")
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        which: str = "incidence",
+        times: Any = None,
+        cause: Hashable = None,
+        given: float | None = None,
+        *,
+        without: Any = (),
+        offset: Any = None,
+        average: bool = False,
+        agg_weights: Any = None,
+    ) -> Prediction:
+        """As ``predict`` for one cause, with intervals; with ``average``, for the rows together."""
+        asked, state = self.occupancy(exog, which, times, cause, given, without, offset)
+        if _QUANTITIES[which][0] and cause is None:
+            raise ValueError(
+                f"which={which!r} needs cause=, one of {listed(map(repr, self.causes))}"
+            )
+        return asked.prediction(state, which, average, agg_weights)
+
+    def occupancy(
+        self,
+        exog: Any,
+        which: str,
+        times: Any,
+        cause: Hashable,
+        given: Any,
+        without: Any,
+        offset: Any,
+    ) -> tuple[Occupancy, Hashable]:
+        """For smlife's own use: the question that these arguments ask, and of which state."""
+        if which not in _QUANTITIES:
+            raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, _QUANTITIES)}")
+        is_of_a_cause, is_stay = _QUANTITIES[which]
+        removed = (
+            [without] if isinstance(without, str) or not np.iterable(without) else list(without)
+        )
+        for label in (*removed, *([] if cause is None else [cause])):
+            if label not in list(self.causes):
+                raise ValueError(
+                    f"{label!r} is not one of the causes, {listed(map(repr, self.causes))}"
+                )
+        if cause is not None and not is_of_a_cause:
+            raise ValueError(
+                f"which={which!r} is of all causes together. Leave out cause=, or remove the "
+                "others with without=."
+            )
+        if cause in removed:
+            raise ValueError(f"the cause {cause!r} is also in without=, so it has no incidence")
+        asked = Occupancy.of(self.diagram, exog, offset, times, given, ALIVE, is_stay)
+        return replace(asked, without=[(ALIVE, label) for label in removed]), cause
+
+    def save(self, fname: storage.Target, remove_data: bool = False) -> None:
+        """Write the results for ``smlife.load``. With ``remove_data`` the file gets no row."""
+        fits = {k: without_rows(fit) if remove_data else fit for k, fit in self.causes.items()}
+        storage.write(CompetingRisksResults(fits, self.diagram.between), fname)
+
+    def __repr__(self) -> str:
+        fits = (f"{k}: {fit.record.name}, {fit.verdict}" for k, fit in self.causes.items())
+        return f"<CompetingRisks results: {'; '.join(fits)}; llf={self.llf:.3f}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.packed_fits("competing_risks", self.causes, between=self.diagram.between)
