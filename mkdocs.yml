@@ -41,6 +41,8 @@ nav:
       - censoring.md
       - data.md
       - mixtures.md
+      - frailty.md
+      - competing-risks.md
       - own-families.md
   - Engineering:
       - reliability.md
