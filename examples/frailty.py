@@ -21,5 +21,5 @@ print(
     f"\nConclusion: patients differ (p = {test.pvalue:.3f}), with a frailty variance of "
     f"{shared.params['frailty_variance']:.2f} ({lower:.2f} to {upper:.2f}).\nAt equal frailty a "
     f"woman has {ratios[0]:.2f} of a man's hazard, where a fit without one gives {ratios[1]:.2f}.\n"
-    f"Patient {frailties.index[0]} is the most resistant by far, so check how much rests on that one."
+    f"Patient {frailties.index[0]} is the most resistant by far, so check what rests on that one."
 )

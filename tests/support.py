@@ -65,6 +65,18 @@ def assert_exact_derivatives(model, params):
     np.testing.assert_allclose(model.loglikeobs(params).sum(), model.loglike(params), rtol=1e-12)
 
 
+def every_kind_of_row(times):
+    """From twelve times: exact, each censoring, a narrow interval and both truncations."""
+    rows = pd.DataFrame({"time": times, "upper": times, "entry": 0.0, "cutoff": np.inf})
+    rows.loc[[1, 7, 10], "upper"] = np.inf
+    rows.loc[[2, 9], "upper"] *= 1.5
+    rows.loc[6, "upper"] *= 1 + 1e-4
+    rows.loc[[3, 8], "time"] = 0.0
+    rows.loc[[4, 7, 8, 9], "entry"] = times[1]
+    rows.loc[[0, 4, 10], "cutoff"] = 1.2 * times[-1]
+    return rows.assign(x=np.cos(np.arange(12.0)), weight=1.0 + np.arange(12) % 3)
+
+
 def simulate(distribution, count, seed, censored=0.3, slopes=(0.5, -0.4)):
     """Lifetimes stretched by two covariates, with an expected share independently censored."""
     generator = np.random.default_rng(seed)

@@ -6,10 +6,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import Parallel, delayed
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
-from support import assert_exact_derivatives, quiet_fit, reference, reference_data
+from support import (
+    assert_exact_derivatives,
+    every_kind_of_row,
+    quiet_fit,
+    reference,
+    reference_data,
+)
 
 import smlife
 
@@ -85,26 +92,15 @@ def log_frailty_density(kind, variance):
     return stats.norm(scale=np.sqrt(variance)).pdf
 
 
-def every_kind_of_row():
-    times = np.geomspace(0.3, 4, 12)
-    rows = pd.DataFrame({"time": times, "upper": times, "entry": 0.0, "cutoff": np.inf})
-    rows.loc[[1, 7, 10], "upper"] = np.inf
-    rows.loc[[2, 9], "upper"] *= 1.5
-    rows.loc[6, "upper"] *= 1 + 1e-4
-    rows.loc[[3, 8], "time"] = 0.0
-    rows.loc[[4, 7, 8, 9], "entry"] = times[1]
-    rows.loc[[0, 4, 10], "cutoff"] = 7.0
-    groups = np.array([0, 1, 2, 0, 1, 2, 3, 0, 1, 2, 4, 0])
-    return rows.assign(x=np.cos(np.arange(12.0)), g=groups, weight=1.0 + groups % 3)
-
-
 @both_kinds
 @pytest.mark.parametrize("variance", [0.3, 2.5])
 @pytest.mark.parametrize(
     "form", ["aft", "ph", "po", "cure", "recurrent", "right only", "right only recurrent", "shape"]
 )
 def test_the_likelihood_is_its_integral_for_every_kind_of_row(kind, variance, form):
-    rows, effect = every_kind_of_row(), form if form in ("ph", "po") else "aft"
+    groups = np.array([0, 1, 2, 0, 1, 2, 3, 0, 1, 2, 4, 0])
+    rows = every_kind_of_row(np.geomspace(0.3, 4, 12)).assign(g=groups, weight=1.0 + groups % 3)
+    effect = form if form in ("ph", "po") else "aft"
     if "right only" in form:
         rows = rows[(rows.upper == rows.time) | (rows.upper == np.inf)]
     if "right only" in form or form == "recurrent":
@@ -429,3 +425,23 @@ def test_what_needs_independent_rows_is_refused():
             use()
     with pytest.raises(ValueError, match="needs a fit with frailty"):
         smlife.Weibull(KIDNEY["time"]).fit().frailties()
+
+
+def frailty_trial(kind, variance, seed):
+    data = shared(kind, variance, 50, 4, [seed, int(10 * variance)])
+    results = quiet_fit(simulated(kind, data))
+    plain = smlife.Weibull.from_formula("Surv(time, status) ~ x", data, effect="ph").fit()
+    slope = results.conf_int().loc["x"]
+    low, high = results.conf_int(method="profile", cols="frailty_variance").iloc[0]
+    rejects = results.compare_lr_test(plain).pvalue < 0.05
+    return results.converged, slope[0] < 0.5 < slope[1], low <= variance <= high, rejects
+
+
+@pytest.mark.slow
+@both_kinds
+@pytest.mark.parametrize("variance", [0.0, 0.8])
+def test_coverage_and_size(kind, variance):
+    trials = Parallel(n_jobs=-1)(delayed(frailty_trial)(kind, variance, k) for k in range(300))
+    regular, slope, spread, rejected = np.mean(trials, axis=0)
+    print(f"\n{kind} {variance}: {regular=:.3f} {slope=:.3f} {spread=:.3f} {rejected=:.3f}")
+    assert regular == 1 and min(slope, spread) > 0.91 and (variance or rejected < 0.085)

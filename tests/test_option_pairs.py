@@ -107,3 +107,38 @@ def test_two_options(pair):
     assert str(pickle.loads(pickle.dumps(results)).summary()) == str(results.summary())
     assert (results.simulate(DATA[:5], seed=0) > 0).all()
     assert np.isfinite(results.sample_params(5, seed=0)).all(axis=None)
+
+
+FORMS = {
+    "spline": (smlife.RoystonParmar, {"knots": 1, "scale": "normal"}, "gamma1"),
+    "pieces": (smlife.PiecewiseExponential, {"cuts": [0.5, 1.5]}, "rate_2"),
+    "lognormal frailty": (
+        smlife.Weibull,
+        {"frailty": "lognormal", "groups": DATA.index % 30},
+        "shape",
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    "name", [k for k in (*OF_THE_MODEL, *OF_THE_FIT, *OF_A_PREDICTION) if k != "defective"]
+)
+def test_an_option_with_knots_or_a_log_normal_frailty(name, form):
+    family, options, shape = FORMS[form]
+    special = {"effect": "po", "param_formulas": {shape: "~ group"}}
+    if name in OF_THE_MODEL:
+        options = options | {name: special.get(name, OF_THE_MODEL[name])}
+        options |= {"groups": DATA.index % 30} if name == "frailty" else {}
+    if name == "cumulative_exposure" or (name == "threshold" and "frailty" not in form):
+        with pytest.raises(ValueError, match=f"(?=.*{name})(?=.*({family.__name__}|frailty))"):
+            family.from_formula("time ~ x", DATA, **options)
+        return
+    results = quiet_fit(
+        family.from_formula("time ~ x", DATA, **options), **chosen(OF_THE_FIT, [name])
+    )
+    assert results.verdict == "regular"
+    assert_allclose(results.model.loglike(results.params), results.llf, rtol=1e-9)
+    prediction = results.get_prediction(DATA[:1], "survival", 1, **chosen(OF_A_PREDICTION, [name]))
+    lower, upper = prediction.conf_int().iloc[0]
+    assert 0 < lower < upper < 1

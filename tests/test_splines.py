@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
-from support import assert_exact_derivatives, quiet_fit, simulate
+from support import assert_exact_derivatives, every_kind_of_row, quiet_fit, simulate
 
 import smlife
 from smlife import PiecewiseExponential, RoystonParmar
@@ -42,19 +42,7 @@ def steps(t):
     return spent @ RATES, np.array(RATES)[np.searchsorted(CUTS, t)]
 
 
-def every_kind_of_row():
-    times = np.geomspace(0.2, 8, 12)
-    rows = pd.DataFrame({"time": times, "upper": times, "entry": 0.0, "cutoff": np.inf})
-    rows.loc[[1, 7, 10], "upper"] = np.inf
-    rows.loc[[2, 9], "upper"] *= 1.6
-    rows.loc[6, "upper"] *= 1 + 1e-4
-    rows.loc[[3, 8], "time"] = 0.0
-    rows.loc[[4, 7, 8, 9], "entry"] = times[1]
-    rows.loc[[0, 4, 10], "cutoff"] = 9.0
-    return rows.assign(x=np.cos(np.arange(12.0)), weight=1.0 + np.arange(12) % 3)
-
-
-ROWS = every_kind_of_row()
+ROWS = every_kind_of_row(np.geomspace(0.2, 8, 12))
 KINDS = {"upper": "upper", "entry": "entry", "cutoff": "cutoff", "freq_weights": "weight"}
 
 

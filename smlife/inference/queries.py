@@ -9,12 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smlife.distributions.curves import FamilyCurve
-from smlife.distributions.frozen import Distribution, from_curve
 from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.model.structure import RATIOS
-from smlife.families.frailty import VARIANCE
 from smlife.families.own.lost_tails import minding_lost_tails
 from smlife.families.own.validity import can_fail, faults_at
 from smlife.inference.all_causes import expected_from
@@ -277,7 +273,7 @@ def ask(
     expected_survival: Any = None,
     marginal: bool = True,
 ) -> Asked:
-    rows = _conditioned(fitted, asked_rows(fitted, exog, offset, steps), marginal)
+    rows = conditioned(fitted, asked_rows(fitted, exog, offset, steps), marginal)
     name = fitted.description.unit_column
     units = rows.selection.column(name) if name and which != "linear" else None
     if units is not None and not units.is_unique:
@@ -299,48 +295,10 @@ def asked_rows(fitted: Fitted, exog: Any, offset: Any, steps: Any = None) -> New
     return rows if steps is None else as_steps(fitted.description, rows, steps)
 
 
-def _conditioned(fitted: Fitted, rows: NewRows, marginal: bool) -> NewRows:
+def conditioned(fitted: Fitted, rows: NewRows, marginal: bool) -> NewRows:
     if not isinstance(marginal, bool | np.bool_):
         raise ValueError(f"marginal must be True or False, not {marginal!r}")
     return rows if marginal else replace(rows, score=0.0)
-
-
-def distribution(
-    fitted: Fitted, exog: Any, offset: Any, steps: Any, marginal: bool = True
-) -> Distribution:
-    read_times = partial(times_in_unit, name="t", unit=fitted.description.time_unit)
-    plain = exog is None and steps is None and not fitted.description.has_covariates
-    rows = (
-        rows_for(fitted.description, None, None, offset)
-        if plain
-        else asked_rows(fitted, exog, offset, steps)
-    )
-    curve = whole_laws(fitted, _conditioned(fitted, rows, marginal)).curve
-    if steps is not None:
-        return Distribution(curve, f"{fitted.name} under a profile", {}, read_times=read_times)
-    if not plain:
-        count, scales = int(rows.complete.sum()), curve.variant.family.scales
-        links = {
-            name: spread_over(rows, np.broadcast_to(link, count))
-            if link.ndim or name in scales or not rows.complete.all()
-            else link
-            for name, link in curve.links.items()
-        }
-        curve = FamilyCurve(curve.variant, links)
-    shown = shown_parameters(fitted)
-    if fitted.plan.structure.frailty:
-        name = f"{fitted.name} ({'marginal' if marginal else 'at a frailty of 1'})"
-        curve = replace(curve, variant=curve.variant.fix(name))
-        shown = [name for name in shown if marginal or name != VARIANCE]
-    return from_curve(curve, shown, read_times)
-
-
-def shown_parameters(fitted: Fitted) -> list[str]:
-    """Those that describe a row's law. Without covariates, an effect's ratio is always 1."""
-    structure, hidden = fitted.plan.structure, {*fitted.plan.request.variant.fixed}
-    if structure.knots and not fitted.description.has_covariates:
-        hidden.add(RATIOS.get(structure.effect, ""))
-    return [name for name in structure.variant.family.names if name not in hidden]
 
 
 def _sample_if_kept(fitted: Fitted) -> Sample | None:

@@ -20,6 +20,7 @@ from smlife.inference import draws, intervals, lr_tests, queries, residuals, sco
 from smlife.inference.acceleration import acceleration_factor
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
+from smlife.inference.fitted_distribution import distribution
 from smlife.inference.forecast import forecast
 from smlife.inference.frailties import frailties
 from smlife.inference.information import expected_information
@@ -551,7 +552,7 @@ class LifetimeResults(compat.Results):
         self, exog: Any = None, *, offset: Any = None, steps: Any = None, marginal: bool = True
     ) -> Distribution:
         """The fitted distribution, with parameters for each row if there are covariates."""
-        return queries.distribution(self.record, exog, offset, steps, marginal)
+        return distribution(self.record, exog, offset, steps, marginal)
 
     @property
     def fittedvalues(self) -> pd.Series:

@@ -11,9 +11,10 @@ import pandas as pd
 from smlife.families.evaluator import evaluator
 from smlife.inference.acceleration import conditions
 from smlife.inference.fitted import Fitted
+from smlife.inference.fitted_distribution import shown_parameters
 from smlife.inference.nonparametric import median_ranks, only_right_censored
 from smlife.inference.population import Population
-from smlife.inference.queries import asked_rows, shown_parameters
+from smlife.inference.queries import asked_rows
 from smlife.numerics import Array
 from smlife.plots import canvas, labels
 from smlife.sample.observations import Observations

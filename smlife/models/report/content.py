@@ -12,8 +12,8 @@ from smlife.families.frailty import GAMMA
 from smlife.families.mixture import log_weights_of
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
+from smlife.inference.fitted_distribution import distribution
 from smlife.inference.intervals import no_single_ratio, parameter_limits
-from smlife.inference.queries import distribution
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
