@@ -404,3 +404,43 @@ def test_fits_that_do_not_belong_together_are_refused_by_name():
             MultiState(given, clock)
     with pytest.raises(TypeError, match=r"\(1, 2\) needs the results of fit"):
         MultiState({(1, 2): fits[1, 2].model})
+
+
+def test_narrow_and_jumping_laws_of_later_states_on_a_reset_clock():
+    """Sums of gamma times, shifted or not, are gamma."""
+    narrow, late = (
+        known(smlife.Gamma, 1e-4, 1e4),
+        known(smlife.Exponential, 1.0, 6.0, threshold=True),
+    )
+    for fit, sums, times in [
+        (narrow, stats.gamma([[1e4], [2e4], [3e4]], scale=1e-4), [2.0, 3.01, 1e6]),
+        (late, stats.gamma([[1], [2], [3]], loc=[[6], [12], [18]]), [12.5, 18.2, 21]),
+    ]:
+        model = MultiState(dict.fromkeys([(0, 1), (1, 2), (2, 3)], fit), "reset")
+        expected = -np.diff(np.vstack([np.ones(3), sums.cdf(times), np.zeros(3)]), axis=0)
+        assert_allclose(model.predict(times=times).iloc[0].unstack(), expected, atol=1e-5)
+
+
+def test_a_quick_repair_keeps_its_availability_for_long():
+    fits = {
+        ("up", "down"): known(smlife.Exponential, 1e4),
+        ("down", "up"): known(smlife.Exponential, 0.01),
+    }
+    model = MultiState(fits, check_rows=False)
+    assert_allclose(model.predict(times=[1e3, 1e7], start="up", state="down"), 1 / (1e6 + 1), 1e-6)
+    with pytest.raises(ValueError, match="too quickly to follow"):
+        model.predict(times=1e13, start="up")
+
+
+def test_a_time_one_rounding_error_after_the_one_given(results):
+    assert_allclose(results.predict(ROWS, "incidence", [0.1 + 0.2], "pcm", 0.3), 0, atol=1e-15)
+    assert_allclose(results.predict(ROWS, "rmst", [0.1 + 0.2], given=0.3), 0.3)
+
+
+def test_a_plot_of_many_rows_keeps_rows_that_alternate():
+    pairs = pd.concat([MGUS.assign(sex="F", time=5 * MGUS["time"]), MGUS.assign(sex="M")])
+    found = competing(pairs.sort_index(kind="stable").reset_index(), "time ~ sex").fit()
+    times, heights = smlife.plots.incidence(found, times=200).axes[0].lines[0].get_data()
+    assert times[[0, -1]].tolist() == [0, 200]
+    assert heights[-1] == pytest.approx(found.predict(times=200, cause="death").mean(), abs=1e-3)
+    plt.close("all")

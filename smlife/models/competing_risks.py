@@ -156,9 +156,8 @@ def _on_rows_of(whole: Sample, sample: Sample) -> Sample:
     ends = [np.array([data.lower, data.upper, data.window[0]]) for data in times]
     if not (sample.labels.equals(whole.labels) and np.array_equal(ends[0], ends[1])):
         raise ValueError(
-            f"its own options give it other rows or times ({len(sample.labels)} rows, and not "
-            f"{len(whole.labels)}). All causes need the same: keep the formula's left side, and "
-            "drop rows with missing values first."
+            "its own options give it other rows, times or events than the rest. Keep the left "
+            "side of the formula, and drop rows with missing values first."
         )
     return sample
 

@@ -21,6 +21,12 @@ def integrate(
 
     The integrand takes points by columns, and may return further axes after those two.
     """
+    return integrate_with_error(integrand, knots, atol)[0]
+
+
+def integrate_with_error(
+    integrand: Callable[[Array], Array], knots: Array, atol: Array | float
+) -> tuple[Array, Array]:
     starts, widths = knots[:-1], np.diff(knots, axis=0)
     used = widths.any(axis=1) | (np.arange(len(widths)) == 0)
     starts, widths = starts[used], widths[used]
@@ -45,14 +51,15 @@ def integrate(
         return np.where(weights == 0, 0.0, values * weights).sum(axis=1)
 
     with np.errstate(all="ignore"):
-        return cubature(
+        found = cubature(
             over_unit_interval,
             [0.0],
             [1.0],
             rtol=_RELATIVE_TOLERANCE,
             atol=atol,
             max_subdivisions=_MOST_SUBDIVISIONS,
-        ).estimate
+        )
+    return found.estimate, found.error
 
 
 def log_integrate(log_integrand: Callable[[Array], Array], knots: Array) -> Array:

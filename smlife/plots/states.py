@@ -14,7 +14,7 @@ from smlife.numerics import Array
 from smlife.plots import canvas
 from smlife.plots.canvas import Panel
 
-# An average over more rows than this is drawn from evenly spaced ones.
+# An average over more rows than this is drawn from a stratified sample of them.
 _MOST_ROWS = 2000
 
 
@@ -109,9 +109,12 @@ def states(
 
 def _grid(model: MultiState | CompetingRisksResults, times: Any, start: float) -> Array:
     fits = list(model.diagram.fits.values())
-    if times is not None:
-        return np.unique(canvas.time_grid(fits[0], times))
-    last = max(fit.sample.observations.last_times.max() for fit in fits)
+    if times is None:
+        last = max(fit.sample.observations.last_times.max() for fit in fits)
+    elif len(grid := np.unique(canvas.time_grid(fits[0], times))) > 1:
+        return grid
+    else:
+        [last] = grid
     return start + (last - start) * np.linspace(0, 1, 100) ** 1.5
 
 

@@ -13,14 +13,14 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from smlife.families.knotted.knots import knots_of
-from smlife.inference.states.moves import Move, log_staying
+from smlife.inference.states.moves import Move, log_staying, reachable
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 
 # Up to this cumulative hazard, a first-order step is exact to rounding.
 _FIRST_STEP = 1e-8
-# A state with a faster way out than this, in log time, is as good as empty.
-_LOG_FASTEST = np.log(1e7)
+# A state with a faster way out than this, in log time, is as good as empty, unless it recurs.
+_LOG_FASTEST, _LOG_FASTEST_RETURN = np.log(1e9), np.log(1e12)
 # Relative and absolute, for probabilities and for their derivatives.
 _TOLERANCES = (1e-9, 1e-15), (1e-6, 1e-10)
 # A solution that misses a hazard's own integral by this has stepped over a narrow peak.
@@ -40,9 +40,9 @@ def forward(
     ``shape`` has the counts of rows and of states, and the width of a jet.
     """
     for longest_step in (0.0, _SHORT_STEP):
-        found, missed = _Equations(moves, shape, is_stay, times[0] - given).solved(
-            start, given, times, longest_step
-        )
+        found, missed = _Equations(
+            moves, shape, is_stay, max(times[0] - given, 1e-6 * given)
+        ).solved(start, given, times, longest_step)
         if missed < _MISSED:
             return found
     warn(f"a hazard is too rough to integrate well, and probabilities may be off by {missed:.1g}")
@@ -59,6 +59,8 @@ class _Equations:
         self.rows, self.states, self.width = shape
         self.shape = 1 + is_stay, self.width, self.rows, self.states
         self.size = int(np.prod(self.shape))
+        pairs = [(move.source, move.target) for move in moves]
+        self._recurs = np.array([[source in reachable(pairs, source)] for source, _ in pairs])
         self._origin, self._ends = 0.0, (-np.inf, np.inf)
         self._rates = lru_cache(maxsize=1)(self._rates_at)
 
@@ -75,6 +77,8 @@ class _Equations:
             # A hazard at a cut is that of the interval before it.
             self._origin, self._ends = origin, (np.log(low) + 1e-11, np.log(high))
             first = np.log(low - origin) if low > origin else self._first_step(state, points[0])
+            # The solver refuses a time within rounding error of its start.
+            points = np.maximum(points, first + 1e-14 * (1 + abs(first)))
             states = self._followed(state, np.r_[first, points], longest_step)
             found += [self._parts(own)[0][-1] for own in states[:-1]]
             state = states[-1]
@@ -173,7 +177,13 @@ class _Equations:
         logs = np.fmax(logs + (y - x), -np.inf).clip(max=1e300)
         sources = np.array([move.source for move in self.moves])
         fastest = np.array([logs[sources == source].max(axis=0) for source in sources])
-        rates = np.exp(np.where(fastest > _LOG_FASTEST, logs - fastest + _LOG_FASTEST, logs))
+        if np.any(self._recurs & (fastest > _LOG_FASTEST_RETURN)):
+            raise ValueError(
+                f"by the time {np.exp(x):.3g} a state that recurs is left too quickly to follow; "
+                "ask for earlier times"
+            )
+        is_held = (fastest > _LOG_FASTEST) & ~self._recurs
+        rates = np.exp(np.where(is_held, logs - fastest + _LOG_FASTEST, logs))
         slopes = [
             np.broadcast_to(move.slopes("log_hazard", x), (self.rows, 1, len(move.links)))[:, 0].T
             for move in self.moves

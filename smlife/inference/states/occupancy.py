@@ -72,9 +72,12 @@ class Occupancy:
         )
 
     def thinned(self, most: int) -> Occupancy:
-        """With at most so many rows, for an average that is only drawn."""
-        complete = self.asked.rows.complete
-        kept = complete & (np.arange(len(complete)) % -(-len(complete) // most) == 0)
+        """For an average that is only drawn: a row at random from each run of like rows."""
+        designs = [own for rows in self.rows.values() for own in rows.designs.values()]
+        count = len(self.asked.rows.complete)
+        order = np.lexsort([np.arange(count), *(column for own in designs for column in own.T)])
+        places = (np.arange(most) + np.random.default_rng(0).random(most)) * count / most
+        kept = np.isin(np.arange(count), order[places.astype(int)] if count > most else order)
         rows = {pair: only_rows(own, kept) for pair, own in self.rows.items()}
         return replace(
             self, rows=rows, asked=replace(self.asked, rows=only_rows(self.asked.rows, kept))

@@ -8,19 +8,20 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from smlife.inference.states.moves import Move, exp_of, log_staying, reachable, with_exact_stay
+from smlife.inference.states.tables import Table
 from smlife.numerics import Array
-from smlife.numerics.quadrature import integrate
+from smlife.numerics.quadrature import integrate_with_error
 from smlife.numerics.special import log1mexp, softplus
+from smlife.sample.messages import warn
 
 # Log cumulative hazards at which an integral is cut, for a state's own ways out and for the next's.
-_LEVELS, _NEXT_LEVELS = np.array([-36.0, -16, -7, -2.5, 0, 1.5, 3.6]), np.array([-3.0, 0.5, 3])
+_LEVELS, _NEXT_LEVELS = np.array([-36.0, -16, -7, -2.5, 0, 1.5, 3.6]), np.array([-9.0, -3, 0.5, 3])
 _LOGITS = np.array([-36.0, -14, -4, 0, 4, 14, 36])
-_ERROR, _TIMES_AT_ONCE = 1e-9, 24
-# A table has this many steps for each unit of log cumulative hazard, and at most this many in all.
-_STEPS, _MOST_STEPS = 8, 600
+_TIMES_AT_ONCE = 24
+# The error aimed at in a probability and in its derivatives, and that of which a user is told.
+_ERROR, _SLOPE_ERROR, _ROUGH = 1e-7, 1e-5, 1e-4
 
 
 def reset(
@@ -34,6 +35,10 @@ def reset(
     """As ``forward``, for one who entered ``start`` at time 0 and is still there at ``given``."""
     paths = _Paths(moves, shape, is_stay, np.log(times[-1]))
     found = paths.integrated(start, np.log(given), np.log(times))
+    if paths.error > _ROUGH:
+        warn(
+            f"a hazard is too rough to integrate well, and results may be off by {paths.error:.1g}"
+        )
     return found * (times - given)[:, None, None] if is_stay else found
 
 
@@ -45,7 +50,8 @@ class _Paths:
     ) -> None:
         self.moves, self.is_stay, self.last = moves, is_stay, last
         self.rows, self.states, self.width = shape
-        self._tables: dict[int, list] = {}
+        self.error = 0.0
+        self._tables: dict[int, Table] = {}
 
     def integrated(self, state: int, start: float, ends: Array) -> Array:
         """Rows by log times, from being in a state since its clock's 0 and up to ``start``."""
@@ -53,7 +59,9 @@ class _Paths:
         for some in np.array_split(ends, -(-len(ends) // _TIMES_AT_ONCE)):
             marks = self._marks(exits, start, some)
             flows = partial(self._flows, exits, start, some)
-            found = integrate(flows, marks.reshape(len(marks), -1), _ERROR)
+            aims = np.r_[_ERROR, np.full(self.width - 1, _SLOPE_ERROR)]
+            found, errors = integrate_with_error(flows, marks.reshape(len(marks), -1), aims)
+            self.error = max(self.error, errors[..., 0].max())
             parts.append(found.reshape(self.rows, len(some), self.states, self.width))
         jets = np.concatenate(parts, axis=1)
         if not self.is_stay:
@@ -86,13 +94,8 @@ class _Paths:
         if not exits:
             jets[..., state, 0] = 1.0
             return jets
-        if self.is_stay or len(self._later(state)) > 1:
-            if state not in self._tables:
-                grid = self._grid(state)
-                table = self.integrated(state, -np.inf, grid)
-                self._tables[state] = [make_interp_spline(grid, own, k=5) for own in table]
-            for row, spline in enumerate(self._tables[state]):
-                jets[:, row] = spline(x[:, row].clip(spline.t[0], spline.t[-1]))
+        if table := self._table(state):
+            jets = table(x)
         return jets if self.is_stay else with_exact_stay(jets, exits, np.array(-np.inf), x)
 
     def _marks(self, exits: list[Move], start: float, ends: Array) -> Array:
@@ -102,24 +105,32 @@ class _Paths:
             used = np.log(-move.curve.at("log_sf", np.array(start)))
             for x in _features(move, np.logaddexp(used, _LEVELS[:, None, None])):
                 marks.append(x + log1mexp(start - x) - ends - log1mexp(x - ends))
-            for onward in self._exits(move.target):
-                nexts = _features(onward, _NEXT_LEVELS[:, None, None])
-                marks += [span + log1mexp(x - span) - x for x in nexts]
-        table = np.array([np.broadcast_to(mark, (self.rows, len(ends))) for mark in marks])
+            onward, table = self._exits(move.target), self._table(move.target)
+            nexts = [x for later in onward for x in _features(later, _NEXT_LEVELS[:, None, None])]
+            nexts += [] if table is None else [*table.marks[..., None]]
+            marks += [span + log1mexp(x - span) - x for x in nexts]
+        every = np.array([np.broadcast_to(mark, (self.rows, len(ends))) for mark in marks])
         return np.sort(
-            np.where(np.isfinite(table), table, _LOGITS[-1]).clip(max=_LOGITS[-1]), axis=0
+            np.where(np.isfinite(every), every, _LOGITS[-1]).clip(max=_LOGITS[-1]), axis=0
         )
 
+    def _table(self, state: int) -> Table | None:
+        """None where a state's own survival says all."""
+        if state not in self._tables and len(self._later(state)) > (not self.is_stay):
+            table = Table.of(partial(self.integrated, state, -np.inf), self._grid(state))
+            self._tables[state], self.error = table, max(self.error, table.miss)
+        return self._tables.get(state)
+
     def _grid(self, state: int) -> Array:
-        """Log times, close enough for the narrowest law that lies ahead."""
-        onward = [move for move in self.moves if move.source in {state, *self._later(state)}]
-        levels = np.array([-22.0, -7, -3, -1])[:, None, None]
-        first, early, low, high = np.hstack([m.curve.log_quantile(levels)[..., 0] for m in onward])
-        early = min(early.min(), self.last - 1)
-        step = np.fmin.reduce((high - low) / 2, initial=1.0) / _STEPS
-        count = int(min((self.last - early) / step, _MOST_STEPS)) + 2
-        first = min(first.min(), early - 1)
-        return np.r_[np.linspace(first, early, 40)[:-1], np.linspace(early, self.last, count)]
+        """Log times from before anyone leaves, evenly spaced and along the state's own laws."""
+        levels = np.arange(-18.0, 4)[:, None, None]
+        own = np.concatenate(
+            [move.curve.log_quantile(levels).ravel() for move in self._exits(state)]
+        )
+        first = min(own.min(), self.last - 1)
+        own = np.sort(own[(own > first) & (own < self.last)])[:: self.rows]
+        grid = np.union1d(np.linspace(first, self.last, 20), own)
+        return grid[np.r_[np.diff(grid) > 1e-6, True]]
 
     def _exits(self, state: int) -> list[Move]:
         return [move for move in self.moves if move.source == state]
