@@ -427,6 +427,36 @@ def test_what_needs_independent_rows_is_refused():
         smlife.Weibull(KIDNEY["time"]).fit().frailties()
 
 
+def test_a_gamma_frailty_outlives_the_overflow_of_its_cumulative_hazard():
+    times, (rate, growth, variance) = np.linspace(0.5, 6, 12), (1e-9, 200.0, 300.0)
+    model = smlife.Gompertz(times, frailty="gamma", groups=np.arange(12) // 2)
+    log_totals = np.log(rate / growth) + special.logsumexp(growth * times.reshape(6, 2), axis=1)
+    grown = np.logaddexp(0, np.log(variance) + log_totals)
+    expected = (np.log(rate) + growth * times).sum() + 6 * np.log1p(variance)
+    expected -= (1 / variance + 2) * grown.sum()
+    assert model.loglike([rate, growth, variance]) == pytest.approx(expected, rel=1e-10)
+    assert_exact_derivatives(model, [rate, growth, variance])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mixture_over_one_law_finds_no_needle_in_its_tail(seed):
+    family = smlife.mixture(smlife.Weibull, smlife.Weibull)
+    results = quiet_fit(simulated("gamma", shared("gamma", 2.0, 10, 20, seed), family))
+    assert not results.converged or results.params.filter(like="shape").max() < 20
+
+
+def test_slopes_that_follow_an_endless_variance_are_not_blamed_on_a_level():
+    # In this limit the law is an exponential whose threshold moves with x, as here.
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=80)
+    time = 2 + 0.3 * x + generator.exponential(size=80)
+    data = pd.DataFrame({"time": time, "status": 1, "x": x, "g": np.arange(80)})
+    model = simulated("gamma", data, smlife.Gompertz)
+    said = quiet_fit(model).record.warning
+    assert "frailty_variance runs to infinity" in said and "has no events" not in said
+    assert "try fit(penalty=True)" in said and model.fit(penalty=True).converged
+
+
 def frailty_trial(kind, variance, seed):
     data = shared(kind, variance, 50, 4, [seed, int(10 * variance)])
     results = quiet_fit(simulated(kind, data))

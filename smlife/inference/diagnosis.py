@@ -31,8 +31,7 @@ def warning_for(estimate: Estimate, search: Search | None) -> str:
     elif search and (doubt := doubt_about_errors(estimate, search)):
         fault = (
             f"{name}: {doubt}, so the standard errors and default intervals are likely to be too "
-            f"short. Use {_penalty_to_try(estimate)} or a family with fewer parameters; for a "
-            "group with few events, use conf_int(method='profile')."
+            f"short. {_for_better_errors(estimate)}"
         )
     else:
         fault = ""
@@ -134,6 +133,15 @@ def _offer(estimate: Estimate) -> str:
     ):
         return "fit(penalty=True) restrains only shapes and weights, so it will not help here."
     return f"To keep this family and get intervals, try {_penalty_to_try(estimate)}."
+
+
+def _for_better_errors(estimate: Estimate) -> str:
+    if estimate.plan.structure.knots:
+        return "Use conf_int(method='profile')."
+    return (
+        f"Use {_penalty_to_try(estimate)} or a family with fewer parameters; for a group with few "
+        "events, use conf_int(method='profile')."
+    )
 
 
 def _penalty_to_try(estimate: Estimate) -> str:

@@ -11,6 +11,7 @@ from smlife.estimation.search.limits import Course, follow
 from smlife.families.catalogue import NAMED
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Limit
+from smlife.families.frailty import VARIANCE
 from smlife.inference.estimates import Estimate
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
@@ -30,6 +31,9 @@ _NEGLIGIBLE = -12.0
 def runs_off_by_coefficients(estimate: Estimate) -> bool:
     """Whether a covariate's effect, or nothing but the main coefficients, runs off."""
     plan, main = estimate.plan, len(estimate.plan.coefficients.get(MAIN, ()))
+    if VARIANCE in plan.labels and estimate.heading[plan.labels.index(VARIANCE)] > 0:
+        # Effects within a group only follow a frailty that grows without bound.
+        return False
     only_main = estimate.loose[:main].any() and not estimate.loose[main:].any()
     return bool(only_main or estimate.heading[plan.is_slope].any())
 

@@ -1,6 +1,6 @@
 """The term that each kind of row adds to the log-likelihood, with its derivatives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
@@ -9,16 +9,23 @@ import numpy as np
 from smlife.estimation.likelihood.rows import IN_EXCESS, KNOWN_HAZARD, LOG_T, LOG_UPPER, LOG_WIDTH
 from smlife.estimation.model.parameter_map import ParameterMap, slope_input
 from smlife.families.frailty import SCORE
-from smlife.families.law import log_probability_between, log_probability_within, log_rate_plus
+from smlife.families.law import Tail, log_probability_between, log_probability_within, log_rate_plus
 from smlife.numerics.derivatives import gradient, gradient_and_hessian
-from smlife.numerics.expression import ZERO, Expr, substitute, symbol
+from smlife.numerics.expression import ZERO, Expr, exp, substitute, symbol
 from smlife.numerics.functions import log1mexp, logaddexp
 from smlife.numerics.kernel import Kernel
 
 #: Truncation subtracts terms. Once they are below this in a row, the difference is rounding error.
 LOWEST_SUBTRACTED = -1e6
-#: Terms of a row whose frailty is 1.
-OWN_HAZARD, OWN_SURVIVAL = "own log hazard", "own log survival"
+OWN_HAZARD, OWN_CUMHAZ = "own log hazard", "own log cumulative hazard"
+OWN_SURVIVAL, SHRUNK_SURVIVAL = "own log survival", "own log survival over a unit"
+LOG_UNIT = "log unit of cumulative hazard"
+_AT_FRAILTY_1: dict[str, Callable[[Tail], Expr]] = {
+    OWN_HAZARD: lambda upper: upper.log_hazard,
+    OWN_CUMHAZ: lambda upper: upper.log_cumhaz,
+    OWN_SURVIVAL: lambda upper: upper.log_probability,
+    SHRUNK_SURVIVAL: lambda upper: -exp(upper.log_cumhaz - symbol(LOG_UNIT)),
+}
 
 Derivatives = tuple[dict[Expr, Expr], dict[tuple[Expr, Expr], Expr]]
 
@@ -42,9 +49,8 @@ class RowTerms:
         law = self._law
         if kind.endswith(IN_EXCESS):
             return self._in_excess(kind.removesuffix(IN_EXCESS))
-        if kind in (OWN_HAZARD, OWN_SURVIVAL):
-            own = law.upper.log_hazard if kind == OWN_HAZARD else law.upper.log_probability
-            return substitute([own], {symbol(SCORE): ZERO})[0]
+        if kind in _AT_FRAILTY_1:
+            return substitute([_AT_FRAILTY_1[kind](law.upper)], {symbol(SCORE): ZERO})[0]
         if kind == "interval":
             return log_probability_between(law, self.mapping.law(symbol(LOG_UPPER)))
         if kind == "narrow":

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smlife.estimation.likelihood.admitted import Admission
-from smlife.estimation.likelihood.blocks import BlockSums, Sums
+from smlife.estimation.likelihood.blocks import Block, BlockSums, Sums
 from smlife.estimation.likelihood.exposure import ExposureSums
 from smlife.estimation.likelihood.frailty import GroupSums, frailty_sums
 from smlife.estimation.likelihood.fused import FusedSums, can_fuse
 from smlife.estimation.likelihood.rows import LOG_T, Rows
 from smlife.estimation.model.coordinates import Coordinates
+from smlife.families.evaluator import evaluator
 from smlife.numerics import Array
 
 
@@ -86,8 +87,16 @@ class Likelihood:
         density = np.empty((len(theta), len(group)))
         for block in self._sums.blocks(theta, [group]):
             block.inputs[LOG_T] = block.inputs[LOG_T] + shift
-            density[block.points, block.rows] = self._sums.table(block, 0)[0]
+            density[block.points, block.rows] = self._log_density(block)
         return np.fmax(density, -np.inf)
+
+    def _log_density(self, block: Block) -> Array:
+        """Averaged over a frailty, unless that moves time, which would hide any spike."""
+        structure, mapping = self.coordinates.structure, self.coordinates.mapping
+        if not structure.has_frailty or structure.frailty_effect == "aft":
+            return self._sums.table(block, 0)[0]
+        links = dict(zip(mapping.family.names, mapping.row_links(block.inputs), strict=True))
+        return evaluator(structure.marginal)("log_density", block.inputs[LOG_T], links)
 
     @cached_property
     def _sums(self) -> BlockSums:

@@ -44,7 +44,9 @@ def chance_gains(problem: Problem, theta: Array) -> list[tuple[float, ...]]:
     narrow = (widths < _NARROW * widest) & (shares < _NARROW_SHARE)
     # Without a free shape, as in an exponential, a component cannot close in on a few times.
     can_narrow = np.array([[not set(one.free) <= set(one.family.scales)] for one in variants])
-    suspect = (small | narrow) & (rows > _EMPTY) & can_narrow
+    # A low frailty takes a root of the survival, which brings out a component of any weight.
+    is_present = rows > (0.0 if problem.structure.has_frailty else _EMPTY)
+    suspect = (small | narrow) & is_present & can_narrow
     # More events give more places for a cluster, and each slope can line up a further event.
     slopes = problem.coordinates.size - len(problem.structure.free)
     gains = (np.log(problem.rows.events) + 5.0 + 2.0 * slopes) * np.sqrt(

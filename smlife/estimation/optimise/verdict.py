@@ -141,8 +141,8 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
     found = np.zeros(len(theta), dtype=bool)
     if rows.exact is None or (problem.concave and stationary.all()):
         return found
-    # Given its frailty a law may be narrow in earnest, and no maximum is then a needle.
-    if problem.structure.has_frailty and stationary.any():
+    # Given a frailty on time a law may be narrow in earnest, and no maximum is then a needle.
+    if problem.structure.frailty_effect == "aft" and stationary.any():
         found[~stationary] = (~stationary).any() and _spikes(
             problem, theta[~stationary], found[~stationary]
         )

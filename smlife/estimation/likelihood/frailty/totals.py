@@ -12,19 +12,28 @@ import numpy as np
 
 from smlife.estimation.likelihood.frailty.groups import ByGroup, Chunk, GroupSums, Part
 from smlife.estimation.likelihood.rows import Rows
-from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, OWN_HAZARD, OWN_SURVIVAL
+from smlife.estimation.likelihood.terms import (
+    LOG_UNIT,
+    LOWEST_SUBTRACTED,
+    OWN_CUMHAZ,
+    OWN_HAZARD,
+    OWN_SURVIVAL,
+    SHRUNK_SURVIVAL,
+)
 from smlife.estimation.model.parameter_map import ParameterMap, value_input
 from smlife.estimation.model.structure import Structure
 from smlife.families.frailty import GAMMA, VARIANCE
 from smlife.families.named.classical import WEIBULL
 from smlife.numerics import Array
 from smlife.numerics.derivatives import gradient_and_hessian, places_in_triangle
-from smlife.numerics.expression import ZERO, exp, symbol
-from smlife.numerics.functions import log1p, log_exprel
+from smlife.numerics.expression import ZERO, exp, log, symbol
+from smlife.numerics.functions import if_less, log1p, log_exprel, softplus
 from smlife.numerics.kernel import Kernel
 from smlife.numerics.poisson_normal import log_poisson_normal
 
 _TOTAL, _EVENTS = "total cumulative hazard", "count of events"
+# The log of a total whose square is still far from overflow.
+_LARGE = 200.0
 
 
 def needs_only_totals(structure: Structure, rows: Rows) -> bool:
@@ -62,9 +71,9 @@ class TotalSums(GroupSums):
                 gradients += self._gradients(table, part)
                 self._add_bends(table, part, chunk.weights, hessian)
         for sign, parts in self._integrals(chunk):
-            tables = [(part, self._table(theta, part, OWN_SURVIVAL, order)) for part in parts]
-            total = -sign * sum(part.rows.sign * part.totals(table[0]) for part, table in tables)
-            inputs = shared | {_TOTAL: total, _EVENTS: chunk.events * float(sign > 0)}
+            tables, total, log_unit = self._totals(theta, sign, parts, order)
+            inputs = shared | {_TOTAL: total, LOG_UNIT: log_unit}
+            inputs[_EVENTS] = chunk.events * float(sign > 0)
             own = kernels.of_group.table(inputs, shape)
             terms += sign * own
             terms[0][(sign < 0) & (own[0] < LOWEST_SUBTRACTED)] = -np.inf
@@ -76,6 +85,28 @@ class TotalSums(GroupSums):
             bends = (terms @ chunk.weights)[1 + count + places_in_triangle(count)[1:, 1:]]
             hessian[:, places[:, None], places] += bends.transpose(2, 0, 1)
         return ByGroup(terms[0], gradients)
+
+    def _totals(
+        self, theta: Array, sign: float, parts: list[Part], order: int
+    ) -> tuple[list[tuple[Part, Array]], Array, Array]:
+        """The rows' tables and the groups' totals, in units of their own where they would overflow.
+
+        A gamma frailty of large variance makes even such a total quite likely.
+        """
+
+        def summed(term: str, log_unit: Array) -> tuple[list[tuple[Part, Array]], Array, Array]:
+            tables = [(p, self._table(theta, p, term, order, log_unit[:, p.codes])) for p in parts]
+            totals = [part.rows.sign * part.totals(table[0]) for part, table in tables]
+            return tables, -sign * np.sum(totals, axis=0), log_unit
+
+        log_unit = np.zeros((len(theta), parts[0].count))
+        found = summed(OWN_SURVIVAL, log_unit)
+        if self.coordinates.structure.frailty != GAMMA or np.all(found[1] < np.exp(_LARGE)):
+            return found
+        for part in parts:
+            [logs] = self._table(theta, part, OWN_CUMHAZ, 0)
+            np.maximum.at(log_unit.T, part.codes, np.where(logs > _LARGE, logs, 0.0).T)
+        return summed(SHRUNK_SURVIVAL, log_unit)
 
     def _through_total(
         self,
@@ -97,9 +128,11 @@ class TotalSums(GroupSums):
         hessian[:, :, places] += across.transpose(0, 2, 1)
         return sign * slope[..., None] * moves
 
-    def _table(self, theta: Array, part: Part, term: str, order: int) -> Array:
-        shape = len(theta), len(part.codes)
-        return self.terms.kernel(term, order).table(self._inputs(theta, part), shape)
+    def _table(
+        self, theta: Array, part: Part, term: str, order: int, log_unit: Array | float = 0.0
+    ) -> Array:
+        inputs = self._inputs(theta, part) | {LOG_UNIT: log_unit}
+        return self.terms.kernel(term, order).table(inputs, (len(theta), len(part.codes)))
 
 
 @lru_cache(maxsize=256)
@@ -110,7 +143,9 @@ def _kernels(mapping: ParameterMap) -> _Kernels:
     if structure.frailty == GAMMA:
         grown = log1p(variance * total)
         # That is -(1 / v + d) grown, in a form that holds at v = 0.
-        terms = -total * exp(-log_exprel(grown)) - events * grown, log1p(events * variance)
+        usual, log_unit = -total * exp(-log_exprel(grown)) - events * grown, symbol(LOG_UNIT)
+        large = -(1 / variance + events) * softplus(log(variance) + log(total) + log_unit)
+        terms = if_less(0, log_unit, large, usual), log1p(events * variance)
     else:
         if structure.effect == "aft":
             variance, names = variance * values["shape"] ** 2, [VARIANCE, "shape"]
