@@ -133,6 +133,7 @@ def test_sub_model_is_its_parent_at_the_fixed_values(name):
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name not in ("Chen", *LARGE_MIXTURES)])
+@pytest.mark.sweep
 def test_fit_ignores_time_unit_row_order_and_covariate_origin(name):
     data, cls = simulate(law(name), 80, seed=5), getattr(smlife, name)
     plain = quiet_fit(cls.from_formula("Surv(time, status) ~ x", data))

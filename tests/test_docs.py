@@ -46,6 +46,7 @@ def test_code_prints_what_the_page_shows(page, capsys):
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
 )
+@pytest.mark.sweep
 def test_examples_reach_a_conclusion(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     output = capsys.readouterr().out

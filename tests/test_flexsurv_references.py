@@ -9,7 +9,9 @@ from support import reference, reference_data
 
 import smlife
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:GeneralizedF. the likelihood is far from quadratic in celltype"
+)
 
 
 def cases(name):
@@ -95,7 +97,6 @@ def test_relative_survival(case):
         check_predictions(results, case)
 
 
-@pytest.mark.filterwarnings("ignore:GeneralizedF. the likelihood is far from quadratic")
 @cases("generalized_f")
 def test_generalized_f(case):
     results = fitted(smlife.GeneralizedF, case)

@@ -91,6 +91,7 @@ def use(pair):
 
 @pytest.mark.filterwarnings("ignore:.*takes the rows as independent")
 @pytest.mark.parametrize("pair", PAIRS, ids="-".join)
+@pytest.mark.sweep
 def test_two_options(pair):
     if pair in REFUSED:
         with pytest.raises(ValueError, match=f"(?=.*{pair[0]})(?=.*{pair[1]})"):
@@ -124,6 +125,7 @@ FORMS = {
 @pytest.mark.parametrize(
     "name", [k for k in (*OF_THE_MODEL, *OF_THE_FIT, *OF_A_PREDICTION) if k != "defective"]
 )
+@pytest.mark.sweep
 def test_an_option_with_knots_or_a_log_normal_frailty(name, form):
     family, options, shape = FORMS[form]
     special = {"effect": "po", "param_formulas": {shape: "~ group"}}

@@ -90,6 +90,7 @@ def test_profile_and_overlay(aarset):
 
 @pytest.mark.filterwarnings("ignore:In this form lam lies outside")
 @pytest.mark.parametrize("unit", [1e6, 1e-6])
+@pytest.mark.sweep
 def test_a_profile_at_the_end_of_the_floats_is_drawn_in_logs(unit):
     results = smlife.EGPGW(unit * smlife.datasets.load_glass()["time"]).fit()
     figure = plots.profile(results, "lam")

@@ -108,6 +108,7 @@ def egpgw_llf_with_lam_held(times, log_lam):
 
 
 @pytest.mark.parametrize(("unit", "open_end"), [(1e6, 0), (1e-6, np.inf)])
+@pytest.mark.sweep
 def test_a_value_beyond_a_float_has_a_profile_interval(unit, open_end):
     times = unit * datasets.load_glass()["time"].to_numpy()
     with pytest.warns(ValueWarning, match="outside the range of a float"):

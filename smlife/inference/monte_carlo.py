@@ -91,7 +91,7 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
     found = goodness(*by_subject(fitted), fitted.has_likelihood)
     if fitted.falls:
         # Its residuals are not in the order of the times, and would hide the misfit.
-        nothing: Any = dict.fromkeys(found._fields, np.nan)
+        nothing: Any = dict.fromkeys(found._asdict(), np.nan)
         found = Goodness(**nothing | {"method": "no distance, as the fitted hazard is negative"})
     values = found._asdict()
     method, asymptotic = values.pop("method"), values.pop("ks_asymptotic_pvalue")
