@@ -95,7 +95,7 @@ class Fitted:
 
     def without_rows(self, description: Description) -> Fitted:
         kind = replace(self.kind, clusters=None)
-        known = {"llnull": self.llnull, "warning": self.warning, "falls": self.falls}
+        known = {name: getattr(self, name) for name in FINDINGS}
         return Fitted(self.estimate, description, None, kind, self.settings, known)
 
     @property

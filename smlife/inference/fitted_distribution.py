@@ -25,7 +25,7 @@ def distribution(
         if plain
         else asked_rows(fitted, exog, offset, steps)
     )
-    curve = whole_laws(fitted, conditioned(fitted, rows, marginal)).curve
+    curve = whole_laws(fitted, conditioned(rows, marginal)).curve
     if steps is not None:
         return Distribution(curve, f"{fitted.name} under a profile", {}, read_times=read_times)
     if not plain:

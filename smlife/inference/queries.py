@@ -273,7 +273,7 @@ def ask(
     expected_survival: Any = None,
     marginal: bool = True,
 ) -> Asked:
-    rows = conditioned(fitted, asked_rows(fitted, exog, offset, steps), marginal)
+    rows = conditioned(asked_rows(fitted, exog, offset, steps), marginal)
     name = fitted.description.unit_column
     units = rows.selection.column(name) if name and which != "linear" else None
     if units is not None and not units.is_unique:
@@ -295,7 +295,7 @@ def asked_rows(fitted: Fitted, exog: Any, offset: Any, steps: Any = None) -> New
     return rows if steps is None else as_steps(fitted.description, rows, steps)
 
 
-def conditioned(fitted: Fitted, rows: NewRows, marginal: bool) -> NewRows:
+def conditioned(rows: NewRows, marginal: bool) -> NewRows:
     if not isinstance(marginal, bool | np.bool_):
         raise ValueError(f"marginal must be True or False, not {marginal!r}")
     return rows if marginal else replace(rows, score=0.0)

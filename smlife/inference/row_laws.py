@@ -81,6 +81,11 @@ class RowLaws:
             for name, output in zip(family.names, outputs, strict=True)
         }
 
+    def link_slopes(self) -> Array:
+        """Rows by links by the fit's coordinates."""
+        size = self.curve.link_count
+        return self.pull_back(np.broadcast_to(np.eye(size), (self.count, size, size)))
+
     def pull_back(self, gradient: Array) -> Array:
         """From rows by columns by links to rows by columns by the fit's coordinates."""
         coordinates = self.plan.coordinates

@@ -26,8 +26,7 @@ class ProfileLaws(RowLaws):
         assert rows.steps is not None
         _check(plan)
         steps = RowLaws(plan, theta, rows.designs, rows.offsets, len(rows.steps), rows.score)
-        size, family = steps.curve.link_count, steps.curve.variant.family
-        slopes = steps.pull_back(np.broadcast_to(np.eye(size), (steps.count, size, size)))
+        slopes, family = steps.link_slopes(), steps.curve.variant.family
         scale = family.scales[0]
         log_scales = np.broadcast_to(steps.curve.links[scale], steps.count)
         by_scale = slopes[:, family.names.index(scale)]

@@ -77,8 +77,9 @@ def checked(
             "threshold must be True or False; hold a value with threshold=True and "
             "fixed={'threshold': ...}"
         )
-    _check_frailty({**defaults, **keywords})
-    return {**defaults, **keywords}
+    complete = {**defaults, **keywords}
+    _check_frailty(complete)
+    return complete
 
 
 def _check_frailty(keywords: Mapping[str, Any]) -> None:

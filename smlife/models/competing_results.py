@@ -20,7 +20,8 @@ from smlife.models.statsmodels_results import LifetimeResults, without_rows
 from smlife.numerics import Array
 from smlife.sample.messages import listed, suggestion
 
-#: The state before any event. No cause is missing, so none has this label.
+#: The state before any event. No cause is missing, so none has this label, and to name
+#: no cause is to ask of this state.
 ALIVE = None
 #: Whether each quantity is of one cause, and whether it is a length of time.
 _QUANTITIES = {
@@ -100,11 +101,11 @@ class CompetingRisksResults:
         without : cause or list, optional
             Causes to remove, with the others' hazards left as they are.
         """
-        asked, state = self.occupancy(exog, which, times, cause, given, without, offset)
+        asked = self.occupancy(exog, which, times, cause, given, without, offset)
         if _QUANTITIES[which][0] and cause is None:
             kept = [label for label in self.causes if (ALIVE, label) not in asked.without]
             return asked.table(kept, which, "cause")
-        return asked.table(state, which, "cause")
+        return asked.table(cause, which, "cause")
 
     def get_prediction(
         self,
@@ -120,12 +121,12 @@ class CompetingRisksResults:
         agg_weights: Any = None,
     ) -> Prediction:
         """As ``predict`` for one cause, with intervals; with ``average``, for the rows together."""
-        asked, state = self.occupancy(exog, which, times, cause, given, without, offset)
+        asked = self.occupancy(exog, which, times, cause, given, without, offset)
         if _QUANTITIES[which][0] and cause is None:
             raise ValueError(
                 f"which={which!r} needs cause=, one of {listed(map(repr, self.causes))}"
             )
-        return asked.prediction(state, which, average, agg_weights)
+        return asked.prediction(cause, which, average, agg_weights)
 
     def occupancy(
         self,
@@ -136,8 +137,8 @@ class CompetingRisksResults:
         given: Any,
         without: Any,
         offset: Any,
-    ) -> tuple[Occupancy, Hashable]:
-        """For smlife's own use: the question that these arguments ask, and of which state."""
+    ) -> Occupancy:
+        """For smlife's own use: the question that these arguments ask."""
         if which not in _QUANTITIES:
             raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, _QUANTITIES)}")
         is_of_a_cause, is_stay = _QUANTITIES[which]
@@ -157,7 +158,7 @@ class CompetingRisksResults:
         if cause in removed:
             raise ValueError(f"the cause {cause!r} is also in without=, so it has no incidence")
         asked = Occupancy.of(self.diagram, exog, offset, times, given, ALIVE, is_stay)
-        return replace(asked, without=[(ALIVE, label) for label in removed]), cause
+        return replace(asked, without=[(ALIVE, label) for label in removed])
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
         """Write the results for ``smlife.load``. With ``remove_data`` the file gets no row."""

@@ -36,7 +36,7 @@ def incidence(
     fits = [fit.record for fit in results.causes.values()]
     given = float(fits[0].sample.observations.window[0].min()) if exog is None else 0.0
     grid = _grid(results, times, given)
-    asked = results.occupancy(exog, "incidence", grid, None, given, (), None)[0]
+    asked = results.occupancy(exog, "incidence", grid, None, given, (), None)
     asked, weights = _averaged(asked)
     predictions = list(asked.predictions(list(results.causes), "incidence", weights))
     panel, top = Panel(ax), 0.0
@@ -79,7 +79,7 @@ def states(
     if isinstance(model, MultiState):
         asked = model.occupancy(exog, "probability", grid, start, None, None)
     elif start is None:
-        asked = model.occupancy(exog, "survival", grid, None, None, (), None)[0]
+        asked = model.occupancy(exog, "survival", grid, None, None, (), None)
     else:
         raise ValueError("start is for a MultiState; competing risks all start without an event")
     (asked, weights), diagram = _averaged(asked), model.diagram

@@ -59,11 +59,8 @@ class Diagram:
     @cached_property
     def states(self) -> list[Hashable]:
         """Each after those that lead to it, where no state is revisited."""
-        named = list(dict.fromkeys(state for pair in self.fits for state in pair))
-        pairs = [(named.index(a), named.index(b)) for a, b in self.fits]
-        ahead = [reachable(pairs, k) for k in range(len(named))]
-        depth = [sum(k in own for own in ahead) for k in range(len(named))]
-        return [named[k] for k in np.argsort(depth, kind="stable")]
+        ahead = {state: reachable(self.fits, state) for pair in self.fits for state in pair}
+        return sorted(ahead, key=lambda state: sum(state in own for own in ahead.values()))
 
     @cached_property
     def estimate(self) -> JointEstimate:
@@ -75,8 +72,7 @@ class Diagram:
 
     def after(self, start: Hashable) -> list[Hashable]:
         """The states that can be entered from this one, which is among them if it can recur."""
-        pairs = [(self.states.index(a), self.states.index(b)) for a, b in self.fits]
-        return [self.states[k] for k in sorted(reachable(pairs, self.states.index(start)))]
+        return sorted(reachable(self.fits, start), key=self.states.index)
 
 
 def covariance_between(fits: Sequence[Fitted]) -> Array | None:

@@ -5,7 +5,7 @@ A *jet* holds a value and then its derivatives in every move's links, along its 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,9 +69,9 @@ def with_exact_stay(jets: Array, exits: Sequence[Move], start: Array, end: Array
     return found
 
 
-def reachable(pairs: Sequence[tuple[int, int]], start: int) -> set[int]:
+def reachable(pairs: Collection[tuple[Hashable, Hashable]], start: Hashable) -> set[Hashable]:
     """The states that one transition or more lead to."""
-    found: set[int] = set()
+    found: set[Hashable] = set()
     while new := {b for a, b in pairs if a == start or a in found} - found:
         found |= new
     return found

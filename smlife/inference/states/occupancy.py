@@ -205,8 +205,7 @@ class Occupancy:
                 )
                 laws = laws_of(fit.plan, theta, rows)
                 if with_slopes:
-                    size = laws.curve.link_count
-                    slopes = laws.pull_back(np.broadcast_to(np.eye(size), (laws.count, size, size)))
+                    slopes = laws.link_slopes()
                     links = np.flatnonzero(slopes.any(axis=(0, 2)))
                 source, target = map(diagram.states.index, pair)
                 curve = _in_rows(laws.curve, int(self.asked.rows.complete.sum()))

@@ -4,7 +4,7 @@ What follows from entering a later state is tabulated once over the time since t
 work grows with the number of states and not as a power of it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 
 import numpy as np
@@ -135,7 +135,7 @@ class _Paths:
     def _exits(self, state: int) -> list[Move]:
         return [move for move in self.moves if move.source == state]
 
-    def _later(self, state: int) -> set[int]:
+    def _later(self, state: int) -> set[Hashable]:
         return reachable([(move.source, move.target) for move in self.moves], state)
 
 
