@@ -78,6 +78,8 @@ def checked(
             "fixed={'threshold': ...}"
         )
     complete = {**defaults, **keywords}
+    if complete["missing"] not in ("drop", "raise"):
+        raise ValueError(f"missing must be 'drop' or 'raise', not {complete['missing']!r}")
     _check_frailty(complete)
     return complete
 
@@ -113,7 +115,7 @@ def for_sample(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
 
 
 def request_of(variant: Variant, keywords: Mapping[str, Any], sample: Sample) -> Request:
-    if not keywords["recurrent"] and look_like_periods(sample.observations):
+    if keywords["frailty"] and not keywords["recurrent"] and look_like_periods(sample.observations):
         warn(
             "Each group's rows look like successive periods at risk, but are taken as members who "
             "all had to survive to their entry. If they are one subject's periods, pass "

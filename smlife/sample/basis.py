@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from smlife.numerics import Array
+from smlife.sample.moments import Moments, triangle
 from smlife.sample.sparse import Centred, SparseCovariates, is_sparse
 
-_BLOCK = 8192
+_BLOCK = 16_384
 # The share of a column's spread left once the earlier columns are projected out, as in R's lm.
 _COLLINEAR = 1e-7
 # Below this share, cross-products have too few digits left and a QR factor decides.
@@ -53,8 +55,8 @@ class Basis:
         if is_sparse(design) and self._is_well_conditioned:
             return SparseCovariates(Centred.of(design, self.mean), self.to_coefficients)[:, rows]
         standard = np.empty((self.size, len(rows)))
-        for start in range(0, len(rows), 2 * _BLOCK):
-            block = slice(start, start + 2 * _BLOCK)
+        for start in range(0, len(rows), _BLOCK):
+            block = slice(start, start + _BLOCK)
             chosen = design.T.take(rows[block], axis=1)
             standard[:, block] = self.to_coefficients.T @ (chosen - self.mean[:, None])
         return standard
@@ -66,10 +68,12 @@ class Basis:
 
     @classmethod
     def of(cls, design: Array, weights: Array | None) -> Basis:
-        count = design.shape[1]
-        total = len(design) if weights is None else weights.sum()
-        mean = (design.sum(axis=0) if weights is None else weights @ design) / total
-        gram = _gram(design, mean, weights) / total
+        return cls.of_moments(Moments.of(design, weights), partial(triangle, design, weights))
+
+    @classmethod
+    def of_moments(cls, moments: Moments, triangle_about: Callable[[Array], Array]) -> Basis:
+        """The ``triangle`` about the mean is needed only if columns are nearly collinear."""
+        mean, count, gram = moments.mean, len(moments.mean), moments.products / moments.total
         spread = np.sqrt(np.diag(gram))
         # Rounding in a weighted mean must not make a constant look like a covariate.
         spread[spread <= 1e-13 * np.abs(mean)] = 0.0
@@ -77,10 +81,7 @@ class Basis:
         scale = spread[varying]
         factor: Any = _cholesky(gram[np.ix_(varying, varying)] / np.outer(scale, scale))
         if factor is None:
-            factor = np.empty((0, len(varying)))
-            for block in _centred_blocks(design, mean, weights):
-                scaled = block[varying].T / (scale * np.sqrt(total))
-                factor = np.linalg.qr(np.vstack([factor, scaled]), mode="r")
+            factor = triangle_about(mean)[:, varying] / (scale * np.sqrt(moments.total))
             kept, relations = _independent(factor)
             factor = np.linalg.qr(factor[:, kept], mode="r")
         else:
@@ -93,19 +94,6 @@ class Basis:
         to_coefficients = np.zeros((count, len(kept)))
         to_coefficients[varying[kept]] = np.linalg.inv(factor) / scale[kept, None]
         return cls(mean, spread, to_coefficients, _one_constant(constants, mean, spread))
-
-
-def _gram(design: Array, mean: Array, weights: Array | None) -> Array:
-    if is_sparse(design):
-        return Centred.of(design, mean).gram(np.ones(len(design)) if weights is None else weights)
-    blocks = _centred_blocks(design, mean, weights)
-    return sum((block @ block.T for block in blocks), np.zeros((len(mean), len(mean))))
-
-
-def _centred_blocks(design: Array, mean: Array, weights: Array | None) -> Iterator[Array]:
-    for start in range(0, len(design), _BLOCK):
-        block = design[start : start + _BLOCK].T - mean[:, None]
-        yield block if weights is None else block * np.sqrt(weights[start : start + _BLOCK])
 
 
 def _cholesky(correlation: Array) -> Array | None:

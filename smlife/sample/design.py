@@ -17,6 +17,7 @@ import pandas as pd
 import patsy
 
 from smlife.numerics import Array
+from smlife.sample.alignment import keep_rows
 from smlife.sample.columns import plain, refuse_times, to_numbers
 from smlife.sample.factors import Factor, Variables, is_boxed
 from smlife.sample.messages import first_rows
@@ -24,6 +25,7 @@ from smlife.sample.probes import is_row_wise
 from smlife.sample.text import looks_numeric, text_error
 from smlife.sample.width import MOST_COLUMNS, refuse_oversize
 
+_MOST_REPEATED_ROWS = 10_000_000
 #: A design column is a product of parts: a factor's code, and its column or its value by level.
 Part = tuple[str, int | Array]
 
@@ -90,7 +92,7 @@ class Design:
             k for k in factors if not is_row_wise(factors[k], values[k], variables, labels)
         )
         design = cls(tuple(info.column_names), tuple(columns), factors, levels, spans, unrepeatable)
-        return design, design._fill(values, labels)
+        return design, design.fill(values, labels)
 
     def matrix(self, variables: Variables, labels: pd.Index) -> Array:
         """The design of new rows without missing values."""
@@ -104,13 +106,14 @@ class Design:
                     f"{code!r} depends on the other rows, so it would mean something else on new "
                     "ones. Refit with center(), standardize() or a column made beforehand."
                 )
-        return self._fill(values, labels)
+        return self.fill(values, labels)
 
-    def _fill(self, values: Mapping[str, Any], labels: pd.Index) -> Array:
+    def fill(self, values: Mapping[str, Any], labels: pd.Index) -> Array:
+        """The matrix, from each factor's values."""
         tables = {
             code: _codes(code, value, self.levels[code], labels)
             if code in self.levels
-            else _numbers(code, value, labels)
+            else numbers_of(code, value, labels)
             for code, value in values.items()
         }
         matrix = np.empty((len(labels), len(self.names)), order="F")
@@ -121,6 +124,33 @@ class Design:
             ]
             target[:] = prod(pieces[1:], start=pieces[0]) if pieces else 1.0
         return matrix
+
+
+@dataclass(frozen=True)
+class FormulaLearner:
+    terms: Sequence[patsy.Term]
+    factors: Mapping[str, Factor]
+
+    def __call__(
+        self, variables: Variables, labels: pd.Index, frequencies: Array | None
+    ) -> tuple[Design, Array]:
+        seen, seen_labels = variables, labels
+        is_stateful = any(factor.is_stateful for factor in self.factors.values())
+        if (
+            is_stateful
+            and frequencies is not None
+            and stand_for_repeats(frequencies.sum(), (frequencies % 1).any())
+        ):
+            repeated = np.repeat(np.arange(len(labels)), frequencies.astype(int))
+            seen, seen_labels = keep_rows(variables, repeated), labels[repeated]
+        for factor in self.factors.values():
+            factor.learn(*((seen, seen_labels) if factor.is_stateful else (variables, labels)))
+        return Design.learn(self.terms, self.factors, variables, labels)
+
+
+def stand_for_repeats(total: float, has_fractions: Any) -> bool:
+    """Whether centres and knots are those of the rows repeated by their frequency weights."""
+    return not has_fractions and total <= _MOST_REPEATED_ROWS
 
 
 class _StandIn:
@@ -152,18 +182,30 @@ def _as_column(value: Any) -> pd.Series:
     return plain(pd.Series(value.data if is_boxed(value) else value, copy=False))
 
 
-def _levels(code: str, value: Any, labels: pd.Index) -> tuple[Any, ...] | None:
-    """The levels that occur, in order, or None for a numeric factor."""
-    if not is_boxed(value) and np.ndim(value) != 1:
+def categories_of(code: str, value: Any) -> pd.Series | None:
+    """Each row's level, or None for a numeric factor."""
+    if is_boxed(value):
+        return _as_column(value)
+    if np.ndim(value) != 1:
         return None
     column = _as_column(value)
-    if not is_boxed(value):
-        refuse_times(column, repr(code))
-        if column.dtype.kind in "iuf":
-            return None
-        if column.dtype == object and looks_numeric(column):
-            remedy = f" If they are the names of groups, write C({code})."
+    refuse_times(column, repr(code))
+    return None if column.dtype.kind in "iuf" else column
+
+
+def refuse_typed_numbers(code: str, value: Any, labels: pd.Index) -> None:
+    if not is_boxed(value) and (column := _as_column(value)).dtype == object:
+        remedy = f" If they are the names of groups, write C({code})."
+        if looks_numeric(column):
             raise text_error(column, repr(code), labels, remedy)
+
+
+def _levels(code: str, value: Any, labels: pd.Index) -> tuple[Any, ...] | None:
+    """The levels that occur, in order, or None for a numeric factor."""
+    column = categories_of(code, value)
+    if column is None:
+        return None
+    refuse_typed_numbers(code, value, labels)
     seen = column.dropna().unique().tolist()
     declared = value.levels if is_boxed(value) else None
     if declared is None and isinstance(column.dtype, pd.CategoricalDtype):
@@ -201,7 +243,7 @@ def _codes(code: str, value: Any, levels: tuple[Any, ...], labels: pd.Index) -> 
     return codes
 
 
-def _numbers(code: str, value: Any, labels: pd.Index) -> Array:
+def numbers_of(code: str, value: Any, labels: pd.Index) -> Array:
     if np.ndim(value) == 1:
         table = to_numbers(pd.Series(value, copy=False), repr(code), labels)[:, None]
     else:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import ast
 import builtins
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,11 @@ from smlife.sample.syntax import nodes_of
 from smlife.sample.text import looks_numeric, text_error
 
 Variables = Mapping[str, pd.Series]
+
+
+class Call(NamedTuple):
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
 
 
 def is_built_in(name: str, code: str) -> bool:
@@ -54,7 +60,8 @@ class Factor:
         self.constants: dict[str, Any] = {}
         self.readings: Readings = {}
         self._state: dict[str, Any] = {}
-        self._passes = 0
+        #: How deeply its stateful transforms are nested.
+        self.depth = 0
         if not self.is_column:
             used = {node.id for node in nodes_of(code) if isinstance(node, ast.Name)}
             for name in used - set(variables):
@@ -71,13 +78,33 @@ class Factor:
     def column(cls, name: str) -> Factor:
         return cls(name, (name,), {})
 
+    @classmethod
+    def restored(
+        cls,
+        code: str,
+        variables: tuple[str, ...],
+        constants: Mapping[str, Any],
+        readings: Readings,
+        learned: Iterable[Mapping[str, Any]],
+    ) -> Factor:
+        factor = cls(code, variables, constants)
+        factor.readings = readings
+        for transform, state in zip(factor.transforms, learned, strict=True):
+            vars(transform).update(state)
+        return factor
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # patsy's own objects refuse to be pickled.
+        parts = self.code, self.variables, self.constants, self.readings
+        return Factor.restored, (*parts, [vars(transform) for transform in self.transforms])
+
     @property
     def is_column(self) -> bool:
         return self.variables == (self.code,)
 
     @property
     def is_stateful(self) -> bool:
-        return self._passes > 0
+        return self.depth > 0
 
     @property
     def transforms(self) -> list[Any]:
@@ -86,6 +113,10 @@ class Factor:
 
     def learn(self, variables: Variables, labels: pd.Index) -> None:
         """Settle how each variable is read, and let transforms such as center() see the data."""
+        self.settle_readings(variables, labels)
+        self._memorize(self.readings, variables, labels)
+
+    def settle_readings(self, variables: Variables, labels: pd.Index) -> None:
         if self.is_column:
             return
         own = {name: variables[name] for name in self.variables}
@@ -97,7 +128,25 @@ class Factor:
         self.readings = settled_readings(self.code, own, _or_none(value_with))
         if self.is_stateful:
             self.readings = without_overflow(self.code, self.readings, _or_none(value_with))
-        self._memorize(self.readings, own, labels)
+            self._prepare()
+
+    def calls(self, depth: int, variables: Variables, labels: pd.Index) -> dict[int, Call]:
+        """The arguments of each transform that needs only those of a lesser depth, by its place."""
+        if depth >= self.depth:
+            return {}
+        names, found = list(self._state["transforms"]), {}
+
+        def recorder(name: str) -> Any:
+            def record(*args: Any, **kwargs: Any) -> None:
+                found[names.index(name)] = Call(args, kwargs)
+
+            return SimpleNamespace(memorize_chunk=record)
+
+        recorders = {name: recorder(name) for name in self._state["pass_bins"][depth]}
+        state = self._state | {"transforms": self._state["transforms"] | recorders}
+        own = self._read(self.readings, variables, labels)
+        self._explained(lambda: self._factor.memorize_chunk(state, depth, own), own, labels)
+        return found
 
     def evaluate(self, variables: Variables, labels: pd.Index) -> Any:
         if self.is_column:
@@ -117,7 +166,7 @@ class Factor:
         own = self._read(readings, variables, labels)
 
         def memorize() -> None:
-            for which in range(self._passes):
+            for which in range(self.depth):
                 self._factor.memorize_chunk(self._state, which, own)
                 self._factor.memorize_finish(self._state, which)
 
@@ -149,7 +198,7 @@ class Factor:
         self._factor, self._state = patsy.EvalFactor(f"({without_wrapping(self.code)})"), {}
         known = {"np": np, "pd": pd, **STRESSES, **FUNCTIONS}
         environment = patsy.EvalEnvironment([self.constants, known])
-        self._passes = self._factor.memorize_passes_needed(self._state, environment)
+        self.depth = self._factor.memorize_passes_needed(self._state, environment)
 
 
 def _or_none(value_with: Trial) -> Trial:

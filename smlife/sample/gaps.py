@@ -1,6 +1,6 @@
 """Which rows a missing value costs, and when it stands for censoring instead."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -58,22 +58,41 @@ def missing_for(
     return gaps
 
 
-def with_open_ends(
+def written_open_ends(
     arguments: Mapping[str, pd.Series], titles: Mapping[str, str], labels: pd.Index
+) -> set[str]:
+    """The ends of an interval that some row leaves open with a number, 0 or inf."""
+    found = set()
+    for key in _OPEN_ENDS.keys() & arguments.keys():
+        known = arguments[key].notna().to_numpy()
+        times = to_durations(arguments[key][known], titles[key], labels[known])[0]
+        found |= {key} if (times == _OPEN_ENDS[key][0]).any() else set()
+    return found
+
+
+def with_open_ends(
+    arguments: Mapping[str, pd.Series],
+    titles: Mapping[str, str],
+    labels: pd.Index,
+    written: Collection[str] | None = None,
 ) -> dict[str, pd.Series]:
-    """A blank end of an interval is open, unless other rows write an open end in another way."""
+    """A blank end of an interval is open, unless other rows write an open end in another way.
+
+    If these rows are only some of the data, ``written`` has the ``written_open_ends`` of all.
+    """
     filled = dict(arguments)
     if "upper" not in arguments:
         return filled
     blank = missing_by_column({key: arguments[key] for key in _OPEN_ENDS if key in arguments})
+    if written is None:
+        written = written_open_ends({key: arguments[key] for key in blank}, titles, labels)
     for key, mask in blank.items():
         (value, kind), column = _OPEN_ENDS[key], arguments[key]
         alone = mask & ~blank.get("upper" if key == "endog" else "endog", np.False_)
-        known = to_durations(column[~mask], titles[key], labels[~mask])[0]
         if key == "endog":
             # With no end known, a row says nothing.
             alone &= np.asarray(arguments["upper"].astype(object).where(alone, 0) != np.inf)
-        if alone.any() and not (known == value).any():
+        if alone.any() and key not in written:
             filled[key] = column.astype(object).where(~alone, value)
             warn(
                 f"{titles[key]} is missing in {_rows_which(alone, labels)} taken as "

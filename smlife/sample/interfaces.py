@@ -9,22 +9,21 @@ import pandas as pd
 from scipy.stats import CensoredData
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection, keep_rows
+from smlife.sample.alignment import Selection
+from smlife.sample.building import build_sample
 from smlife.sample.columns import to_numbers
-from smlife.sample.design import Design
+from smlife.sample.design import Design, FormulaLearner
 from smlife.sample.factors import Factor, Variables, is_built_in
 from smlife.sample.formula import names_of_terms, response_codes, split, terms_of
 from smlife.sample.frames import as_frame, as_series, is_polars
 from smlife.sample.gaps import missing_by_column
+from smlife.sample.inputs import Inputs
 from smlife.sample.messages import first_rows, suggestion
 from smlife.sample.observations import MAIN, Observations
 from smlife.sample.r_habits import hint_for_name, hint_for_syntax
-from smlife.sample.response import Checker
-from smlife.sample.sample import Inputs, Sample, build_sample
+from smlife.sample.sample import Sample
 from smlife.sample.syntax import lone_name, names_in
 from smlife.sample.width import refuse_oversize, stated_width
-
-_MOST_REPEATED_ROWS = 10_000_000
 
 
 def formula_sample(
@@ -37,12 +36,31 @@ def formula_sample(
     missing: str,
 ) -> Sample:
     """``designs`` holds a formula or a matrix for each parameter that has covariates."""
+    selection = Selection.of(data, "data", names_read(formula, subset, arguments, designs))
+    inputs = formula_inputs(formula, selection.subset(subset), namespace, arguments, designs)
+    return build_sample(inputs, missing)
+
+
+def names_read(
+    formula: str, subset: Any, arguments: Mapping[str, Any], designs: Mapping[str, Any]
+) -> list[str]:
+    """Every name in a model that may be a column's."""
+    left, right = split(formula)
+    response_codes(left)
+    formulas = [right, *(split(text)[1] for text in designs.values() if isinstance(text, str))]
+    names = [*names_in(left), *(name for text in formulas for name in names_of_terms(text))]
+    return names + [name for name in (subset, *arguments.values()) if isinstance(name, str)]
+
+
+def formula_inputs(
+    formula: str,
+    selection: Selection,
+    namespace: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+    designs: Mapping[str, Any],
+) -> Inputs:
     left, right = split(formula)
     codes = response_codes(left)
-    formulas = [right, *(split(text)[1] for text in designs.values() if isinstance(text, str))]
-    wanted = [*names_in(left), *(name for text in formulas for name in names_of_terms(text))]
-    wanted += [name for name in (subset, *arguments.values()) if isinstance(name, str)]
-    selection = Selection.of(data, "data", wanted).subset(subset)
     inputs = Inputs(selection, codes["endog"], formula)
     for role, code in codes.items():
         inputs.titles[role] = f"the time {code!r}" if role == "endog" else f"{role} ({code!r})"
@@ -50,11 +68,11 @@ def formula_sample(
         if column is None:
             inputs.computed[role] = _factor(code, inputs, namespace)
         else:
-            inputs.arguments[role] = column
+            inputs.arguments[role], inputs.given[role] = column, lone_name(code)
     inputs.add_arguments(arguments)
     for key, design in {MAIN: right, **designs}.items():
         _add_design(inputs, key, design, namespace)
-    return build_sample(inputs, missing)
+    return inputs
 
 
 def array_sample(
@@ -100,9 +118,7 @@ def lone_times(times: Any, status: Any, freq_weights: Any) -> Observations:
     for name, gaps in missing_by_column(inputs.arguments).items():
         where = first_rows(gaps, series.index)
         raise ValueError(f"{inputs.titles[name]} is missing in {where}; fill it in or leave it out")
-    checker = Checker(inputs.arguments, inputs.titles, series.index)
-    response = checker.response()
-    return Observations(response.lower, response.upper, weights=checker.numbers("freq_weights", 0))
+    return inputs.checker({}).observations()[0]
 
 
 def _add_design(inputs: Inputs, key: str, design: Any, namespace: Mapping[str, Any]) -> None:
@@ -121,7 +137,7 @@ def _add_design(inputs: Inputs, key: str, design: Any, namespace: Mapping[str, A
     inputs.covariates += factors.values()
     widths = {code: stated_width(code, factor.constants) for code, factor in factors.items()}
     refuse_oversize(widths, len(inputs.selection.labels))
-    inputs.learners[key] = partial(_learn_formula, terms, factors)
+    inputs.learners[key] = FormulaLearner(terms, factors)
 
 
 def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
@@ -163,25 +179,6 @@ def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
             + suggestion(code, selection.names)
         )
     return Factor(code, tuple(variables), namespace)
-
-
-def _learn_formula(
-    terms: Any,
-    factors: Mapping[str, Factor],
-    variables: Variables,
-    labels: pd.Index,
-    frequencies: Array | None,
-) -> tuple[Design, Array]:
-    stateful = [factor for factor in factors.values() if factor.is_stateful]
-    seen, seen_labels = variables, labels
-    whole = frequencies is not None and not (frequencies % 1).any()
-    if stateful and whole and frequencies is not None and frequencies.sum() <= _MOST_REPEATED_ROWS:
-        # Centres and knots must be those of the repeated rows.
-        repeated = np.repeat(np.arange(len(labels)), frequencies.astype(int))
-        seen, seen_labels = keep_rows(variables, repeated), labels[repeated]
-    for factor in factors.values():
-        factor.learn(*((seen, seen_labels) if factor.is_stateful else (variables, labels)))
-    return Design.learn(terms, factors, variables, labels)
 
 
 def _learn_columns(

@@ -1,7 +1,6 @@
 """Checks times, status, truncation and weights, and turns them into intervals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,19 +8,19 @@ import pandas as pd
 from smlife.numerics import Array
 from smlife.sample.columns import to_durations, to_numbers, without_categories
 from smlife.sample.messages import first_rows
-from smlife.sample.observations import BACKGROUND
+from smlife.sample.observations import BACKGROUND, MAIN, Observations
 from smlife.sample.text import text_error
 
 TIMES = ("endog", "upper", "entry", "cutoff")
 
 
-@dataclass(frozen=True)
-class Response:
-    lower: Array
-    upper: Array
-    entry: Array | None
-    cutoff: Array | None
-    unit: str | None
+def no_events(titles: Mapping[str, str]) -> ValueError:
+    return ValueError(
+        f"there are no events: {titles.get('status') or titles['upper']} marks every row as "
+        "censored, so no lifetime can be estimated. A status of 1 or True means an event. If "
+        "nothing failed, smlife.reliability.weibayes(times, shape) gives a lower limit for the "
+        "life."
+    )
 
 
 class Checker:
@@ -40,7 +39,12 @@ class Checker:
         self._refuse(values < least, argument, "is negative", "Weights must be 0 or more.")
         return values
 
-    def response(self) -> Response:
+    def weights(self) -> tuple[Array | None, Array | None]:
+        """The frequency weights and the sampling weights."""
+        return self.numbers("freq_weights", 0), self.numbers("sampling_weights", 0)
+
+    def observations(self, sampling_scale: float | None = None) -> tuple[Observations, str | None]:
+        """The rows without their designs, and the unit of their times if they state one."""
         times, unit = self._times()
         lower = times["endog"]
         self._refuse(lower < 0, "endog", "is negative", "Lifetimes must be positive.")
@@ -57,27 +61,23 @@ class Checker:
         self._check_truncation(lower, upper, entry, cutoff)
         entry = entry if entry is not None and entry.any() else None
         cutoff = cutoff if cutoff is not None and np.isfinite(cutoff).any() else None
-        return Response(lower, upper, entry, cutoff, unit)
+        offset, (weights, sampling) = self.numbers("offset"), self.weights()
+        if sampling is not None:
+            weights = sampling / sampling_scale * (1.0 if weights is None else weights)
+        offsets, background = {} if offset is None else {MAIN: offset}, self._background(upper)
+        times_and_weights = lower, upper, entry, cutoff, weights
+        return Observations(*times_and_weights, offsets=offsets, background=background), unit
 
-    def background(self, response: Response) -> Array | None:
+    def _background(self, upper: Array) -> Array | None:
         """0 where it is not used, in a row without an event."""
         if BACKGROUND not in self.columns:
             return None
         values = to_numbers(self.columns[BACKGROUND], self.titles[BACKGROUND], self.labels)
-        values = np.where(response.upper < np.inf, values, 0.0)
+        values = np.where(upper < np.inf, values, 0.0)
         remedy = "Every event needs the population's hazard at its time, per unit of the times."
         self._refuse(np.isnan(values), BACKGROUND, "is missing", remedy)
         self._refuse(np.isinf(values) | (values < 0), BACKGROUND, "is negative or infinite", remedy)
         return values
-
-    def need_events(self, response: Response) -> None:
-        if not (response.upper < np.inf).any():
-            source = self.titles.get("status") or self.titles["upper"]
-            raise ValueError(
-                f"there are no events: {source} marks every row as censored, so no lifetime can be "
-                "estimated. A status of 1 or True means an event. If nothing failed, "
-                "smlife.reliability.weibayes(times, shape) gives a lower limit for the life."
-            )
 
     def _times(self) -> tuple[dict[str, Array], str | None]:
         read = {

@@ -140,12 +140,9 @@ def _to_design(record: Record) -> Design:
 
 
 def _to_factor(code: str, record: Record) -> Factor:
-    factor = Factor(code, record["variables"], from_plain(record["constants"]))
-    readings = from_plain(record.get("readings")) or {}
-    factor.readings = {name: Reading(*way) for name, way in readings.items()}
-    for transform, learned in zip(factor.transforms, from_plain(record["learned"]), strict=True):
-        vars(transform).update(learned)
-    return factor
+    constants, learned = from_plain(record["constants"]), from_plain(record["learned"])
+    readings = {k: Reading(*way) for k, way in (from_plain(record.get("readings")) or {}).items()}
+    return Factor.restored(code, record["variables"], constants, readings, learned)
 
 
 def of_rows(sample: Sample) -> Record:
