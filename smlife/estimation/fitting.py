@@ -8,7 +8,6 @@ import numpy as np
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.climbs import ROUNDS
 from smlife.estimation.optimise.statsmodels_methods import METHODS, run_method
-from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome, finished, fit_from
 from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.workspace import Workspace
@@ -57,11 +56,13 @@ def maximise(
     # statsmodels' defaults for these ask for nothing.
     options = {k: v for k, v in options.items() if k not in ("callback", "retall") or v}
     _check(method, maxiter, options)
-    effort, rows = effort_of(search), workspace.rows(plan)
+    effort = effort_of(search)
     start = None if start_params is None else _start(plan, start_params)
     rounds = ROUNDS if maxiter is None else (maxiter,)
     searcher = (
-        workspace.search(plan, effort) if maxiter is None else search_on(rows, effort, rounds)
+        workspace.search(plan, effort)
+        if maxiter is None
+        else workspace.new_search(plan, effort, rounds)
     )
     searches = start is None if search is None else bool(search)
 

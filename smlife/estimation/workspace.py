@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,22 +11,18 @@ from smlife.estimation.likelihood.exposure import rows_of
 from smlife.estimation.likelihood.penalty import penalty_for
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.spacings import check_spacings
-from smlife.estimation.model.plan import (
-    Plan,
-    Split,
-    free_columns,
-    reduce_designs,
-)
+from smlife.estimation.model.plan import Plan, Split, free_columns, reduced
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.resolve import resolve
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import LIKELIHOOD, SPACINGS
+from smlife.estimation.optimise.climbs import ROUNDS
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.search.search import Search
 from smlife.sample.basis import Basis
-from smlife.sample.observations import Observations
+from smlife.sample.observations import Observations, Picks
 
 _ALWAYS_COLLAPSED = 5000
 
@@ -41,7 +37,8 @@ class Workspace:
     """Models that hold the same coefficients share their rows, and so their sub-model fits."""
 
     def __init__(self, data: Observations) -> None:
-        self.data = data
+        #: Rows that show every extreme value, and so which options are in use: here, all of them.
+        self.outline = data
         self._bases: dict[Hashable, Basis] = {}
         self._scalings: dict[Hashable, Scaling] = {}
         self._prepared: dict[Hashable, _Prepared] = {}
@@ -49,23 +46,29 @@ class Workspace:
     def __reduce__(self) -> tuple[object, ...]:
         return Workspace, (self.data,)
 
+    @property
+    def data(self) -> Observations:
+        return self.outline
+
+    def afresh(self) -> Workspace:
+        """The same rows, for work that is not worth keeping."""
+        return Workspace(self.data)
+
+    def picked(self, picks: Picks) -> Workspace:
+        return Workspace(self.data.picked(picks))
+
     def plan(self, request: Request) -> Plan:
         return resolve(request, self)
 
-    def reduced(self, splits: Mapping[str, Split]) -> Observations:
-        designs, offsets = reduce_designs(splits, self.data.designs, self.data.offsets)
-        return replace(self.data, designs=designs, offsets=offsets)
-
     def basis(self, key: str, free: list[int]) -> Basis:
         if (key, *free) not in self._bases:
-            columns = free_columns(self.data.designs[key], free)
-            self._bases[key, *free] = Basis.of(columns, self.data.weights)
+            self._bases[key, *free] = self._basis(key, free)
         return self._bases[key, *free]
 
     def scaling(self, splits: Mapping[str, Split]) -> Scaling:
         if _signature(splits) not in self._scalings:
             bases = {key: self.basis(key, split.free) for key, split in splits.items()}
-            self._scalings[_signature(splits)] = Scaling.of(self.reduced(splits), bases)
+            self._scalings[_signature(splits)] = self._scaling(splits, bases)
         return self._scalings[_signature(splits)]
 
     def rows(self, plan: Plan) -> Rows:
@@ -76,7 +79,7 @@ class Workspace:
         if criterion not in (LIKELIHOOD, SPACINGS):
             raise ValueError(f"criterion must be {LIKELIHOOD!r} or {SPACINGS!r}, not {criterion!r}")
         if criterion == SPACINGS:
-            check_spacings(self.data)
+            self._check_spacings()
         penalty = penalty_for(plan, self.rows(plan), strength) if strength else None
         return plan.aimed(penalty, criterion)
 
@@ -85,7 +88,10 @@ class Workspace:
 
     def search(self, plan: Plan, effort: float = 1.0) -> Search:
         prepared = self._prepare(plan)
-        return prepared.searches.setdefault(effort, search_on(prepared.rows, effort))
+        return prepared.searches.setdefault(effort, self.new_search(plan, effort))
+
+    def new_search(self, plan: Plan, effort: float, rounds: Sequence[int] = ROUNDS) -> Search:
+        return search_on(self.rows(plan), effort, rounds)
 
     def fit(self, plan: Plan, effort: float = 1.0) -> Outcome:
         return self.search(plan, effort).fit(plan.structure)
@@ -93,11 +99,23 @@ class Workspace:
     def _prepare(self, plan: Plan) -> _Prepared:
         signature = _signature(plan.splits)
         if signature not in self._prepared:
-            data, destination = self.reduced(plan.splits), None
-            if data.groups is None and (len(data) <= _ALWAYS_COLLAPSED or _mostly_tied(data)):
-                data, destination = data.collapsed()
-            self._prepared[signature] = _Prepared(rows_of(data, plan.scaling, destination))
+            self._prepared[signature] = _Prepared(self._rows(plan))
         return self._prepared[signature]
+
+    def _check_spacings(self) -> None:
+        check_spacings(self.data)
+
+    def _basis(self, key: str, free: list[int]) -> Basis:
+        return Basis.of(free_columns(self.data.designs[key], free), self.data.weights)
+
+    def _scaling(self, splits: Mapping[str, Split], bases: Mapping[str, Basis]) -> Scaling:
+        return Scaling.of(reduced(self.data, splits), bases)
+
+    def _rows(self, plan: Plan) -> Rows:
+        data, destination = reduced(self.outline, plan.splits), None
+        if data.groups is None and (len(data) <= _ALWAYS_COLLAPSED or _mostly_tied(data)):
+            data, destination = data.collapsed()
+        return rows_of(data, plan.scaling, destination)
 
 
 def _signature(splits: Mapping[str, Split]) -> Hashable:

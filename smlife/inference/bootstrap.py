@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.estimation.likelihood.exposure import rows_of
-from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.plan import Plan, reduced
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.reweighted import regular_maxima
 from smlife.estimation.search.large import search_on
@@ -189,7 +189,7 @@ def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
 
 def _units(fitted: Fitted) -> tuple[Observations, Array, Array]:
     """The rows, the resampling unit of each, and how often each unit occurs."""
-    data = fitted.workspace.reduced(fitted.plan.splits)
+    data = reduced(fitted.workspace.data, fitted.plan.splits)
     frequencies, clusters = fitted.sample.frequencies, fitted.kind.clusters
     if clusters is not None:
         units, counts = clusters, np.ones(clusters.max() + 1)

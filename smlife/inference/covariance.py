@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from smlife.estimation.model.plan import Plan
+from smlife.estimation.workspace import Workspace
+from smlife.inference.partitioned_scores import by_code, outer_products, over_clusters, over_rows
 from smlife.numerics import Array
+from smlife.sample.partitions.sample import AnySample, Clusters, PartitionedSample
 from smlife.sample.sample import Sample
 
 KINDS = ("nonrobust", "HC0", "HC1", "cluster")
@@ -15,12 +19,13 @@ KINDS = ("nonrobust", "HC0", "HC1", "cluster")
 @dataclass(frozen=True)
 class CovarianceKind:
     name: str
-    clusters: Array | None = None
+    #: A code for each row, or the ``Clusters`` of a Dask frame.
+    clusters: Any = None
     corrected: bool = False
 
     @classmethod
     def chosen(
-        cls, name: str, options: Mapping[str, Any] | None, sample: Sample
+        cls, name: str, options: Mapping[str, Any] | None, sample: AnySample
     ) -> "CovarianceKind":
         known = {kind.lower(): kind for kind in KINDS}
         if str(name).lower() not in known:
@@ -40,21 +45,34 @@ class CovarianceKind:
         return cls(name, corrected=name == "HC1")
 
     def meat(self, scores: Array, sample: Sample) -> Array:
-        """The variance of the total score, from each observation's unweighted score.
-
-        A frequency weight stands for that many independent rows; a sampling weight scales one.
-        The small-sample factors are statsmodels'.
-        """
+        """The variance of the total score, from each observation's unweighted score."""
         weighted = scores * sample.observations.counts[:, None]
-        nobs, count = sample.description.nobs, scores.shape[1]
-        if self.corrected and nobs <= count:
+        if not isinstance(self.clusters, np.ndarray):
+            return self._corrected(outer_products(weighted, sample.frequencies), sample)
+        totals = by_code(self.clusters, weighted)
+        return self._corrected(totals.T @ totals, sample, len(totals))
+
+    def meat_at(self, plan: Plan, theta: Array, sample: AnySample, workspace: Workspace) -> Array:
+        """The same for the scores in the coordinates, wherever the rows are."""
+        if not isinstance(sample, PartitionedSample):
+            return self.meat(row_scores(workspace, plan, theta), sample)
+        if not isinstance(self.clusters, Clusters):
+            return self._corrected(over_rows(sample, plan, theta), sample)
+        products, groups = over_clusters(self.clusters, plan, theta)
+        return self._corrected(products, sample, groups)
+
+    def _corrected(self, products: Array, sample: AnySample, groups: int | None = None) -> Array:
+        """The small-sample factors are statsmodels'."""
+        nobs, count = sample.description.nobs, len(products)
+        if not self.corrected:
+            return products
+        if nobs <= count:
             raise ValueError(f"cov_type={self.name!r} needs more rows than parameters; use 'HC0'")
-        if self.clusters is None:
-            single = (
-                weighted if sample.frequencies is None else weighted / sample.frequencies[:, None]
-            )
-            return single.T @ weighted * (nobs / (nobs - count) if self.corrected else 1.0)
-        totals = np.column_stack([np.bincount(self.clusters, column) for column in weighted.T])
-        groups = len(totals)
-        factor = groups / (groups - 1) * (nobs - 1) / (nobs - count) if self.corrected else 1.0
-        return totals.T @ totals * factor
+        if groups is None:
+            return products * (nobs / (nobs - count))
+        return products * (groups / (groups - 1) * (nobs - 1) / (nobs - count))
+
+
+def row_scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:
+    problem = workspace.problem(plan)
+    return problem.rows.per_observation(problem.likelihood.by_row(theta)[1])

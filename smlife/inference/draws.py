@@ -63,7 +63,7 @@ def _along_the_ridge(plan: Plan, centre: Array, moves: Array) -> Array:
 def simulate(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
     rows = asked_rows(fitted, exog, offset)
     laws, generator = whole_laws(fitted, rows), generator_for(seed)
-    groups = fitted.sample.observations.groups if exog is None and fitted.data else None
+    groups = fitted.sample.observations.groups if exog is None and fitted.has_rows else None
     if exog is not None and (column := fitted.description.group_column):
         labels = rows.selection.column(column)
         groups = (

@@ -16,7 +16,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
-from smlife.inference.covariance import CovarianceKind
+from smlife.inference.covariance import CovarianceKind, row_scores
 from smlife.inference.diagnosis import falls_within_data, warning_for
 from smlife.inference.estimates import Estimate
 from smlife.inference.likelihood_ratio import NullLaw, statistic
@@ -25,11 +25,11 @@ from smlife.inference.smaller import null_model
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
+from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_all_rows
 from smlife.sample.sample import Description, Sample
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 FINDINGS = ("llnull", "warning", "falls")
-DATA_REMOVED = "this needs the data, which remove_data() has removed; fit again"
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Fitted:
 
     estimate: Estimate
     description: Description
-    data: tuple[Sample, Workspace] | None
+    data: tuple[AnySample, Workspace] | None
     kind: CovarianceKind
     #: The arguments of ``fit``, under statsmodels' names.
     settings: Mapping[str, Any]
@@ -50,7 +50,7 @@ class Fitted:
         cls,
         plan: Plan,
         outcome: Outcome,
-        data: tuple[Sample, Workspace],
+        data: tuple[AnySample, Workspace],
         kind: CovarianceKind,
         settings: Mapping[str, Any],
     ) -> Fitted:
@@ -63,9 +63,9 @@ class Fitted:
                 "cov_type and sampling_weights need. Leave one of them out."
             )
         if covariance is not None and kind.name != "nonrobust":
-            scores = _scores(workspace, plan, theta)
+            meat = kind.meat_at(plan, theta, sample, workspace)
             # A penalty's information is as uncertain as it says, whatever the rows' scores are.
-            meat = kind.meat(scores, sample) + penalty_at(plan.coordinates, theta[None]).hessian[0]
+            meat = meat + penalty_at(plan.coordinates, theta[None]).hessian[0]
             covariance = covariance @ meat @ covariance
         estimate = Estimate(plan, outcome, covariance)
         if estimate.is_penalised:
@@ -81,15 +81,16 @@ class Fitted:
     @property
     def scores(self) -> Array:
         """Each row's, in the coordinates and unweighted."""
-        return _scores(self.workspace, self.plan, self.estimate.end.theta)
+        return row_scores(self.workspace, self.plan, self.estimate.end.theta)
 
     @property
     def outer_product_covariance(self) -> Array:
         self.need_maximum_likelihood("The outer product of the scores")
-        covariance, scores = self.estimate.end.covariance, self.scores
+        covariance, theta = self.estimate.end.covariance, self.estimate.end.theta
         if covariance is not None:
             # Inverted within the directions that have an error.
-            sandwich = covariance @ CovarianceKind("HC0").meat(scores, self.sample) @ covariance
+            meat = CovarianceKind("HC0").meat_at(self.plan, theta, *self._data)
+            sandwich = covariance @ meat @ covariance
             covariance = covariance @ np.linalg.pinv(sandwich, hermitian=True) @ covariance
         return replace(self.estimate, covariance=covariance).natural_covariance
 
@@ -125,16 +126,29 @@ class Fitted:
 
     @property
     def sample(self) -> Sample:
-        return self._data[0]
+        """The rows in memory."""
+        if isinstance(sample := self._data[0], PartitionedSample):
+            raise needs_all_rows()
+        return sample
+
+    @property
+    def partitioned(self) -> PartitionedSample | None:
+        """The rows, if they are still those of a Dask frame."""
+        return self.data[0] if self.data and isinstance(self.data[0], PartitionedSample) else None
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether they are in memory."""
+        return self.data is not None and self.partitioned is None
 
     @property
     def workspace(self) -> Workspace:
         return self._data[1]
 
     @property
-    def _data(self) -> tuple[Sample, Workspace]:
+    def _data(self) -> tuple[AnySample, Workspace]:
         if self.data is None:
-            raise ValueError(DATA_REMOVED)
+            raise self.description.without_rows
         return self.data
 
     @property
@@ -254,8 +268,3 @@ class Fitted:
         return {
             name: deviance + price * count for name, price in zip(CRITERIA, prices, strict=True)
         }
-
-
-def _scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:
-    problem = workspace.problem(plan)
-    return problem.rows.per_observation(problem.likelihood.by_row(theta)[1])

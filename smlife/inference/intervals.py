@@ -82,7 +82,7 @@ def no_single_ratio(fitted: Fitted) -> str:
 
 def _is_also_in(fitted: Fitted, column: int, key: str) -> bool:
     """Matrices name their columns apart, so only the values show that one is in both."""
-    if fitted.data is None:
+    if not fitted.has_rows:
         return False
     designs = fitted.sample.observations.designs
     values = designs[MAIN][:, column]

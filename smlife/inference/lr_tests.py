@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smlife.estimation.model.plan import Plan
+from smlife.estimation.model.plan import Plan, reduced
 from smlife.estimation.workspace import Workspace
 from smlife.families.frailty import VARIANCE
 from smlife.inference.fitted import Fitted
@@ -15,6 +15,7 @@ from smlife.inference.monte_carlo import ratio_pvalue
 from smlife.inference.smaller import droppable_terms, submodel_plans, without_columns
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
+from smlife.sample.partitions.pairs import spanning_rows
 
 _TABLE_COLUMNS = ["llf", "aic", "statistic", "pvalue", "df_diff", "verdict", "law"]
 
@@ -38,9 +39,9 @@ def lr_test(
         raise ValueError(f"method must be 'auto', 'chi2' or 'bootstrap', not {method!r}")
     for one in (fitted, restricted):
         one.need_maximum_likelihood("A likelihood ratio test")
-    workspace, inner = fitted.workspace, Workspace(_same_rows(fitted, restricted))
+    own, inner = _same_rows(fitted, restricted)
     try:
-        law = _law(fitted, restricted.plan, inner)
+        law = _law(fitted.plan, own, restricted.plan, inner)
     except NotNested as reason:
         df = len(fitted.plan.labels) - len(restricted.plan.labels)
         if not (assume_nested and df > 0):
@@ -61,9 +62,9 @@ def lr_test(
         fitted.need_all_causes("A parametric bootstrap")
         pvalue = ratio_pvalue(
             fitted.plan.request,
-            workspace.data,
+            fitted.workspace.data,
             restricted.estimate,
-            inner.data,
+            inner,
             value,
             nrep,
             seed,
@@ -101,9 +102,8 @@ def drop1(fitted: Fitted) -> pd.DataFrame:
     return _table(fitted, plans, "term")
 
 
-def _law(fitted: Fitted, inner: Plan, inner_workspace: Workspace) -> NullLaw:
-    data = fitted.workspace.reduced(fitted.plan.splits)
-    return null_law(fitted.plan, data, inner, inner_workspace.reduced(inner.splits))
+def _law(full: Plan, full_data: Observations, inner: Plan, inner_data: Observations) -> NullLaw:
+    return null_law(full, reduced(full_data, full.splits), inner, reduced(inner_data, inner.splits))
 
 
 def _cautions(fitted: Fitted) -> list[str]:
@@ -126,7 +126,8 @@ def _table(
     rows = {}
     for name, (plan, workspace) in plans.items():
         try:
-            law, fit = _law(fitted, plan, workspace), workspace.fit(plan, fitted.effort)
+            law = _law(fitted.plan, fitted.workspace.outline, plan, workspace.outline)
+            fit = workspace.fit(plan, fitted.effort)
         except ValueError as error:
             rows[name] = (*[np.nan] * 5, "not tested", str(error))
             continue
@@ -143,8 +144,10 @@ def _table(
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=index_name), _TABLE_COLUMNS)
 
 
-def _same_rows(fitted: Fitted, other: Fitted) -> Observations:
-    """The other fit's observations, in this fit's order."""
+def _same_rows(fitted: Fitted, other: Fitted) -> tuple[Observations, Observations]:
+    """The observations of both in this fit's order; of a Dask frame, those that span the rest."""
+    if fitted.partitioned and other.partitioned:
+        return spanning_rows(fitted.partitioned, other.partitioned)
     own, theirs = fitted.sample, other.sample
     candidates = [theirs.observations]
     if (
@@ -154,10 +157,8 @@ def _same_rows(fitted: Fitted, other: Fitted) -> Observations:
     ):
         order = theirs.labels.get_indexer(own.labels)
         candidates.insert(0, theirs.observations.take(order, theirs.observations.counts[order]))
-    for data in candidates:
-        fields = ("lower", "upper", "entry", "cutoff", "counts", "background")
-        if all(np.array_equal(getattr(data, k), getattr(own.observations, k)) for k in fields):
-            return data
+    for data in filter(own.observations.has_the_lives_of, candidates):
+        return own.observations, data
     raise ValueError(
         f"the two fits are not of the same rows ({fitted.description.nobs} and "
         f"{other.description.nobs} observations). "

@@ -17,7 +17,7 @@ from smlife.estimation.optimise.verdict import End
 from smlife.estimation.workspace import Workspace
 from smlife.families.own.submodels import NoDistribution
 from smlife.inference.estimates import Estimate
-from smlife.inference.fitted import DATA_REMOVED, Fitted
+from smlife.inference.fitted import Fitted
 from smlife.inference.parallel import run_all
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
@@ -45,7 +45,7 @@ def check_profile(fitted: Fitted) -> None:
     if fitted.verdict == "unbounded":
         raise ValueError("the likelihood is unbounded, so it has no profile; fit a simpler model")
     if fitted.data is None:
-        raise ValueError(DATA_REMOVED)
+        raise fitted.description.without_rows
     if fitted.kind.name == "cluster":
         warn("A profile likelihood takes the rows as independent, whatever their clusters.")
 
@@ -60,7 +60,7 @@ class Profile:
     def __init__(self, fitted: Fitted, label: str) -> None:
         check_profile(fitted)
         estimate, workspace = fitted.estimate, fitted.workspace
-        self.estimate, self.data, self.label = estimate, workspace.data, label
+        self.estimate, self.label = estimate, label
         self.place = estimate.plan.labels.index(label)
         self.link = estimate.plan.links[self.place]
         self.centre = float(estimate.linked[self.place])
@@ -121,7 +121,7 @@ class Profile:
 
     def _plan_at(self, linked: float) -> tuple[Workspace, Plan]:
         # A held coefficient changes the rows, which are not worth keeping.
-        workspace = self._workspace if self._is_parameter else Workspace(self.data)
+        workspace = self._workspace if self._is_parameter else self._workspace.afresh()
         value = float(self.link.to_natural(linked))
         return workspace, workspace.plan(self.estimate.plan.with_fixed({self.label: value}))
 

@@ -6,9 +6,14 @@ interval is too short.
 """
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from smlife.estimation.likelihood.rows import Rows
+from smlife.estimation.likelihood.total import Likelihood
+from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.tether import STIFFNESS, Tethered
@@ -31,20 +36,27 @@ def informative_rows(problem: Problem, theta: Array) -> float:
     """The number of equally informative rows that would tell as evenly about the coefficients.
 
     It is all the rows for a log-normal and half for a Weibull, but a handful at a sharp edge. A
-    frailty gives the rows no information of their own, and smooths any edge.
+    frailty gives the rows no information of their own, and smooths any edge. Without
+    coefficients it is infinite.
     """
+    if not problem.rows.scaling.size(MAIN):
+        return np.inf
     if problem.structure.has_frailty:
         return problem.rows.total
-    information, counts = problem.likelihood.row_information(theta), problem.rows.data.counts
-    return float((counts @ information) ** 2 / (counts @ information**2))
+    total, squares = problem.rows.reduce(partial(_information, problem.coordinates, theta))
+    return float(total**2 / squares)
+
+
+def _information(coordinates: Coordinates, theta: Array, rows: Rows) -> tuple[Any, Any]:
+    information = Likelihood(coordinates, rows).row_information(theta)
+    return rows.data.counts @ information, rows.data.counts @ information**2
 
 
 @np.errstate(all="ignore")
-def shares_fallen(estimate: Estimate, problem: Problem) -> dict[str, float]:
+def shares_fallen(estimate: Estimate, problem: Problem, informative: float) -> dict[str, float]:
     """For the least well known coefficients, the profile's fall on its flatter side."""
-    plan, covariance, rows = estimate.plan, estimate.end.covariance, problem.rows.events
-    if plan.scaling.size(MAIN):
-        rows = min(rows, informative_rows(problem, estimate.end.theta))
+    plan, covariance = estimate.plan, estimate.end.covariance
+    rows = min(problem.rows.events, informative)
     if covariance is None or rows > _AMPLE * (plan.slope_count + 1):
         return {}
     jacobian, slopes = estimate.jacobian, np.flatnonzero(plan.is_slope)

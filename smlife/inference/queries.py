@@ -47,6 +47,8 @@ def rows_for(description: Description, sample: Sample | None, exog: Any, offset:
             offset is None or any(d.variables for d in description.designs.values())
         ):
             cause = "the data were removed" if sample is None else "offset= is for new rows"
+            if sample is None and description.is_partitioned:
+                cause = "the rows of a Dask frame are not in memory"
             raise ValueError(f"{cause}, so pass the covariates as exog")
         exog = pd.DataFrame(index=range(np.size(offset)))
     return new_rows(description, exog, offset)
@@ -302,4 +304,8 @@ def conditioned(rows: NewRows, marginal: bool) -> NewRows:
 
 
 def _sample_if_kept(fitted: Fitted) -> Sample | None:
-    return None if fitted.data is None else fitted.sample
+    return fitted.sample if fitted.has_rows else None
+
+
+def values_of(fitted: Fitted, exog: Any, **arguments: Any) -> pd.Series | pd.DataFrame:
+    return ask(fitted, exog, **arguments).values(fitted.plan, fitted.estimate.end.theta)

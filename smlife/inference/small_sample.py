@@ -35,9 +35,12 @@ def for_small_samples(
     if slopes is not None:
         # Coefficients can line up the few rows at an edge, which overstates the curvature.
         placed = slopes.stop - slopes.start + 1
-        spare = max(informative_rows(problem, estimate.end.theta) - placed, LEAST_SPARE)
+        informative = informative_rows(problem, estimate.end.theta)
+        spare = max(informative - placed, LEAST_SPARE)
         at_edge = max((1 + 3 * placed / spare**2) / factor, 1)
-        covariance = _widened(covariance, slopes, at_edge * _flatness(estimate, problem))
+        covariance = _widened(
+            covariance, slopes, at_edge * _flatness(estimate, problem, informative)
+        )
     return replace(estimate, covariance=covariance, dof=dof)
 
 
@@ -50,9 +53,9 @@ def _widened(covariance: Array, slopes: slice, factor: float) -> Array:
     return covariance + (factor - 1) * through_slopes
 
 
-def _flatness(estimate: Estimate, problem: Problem) -> float:
+def _flatness(estimate: Estimate, problem: Problem, informative: float) -> float:
     """The factor on the variance for a profile that is flatter than its curvature at the top."""
     if not needs_checking(estimate) or estimate.end.verdict != "regular":
         return 1.0
-    shares = [share for share in shares_fallen(estimate, problem).values() if np.isfinite(share)]
+    shares = list(filter(np.isfinite, shares_fallen(estimate, problem, informative).values()))
     return max(_FULL_FALL / float(np.clip(shares, 0.1, 1.5).mean()), 1.0) if shares else 1.0

@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import CURE
 from smlife.estimation.workspace import Workspace
 from smlife.families.nesting import submodels
-from smlife.sample.basis import Basis
 from smlife.sample.design import Design
 from smlife.sample.observations import MAIN
 
@@ -18,21 +16,20 @@ def without_columns(
     plan: Plan, workspace: Workspace, dropped: Mapping[str, Collection[int]]
 ) -> tuple[Plan, Workspace]:
     """The model without some estimated columns. A constant that they spanned is kept."""
-    data, request = workspace.data, plan.request
-    designs, columns = dict(data.designs), dict(request.columns)
+    request = plan.request
+    columns = dict(request.columns)
+    picks: dict[str, tuple[str, Any]] = {
+        key: (key, range(len(own))) for key, own in columns.items()
+    }
     for key, gone in dropped.items():
         split = plan.splits[key]
         given = {k for k in split.held if split.labels[k] in request.fixed}
         kept = sorted(given | set(split.free) - set(gone))
-        designs[key], columns[key] = designs[key][:, kept], tuple(columns[key][k] for k in kept)
-        estimated = designs[key][:, [j for j, k in enumerate(kept) if k not in split.held]]
-        if (
-            plan.scaling.bases[key].constant is not None
-            and Basis.of(estimated, data.weights).constant is None
-        ):
-            designs[key] = np.column_stack([np.ones(len(data)), designs[key]])
-            columns[key] = ("(constant)", *columns[key])
-    smaller = Workspace(replace(data, designs=designs))
+        picks[key], columns[key] = (key, kept), tuple(columns[key][k] for k in kept)
+        rest = workspace.basis(key, [k for k in kept if k not in split.held])
+        if plan.scaling.bases[key].constant is not None and rest.constant is None:
+            picks[key], columns[key] = (key, [None, *kept]), ("(constant)", *columns[key])
+    smaller = workspace.picked(picks)
     return smaller.plan(replace(request, columns=columns)), smaller
 
 
@@ -78,9 +75,8 @@ def submodel_plans(plan: Plan, workspace: Workspace) -> Iterator[tuple[Plan, Wor
         keys = {MAIN: MAIN, CURE: CURE} | {
             new: old for old, new in nesting.renamed.items() if old in inner.free
         }
-        designs = {keys[k]: v for k, v in workspace.data.designs.items() if k in keys}
-        same = designs.keys() == workspace.data.designs.keys()
-        smaller = workspace if same else Workspace(replace(workspace.data, designs=designs))
+        picks = {keys[k]: (k, range(len(own))) for k, own in request.columns.items() if k in keys}
+        smaller = workspace if picks.keys() == request.columns.keys() else workspace.picked(picks)
         labels = {
             *request.added,
             *(

@@ -20,13 +20,12 @@ def doubt_about_errors(estimate: Estimate, search: Search) -> str:
     if not needs_checking(estimate):
         return ""
     problem, placed = search.problem(estimate.plan.structure), estimate.plan.scaling.size(MAIN) + 1
-    if placed > 1:
-        rows = informative_rows(problem, estimate.end.theta)
-        if rows < (placed + LEAST_SPARE if estimate.is_penalised else _FEW * placed):
-            return f"the coefficients rest on only about {max(rows, 1):.0f} informative rows"
+    rows = informative_rows(problem, estimate.end.theta)
+    if rows < (placed + LEAST_SPARE if estimate.is_penalised else _FEW * placed):
+        return f"the coefficients rest on only about {max(rows, 1):.0f} informative rows"
     if estimate.is_penalised:
         return ""
     short = [
-        name for name, share in shares_fallen(estimate, problem).items() if share < _LEAST_FALL
+        k for k, share in shares_fallen(estimate, problem, rows).items() if share < _LEAST_FALL
     ]
     return f"the likelihood is far from quadratic in {listed(short)}" if short else ""

@@ -16,7 +16,7 @@ from smlife.sample.grouping import GROUPS, look_like_periods
 from smlife.sample.histories import EXPOSURE
 from smlife.sample.messages import suggestion, warn
 from smlife.sample.observations import BACKGROUND
-from smlife.sample.sample import Sample
+from smlife.sample.partitions.sample import AnySample
 
 _PER_ROW = (
     "status",
@@ -114,8 +114,8 @@ def for_sample(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
     return {name: keywords[name] for name in _PER_ROW}, designs, keywords["missing"]
 
 
-def request_of(variant: Variant, keywords: Mapping[str, Any], sample: Sample) -> Request:
-    if keywords["frailty"] and not keywords["recurrent"] and look_like_periods(sample.observations):
+def request_of(variant: Variant, keywords: Mapping[str, Any], sample: AnySample) -> Request:
+    if not keywords["recurrent"] and look_like_periods(sample.outline):
         warn(
             "Each group's rows look like successive periods at risk, but are taken as members who "
             "all had to survive to their entry. If they are one subject's periods, pass "

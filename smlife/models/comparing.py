@@ -8,6 +8,7 @@ import numpy as np
 from smlife.estimation.fitting import effort_of, strength_of
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import Structure
+from smlife.estimation.partitioned import workspace_for
 from smlife.estimation.search.outcome import Outcome, finished
 from smlife.estimation.search.search import Search
 from smlife.estimation.workspace import Workspace
@@ -19,7 +20,8 @@ from smlife.models.comparison import Comparison, ranked
 from smlife.models.entrants import FORMS, entrants
 from smlife.models.model import LifetimeModel
 from smlife.models.statsmodels_results import LifetimeResults
-from smlife.sample.interfaces import array_sample, formula_sample
+from smlife.sample.interfaces import array_sample
+from smlife.sample.partitions.sample import sample_for
 
 _FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -85,7 +87,7 @@ def compare(
     formula = endog_or_formula if isinstance(endog_or_formula, str) else None
     inputs = arguments.for_sample(keywords)
     if formula is not None and exog is None:
-        sample = formula_sample(formula, data, subset, arguments.caller_namespace(0), *inputs)
+        sample = sample_for(formula, data, subset, arguments.caller_namespace(0), *inputs)
     elif formula is None and data is None and subset is None:
         sample = array_sample(endog_or_formula, exog, *inputs)
     else:
@@ -93,7 +95,11 @@ def compare(
             "data and subset go with a formula, and exog with an array of times; "
             "pass the families as families="
         )
-    workspace = Workspace(sample.observations)
+    if sample.description.is_partitioned:
+        if n_jobs not in (None, 1):
+            raise ValueError("a Dask frame's scheduler shares out the work; leave out n_jobs")
+        n_jobs = 1
+    workspace = workspace_for(sample)
     plans: dict[str, Plan] = {}
     errors: dict[str, Exception] = {}
     for name, (cls, own) in entries.items():

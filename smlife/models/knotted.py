@@ -15,19 +15,19 @@ from smlife.families.knotted.knots import Knots, knots_of
 from smlife.models import arguments
 from smlife.models.model import LifetimeModel
 from smlife.numerics import Array
-from smlife.sample.sample import Sample
+from smlife.sample.partitions.sample import AnySample
 
 
 class KnottedModel(LifetimeModel):
     @classmethod
-    def request_for(cls, keywords: Mapping[str, Any], sample: Sample) -> Request:
+    def request_for(cls, keywords: Mapping[str, Any], sample: AnySample) -> Request:
         knots = cls._knots_for(keywords, sample)
         effect = knots.effect if keywords["effect"] is None else keywords["effect"]
         return arguments.request_of(knots.variant, {**keywords, "effect": effect}, sample)
 
     @classmethod
     @abstractmethod
-    def _knots_for(cls, keywords: Mapping[str, Any], sample: Sample) -> Knots: ...
+    def _knots_for(cls, keywords: Mapping[str, Any], sample: AnySample) -> Knots: ...
 
     @property
     def _times(self) -> Array:
@@ -96,7 +96,7 @@ class RoystonParmar(KnottedModel):
         return from_paper_form(spline_at(knots, scale).variant, args, params)
 
     @classmethod
-    def _knots_for(cls, keywords: Mapping[str, Any], sample: Sample) -> Knots:
+    def _knots_for(cls, keywords: Mapping[str, Any], sample: AnySample) -> Knots:
         return spline_for(sample, keywords["knots"], keywords["scale"])
 
 
@@ -140,6 +140,6 @@ class PiecewiseExponential(KnottedModel):
         return from_paper_form(cuts_at(cuts).variant, args, params)
 
     @classmethod
-    def _knots_for(cls, keywords: Mapping[str, Any], sample: Sample) -> Knots:
+    def _knots_for(cls, keywords: Mapping[str, Any], sample: AnySample) -> Knots:
         fixed = keywords["fixed"]
         return cuts_for(sample, keywords["cuts"], {} if fixed is None else fixed)

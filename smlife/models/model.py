@@ -12,16 +12,18 @@ from smlife.estimation.fitting import maximise, strength_of
 from smlife.estimation.likelihood.reported import ReportedLikelihood
 from smlife.estimation.model.plan import OutOfRange, Plan
 from smlife.estimation.model.request import Request
+from smlife.estimation.partitioned import workspace_for
 from smlife.estimation.workspace import Workspace
 from smlife.families.family import Variant
 from smlife.inference.covariance import CovarianceKind
-from smlife.inference.fitted import DATA_REMOVED, Fitted
+from smlife.inference.fitted import Fitted
 from smlife.inference.queries import Asked, rows_for
 from smlife.models import arguments, compat, storage
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
-from smlife.sample.interfaces import array_sample, formula_sample
+from smlife.sample.interfaces import array_sample
+from smlife.sample.partitions.sample import AnySample, sample_for
 from smlife.sample.sample import Description, Sample
 
 
@@ -83,7 +85,7 @@ class LifetimeModel(compat.Model):
     variant: ClassVar[Variant]
     #: The keywords that a class adds, and the defaults that it changes.
     own_defaults: ClassVar[Mapping[str, Any]] = {}
-    _sample: Sample | None
+    _sample: AnySample | None
     _workspace: Workspace | None
 
     def __init__(
@@ -122,7 +124,7 @@ class LifetimeModel(compat.Model):
     def from_formula(
         cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = 0, **options: Any
     ) -> Self:
-        """Make the model from a patsy formula and a pandas or polars frame.
+        """Make the model from a patsy formula and a pandas, polars or Dask frame.
 
         Parameters
         ----------
@@ -130,6 +132,8 @@ class LifetimeModel(compat.Model):
             Such as ``"time ~ age + arm"`` or ``"Surv(time, status) ~ age"``. A formula runs as
             Python code, so take it only from a source that you trust.
         data : DataFrame or dict
+            A Dask frame stays in its partitions, and is read once for each step of a fit. A per-row
+            argument or a ``subset`` is then a column's name, or a Dask Series from that frame.
         subset : array_like, optional
             A boolean mask, or the index labels of the rows to use.
         eval_env : int or dict
@@ -139,14 +143,14 @@ class LifetimeModel(compat.Model):
         """
         keywords = arguments.checked(f"{cls.__name__}.from_formula", options, cls.own_defaults)
         namespace = arguments.caller_namespace(eval_env)
-        sample = formula_sample(formula, data, subset, namespace, *arguments.for_sample(keywords))
+        sample = sample_for(formula, data, subset, namespace, *arguments.for_sample(keywords))
         model = object.__new__(cls)
         model._resolve(keywords, sample)
         return model
 
     @classmethod
     def from_plan(
-        cls, plan: Plan, description: Description, data: tuple[Sample, Workspace] | None
+        cls, plan: Plan, description: Description, data: tuple[AnySample, Workspace] | None
     ) -> Self:
         """For smlife's own use: the model whose request is resolved already."""
         model = object.__new__(cls)
@@ -154,7 +158,7 @@ class LifetimeModel(compat.Model):
         return model
 
     @classmethod
-    def request_for(cls, keywords: Mapping[str, Any], sample: Sample) -> Request:
+    def request_for(cls, keywords: Mapping[str, Any], sample: AnySample) -> Request:
         """For smlife's own use: what these checked keywords ask of this class."""
         if not hasattr(cls, "variant"):
             raise TypeError("LifetimeModel has no family; use a subclass such as smlife.Weibull")
@@ -244,7 +248,7 @@ class LifetimeModel(compat.Model):
 
     def loglikeobs(self, params: Any) -> Array:
         """Each row's weighted share of the log-likelihood."""
-        return self._at(params).by_observation()[0] * self._weights
+        return self._weights * self._at(params).by_observation()[0]
 
     def nloglikeobs(self, params: Any) -> Array:
         return -self.loglikeobs(params)
@@ -279,7 +283,7 @@ class LifetimeModel(compat.Model):
     ) -> Array:
         """As ``results.predict``, at any parameters. ``exog`` may also be a design matrix."""
         theta = self._plan.point(self._plan.checked_links(params, "params"))
-        rows = rows_for(self._description, self._sample, exog, offset)
+        rows = rows_for(self._description, self._in_memory, exog, offset)
         asked = Asked.of(self._description, rows, which, times, q, given)
         asked.warn_of_negative_hazard(self._plan, theta)
         return asked.values(self._plan, theta).to_numpy()
@@ -304,23 +308,27 @@ class LifetimeModel(compat.Model):
         return {name: value for name, value in vars(self).items() if name not in own}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return storage.packed_model(self, self._plan, self._description, self._sample)
+        return storage.packed_model(self, self._plan, self._description, self._in_memory)
 
-    def _resolve(self, keywords: Mapping[str, Any], sample: Sample) -> None:
-        workspace = Workspace(sample.observations)
+    def _resolve(self, keywords: Mapping[str, Any], sample: AnySample) -> None:
+        workspace = workspace_for(sample)
         plan = workspace.plan(self.request_for(keywords, sample))
         self._hold(plan, sample.description, (sample, workspace))
 
     def _hold(
-        self, plan: Plan, description: Description, data: tuple[Sample, Workspace] | None
+        self, plan: Plan, description: Description, data: tuple[AnySample, Workspace] | None
     ) -> None:
         self._plan, self._description = plan, description
         self._sample, self._workspace = data or (None, None)
-        self._attach(plan, description, self._sample)
+        self._attach(plan, description, self._in_memory)
 
-    def _data(self) -> tuple[Sample, Workspace]:
+    @property
+    def _in_memory(self) -> Sample | None:
+        return self._sample if isinstance(self._sample, Sample) else None
+
+    def _data(self) -> tuple[AnySample, Workspace]:
         if self._sample is None or self._workspace is None:
-            raise ValueError(DATA_REMOVED)
+            raise self._description.without_rows
         return self._sample, self._workspace
 
     def _at(self, params: Any) -> ReportedLikelihood:
@@ -329,4 +337,4 @@ class LifetimeModel(compat.Model):
 
     @property
     def _weights(self) -> Array:
-        return self._data()[0].observations.counts * self._description.weight_scale
+        return self._data()[1].data.counts * self._description.weight_scale

@@ -16,7 +16,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from smlife.distributions.frozen import Distribution
-from smlife.inference import draws, intervals, lr_tests, queries, residuals, score, wald
+from smlife.inference import draws, intervals, lazy, lr_tests, queries, residuals, score, wald
 from smlife.inference.acceleration import acceleration_factor
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
@@ -81,13 +81,11 @@ class LifetimeResults(compat.Results):
 
     @property
     def endog(self) -> Array | None:
-        return None if self.record.data is None else self.record.sample.observations.lower
+        return self.record.sample.observations.lower if self.record.has_rows else None
 
     @property
     def exog(self) -> Array | None:
-        return (
-            None if self.record.data is None else self.record.sample.observations.designs.get(MAIN)
-        )
+        return self.record.sample.observations.designs.get(MAIN) if self.record.has_rows else None
 
     # Estimates
 
@@ -438,7 +436,7 @@ class LifetimeResults(compat.Results):
         Parameters
         ----------
         exog : DataFrame, dict or array, optional
-            New rows; by default those fitted.
+            New rows; by default those fitted. For a Dask frame the result is lazy.
         which : str
             "linear", "mean", "median", "quantile" (with ``q``), or one of "survival", "cdf",
             "pdf", "hazard", "cumhaz" and "rmst" (with ``times``).
@@ -462,10 +460,9 @@ class LifetimeResults(compat.Results):
             False says that ``exog`` is the design matrix, as in statsmodels.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
-        asked = queries.ask(
-            self.record, exog, which, times, q, given, offset, steps, expected_survival, marginal
-        )
-        return asked.values(self.record.plan, self.record.estimate.end.theta)
+        asked = {"which": which, "times": times, "q": q, "given": given, "offset": offset}
+        asked |= {"steps": steps, "expected_survival": expected_survival, "marginal": marginal}
+        return lazy.predictions(self.record, exog, asked)
 
     def get_prediction(
         self,
@@ -572,7 +569,7 @@ class LifetimeResults(compat.Results):
 
     def posterior(self) -> pd.DataFrame:
         """Each row's probability of belonging to each mixture component, and of being cured."""
-        return residuals.posterior(self.record)
+        return lazy.of_fitted_rows(residuals.posterior, self.record)
 
     def frailties(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each group's frailty given its rows: the posterior ``mean``, limits and ``mean_log``.
@@ -593,7 +590,7 @@ class LifetimeResults(compat.Results):
         a frailty, the Series' name says whether they are marginal, as by default they are without
         truncation, or conditional on each group's posterior mean.
         """
-        return residuals.residuals(self.record, kind, seed, marginal)
+        return lazy.residuals(self.record, kind, seed, marginal)
 
     @property
     def resid_cox_snell(self) -> pd.Series:
@@ -629,7 +626,7 @@ class LifetimeResults(compat.Results):
         """Drop every row from these results and their model. Summary and prediction still work."""
         if self.record.data is not None:
             self.record = self.record.without_rows(
-                storage.described_without_rows(self.record.sample)
+                storage.described_without_rows(self.record.data[0])
             )
         self._cache = {}
         self.model.remove_data()

@@ -13,8 +13,22 @@ def is_polars(value: Any) -> bool:
     return type(value).__module__.startswith("polars")
 
 
+def is_dask(value: Any) -> bool:
+    return hasattr(value, "__dask_graph__")
+
+
+def refuse_dask(value: Any, argument: str) -> None:
+    if is_dask(value):
+        raise TypeError(
+            f"{argument} cannot be a Dask {type(value).__name__} here, where all its rows are "
+            "needed at once; compute() it first. A Dask frame can be the data of a family's "
+            "from_formula or of compare, and the exog of predict."
+        )
+
+
 def as_table(data: Any, argument: str) -> Any:
     """The data as they are now, with no column read."""
+    refuse_dask(data, argument)
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=False)
     if is_polars(data) and hasattr(data, "collect_schema"):
@@ -62,6 +76,7 @@ def _from_columns(columns: Mapping[Hashable, Any]) -> pd.DataFrame:
 def as_series(values: Any, argument: str = "a column") -> pd.Series:
     if isinstance(values, pd.Series):
         return values
+    refuse_dask(values, argument)
     if is_polars(values) and hasattr(values, "to_list"):
         return _from_polars(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:

@@ -15,7 +15,7 @@ from smlife.sample.columns import to_numbers
 from smlife.sample.design import Design, FormulaLearner
 from smlife.sample.factors import Factor, Variables, is_built_in
 from smlife.sample.formula import names_of_terms, response_codes, split, terms_of
-from smlife.sample.frames import as_frame, as_series, is_polars
+from smlife.sample.frames import as_frame, as_series, is_polars, refuse_dask
 from smlife.sample.gaps import missing_by_column
 from smlife.sample.inputs import Inputs
 from smlife.sample.messages import first_rows, suggestion
@@ -199,6 +199,7 @@ def _matrix_columns(
     matrix: Any, argument: str, selection: Selection, key: str = MAIN
 ) -> dict[str, pd.Series]:
     """A matrix's columns by name. Those without names get statsmodels': const, x1, x2 and so on."""
+    refuse_dask(matrix, argument)
     if isinstance(matrix, pd.Series):
         matrix = matrix.to_frame(matrix.name or "x1")
     if len(getattr(matrix, "shape", ())) == 2:

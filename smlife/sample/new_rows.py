@@ -11,7 +11,7 @@ from smlife.numerics import Array
 from smlife.sample.alignment import Selection, keep_rows
 from smlife.sample.columns import plain, times_in_unit, to_numbers
 from smlife.sample.design import Design
-from smlife.sample.frames import as_series, is_polars
+from smlife.sample.frames import as_series, is_polars, refuse_dask
 from smlife.sample.gaps import missing_by_column, missing_for
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.observations import MAIN
@@ -50,6 +50,7 @@ def fitted_rows(sample: Sample) -> NewRows:
 
 def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows:
     """``exog`` holds the variables by name or, as a plain array, the main design itself."""
+    refuse_dask(exog, "exog")
     designs = dict(description.designs)
     if isinstance(exog, DesignRows) or not (
         isinstance(exog, pd.Series | pd.DataFrame | Mapping) or is_polars(exog)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from smlife.numerics import Array
 MAIN = ""
 BACKGROUND = "background_hazard"
 _SHARP = 1e-6
+#: For each design, the key of the one that it is taken from, and its columns there; None is ones.
+Picks = Mapping[str, tuple[str, Sequence[int | None]]]
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,36 @@ class Observations:
             None if self.groups is None else self.groups[rows],
         )
 
+    def has_the_lives_of(self, other: Observations) -> bool:
+        """Row by row, whatever the covariates are."""
+        names = ("lower", "upper", "entry", "cutoff", "counts", "background")
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    def picked(self, picks: Picks) -> Observations:
+        designs = {
+            key: _columns(self.designs[source], columns) for key, (source, columns) in picks.items()
+        }
+        return replace(self, designs=designs)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Observations]) -> Observations:
+        """The rows of several in turn. They have no units or groups."""
+
+        def column(name: str, filled: Callable[[Observations], Any]) -> Array | None:
+            is_used = any(getattr(part, name) is not None for part in parts)
+            return np.concatenate([filled(part) for part in parts]) if is_used else None
+
+        return cls(
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+            column("entry", lambda part: part.window[0]),
+            column("cutoff", lambda part: part.window[1]),
+            column("weights", lambda part: part.counts),
+            {key: np.vstack([part.designs[key] for part in parts]) for key in parts[0].designs},
+            {key: np.hstack([part.offsets[key] for part in parts]) for key in parts[0].offsets},
+            background=column("background", lambda part: part.background),
+        )
+
     def kinds(self) -> Array:
         """A code from 0 for each row, the same where covariates and offsets are."""
         blank = np.zeros(len(self))
@@ -127,3 +160,11 @@ class Observations:
         destination = np.empty(len(self), dtype=np.intp)
         destination[order] = np.cumsum(starts) - 1
         return self.take(order[starts], np.bincount(destination, self.weights)), destination
+
+
+def _columns(design: Array, columns: Sequence[int | None]) -> Array:
+    if list(columns) == list(range(design.shape[1])):
+        return design
+    chosen = design[:, [column or 0 for column in columns]]
+    chosen[:, [column is None for column in columns]] = 1.0
+    return chosen

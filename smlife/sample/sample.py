@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -19,6 +19,7 @@ from smlife.sample.observations import Observations
 from smlife.sample.syntax import names_in
 from smlife.sample.text import twins_among, twins_message
 
+Result = TypeVar("Result")
 ONE_CLUSTER = "groups has a single cluster; a clustered covariance needs several"
 
 
@@ -48,11 +49,21 @@ class Description:
     group_count: float | None = None
     group_column: str | None = None
     is_truncated: bool = False
+    #: Whether the rows were those of a Dask frame.
+    is_partitioned: bool = False
 
     @property
     def weight_scale(self) -> float:
         """Turns a log-likelihood under the weights used in fitting into one under the user's."""
         return self.sampling_scale or 1.0
+
+    @property
+    def without_rows(self) -> ValueError:
+        """The error for whatever needs the rows, once they are gone."""
+        cause = "remove_data() has removed"
+        if self.is_partitioned:
+            cause = "a fit to a Dask frame loses when it is saved or copied, or by remove_data()"
+        return ValueError(f"this needs the data, which {cause}; fit again")
 
     @property
     def variables(self) -> list[str]:
@@ -76,6 +87,15 @@ class Sample:
     selection: Selection | None = field(default=None, compare=False)
     #: The label of each code in the observations' ``groups``.
     group_labels: pd.Index | None = None
+
+    @property
+    def outline(self) -> Observations:
+        """Rows that show every extreme value: here, all of them."""
+        return self.observations
+
+    def reduce(self, work: Callable[[Sample], Result]) -> Result:
+        """The sum of ``work`` over the parts of the rows, of which there is one."""
+        return work(self)
 
     @property
     def rows_used(self) -> Selection:

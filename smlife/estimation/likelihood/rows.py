@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
 from smlife.sample.observations import MAIN, Observations
+from smlife.sample.partitions.frames import added
 from smlife.sample.sparse import SparseCovariates
 
+Result = TypeVar("Result")
 LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"
 #: For an exact time, the background hazard of log time; for an interval, its integral.
 KNOWN_HAZARD, IN_EXCESS = "known hazard", " in excess"
@@ -169,19 +172,40 @@ class Rows:
 
     def measure(self, slopes: Array | None) -> tuple[float, float]:
         """The same at any slopes. The censored rows weigh at most half."""
-        share = min(1.0, self.events / max(self.total - self.events, self.events))
-        groups = [group for group in self.groups if group.sign > 0]
-        parts = [
-            (self.residuals(g, slopes), g.weights, share if g.kind == "right" else 1.0)
-            for g in groups
-        ]
+        parts = self.weighted_residuals(slopes, self.censored_share)
         total = sum(factor * weights.sum() for _, weights, factor in parts)
         mean = sum(factor * (weights @ values) for values, weights, factor in parts) / total
         variance = (
             sum(factor * (weights @ (values - mean) ** 2) for values, weights, factor in parts)
             / total
         )
-        return float(mean), float(np.sqrt(variance)) if variance > 1e-24 else 1.0
+        return float(mean), spread_from(float(variance))
+
+    def spread_of_all(self, net_of_slopes: bool) -> float:
+        """That of ``moments``, for a use that a sample of the rows is too rough for."""
+        return self.moments(net_of_slopes)[1]
+
+    @property
+    def censored_share(self) -> float:
+        return min(1.0, self.events / max(self.total - self.events, self.events))
+
+    def weighted_residuals(
+        self, slopes: Array | None, censored_share: float
+    ) -> list[tuple[Array, Array, float]]:
+        """For each group: residuals, weights, and a factor on those."""
+        return [
+            (self.residuals(g, slopes), g.weights, censored_share if g.kind == "right" else 1.0)
+            for g in self.groups
+            if g.sign > 0
+        ]
+
+    def reduce(
+        self,
+        work: Callable[[Rows], Result],
+        merge: Callable[[Sequence[Result]], Result] = added,
+    ) -> Result:
+        """What ``work`` gives for each part of the rows, merged. Here there is one part."""
+        return work(self)
 
     @property
     def is_first_failure_exact(self) -> bool:
@@ -199,3 +223,7 @@ class Rows:
     def per_observation(self, values: Array) -> Array:
         """Values for these rows, spread back over the observations collapsed into them."""
         return values if self._destination is None else values[self._destination]
+
+
+def spread_from(variance: float) -> float:
+    return float(np.sqrt(variance)) if variance > 1e-24 else 1.0

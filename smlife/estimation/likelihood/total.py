@@ -13,6 +13,7 @@ from smlife.estimation.likelihood.blocks import Block, BlockSums, Sums
 from smlife.estimation.likelihood.exposure import ExposureSums
 from smlife.estimation.likelihood.frailty import GroupSums, frailty_sums
 from smlife.estimation.likelihood.fused import FusedSums, can_fuse
+from smlife.estimation.likelihood.partitioned import PartitionedRows, PartitionSums
 from smlife.estimation.likelihood.rows import LOG_T, Rows
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.families.evaluator import evaluator
@@ -104,7 +105,9 @@ class Likelihood:
         return kind(self.coordinates, self.rows)
 
     @cached_property
-    def _fastest(self) -> BlockSums | FusedSums:
+    def _fastest(self) -> BlockSums | FusedSums | PartitionSums:
+        if isinstance(self.rows, PartitionedRows):
+            return PartitionSums(self.coordinates, self.rows)
         if self.coordinates.structure.has_frailty:
             return frailty_sums(self.coordinates, self.rows)
         fuses = self.rows.data.units is None and can_fuse(self.coordinates, self.rows)

@@ -1,5 +1,6 @@
 """Places a spline's knots among the events, and checks knots and cuts that a user gives."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,8 @@ from smlife.numerics import Array
 from smlife.sample.columns import times_in_unit
 from smlife.sample.messages import listed, suggestion, warn
 from smlife.sample.observations import Observations
+from smlife.sample.partitions.ranks import ranked
+from smlife.sample.partitions.sample import AnySample, PartitionedSample
 from smlife.sample.sample import Sample
 
 # The formulas grow with the square of these.
@@ -23,12 +26,14 @@ def is_count(knots: Any) -> bool:
     return isinstance(knots, int | np.integer) and not isinstance(knots, bool)
 
 
-def spline_for(sample: Sample, knots: Any, scale: Any) -> Spline:
+def spline_for(sample: AnySample, knots: Any, scale: Any) -> Spline:
     if is_count(knots):
         return Spline(_at_quantiles(sample, int(knots)), _checked_scale(scale))
     spline = spline_at(knots, scale, sample.description.time_unit)
-    for low, high in pairwise(spline.times):
-        if not _may_fail_within(sample.observations, low * (1 - _TIED), high * (1 + _TIED)):
+    spans = [(low * (1 - _TIED), high * (1 + _TIED)) for low, high in pairwise(spline.times)]
+    counts = sample.reduce(partial(_events_within, spans))
+    for (low, high), count in zip(pairwise(spline.times), counts, strict=True):
+        if not count:
             warn(
                 f"no event lies between the knots {low:g} and {high:g}, so the data say little of "
                 "the spline there. Give all the knots as times, in the data's unit and not as "
@@ -47,13 +52,13 @@ def spline_at(knots: Any, scale: Any, unit: str | None = None) -> Spline:
     return Spline(_increasing(knots, "knots", unit), _checked_scale(scale))
 
 
-def cuts_for(sample: Sample, cuts: Any, fixed: Any) -> Cuts:
-    found, data = cuts_at(cuts, sample.description.time_unit), sample.observations
-    ends = pairwise((0.0, *found.times, np.inf))
+def cuts_for(sample: AnySample, cuts: Any, fixed: Any) -> Cuts:
+    found, data = cuts_at(cuts, sample.description.time_unit), sample.outline
+    counts = sample.reduce(partial(_events_within, list(pairwise((0.0, *found.times, np.inf)))))
     empty = [
         span
-        for rate, span, (low, high) in zip(found.rates, found.intervals, ends, strict=True)
-        if rate not in fixed and not _may_fail_within(data, low, high)
+        for rate, span, count in zip(found.rates, found.intervals, counts, strict=True)
+        if rate not in fixed and not count
     ]
     if empty:
         times = data.upper[data.failed]
@@ -94,27 +99,48 @@ def _first_tie(times: Array) -> float | None:
     return next(iter(times[1:][np.diff(np.log(times)) < _TIED]), None)
 
 
-def _may_fail_within(data: Observations, low: float, high: float) -> bool:
-    start = np.maximum(data.lower, data.window[0])
-    reaches = np.where(data.exact, start <= high, start < high)
-    return bool((data.failed & reaches & (data.upper > low)).any())
+def _events_within(spans: list[tuple[float, float]], sample: Sample) -> Array:
+    """The number of rows that may have failed in each."""
+    data = sample.observations
+    start, exact = np.maximum(data.lower, data.window[0]), data.exact
+    reach = (
+        np.where(exact, start <= high, start < high) & (data.upper > low) for low, high in spans
+    )
+    return np.array([np.count_nonzero(data.failed & own) for own in reach])
 
 
-def _at_quantiles(sample: Sample, count: int) -> tuple[float, ...]:
+def _event_times(data: Observations) -> Array:
+    lower, upper = data.lower[data.failed], data.upper[data.failed]
+    return np.where(lower > 0, lower + (upper - lower) / 2, upper)
+
+
+def _counted_events(sample: Sample) -> tuple[Array, Array]:
+    events, failed = _event_times(sample.observations), sample.observations.failed
+    return events, np.ones(len(events)) if sample.frequencies is None else sample.frequencies[
+        failed
+    ]
+
+
+def _ranked_events(sample: AnySample, count: int) -> tuple[Array, Array]:
+    if isinstance(sample, PartitionedSample):
+        shares = np.linspace(0, 1, count + 2)
+        return ranked(sample, _counted_events, _event_times(sample.outline), shares)
+    events, weights = _counted_events(sample)
+    order = np.argsort(events)
+    # Weights that are not counts only say how the events share the probability.
+    unit = weights.mean() if (weights % 1).any() else 1.0
+    return events[order], np.cumsum(weights[order] / unit)
+
+
+def _at_quantiles(sample: AnySample, count: int) -> tuple[float, ...]:
     """Equally spaced quantiles of the log event times, with an interval taken at its middle."""
     if not 0 <= count <= MOST_KNOTS:
         raise ValueError(
             f"a count of interior knots must be from 0 to {MOST_KNOTS}, not {count}; give times "
             "as a list"
         )
-    data = sample.observations
-    lower, upper = data.lower[data.failed], data.upper[data.failed]
-    events = np.where(lower > 0, lower + (upper - lower) / 2, upper)
-    order = np.argsort(events)
-    weights = np.ones(len(order)) if sample.frequencies is None else sample.frequencies[data.failed]
-    # Weights that are not counts only say how the events share the probability.
-    ranks = np.cumsum(weights[order] / (weights.mean() if (weights % 1).any() else 1.0))
-    events, distinct = events[order], np.count_nonzero(np.diff(events[order])) + 1
+    events, ranks = _ranked_events(sample, count)
+    distinct = np.count_nonzero(np.diff(events)) + 1
 
     def knots(count: int) -> Array:
         places = np.linspace(0, round(ranks[-1]) - 1, count + 2)

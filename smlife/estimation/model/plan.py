@@ -39,15 +39,20 @@ def reduce_designs(
     splits: Mapping[str, Split], designs: Mapping[str, Array], offsets: Mapping[str, Array]
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The estimated columns of each design, and offsets that take in the held ones."""
-    reduced, offsets = {}, dict(offsets)
+    estimated, offsets = {}, dict(offsets)
     for key, split in splits.items():
-        reduced[key] = free_columns(designs[key], split.free)
+        estimated[key] = free_columns(designs[key], split.free)
         known = {k: value for k, value in split.held.items() if value}
         if known:
             offsets[key] = offsets.get(key, 0.0) + designs[key][:, list(known)] @ list(
                 known.values()
             )
-    return reduced, offsets
+    return estimated, offsets
+
+
+def reduced(data: Observations, splits: Mapping[str, Split]) -> Observations:
+    designs, offsets = reduce_designs(splits, data.designs, data.offsets)
+    return replace(data, designs=designs, offsets=offsets)
 
 
 def free_columns(design: Array, free: list[int]) -> Array:

@@ -23,7 +23,7 @@ from smlife.sample.observations import MAIN, Observations
 
 
 class DesignSource(Protocol):
-    data: Observations
+    outline: Observations
 
     def basis(self, key: str, free: list[int]) -> Basis: ...
 
@@ -45,8 +45,8 @@ class _Resolver:
 
     def plan(self) -> Plan:
         request = self.request
-        check_options(request, self.source.data)
-        self.notes += notes_on_options(request, self.source.data)
+        check_options(request, self.source.outline)
+        self.notes += notes_on_options(request, self.source.outline)
         labels = {key: self._labels(key) for key in request.columns}
         coefficients = {label for own in labels.values() for label in own}
         self._check_fixed(coefficients)
@@ -176,7 +176,7 @@ class _Resolver:
         try:
             return self.source.basis(MAIN, list(range(len(labels)))).constant is not None
         except CollinearColumn:
-            return bool((np.ptp(self.source.data.designs[MAIN], axis=0) == 0).any())
+            return bool((np.ptp(self.source.outline.designs[MAIN], axis=0) == 0).any())
 
     def _without_constant(self, split: Split) -> Split:
         """The baseline carries the constant, so one column that makes it is held at 0."""

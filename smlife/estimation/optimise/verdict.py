@@ -50,6 +50,8 @@ class End:
     by_chance: bool = False
     #: The log-likelihood of time, where ``value`` is that of another criterion.
     llf: float | None = None
+    #: In natural steps, how far short of a maximum its curvature was taken.
+    shortfall: float = 0.0
 
     @property
     def is_sound(self) -> bool:
@@ -108,16 +110,16 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
             verdict == "limit" and not (at_first_failure[k] or _at_cliff(problem, ends[[k]]))
         )
         covariance = jacobian @ inverse @ jacobian.T if smooth else None
-        point, value = theta[k], float(ends.value[k])
+        point, value, shortfall = theta[k], float(ends.value[k]), 0.0
         if verdict == "regular":
             last_step = inverse @ ends.gradient[k]
             point = problem.objective.arrive(ends[[k]], (point + last_step)[None])[0]
             value += 0.5 * float(last_step @ ends.gradient[k])
+            shortfall = float(np.abs(last_step / steps[k]).max(initial=0.0))
         loose = jacobian @ np.column_stack([followed, level])
         pressure = float(np.abs(ends.gradient[k] @ outward).sum())
-        judged.append(
-            End(point, value, verdict, covariance, loose, jacobian @ drift, pressure, clusters[k])
-        )
+        found = point, value, verdict, covariance, loose, jacobian @ drift, pressure, clusters[k]
+        judged.append(End(*found, shortfall=shortfall))
     return judged
 
 

@@ -31,7 +31,7 @@ _GROWTH = 12
 # The stride is prime, so that it seldom falls in step with a balanced design.
 _STRIDE, _FEWEST_EVENTS, _FEW_STEPS = 37, 3000, 10
 # What trails by this much log-likelihood on the thinned rows will not lead on all of them.
-_DECISIVE = 6.0
+DECISIVE = 6.0
 # The same for pooled rows, whose slopes are held at another end's.
 _POOLING_ERROR, _GAIN_PER_SLOPE = 1.0, 0.3
 # Slopes that gain less than this hardly change the residuals' law.
@@ -48,7 +48,7 @@ def _fewest_rows(rows: Rows) -> int:
     return max(_THINNED, _ROWS_PER_SLOPE * sum(basis.size for basis in rows.scaling.bases.values()))
 
 
-class _Guide(NamedTuple):
+class Guide(NamedTuple):
     """A search on fewer rows, the slopes that it holds, and how far its heights may mislead."""
 
     search: Search
@@ -61,7 +61,7 @@ class _Guide(NamedTuple):
 
 class LargeSearch(Search):
     is_large = True
-    _pooled: _Guide | None = None
+    _pooled: Guide | None = None
 
     def ends_above(self, structure: Structure, starts: Array, level: float) -> list[End]:
         """No search is quick on this many rows but the whole one."""
@@ -91,7 +91,7 @@ class LargeSearch(Search):
 
     def _from_pooled(self, problem: Problem) -> Outcome:
         """Search on the pooled residuals, and again if the slopes then gain much."""
-        guide = self._pooled or self._pooled_at(settled_slopes(problem))
+        guide = self._pooled or self._pooled_at(self._first_slopes(problem))
         ends: list[End] = []
         for left in reversed(range(_MOST_POOLINGS)):
             rough = guide.search.fit(problem.structure).best
@@ -104,14 +104,13 @@ class LargeSearch(Search):
         return self._with_rivals(problem, guide, ends, looks_afresh=self._is_cheap or not ends)
 
     def _with_rivals(
-        self, problem: Problem, guide: _Guide, ends: list[End], looks_afresh: bool
+        self, problem: Problem, guide: Guide, ends: list[End], looks_afresh: bool
     ) -> Outcome:
         """Also climb from the guide's other promising ends, and fit its close sub-models."""
-        rough = guide.search.fit(problem.structure)
-        bar = rough.best.value - guide.margin
-        if rivals := self._rivals(rough, bar):
-            ends = distinct(ends + self._ascend(problem, guide.starts(rivals), best_regular(ends)))
-        close = {structure for structure, fit in guide.search.fits.items() if fit.best.value > bar}
+        rivals, close = self._in_doubt(guide, guide.search.fit(problem.structure), ends)
+        if rivals:
+            starts = guide.starts(rivals[: self._room])
+            ends = distinct(ends + self._ascend(problem, starts, best_regular(ends)))
         rungs, lifted = self._ladder(problem, close.__contains__)
         floor = max((rung.value for rung in rungs), default=-np.inf)
         if not any(
@@ -126,20 +125,28 @@ class LargeSearch(Search):
                 ends = distinct(ends + self._ascend(problem, np.concatenate(again), floor))
         return chosen(problem, ends, rungs)
 
-    def _pooled_at(self, slopes: Array) -> _Guide:
+    def _first_slopes(self, problem: Problem) -> Array:
+        return settled_slopes(problem, self.rows.least_squares)
+
+    def _pooled_at(self, slopes: Array) -> Guide:
         search = Search(pooled(self.rows, slopes), self.effort, self._rounds)
-        return _Guide(search, slopes, _POOLING_ERROR + _GAIN_PER_SLOPE * len(slopes))
+        return Guide(search, slopes, _POOLING_ERROR + _GAIN_PER_SLOPE * len(slopes))
 
     @cached_property
-    def _thinned(self) -> _Guide:
+    def _thinned(self) -> Guide:
         size, fewest = len(self.rows.data) // _GROWTH, _fewest_rows(self.rows)
         rows = thinned(self.rows, fewest if size < _SEARCHED_IN_FULL else max(size, fewest))
-        return _Guide(search_on(rows, self.effort, self._rounds[:1]), np.zeros(0), _DECISIVE)
+        return Guide(search_on(rows, self.effort, self._rounds[:1]), np.zeros(0), DECISIVE)
 
-    def _rivals(self, rough: Outcome, bar: float) -> list[End]:
+    def _in_doubt(
+        self, guide: Guide, rough: Outcome, ends: list[End]
+    ) -> tuple[list[End], set[Structure]]:
+        """The guide's other ends, and its sub-models, that might lead on all the rows."""
+        bar = rough.best.value - guide.margin
         verdicts = ("regular", "limit", "failed") if self._is_cheap else ("regular", "limit")
         close = [end for end in rough.ends if end is not rough.best and end.value > bar]
-        return [end for kind in verdicts for end in close if end.verdict == kind][: self._room]
+        models = {structure for structure, fit in guide.search.fits.items() if fit.best.value > bar}
+        return [end for kind in verdicts for end in close if end.verdict == kind], models
 
     @property
     def _is_cheap(self) -> bool:

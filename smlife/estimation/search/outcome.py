@@ -17,7 +17,7 @@ from smlife.families.custom import own_parts
 from smlife.families.frailty import VARIANCE
 from smlife.numerics import Array
 
-_SOME_VARIANCE = 1e-3
+_SOME_VARIANCE, _AT_THE_TOP = 1e-3, 3e-9
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def fit_from(problem: Problem, starts: Array, rounds: Sequence[int] = ROUNDS) ->
 
 def finished(problem: Problem, fit: Outcome) -> Outcome:
     """With errors that do not depend on which of several climbs reached the maximum first."""
-    if problem.concave or fit.best.verdict != "regular":
+    if fit.best.verdict != "regular" or (problem.concave and fit.best.shortfall < _AT_THE_TOP):
         return fit
     best = with_final_covariance(problem, fit.best)
     return replace(fit, best=best, ends=tuple(best if end is fit.best else end for end in fit.ends))

@@ -5,6 +5,10 @@ residuals are replaced by two points with the same weight and first three moment
 rule. Toward both ends the pools shrink to single rows, since an edge of the density may lie there.
 """
 
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
@@ -25,6 +29,12 @@ _NEARLY_SETTLED = 50.0
 _TURNS, _STARTS, _ROUNDS, _STEPS = 8, 4, (15,), 2
 
 
+class _Pools(NamedTuple):
+    residuals: Array
+    weights: Array
+    sizes: Array
+
+
 def can_pool(problem: Problem) -> bool:
     """Not a mixture, whose narrow component could lie inside one pool."""
     structure, rows = problem.structure, problem.rows
@@ -39,11 +49,10 @@ def can_pool(problem: Problem) -> bool:
 def pooled(whole: Rows, slopes: Array) -> Rows:
     """All at the covariates' mean, so that each coordinate means what it does in the whole."""
     scaling, parts = whole.scaling, []
-    for group in whole.groups:
-        residuals, weights = _pools(whole.residuals(group, slopes), group.weights)
+    for kind, (residuals, weights, _) in whole.reduce(partial(_pools_of, slopes), _merged).items():
         times = np.exp(np.clip(residuals + scaling.centre, -_LARGEST_LOG, _LARGEST_LOG))
-        lower = np.where(group.kind == "left", 0.0, times)
-        parts.append([lower, np.where(group.kind == "right", np.inf, times), weights])
+        lower = np.where(kind == "left", 0.0, times)
+        parts.append([lower, np.where(kind == "right", np.inf, times), weights])
     lower, upper, weights = np.concatenate(parts, axis=1)
     shifts = {key: offset for key, offset in scaling.mean_offsets.items() if key == MAIN}
     if len(slopes):
@@ -53,9 +62,12 @@ def pooled(whole: Rows, slopes: Array) -> Rows:
     return Rows(data, Scaling(scaling.centre, {}, shifts), share=whole.share)
 
 
-def settled_slopes(problem: Problem) -> Array:
-    """Climb by turns in the shapes, on the pooled residuals, and in the slopes, on all rows."""
-    names, slopes = problem.coordinates.names, problem.rows.least_squares
+def settled_slopes(problem: Problem, slopes: Array, expected_gain: float = 0.0) -> Array:
+    """Climb by turns in the shapes, on the pooled residuals, and in the slopes, on all rows.
+
+    A turn that gains little more than expected of it is the last.
+    """
+    names = problem.coordinates.names
     shapes = np.flatnonzero([problem.coordinates.family[name].role != "scale" for name in names])
     earlier = np.zeros((0, len(names)))
     for _ in range(_TURNS if len(slopes) else 0):
@@ -67,17 +79,32 @@ def settled_slopes(problem: Problem) -> Array:
         held = problem.holding(shapes, best.theta[shapes])
         top = climb(held.objective, np.r_[best.theta, slopes][None], held.terrain, _STEPS).ends
         earlier, slopes = top.theta[:, : len(names)], top.theta[0, len(names) :]
-        if top.value[0] - best.value < _NEARLY_SETTLED:
+        if top.value[0] - best.value < _NEARLY_SETTLED + expected_gain:
             break
     return slopes
 
 
-def _pools(values: Array, weights: Array) -> tuple[Array, Array]:
-    order, count = np.argsort(values), len(values)
+def _pools_of(slopes: Array, rows: Rows) -> dict[str, _Pools]:
+    return {g.kind: _pools(rows.residuals(g, slopes), g.weights, None) for g in rows.groups}
+
+
+def _merged(parts: Sequence[dict[str, _Pools]]) -> dict[str, _Pools]:
+    kinds = dict.fromkeys(kind for part in parts for kind in part)
+    return {
+        kind: _pools(*np.hstack([part[kind] for part in parts if kind in part])) for kind in kinds
+    }
+
+
+def _pools(values: Array, weights: Array, sizes: Array | None) -> _Pools:
+    """``sizes`` are the numbers of rows that the values stand for, if they are pooled already."""
+    order = np.argsort(values)
     values, weights = values[order], weights[order]
-    reach = np.log(2 * count)
-    ranks = count * expit(np.linspace(-reach, reach, int(2 * reach / _WIDTH) + 2))
-    edges = np.unique(np.r_[0, ranks.round().astype(int), count])
+    passed = np.arange(len(order) + 1.0) if sizes is None else np.r_[0, np.cumsum(sizes[order])]
+    reach = np.log(2 * passed[-1])
+    ranks = passed[-1] * expit(np.linspace(-reach, reach, int(2 * reach / _WIDTH) + 2))
+    edges = np.unique(
+        np.r_[0, np.searchsorted(passed, ranks - 0.5), len(order)].clip(0, len(order))
+    )
     totals = np.add.reduceat(weights, edges[:-1])
 
     def mean_of(terms: Array) -> Array:
@@ -90,5 +117,10 @@ def _pools(values: Array, weights: Array) -> tuple[Array, Array]:
     lean = mean_of(gaps * gaps * gaps)[wide] / variances[wide] / 2
     half = np.sqrt(variances[wide] + lean * lean)
     points = [means[wide] + lean + side * half for side in (-1, 1)]
-    shares = [totals[wide] * (1 - side * lean / half) / 2 for side in (-1, 1)]
-    return np.concatenate([means[~wide], *points]), np.concatenate([totals[~wide], *shares])
+    shares = [(1 - side * lean / half) / 2 for side in (-1, 1)]
+
+    def shared_out(amounts: Array) -> Array:
+        return np.concatenate([amounts[~wide], *(amounts[wide] * share for share in shares)])
+
+    values = np.concatenate([means[~wide], *points])
+    return _Pools(values, shared_out(totals), shared_out(np.diff(passed[edges])))

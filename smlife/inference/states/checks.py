@@ -49,9 +49,11 @@ def check_kind(description: Description, name: str) -> None:
 
 
 def check_rows(diagram: Diagram) -> None:
-    """Of the fits that still have them."""
+    """Of the fits that have them in memory."""
     for state in diagram.states:
-        exits = {pair: fit for pair, fit in diagram.fits.items() if pair[0] == state and fit.data}
+        exits = {
+            pair: fit for pair, fit in diagram.fits.items() if pair[0] == state and fit.has_rows
+        }
         check_same_rows(exits, _UNLESS)
         for pair, fit in exits.items() if state not in diagram.first_states else ():
             _check_clock(pair, fit, diagram.clock)

@@ -54,7 +54,9 @@ def packed_model(
 
 def packed_results(model: Any, fitted: Fitted) -> tuple[Any, ...]:
     """The ``__reduce__`` value of results."""
-    sample = None if fitted.data is None else fitted.sample
+    if fitted.partitioned:
+        fitted = fitted.without_rows(fitted.description)
+    sample = fitted.sample if fitted.has_rows else None
     record = _model_record(model, fitted.plan, fitted.description, sample)
     return unpack, (FORMAT_VERSION, record | {"holds": "results", "fit": records.of_fit(fitted)})
 

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.models.storage.values import library_parts
+from smlife.sample.partitions.sample import AnySample
 from smlife.sample.sample import Description, Sample
 
 _MOST_VALUES = 30
@@ -24,9 +25,11 @@ _LONGEST_TEXT = 2000
 _TABLES = (pd.DataFrame, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 
 
-def described_without_rows(sample: Sample) -> Description:
+def described_without_rows(sample: AnySample) -> Description:
     """The description, with what can be found out only while the user's frame is at hand."""
     description = sample.description
+    if not isinstance(sample, Sample):
+        return description
     levels = {v for d in description.designs.values() for own in d.levels.values() for v in own}
     for title, value in _kept_by_formulas(description):
         # What cannot be pickled is refused when it is saved, and may be used until then.

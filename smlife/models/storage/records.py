@@ -33,7 +33,7 @@ _PENALTY = "strength multiple least_deviation"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
     sampling_scale has_offset offset_column unit_column has_background group_count group_column
-    is_truncated"""
+    is_truncated is_partitioned"""
 _DESIGN = "names columns unrepeatable"
 _OBSERVATIONS = "lower upper entry cutoff weights designs offsets units background groups"
 _END = "theta value verdict covariance loose drift pressure clusters by_chance llf"

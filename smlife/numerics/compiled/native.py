@@ -22,7 +22,9 @@ _lock = Lock()
 
 def address_of(function: str, definitions: str) -> int:
     """``function`` defines @routine, which may use the ``definitions``."""
-    machine, engine, processor = target()
+    # Of two engines made at once, one would be dropped with code that is still in use.
+    with _lock:
+        machine, engine, processor = target()
     text = f"{definitions}\n{function}"
     name = "smlife_" + sha256(f"{llvmlite.__version__}{processor}{text}".encode()).hexdigest()[:32]
     with _lock:

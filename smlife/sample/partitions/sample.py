@@ -1,0 +1,146 @@
+"""The checked sample of a Dask frame: a description, a survey, and a way to make passes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
+
+import pandas as pd
+
+from smlife.sample.alignment import Selection
+from smlife.sample.design import FormulaLearner
+from smlife.sample.frames import is_dask
+from smlife.sample.grouping import GROUPS
+from smlife.sample.histories import EXPOSURE
+from smlife.sample.interfaces import formula_inputs, formula_sample, names_read
+from smlife.sample.observations import Observations
+from smlife.sample.partitions.frames import Partitions, added, with_columns
+from smlife.sample.partitions.learning import learned
+from smlife.sample.partitions.reader import Reader
+from smlife.sample.partitions.survey import Survey
+from smlife.sample.response import no_events
+from smlife.sample.sample import Description, Sample, as_count
+
+Result = TypeVar("Result")
+_ACROSS_PARTITIONS = {
+    GROUPS: (
+        "frailty cannot be used with a Dask frame: a group's rows may lie in several partitions. "
+        "Fit whole groups in memory, or leave it out and use fit(cov_type='cluster')."
+    ),
+    EXPOSURE: (
+        f"{EXPOSURE} cannot be used with a Dask frame: a unit's steps may lie in several "
+        "partitions. Fit whole units in memory."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class PartitionedSample:
+    description: Description
+    partitions: Partitions
+    reader: Reader
+    survey: Survey
+
+    @cached_property
+    def outline(self) -> Observations:
+        """A weighted sample with every extreme value; all the rows, if they are few."""
+        return self.survey.sketch.weighted()
+
+    def reduce(
+        self, work: Callable[[Sample], Result], merge: Callable[[Sequence[Result]], Result] = added
+    ) -> Result:
+        """One pass, in which ``work`` gets the sample of each partition that has rows."""
+        return self.partitions.reduce(self.on_frames(work), merge).result
+
+    def on_frames(self, work: Callable[[Sample], Result]) -> Callable[..., Result | None]:
+        """As a function of a partition, which holds no part of the Dask frame."""
+        return partial(_on_sample, self.reader, self.description, work)
+
+    def clusters(self, groups: Any) -> Clusters:
+        frame, named = with_columns(self.partitions.frame, {GROUPS: groups})
+        names = [*self.partitions.names, *(k for k in named.values() if isinstance(k, str))]
+        partitions = Partitions(frame, names)
+        Selection(partitions.blank).resolve(named[GROUPS], GROUPS)
+        return Clusters(replace(self, partitions=partitions), named[GROUPS])
+
+
+class Clusters(NamedTuple):
+    """The sample with the column that holds them, and its name."""
+
+    sample: PartitionedSample
+    groups: Any
+
+
+AnySample = Sample | PartitionedSample
+
+
+def needs_all_rows() -> ValueError:
+    return ValueError(
+        "this needs all the rows in one place, and they were given as a Dask frame. Fit a part of "
+        "them in memory, as from data.sample(frac=0.01).compute()."
+    )
+
+
+def sample_for(formula: str, data: Any, *others: Any) -> AnySample:
+    """With the arguments of ``formula_sample``, for any kind of frame."""
+    return (_partitioned_sample if is_dask(data) else formula_sample)(formula, data, *others)
+
+
+def _partitioned_sample(
+    formula: str,
+    data: Any,
+    subset: Any,
+    namespace: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+    designs: Mapping[str, Any],
+    missing: str,
+) -> PartitionedSample:
+    """In two passes unless a transform or ``upper`` needs one more."""
+    for name in (name for name in _ACROSS_PARTITIONS if arguments[name] is not None):
+        raise ValueError(_ACROSS_PARTITIONS[name])
+    for key in (key for key, design in designs.items() if not isinstance(design, str)):
+        raise ValueError(f"with a Dask frame, the covariates of {key} must be a formula, as '~ x'")
+    if not (subset is None or isinstance(subset, str) or hasattr(subset, "to_frame")):
+        raise ValueError(
+            "with a Dask frame, subset must be a column's name or a Dask Series of True and False"
+        )
+    data, named = with_columns(data, {**arguments, "subset": subset})
+    subset = named.pop("subset")
+    partitions = Partitions(data, names_read(formula, subset, named, designs))
+    inputs = formula_inputs(
+        formula, Selection(partitions.blank).subset(subset), namespace, named, designs
+    )
+    formulas = {k: own for k, own in inputs.learners.items() if isinstance(own, FormulaLearner)}
+    titles = inputs.titles | {name: name for name in named if named[name] == f"<{name}>"}
+    template = replace(inputs, learners={}, titles=titles)
+    reader, description = learned(partitions, Reader(template, subset, missing), formulas)
+    survey = partitions.reduce(partial(_survey_of, reader, description), Survey.merged).result
+    if not survey.totals.nevents:
+        raise no_events(titles)
+    description = replace(
+        description,
+        time_unit=survey.time_unit,
+        nevents=as_count(survey.totals.nevents),
+        is_truncated=survey.sketch.data.truncated,
+    )
+    return PartitionedSample(description, partitions, reader, survey)
+
+
+def _on_sample(
+    reader: Reader,
+    description: Description,
+    work: Callable[[Sample], Result],
+    frame: pd.DataFrame,
+    *_: int,
+) -> Result | None:
+    sample = reader.sample(description, frame)
+    return None if sample is None else work(sample)
+
+
+def _survey_of(
+    reader: Reader, description: Description, frame: pd.DataFrame, number: int
+) -> Survey | None:
+    sample = reader.sample(description, frame)
+    return None if sample is None else Survey.of(sample, number)
