@@ -189,6 +189,7 @@ def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
 
 def _units(fitted: Fitted) -> tuple[Observations, Array, Array]:
     """The rows, the resampling unit of each, and how often each unit occurs."""
+    fitted.need_one_place("A bootstrap", "Use a robust cov_type")
     data = reduced(fitted.workspace.data, fitted.plan.splits)
     frequencies, clusters = fitted.sample.frequencies, fitted.kind.clusters
     if clusters is not None:

@@ -1,10 +1,13 @@
 """Says in plain words what is wrong with a fit, if anything, and what to do about it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from smlife.estimation.likelihood.frailty import quadrature_error
+from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.search import Search
 from smlife.inference.edge_message import edge_message
@@ -61,9 +64,17 @@ def falls_within_data(estimate: Estimate, search: Search) -> str:
     if plan.structure.knots is None or estimate.end.verdict == "unbounded":
         return ""
     data = search.rows.data
-    laws = RowLaws.of_reduced(plan, estimate.end.theta, data)
-    message = negative_hazard(laws, data.window[0].min(), data.last_times.max())
+    span = data.window[0].min(), data.last_times.max()
+    message = search.rows.reduce(partial(_falls_in, plan, estimate.end.theta, span), _first_said)
     return message and f"{plan.request.variant.name}: within the range of the data, {message}"
+
+
+def _first_said(messages: Sequence[str]) -> str:
+    return next(filter(None, messages), "")
+
+
+def _falls_in(plan: Plan, theta: Array, span: tuple[float, float], rows: Rows) -> str:
+    return negative_hazard(RowLaws.of_reduced(plan, theta, rows.data), *span)
 
 
 def _at_an_edge(estimate: Estimate, search: Search) -> str:

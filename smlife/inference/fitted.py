@@ -25,6 +25,7 @@ from smlife.inference.smaller import null_model
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
+from smlife.sample.observations import Observations
 from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_all_rows
 from smlife.sample.sample import Description, Sample
 
@@ -137,6 +138,11 @@ class Fitted:
         return self.data[0] if self.data and isinstance(self.data[0], PartitionedSample) else None
 
     @property
+    def outline(self) -> Observations:
+        """Rows that show the range of every column, wherever the rest are."""
+        return self._data[0].outline
+
+    @property
     def has_rows(self) -> bool:
         """Whether they are in memory."""
         return self.data is not None and self.partitioned is None
@@ -178,6 +184,10 @@ class Fitted:
                 "pseudo-likelihood. Use Wald tests or the bootstrap."
             )
 
+    def need_one_place(self, what: str, instead: str = "") -> None:
+        if self.partitioned:
+            raise needs_all_rows(what, instead)
+
     def need_all_causes(self, what: str) -> None:
         if self.description.has_background:
             raise ValueError(
@@ -202,6 +212,11 @@ class Fitted:
     def follows_its_data(self) -> bool:
         """Whether the fitted survival curve is what a Kaplan-Meier curve of the rows estimates."""
         return not (self.description.has_background or self.has_selected_frailties)
+
+    @property
+    def has_distances(self) -> bool:
+        """Whether a table can show how far the fit lies from its rows."""
+        return not (self.description.has_background or self.description.is_partitioned)
 
     def need_to_follow_its_data(self) -> None:
         self.need_all_causes("A plot over the observed data")

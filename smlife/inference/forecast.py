@@ -153,6 +153,10 @@ def _law_of_count(
 
 
 def _still_running(fitted: Fitted) -> Observations:
+    fitted.need_one_place(
+        "A forecast for the fitted rows",
+        "Group the running units and give ages=, counts= and exog=",
+    )
     sample, data = fitted.sample, fitted.sample.observations
     if data.cutoff is not None:
         raise ValueError(

@@ -59,8 +59,9 @@ def predictions(fitted: Fitted, exog: Any, arguments: Mapping[str, Any]) -> Any:
         raise ValueError(
             "with a Dask frame, expected_survival must be a Series by time or a function of times"
         )
-    names = ["given", "offset", *["times"] * is_dask(arguments["times"])]
-    per_row, bare = {name: arguments[name] for name in names}, _bare(fitted)
+    if is_dask(arguments["times"]):
+        raise ValueError("for one time in each row, make times a column and pass its name")
+    per_row, bare = {name: arguments[name] for name in ("given", "offset")}, _bare(fitted)
     if sample is None:
         frame, named = with_columns(exog, per_row)
         work: Callable[..., Any] = partial(values_of, bare, **{**arguments, **named})

@@ -7,7 +7,7 @@ import numpy as np
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.search import Search
 from smlife.estimation.search.ladder import models_below
-from smlife.estimation.search.limits import Course, follow
+from smlife.estimation.search.limits import Course
 from smlife.families.catalogue import NAMED
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Limit
@@ -41,7 +41,7 @@ def runs_off_by_coefficients(estimate: Estimate) -> bool:
 def limit_message(estimate: Estimate, search: Search) -> str:
     """Which values run off, how high the limit lies, and what it is."""
     plan = estimate.plan
-    course = follow(search.problem(plan.structure), estimate.end)
+    course = search.course(plan.structure, estimate.end)
     heading = _checked_heading(estimate, course)
     movement = _movement(estimate, heading) or "the likelihood is flat at its highest"
     height = "" if estimate.by_spacings else _height(course)

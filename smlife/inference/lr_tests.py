@@ -39,6 +39,8 @@ def lr_test(
         raise ValueError(f"method must be 'auto', 'chi2' or 'bootstrap', not {method!r}")
     for one in (fitted, restricted):
         one.need_maximum_likelihood("A likelihood ratio test")
+        if method == "bootstrap":
+            one.need_one_place("A bootstrap test", "Leave out method")
     own, inner = _same_rows(fitted, restricted)
     try:
         law = _law(fitted.plan, own, restricted.plan, inner)

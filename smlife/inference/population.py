@@ -48,6 +48,9 @@ class Population:
     @classmethod
     def of(cls, fitted: Fitted, stress: Observations | None = None) -> Population:
         """After stress steps, all units are put at one row's ``stress``; by default the mildest."""
+        fitted.need_one_place(
+            "A plot of the fitted rows", "Draw curves with exog=, or from get_distribution()"
+        )
         data, theta = fitted.sample.observations, fitted.estimate.end.theta
         if data.units is None:
             return cls(fitted, longest_stretch(data.sharpened()))

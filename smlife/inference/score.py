@@ -53,6 +53,7 @@ def score_test(fitted: Fitted, exog_extra: Any, hypothesis: str) -> ScoreTest:
         fitted.need_maximum_likelihood("A score test")
     if fitted.verdict != "regular":
         raise ValueError(f"a score test needs a regular fit, and this one is {fitted.verdict!r}")
+    fitted.need_one_place("A score test", "Use compare_lr_test or wald_test")
     extra = {} if exog_extra is None else extra_columns(fitted.sample, exog_extra)
     tested = list(extra or fitted.plan.request.fixed)
     if not tested:

@@ -198,7 +198,7 @@ def ranked(
         rows[name] = {
             "n_params": len(record.plan.labels),
             "llf": record.llf,
-            **(results[name].gof() if _has_distances(record) else record.criteria),
+            **(results[name].gof() if record.has_distances else record.criteria),
             "verdict": record.verdict,
             "reason": record.warning,
             "delta": record.criteria[criterion] - float(scores.min()),
@@ -228,10 +228,6 @@ def ranked(
     table.results = {name: results[name] for name in order if name in results}
     table.criterion, table.unfitted = criterion, tuple(errors)
     return table
-
-
-def _has_distances(record: Fitted) -> bool:
-    return record.has_rows and not record.description.has_background
 
 
 def _scores(records: dict[str, Fitted], criterion: str) -> pd.Series:

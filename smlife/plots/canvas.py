@@ -148,7 +148,7 @@ def time_grid(fitted: Fitted, times: Any) -> Array:
         if not np.all(grid >= 0):
             raise ValueError("times must be 0 or more and not missing")
         return grid
-    population = Population.of(fitted)
+    population = Population(fitted, fitted.outline) if fitted.partitioned else Population.of(fitted)
     start, end = population.start, population.last_seen
     return with_cuts(fitted, start + (end - start) * np.r_[1e-3, np.linspace(0, 1, 151)[1:]])
 

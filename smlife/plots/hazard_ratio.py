@@ -78,7 +78,7 @@ def hazard_ratio(
 
 def _grid(fitted: Fitted) -> Array:
     """Before the first event a ratio is only extrapolated, and often runs to 0 or infinity."""
-    data = fitted.sample.observations
+    data = fitted.outline
     return canvas.with_cuts(fitted, np.linspace(data.first_failure, data.last_times.max(), 300))
 
 

@@ -21,8 +21,8 @@ def refuse_dask(value: Any, argument: str) -> None:
     if is_dask(value):
         raise TypeError(
             f"{argument} cannot be a Dask {type(value).__name__} here, where all its rows are "
-            "needed at once; compute() it first. A Dask frame can be the data of a family's "
-            "from_formula or of compare, and the exog of predict."
+            "needed at once; compute() it first. A Dask frame can be given to compare, and to the "
+            "from_formula and predict of one family."
         )
 
 

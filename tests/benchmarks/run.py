@@ -15,6 +15,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import smlife
 from smlife.numerics.back_end import compiled
@@ -233,6 +234,31 @@ class Benchmark:
         design = runs[1][0]["design_bytes"] / 1e9
         report("Its peak memory; its design matrix", design, large, ("at most", 3), "GB")
 
+    def partitions(self):
+        """Parquet files of a million rows each, with lives from both families."""
+        folder, slopes = self.folder / "parquet", np.linspace(-0.3, 0.3, 10)
+        laws = {"Weibull": smlife.Weibull.distribution(10, 1.5), "EGPGW": random_law("EGPGW", 0)}
+        folder.mkdir()
+        for number in range(100):
+            generator = np.random.default_rng(number)
+            covariates = generator.normal(size=(10, 1_000_000))
+            table = {f"x{k}": column for k, column in enumerate(covariates, 1)}
+            for family, law in laws.items():
+                life = law.rvs(1_000_000, generator) * np.exp(slopes @ covariates)
+                end = generator.permutation(life)
+                end *= np.quantile(life / end, 0.7)
+                table |= {family: np.minimum(life, end), f"{family}_failed": life <= end}
+            pd.DataFrame(table).to_parquet(folder / f"{number:03}.parquet", index=False)
+        for family in laws:
+            small, large = (ours("smlife_partitions", folder, files, family) for files in (10, 100))
+            passes = " and ".join(dict.fromkeys(str(run["passes"]) for run in large + small))
+            case = f"{family} on Dask, 100,000,000 rows in {passes} passes; 10,000,000 rows"
+            report(case, medians([small]), medians([large]), ("at most", 11))
+            peaks = [run["bytes"] / 1e9 for run in large]
+            report("Peak memory of all its processes; the limit", 4, peaks, ("at most", 1), "GB")
+            each = [2 * run["seconds"] / run["passes"] / 100 for run in large]
+            report("One worker's time for one partition in one pass", None, each)
+
     def forecast(self):
         paths = [self.table("Weibull", rows) for rows in (100_000, 1_000_000)]
         small, large = (medians([ours("smlife_forecast", path)]) for path in paths)
@@ -265,6 +291,7 @@ PARTS = [
     "papers",
     "release",
     "growth",
+    "partitions",
     "forecast",
     "imports",
     "distributions",

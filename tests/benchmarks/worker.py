@@ -8,6 +8,9 @@ import statistics
 import sys
 import time
 import warnings
+from contextlib import suppress
+from pathlib import Path
+from threading import Thread
 
 import numpy as np
 import pandas as pd
@@ -216,6 +219,47 @@ def smlife_factor(levels):
     effects = 0.3 * data["x"] + 0.3 * generator.normal(size=levels)[data["g"]]
     data["time"] = generator.weibull(1.5, 20_000) * np.exp(effects)
     return timed(lambda: smlife.Weibull.from_formula("time ~ x + C(g)", data).fit().bse.sum(), 0)
+
+
+def smlife_partitions(folder, files, family):
+    """On a local cluster of two workers with one thread each, after a fit to warm them up."""
+    import dask
+    import dask.dataframe as dd
+    import distributed
+    import psutil
+
+    import smlife
+
+    paths, formula = sorted(Path(folder).iterdir()), FORMULA.replace("time", family)
+    sizes, passes = [], []
+
+    def watch():
+        while True:
+            tree = [psutil.Process(), *psutil.Process().children(recursive=True)]
+            with suppress(psutil.Error):
+                sizes.append(sum(process.memory_info().rss for process in tree))
+            time.sleep(0.05)
+
+    def counted(*args, **kwargs):
+        passes.append(None)
+        return client.get(*args, **kwargs)
+
+    def fit(count):
+        passes.clear()
+        data = dd.read_parquet(paths[:count])
+        results = getattr(smlife, family).from_formula(formula, data, status=f"{family}_failed")
+        results = results.fit()
+        assert results.verdict == "regular" and results.nobs == count * 1_000_000
+        misses = results.params[COVARIATES] - np.linspace(-0.3, 0.3, 10)
+        assert (misses.abs() < 5 * results.bse[COVARIATES]).all()
+        return results.llf
+
+    Thread(target=watch, daemon=True).start()
+    cluster = distributed.LocalCluster(2, threads_per_worker=1, dashboard_address=None)
+    with cluster, distributed.Client(cluster) as client, dask.config.set(scheduler=counted):
+        fit(2)
+        measured = timed(lambda: fit(int(files)), 0)
+    return measured | {"bytes": max(sizes), "passes": len(passes)}
 
 
 def importing(module):

@@ -123,7 +123,7 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     return judged
 
 
-def with_final_covariance(problem: Problem, end: End) -> End:
+def polished(problem: Problem, end: End) -> End:
     """A maximum is judged one small step short of its top, a step that depends on the path."""
     at, free = problem.objective(end.theta[None]), np.isfinite(end.theta)
     steps = problem.terrain.steps(end.theta)[free]
@@ -131,7 +131,12 @@ def with_final_covariance(problem: Problem, end: End) -> End:
     if not np.isfinite(at.value[0]) or np.linalg.eigvalsh(information).min(initial=1.0) <= 0:
         return end
     jacobian = problem.objective.jacobian(at)[0][:, free] * steps
-    return replace(end, covariance=jacobian @ np.linalg.solve(information, jacobian.T))
+    move = np.zeros(len(free))
+    move[free] = steps * np.linalg.solve(information, at.gradient[0, free] * steps)
+    top = problem.objective.arrive(at, (end.theta + move)[None])[0]
+    covariance = jacobian @ np.linalg.solve(information, jacobian.T)
+    shortfall = float(np.abs(move[free] / steps).max(initial=0.0))
+    return replace(end, theta=top, covariance=covariance, shortfall=shortfall)
 
 
 def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:

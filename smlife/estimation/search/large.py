@@ -113,9 +113,7 @@ class LargeSearch(Search):
             ends = distinct(ends + self._ascend(problem, starts, best_regular(ends)))
         rungs, lifted = self._ladder(problem, close.__contains__)
         floor = max((rung.value for rung in rungs), default=-np.inf)
-        if not any(
-            end.verdict == "regular" and end.value > floor - NEGLIGIBLE_GAIN for end in ends
-        ):
+        if not any(self._stands(guide, end) for end in ends if end.value > floor - NEGLIGIBLE_GAIN):
             # A limit on few rows is often a maximum on many, so look inward again.
             again = [own for rung, own in zip(rungs, lifted, strict=True) if rung.value == floor][
                 :1
@@ -124,6 +122,9 @@ class LargeSearch(Search):
             if again:
                 ends = distinct(ends + self._ascend(problem, np.concatenate(again), floor))
         return chosen(problem, ends, rungs)
+
+    def _stands(self, guide: Guide, end: End) -> bool:
+        return end.verdict == "regular"
 
     def _first_slopes(self, problem: Problem) -> Array:
         return settled_slopes(problem, self.rows.least_squares)

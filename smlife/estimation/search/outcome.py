@@ -12,7 +12,7 @@ from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.verdict import End, judge, with_final_covariance
+from smlife.estimation.optimise.verdict import End, judge, polished
 from smlife.families.custom import own_parts
 from smlife.families.frailty import VARIANCE
 from smlife.numerics import Array
@@ -64,10 +64,12 @@ def fit_from(problem: Problem, starts: Array, rounds: Sequence[int] = ROUNDS) ->
 
 
 def finished(problem: Problem, fit: Outcome) -> Outcome:
-    """With errors that do not depend on which of several climbs reached the maximum first."""
+    """With values and errors that do not depend on which climb reached the maximum first."""
     if fit.best.verdict != "regular" or (problem.concave and fit.best.shortfall < _AT_THE_TOP):
         return fit
-    best = with_final_covariance(problem, fit.best)
+    best = polished(problem, fit.best)
+    if best.shortfall > _AT_THE_TOP:
+        best = polished(problem, best)
     return replace(fit, best=best, ends=tuple(best if end is fit.best else end for end in fit.ends))
 
 

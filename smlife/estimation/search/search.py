@@ -19,6 +19,7 @@ from smlife.estimation.optimise.climbs import (
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.ladder import carried, lifted_starts, models_below
+from smlife.estimation.search.limits import Course, follow
 from smlife.estimation.search.mixture_starts import inserted
 from smlife.estimation.search.outcome import Outcome, Rung, chosen
 from smlife.estimation.search.series_starts import with_mode_added
@@ -81,6 +82,10 @@ class Search:
             if found := [end for end in ends if end.has_arrived and end.value > level]:
                 return found
         return [end for end in self.fit(structure).ends if end.is_sound and end.value > level]
+
+    def course(self, structure: Structure, limit: End) -> Course:
+        """What lies beyond the point at which a climb toward a limit stopped."""
+        return follow(self.problem(structure), limit)
 
     def _fit(self, problem: Problem) -> Outcome:
         if problem.structure.threshold:

@@ -40,7 +40,7 @@ class Statistics:
     def __init__(self, fits: Mapping[str, Fitted], columns: Sequence[str]) -> None:
         self.columns, self._fits = columns, fits
         is_needed = any(column in (*STATISTICS, *_PVALUES) for column in columns)
-        is_needed &= not any(fit.description.has_background for fit in fits.values())
+        is_needed &= all(fit.has_distances for fit in fits.values())
         self._goodness = {k: goodness_of_fit(v, 0, 0, None) for k, v in fits.items() if is_needed}
         self._methods = list(dict.fromkeys(found.name for found in self._goodness.values()))
         self._is_censored = any(method != COMPLETE for method in self._methods)

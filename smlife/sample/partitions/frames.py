@@ -152,6 +152,16 @@ def added(parts: Sequence[Any]) -> Any:
     return sum(parts[1:], parts[0])
 
 
+def merged_in_turn(
+    results: Iterable[Result | None], merge: Callable[[Sequence[Result]], Result]
+) -> Result | None:
+    """Of those that are not None, with only a few held at a time."""
+    held: list[Result] = []
+    for result in (result for result in results if result is not None):
+        held = [merge(held), result] if len(held) == _MERGED_AT_ONCE else [*held, result]
+    return merge(held) if len(held) > 1 else next(iter(held), None)
+
+
 @dataclass(frozen=True, eq=False)
 class _Opaque:
     """Keeps Dask from looking into a function's data, or hashing them."""
@@ -213,6 +223,6 @@ def _merged(merge: Callable[[Sequence[Any]], Any], *parts: Reduced) -> Reduced:
     for kind, (message, count) in (item for part in parts for item in part.said.items()):
         first, before = said.get(kind, (message, 0))
         said[kind] = first, before + count
-    results = [part.result for part in parts if part.result is not None]
     with collected(), np.errstate(all="ignore"):
-        return Reduced(merge(results) if results else None, sum(p.rows for p in parts), said)
+        result = merged_in_turn((part.result for part in parts), merge)
+    return Reduced(result, sum(part.rows for part in parts), said)

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from smlife.sample.alignment import Selection
+from smlife.numerics import Array
+from smlife.sample.alignment import Selection, keep_rows
+from smlife.sample.design import Design
+from smlife.sample.factors import Variables
 from smlife.sample.inputs import Gap, Inputs
 from smlife.sample.sample import Description, Sample
 from smlife.sample.width import refuse_oversize
+
+_CELLS, _OTHER_COLUMNS = 2_000_000, 5
 
 
 @dataclass(frozen=True)
@@ -41,15 +47,37 @@ class Reader:
 
     def sample(self, description: Description, frame: pd.DataFrame) -> Sample | None:
         """The partition's rows under the description of the whole; None if none is usable."""
+        return next(self.blocks(description, frame, max(len(frame), 1)), None)
+
+    def blocks(
+        self, description: Description, frame: pd.DataFrame, size: int | None = None
+    ) -> Iterator[Sample]:
+        """The same in pieces, so that the designs of a large partition never exist at once."""
         inputs = self.usable(frame)
         variables, labels = inputs.plain_variables(), inputs.labels
         if not len(labels):
-            return None
-        checker, matrices = inputs.checker(variables), {}
+            return
+        checker, designs = inputs.checker(variables), description.designs
         data, unit = checker.observations(description.sampling_scale)
-        for key, design in description.designs.items():
-            refuse_oversize({name: len(own[1]) for name, own in design.terms.items()}, len(labels))
-            values = {code: one.evaluate(variables, labels) for code, one in design.factors.items()}
-            matrices[key] = design.fill(values, labels)
-        data, description = replace(data, designs=matrices), replace(description, time_unit=unit)
-        return Sample(description, data, labels, checker.weights()[0], inputs.selection)
+        description, frequencies = replace(description, time_unit=unit), checker.weights()[0]
+        width = sum(len(design.names) for design in designs.values())
+        size = size or max(_CELLS // (width + _OTHER_COLUMNS), 2 * width)
+        refuse_oversize({"the design": width}, min(size, len(labels)))
+        for start in range(0, len(labels), size):
+            rows: Any = slice(start, start + size)
+            own = keep_rows(variables, rows)
+            matrices = {key: _matrix(design, own, labels[rows]) for key, design in designs.items()}
+            some = data.take(rows, None if data.weights is None else data.weights[rows])
+            yield Sample(
+                description,
+                replace(some, designs=matrices),
+                labels[rows],
+                None if frequencies is None else frequencies[rows],
+                inputs.selection if size >= len(labels) else None,
+            )
+
+
+def _matrix(design: Design, variables: Variables, labels: pd.Index) -> Array:
+    """The first pass has shown that no factor depends on the other rows."""
+    values = {code: factor.evaluate(variables, labels) for code, factor in design.factors.items()}
+    return design.fill(values, labels)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from smlife.sample.alignment import Selection
@@ -16,7 +17,7 @@ from smlife.sample.grouping import GROUPS
 from smlife.sample.histories import EXPOSURE
 from smlife.sample.interfaces import formula_inputs, formula_sample, names_read
 from smlife.sample.observations import Observations
-from smlife.sample.partitions.frames import Partitions, added, with_columns
+from smlife.sample.partitions.frames import Partitions, added, merged_in_turn, with_columns
 from smlife.sample.partitions.learning import learned
 from smlife.sample.partitions.reader import Reader
 from smlife.sample.partitions.survey import Survey
@@ -51,11 +52,12 @@ class PartitionedSample:
     def reduce(
         self, work: Callable[[Sample], Result], merge: Callable[[Sequence[Result]], Result] = added
     ) -> Result:
-        """One pass, in which ``work`` gets the sample of each partition that has rows."""
-        return self.partitions.reduce(self.on_frames(work), merge).result
+        """One pass, in which ``work`` gets every block of rows. It may give None for nothing."""
+        on_blocks = partial(_on_blocks, self.reader, self.description, work, merge)
+        return self.partitions.reduce(on_blocks, merge).result
 
     def on_frames(self, work: Callable[[Sample], Result]) -> Callable[..., Result | None]:
-        """As a function of a partition, which holds no part of the Dask frame."""
+        """As a function of a whole partition, which holds no part of the Dask frame."""
         return partial(_on_sample, self.reader, self.description, work)
 
     def clusters(self, groups: Any) -> Clusters:
@@ -76,10 +78,11 @@ class Clusters(NamedTuple):
 AnySample = Sample | PartitionedSample
 
 
-def needs_all_rows() -> ValueError:
+def needs_all_rows(what: str = "this", instead: str = "") -> ValueError:
     return ValueError(
-        "this needs all the rows in one place, and they were given as a Dask frame. Fit a part of "
-        "them in memory, as from data.sample(frac=0.01).compute()."
+        f"{what} needs all the rows in one place, and they were given as a Dask frame. "
+        f"{f'{instead}, or fit' if instead else 'Fit'} a part of them in memory, as from "
+        "data.sample(frac=0.01).compute()."
     )
 
 
@@ -139,8 +142,20 @@ def _on_sample(
     return None if sample is None else work(sample)
 
 
+def _on_blocks(
+    reader: Reader,
+    description: Description,
+    work: Callable[[Sample], Result],
+    merge: Callable[[Sequence[Result]], Result],
+    frame: pd.DataFrame,
+    _: int,
+) -> Result | None:
+    return merged_in_turn(map(work, reader.blocks(description, frame)), merge)
+
+
 def _survey_of(
     reader: Reader, description: Description, frame: pd.DataFrame, number: int
 ) -> Survey | None:
-    sample = reader.sample(description, frame)
-    return None if sample is None else Survey.of(sample, number)
+    generator = np.random.default_rng(number)
+    surveys = (Survey.of(sample, generator) for sample in reader.blocks(description, frame))
+    return merged_in_turn(surveys, Survey.merged)

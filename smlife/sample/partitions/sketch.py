@@ -28,8 +28,8 @@ class Sketch:
     left_out: Array
 
     @classmethod
-    def of(cls, data: Observations, seed: int) -> Sketch:
-        chances = 1 - np.random.default_rng(seed).random(len(data))
+    def of(cls, data: Observations, generator: np.random.Generator) -> Sketch:
+        chances = 1 - generator.random(len(data))
         return cls(data, data.counts / chances, np.zeros(2))._cut()
 
     @classmethod

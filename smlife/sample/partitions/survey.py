@@ -52,11 +52,11 @@ class Survey:
     time_unit: str | None
 
     @classmethod
-    def of(cls, sample: Sample, number: int) -> Survey:
+    def of(cls, sample: Sample, generator: np.random.Generator) -> Survey:
         data = sample.observations
         moments = {key: Moments.of(design, data.weights) for key, design in data.designs.items()}
         return cls(
-            Totals.of(sample), moments, Sketch.of(data, number), sample.description.time_unit
+            Totals.of(sample), moments, Sketch.of(data, generator), sample.description.time_unit
         )
 
     @classmethod
