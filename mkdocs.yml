@@ -18,7 +18,7 @@ plugins:
             show_source: false
             show_bases: false
             inherited_members: true
-            filters: ["!^_"]
+            filters: ["!^_", "!^(from_plan|request_for|own_defaults|variant|record|diagram|read_times)$"]
             heading_level: 3
 markdown_extensions:
   - tables
@@ -34,12 +34,13 @@ validation:
 nav:
   - index.md
   - tutorial.md
+  - Data:
+      - data.md
+      - large-data.md
   - Models:
       - families.md
       - regression.md
       - splines.md
-      - censoring.md
-      - data.md
       - mixtures.md
       - frailty.md
       - competing-risks.md
@@ -51,16 +52,15 @@ nav:
       - verdicts.md
       - inference.md
       - prediction.md
+      - plots.md
       - checking.md
-      - papers.md
       - distributions.md
+      - papers.md
       - saving.md
-      - statsmodels.md
   - Background:
       - migrating.md
       - published-fits.md
       - accuracy.md
       - performance.md
       - architecture.md
-      - saved-format.md
   - api.md

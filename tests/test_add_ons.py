@@ -107,6 +107,7 @@ def test_stargazer_gives_stars_only_to_what_is_tested(veteran):
     assert np.isnan(results.pvalues["shape"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("name", "terms", "options"),
     [

@@ -39,6 +39,7 @@ def natively(output, **inputs):
     return program(inputs, np.shape(inputs["a"]))[0]
 
 
+@pytest.mark.sweep
 def test_the_plain_install_gives_the_same_fits():
     plain, fast = run(back_end_cases.__file__, SMLIFE_FAST="0"), back_end_cases.report()
     assert fast["compiled"] and not plain["compiled"]

@@ -148,6 +148,7 @@ def test_fit_ignores_time_unit_row_order_and_covariate_origin(name):
             assert_allclose(1e5 * other.bse["x"], plain.bse["x"], rtol=1e-3)
 
 
+@pytest.mark.sweep
 @every_family
 def test_recovers_known_parameters_from_censored_data(name):
     data = simulate(law(name), 4000, seed=11)

@@ -75,3 +75,24 @@ def test_imports_run_one_way(room):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("smlife.")
     }
     assert imported <= set(ROOMS[: ROOMS.index(room) + 1])
+
+
+def test_the_index_sends_each_reader_to_three_or_four_pages():
+    rows = re.findall(r"^\| .*\]\(.*$", (ROOT / "docs" / "index.md").read_text(), re.MULTILINE)
+    assert rows and {row.count(".md)") for row in rows} <= {3, 4}
+
+
+def test_the_readme_links_every_page():
+    linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
+    assert linked == {page.name for page in PAGES[1:]}
+
+
+def test_the_public_names_are_those_promised():
+    """A new one is added to the list on purpose, since it must then be kept."""
+    page = (ROOT / "docs" / "api.md").read_text()
+    internal = set(re.findall(r"`(\w+)`", page.partition("handles")[2].partition("##")[0]))
+    found = [f"{k}.{name}" for k in ("plots", "reliability") for name in vars(smlife)[k].__all__]
+    for name in smlife.__all__:
+        own = vars(item) if isinstance(item := getattr(smlife, name), type) else {}
+        found += [name, *(f"{name}.{k}" for k in own if k[0] != "_" and k not in internal)]
+    assert sorted(found) == (ROOT / "tests" / "public_names.txt").read_text().split()

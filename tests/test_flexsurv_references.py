@@ -97,6 +97,7 @@ def test_relative_survival(case):
         check_predictions(results, case)
 
 
+@pytest.mark.sweep
 @cases("generalized_f")
 def test_generalized_f(case):
     results = fitted(smlife.GeneralizedF, case)

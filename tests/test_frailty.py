@@ -163,6 +163,7 @@ def test_quadrature_over_rows_finds_the_fit_from_totals(kind, name):
     assert closed.params["frailty_variance"] > 0.3
 
 
+@pytest.mark.sweep
 @both_kinds
 @pytest.mark.parametrize(("groups", "size"), [(4000, 1), (4, 10_000), (800, 5)])
 def test_groups_of_any_size_recover_the_truth(kind, groups, size):
@@ -335,6 +336,7 @@ def test_periods_without_recurrent_get_a_warning():
     plt.close("all")
 
 
+@pytest.mark.sweep
 @both_kinds
 def test_plots_summary_and_files(kind, tmp_path):
     results = kidney(kind).fit()

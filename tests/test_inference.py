@@ -228,6 +228,7 @@ def test_the_bootstrap_redraws_whole_clusters_and_counts_failures(glass):
     assert tiny.n_failed == tiny.params.isna().all(axis=1).sum() > 0
 
 
+@pytest.mark.sweep
 def test_workers_and_dask_give_the_same_numbers(glass):
     distributed = pytest.importorskip("dask.distributed")
     results = smlife.Weibull(glass).fit()

@@ -198,7 +198,7 @@ def test_the_best_fit_is_regular_and_first(aarset):
     assert_allclose(table["delta"], table["aic"] - table.loc["Exponential", "aic"])
     support = np.exp(-table["delta"] / 2) * (table["verdict"] == "regular")
     assert_allclose(table["weight"], support / support.sum())
-    assert table.loc["Rayleigh", "note"] == "Weibull with shape = 2."
+    assert table.loc["Rayleigh", "note"] == "This family is Weibull with shape = 2."
     assert table.drop("Exponential")[["llf"]].best is table.results["Weibull"]
     with pytest.raises(ValueError, match="penalty=True"):
         _ = table.loc[["PGW"]].best

@@ -31,6 +31,7 @@ def exact(function, point, orders):
 TWO_VARIABLES = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("shape", [1e-3, 0.4, 1.0, 3.7, 4.5, 60.0, 2000.0])
 @pytest.mark.parametrize("upper", [True, False])
 def test_incomplete_gamma_and_its_derivatives_far_into_the_tails(shape, upper):

@@ -89,6 +89,7 @@ def Bent(t, scale, shape, bend):
     return (t / scale) ** shape * np.exp(np.tanh(bend) * shape * np.tanh(t / scale))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "cls",
     [

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
-from support import fit_formula, quiet_fit
+from support import fit_formula, quiet_fit, simulate
 
 import smlife
 from smlife import datasets, plots
@@ -194,3 +194,42 @@ def test_turnbull_says_when_it_has_not_converged(monkeypatch):
     with pytest.warns(ConvergenceWarning, match="Turnbull's estimate did not converge"):
         figure = plots.survival(FITS["intervals"]())
     assert figure.axes[0].lines[0].get_label() == "Turnbull, not converged"
+
+
+def test_survival_by_a_column_is_drawn_over_each_levels_own_data(veteran):
+    results = smlife.Exponential.from_formula("Surv(time, status) ~ celltype", veteran).fit()
+    ax = smlife.plots.survival(results, by="celltype").axes[0]
+    steps = [line for line in ax.lines if line.get_label() == "Kaplan-Meier"]
+    curves = {line.get_label(): line for line in ax.lines if line not in steps}
+    for (level, rows), drawn in zip(veteran.groupby("celltype"), steps, strict=True):
+        curve = curves[f"celltype = {level}"]
+        times, heights = curve.get_data()
+        rate = rows["status"].sum() / rows["time"].sum()
+        np.testing.assert_allclose(heights, np.exp(-rate * times), rtol=1e-7)
+        data = stats.CensoredData.right_censored(rows["time"], rows["status"] == 0)
+        times, heights = drawn.get_data()
+        np.testing.assert_allclose(heights, stats.ecdf(data).sf.evaluate(times), atol=1e-12)
+        assert drawn.get_color() == curve.get_color()
+    with pytest.raises(ValueError, match="neither exog nor other fits"):
+        smlife.plots.hazard(results, veteran[:2], by="celltype")
+
+
+def test_a_long_legend_and_the_band_in_use_stay_in_view():
+    rows = simulate(smlife.Weibull.distribution(10, 2), 64, seed=0)
+    rows = rows.assign(temperature=170 + rows.index % 2, voltage=200 + 50 * (rows.index // 2 % 4))
+    results = smlife.Weibull.from_formula("Surv(time, status) ~ temperature + voltage", rows).fit()
+    use = {"temperature": 168, "voltage": 100}
+    figure = smlife.plots.probability(results, use=use)
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_legend().get_window_extent().y0 > 0
+    upper = results.get_prediction(use, "quantile", q=0.1).conf_int().iloc[0, 1]
+    assert figure.axes[0].get_xlim()[1] > upper
+
+
+def test_labels_round_a_computed_value_and_do_not_call_time_a_lower_end(veteran):
+    results = smlife.Weibull.from_formula("Surv(time, status) ~ age", veteran).fit()
+    ax = smlife.plots.survival(results, {"age": [190 / 3, 61.123456]}).axes[0]
+    assert [line.get_label() for line in ax.lines] == ["age = 63.33", "age = 61.123456"]
+    inspected = {"lo": [0, 1, 2], "hi": [1, 2, np.inf], "n": [4, 11, 19]}
+    results = smlife.Weibull.from_formula("lo ~ 1", inspected, upper="hi", freq_weights="n").fit()
+    assert smlife.plots.probability(results).axes[0].get_xlabel() == "time"

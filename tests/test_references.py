@@ -110,6 +110,7 @@ def found_maxima(name, formula, unit):
     return found.assign(llf=found["llf"] + data["status"].sum() * np.log(unit))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "formula"), PROBLEMS)
 def test_known_maxima_are_reached(name, formula):
     rows, found = known_maxima(name, formula), found_maxima(name, formula, 1.0)

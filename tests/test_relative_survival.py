@@ -75,6 +75,7 @@ def relative(params, row, t):
     return np.exp(-((t / scale) ** params[3]))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("given", [0, 500])
 @pytest.mark.parametrize("form", ["series", "frame", "function", "distribution"])
 def test_survival_and_restricted_mean_from_all_causes(results, form, given):

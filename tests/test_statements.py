@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
-from support import fit_formula, quiet_fit
+from support import fit_formula, quiet_fit, reference_data
 
 import smlife
 from smlife import datasets
@@ -200,3 +200,33 @@ def test_a_few_rows_that_stand_apart_are_a_real_component(main, small, count):
     ]
     results = TWO_WEIBULLS(np.r_[*groups]).fit()
     assert_allclose(min(results.params["p"], 1 - results.params["p"]), count / 40, atol=0.03)
+
+
+def test_a_status_in_the_place_of_the_covariates_is_pointed_out(veteran):
+    for status in (veteran["status"], veteran["status"].to_numpy() == 1):
+        with pytest.warns(UserWarning, match="pass them as status="):
+            smlife.Weibull(veteran["time"], status)
+    with warnings.catch_warnings(action="error"):
+        smlife.Weibull(veteran["time"], veteran["status"], status=1)
+        smlife.Weibull(veteran["time"], veteran["status"].rename("treated"))
+
+
+def test_the_summary_tells_of_a_maximum_that_the_intervals_leave_out():
+    miles = reference_data("rivers.csv")["miles"]
+
+    def topp_leone_frechet(t, s, k, a):
+        return (1 - (1 - np.exp(-((s / t) ** k))) ** 2) ** a
+
+    def minus_llf(logs):
+        s, k, a = np.exp(logs)
+        z = (s / miles) ** k
+        rest = -np.expm1(-z)
+        return -np.sum(np.log(2 * a * k * z * rest / miles) - a * z + (a - 1) * np.log1p(rest))
+
+    one, other = (
+        optimize.minimize(minus_llf, np.log(start)).fun for start in ([3000, 2, 0.01], [50, 1, 100])
+    )
+    results = smlife.family(form="cdf")(topp_leone_frechet)(miles).fit()
+    said = f"Another maximum is lower by only {other - one:.2g}, and lies outside the 95% intervals"
+    assert said in " ".join(str(results.summary()).split())
+    assert "Another maximum" not in str(smlife.Weibull(miles).fit().summary())

@@ -116,6 +116,7 @@ LAWS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("clock", ["forward", "reset"])
 @pytest.mark.parametrize("case", [*LAWS, "cuts", "threshold", "cure"])
 def test_incidences_of_awkward_hazards(case, clock):
@@ -150,6 +151,7 @@ def test_incidences_of_awkward_hazards(case, clock):
 RATES = {(1, 2): 0.5, (1, 5): 0.1, (2, 3): 4.0, (2, 5): 0.2, (3, 4): 0.3, (3, 5): 0.05, (4, 5): 1.0}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("clock", "more"), [("reset", {}), ("forward", {}), ("forward", {(3, 1): 0.7, (2, 3): 1e5})]
 )

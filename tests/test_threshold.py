@@ -216,7 +216,7 @@ def test_spacings_follow_their_definition():
 
 def test_spacings_are_not_offered_where_they_are_refused():
     with pytest.warns(ConvergenceWarning, match="fixed=.* not available with covariates"):
-        Weibull(EARLY, np.arange(40) % 2, threshold=True).fit()
+        Weibull(EARLY, np.arange(40) % 2, status=1, threshold=True).fit()
 
 
 def test_a_peak_on_an_inspection_time_is_found_and_named():

@@ -209,9 +209,13 @@ class Asked:
 
     def weights(self, weights: Any) -> Array:
         rows = self.rows
-        if not rows.complete.all() or not len(rows.complete):
+        if not len(rows.complete):
+            raise ValueError("average=True needs rows, and exog has none")
+        if not rows.complete.all():
             raise ValueError(
-                "average=True needs rows, none with a missing covariate; drop or fill them"
+                "average=True needs rows, none with a missing covariate, but one is missing in "
+                f"{first_rows(~rows.complete, rows.selection.labels)}. Fill them, or drop them as "
+                "the fit does: data.loc[results.fittedvalues.index] has its rows."
             )
         if self.query.given.size > 1:
             raise ValueError("with average=True, given must be one time for all rows")

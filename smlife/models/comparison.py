@@ -281,4 +281,4 @@ def _as_a_case(record: Fitted) -> str:
     # Of two that are as small, the one declared last is the better known.
     parent = min(reversed(larger), key=lambda other: len(other.free))
     values = listed(f"{k} = {v:g}" for k, v in variant.fixed.items() if k in parent.free)
-    return f"{parent.name} with {values}."
+    return f"This family is {parent.name} with {values}."

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smlife.inference.prediction import Prediction
-from smlife.inference.states.checks import check_same_rows
-from smlife.inference.states.diagram import Diagram, covariance_between
+from smlife.inference.states.diagram import Diagram
 from smlife.inference.states.occupancy import Occupancy
 from smlife.models import storage
 from smlife.models.report.causes import report_of_causes
@@ -55,13 +54,6 @@ class CompetingRisksResults:
         )
         self.nobs, self.converged = next(iter(fits)).nobs, all(fit.converged for fit in fits)
 
-    @classmethod
-    def of(cls, causes: Mapping[Hashable, LifetimeResults]) -> Self:
-        """For smlife's own use: from fits that still have their rows."""
-        records = {label: fit.record for label, fit in causes.items()}
-        check_same_rows(records, "")
-        return cls(causes, covariance_between(list(records.values())))
-
     @property
     def params(self) -> pd.Series:
         """The estimates, by cause and name."""
@@ -101,7 +93,7 @@ class CompetingRisksResults:
         without : cause or list, optional
             Causes to remove, with the others' hazards left as they are.
         """
-        asked = self.occupancy(exog, which, times, cause, given, without, offset)
+        asked = occupancy_of_causes(self, exog, which, times, cause, given, without, offset)
         if _QUANTITIES[which][0] and cause is None:
             kept = [label for label in self.causes if (ALIVE, label) not in asked.without]
             return asked.table(kept, which, "cause")
@@ -121,44 +113,12 @@ class CompetingRisksResults:
         agg_weights: Any = None,
     ) -> Prediction:
         """As ``predict`` for one cause, with intervals; with ``average``, for the rows together."""
-        asked = self.occupancy(exog, which, times, cause, given, without, offset)
+        asked = occupancy_of_causes(self, exog, which, times, cause, given, without, offset)
         if _QUANTITIES[which][0] and cause is None:
             raise ValueError(
                 f"which={which!r} needs cause=, one of {listed(map(repr, self.causes))}"
             )
         return asked.prediction(cause, which, average, agg_weights)
-
-    def occupancy(
-        self,
-        exog: Any,
-        which: str,
-        times: Any,
-        cause: Hashable,
-        given: Any,
-        without: Any,
-        offset: Any,
-    ) -> Occupancy:
-        """For smlife's own use: the question that these arguments ask."""
-        if which not in _QUANTITIES:
-            raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, _QUANTITIES)}")
-        is_of_a_cause, is_stay = _QUANTITIES[which]
-        removed = (
-            [without] if isinstance(without, str) or not np.iterable(without) else list(without)
-        )
-        for label in (*removed, *([] if cause is None else [cause])):
-            if label not in list(self.causes):
-                raise ValueError(
-                    f"{label!r} is not one of the causes, {listed(map(repr, self.causes))}"
-                )
-        if cause is not None and not is_of_a_cause:
-            raise ValueError(
-                f"which={which!r} is of all causes together. Leave out cause=, or remove the "
-                "others with without=."
-            )
-        if cause in removed:
-            raise ValueError(f"the cause {cause!r} is also in without=, so it has no incidence")
-        asked = Occupancy.of(self.diagram, exog, offset, times, given, ALIVE, is_stay)
-        return replace(asked, without=[(ALIVE, label) for label in removed])
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
         """Write the results for ``smlife.load``. With ``remove_data`` the file gets no row."""
@@ -171,3 +131,34 @@ class CompetingRisksResults:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.packed_fits("competing_risks", self.causes, between=self.diagram.between)
+
+
+def occupancy_of_causes(
+    results: CompetingRisksResults,
+    exog: Any,
+    which: str,
+    times: Any,
+    cause: Hashable,
+    given: Any,
+    without: Any,
+    offset: Any,
+) -> Occupancy:
+    """The question that these arguments ask."""
+    if which not in _QUANTITIES:
+        raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, _QUANTITIES)}")
+    is_of_a_cause, is_stay = _QUANTITIES[which]
+    removed = [without] if isinstance(without, str) or not np.iterable(without) else list(without)
+    for label in (*removed, *([] if cause is None else [cause])):
+        if label not in list(results.causes):
+            raise ValueError(
+                f"{label!r} is not one of the causes, {listed(map(repr, results.causes))}"
+            )
+    if cause is not None and not is_of_a_cause:
+        raise ValueError(
+            f"which={which!r} is of all causes together. Leave out cause=, or remove the "
+            "others with without=."
+        )
+    if cause in removed:
+        raise ValueError(f"the cause {cause!r} is also in without=, so it has no incidence")
+    asked = Occupancy.of(results.diagram, exog, offset, times, given, ALIVE, is_stay)
+    return replace(asked, without=[(ALIVE, label) for label in removed])

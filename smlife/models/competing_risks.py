@@ -11,7 +11,8 @@ import numpy as np
 
 from smlife.estimation.workspace import Workspace
 from smlife.families.named.classical import DEFECTIVE
-from smlife.inference.states.checks import check_kind, check_times
+from smlife.inference.states.checks import check_kind, check_same_rows, check_times
+from smlife.inference.states.diagram import covariance_between
 from smlife.models import arguments
 from smlife.models.causes import causes_in, sample_of_cause
 from smlife.models.competing_results import CompetingRisksResults
@@ -116,7 +117,9 @@ class CompetingRisks:
         for label, model in self.models.items():
             with _about(label):
                 fits[label] = model.fit(**options)
-        return CompetingRisksResults.of(fits)
+        records = {label: fit.record for label, fit in fits.items()}
+        check_same_rows(records, "")
+        return CompetingRisksResults(fits, covariance_between(list(records.values())))
 
     def __repr__(self) -> str:
         models = (f"{label}: {type(model).__name__}" for label, model in self.models.items())

@@ -94,8 +94,8 @@ class MultiState:
             The time at which the row is known to be in ``start``; under a reset clock, how long it
             has been there. Times still count from 0, and a stay from ``given``.
         """
-        asked = self.occupancy(exog, which, times, start, given, offset)
-        chosen = self.states if state is None else self._reached(asked.start, state)
+        asked = occupancy_of_states(self, exog, which, times, start, given, offset)
+        chosen = self.states if state is None else _reached(self, asked.start, state)
         return asked.table(chosen, which, "state")
 
     def get_prediction(
@@ -112,27 +112,12 @@ class MultiState:
         agg_weights: Any = None,
     ) -> Prediction:
         """As ``predict`` for one state, with intervals, which take the fits as independent."""
-        asked = self.occupancy(exog, which, times, start, given, offset)
+        asked = occupancy_of_states(self, exog, which, times, start, given, offset)
         if state is None:
             raise ValueError(
                 f"get_prediction needs state=, one of {listed(map(repr, self.states))}"
             )
-        return asked.prediction(self._reached(asked.start, state), which, average, agg_weights)
-
-    def occupancy(
-        self, exog: Any, which: str, times: Any, start: Hashable, given: Any, offset: Any
-    ) -> Occupancy:
-        """For smlife's own use: the question that these arguments ask."""
-        if which not in _QUANTITIES:
-            raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, _QUANTITIES)}")
-        if exog is None and any(
-            fit.description.has_covariates for fit in self.diagram.fits.values()
-        ):
-            raise ValueError("each transition has rows of its own, so pass the covariates as exog")
-        if start is None and len(self.diagram.first_states) != 1:
-            raise ValueError("no one state comes before all others here, so pass start=")
-        start = self.diagram.first_states[0] if start is None else self._known(start, "start")
-        return Occupancy.of(self.diagram, exog, offset, times, given, start, which != "probability")
+        return asked.prediction(_reached(self, asked.start, state), which, average, agg_weights)
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
         """Write the model for ``smlife.load``. With ``remove_data`` the file gets no row."""
@@ -145,21 +130,6 @@ class MultiState:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.packed_fits("multistate", self.transitions, clock=self.clock)
-
-    def _known(self, state: Hashable, argument: str) -> Hashable:
-        if state not in self.states:
-            raise ValueError(
-                f"{argument}={state!r} is not one of the states, {listed(map(repr, self.states))}"
-            )
-        return state
-
-    def _reached(self, start: Hashable, state: Hashable) -> Hashable:
-        if self._known(state, "state") not in (start, *self.diagram.after(start)):
-            raise ValueError(
-                f"the state {state!r} is unreachable from {start!r}: no transitions lead there. "
-                "Choose another start or state."
-            )
-        return state
 
 
 def _checked(transitions: Any) -> dict[Pair, LifetimeResults]:
@@ -180,3 +150,34 @@ def _checked(transitions: Any) -> dict[Pair, LifetimeResults]:
 def plain_label(label: Any) -> Hashable:
     """NumPy's scalars as Python's, which print as they were typed."""
     return label.item() if hasattr(label, "item") and hasattr(label, "dtype") else label
+
+
+def occupancy_of_states(
+    model: MultiState, exog: Any, which: str, times: Any, start: Hashable, given: Any, offset: Any
+) -> Occupancy:
+    """The question that these arguments ask."""
+    if which not in _QUANTITIES:
+        raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, _QUANTITIES)}")
+    if exog is None and any(fit.description.has_covariates for fit in model.diagram.fits.values()):
+        raise ValueError("each transition has rows of its own, so pass the covariates as exog")
+    if start is None and len(model.diagram.first_states) != 1:
+        raise ValueError("no one state comes before all others here, so pass start=")
+    start = model.diagram.first_states[0] if start is None else _known(model, start, "start")
+    return Occupancy.of(model.diagram, exog, offset, times, given, start, which != "probability")
+
+
+def _known(model: MultiState, state: Hashable, argument: str) -> Hashable:
+    if state not in model.states:
+        raise ValueError(
+            f"{argument}={state!r} is not one of the states, {listed(map(repr, model.states))}"
+        )
+    return state
+
+
+def _reached(model: MultiState, start: Hashable, state: Hashable) -> Hashable:
+    if _known(model, state, "state") not in (start, *model.diagram.after(start)):
+        raise ValueError(
+            f"the state {state!r} is unreachable from {start!r}: no transitions lead there. "
+            "Choose another start or state."
+        )
+    return state

@@ -1,5 +1,6 @@
 """What the plots share: the import of matplotlib, the axes, their limits and their labels."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _MOST_INSIDE = 12
 _BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 6, "labelspacing": 0.3}
 _REPORT = {"fontsize": 9, "title_fontsize": 9, "alignment": "left", "framealpha": 0.9}
 _BESIDE_IN_REPORT = {"loc": "upper left", "bbox_to_anchor": (1, 1), "labelspacing": 0.9}
+_LOWER_END = re.compile(r"(?i)(?<![a-z])(l|lo|low|lower|left|start|from|min)(?![a-z])")
 
 
 def pyplot() -> Any:
@@ -132,6 +134,9 @@ def titled(title: str, *fits: Fitted) -> str:
 
 def time_label(fitted: Fitted, population: Population | None = None) -> str:
     name, unit = fitted.description.endog_name, fitted.description.time_unit
+    if population is not None and (fitted.outline.failed & ~fitted.outline.exact).any():
+        # The response is then only the lower end of an interval.
+        name = "time" if _LOWER_END.search(name) else name
     label = f"{name} ({unit})" if unit else name
     if population is None or population.condition is None:
         return label

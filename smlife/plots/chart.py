@@ -16,6 +16,7 @@ from smlife.inference.threshold_slices import SlicedPrediction, banded
 from smlife.numerics import Array
 from smlife.plots import canvas, labels, laws, observed, view
 from smlife.plots.canvas import Panel
+from smlife.plots.groups import groups_of
 from smlife.plots.subjects import Drawable, Subject, subjects_of
 
 _RATES = ("pdf", "hazard", "reversed_hazard")
@@ -40,11 +41,8 @@ class Chart:
             )
         self._follows_data = all(fit.follows_its_data for fit in self.fits)
         self._is_excess = [fit.description.has_background for fit in self.fits]
-        self.populations = [self._population(fit) for fit in self.fits] if exog is None else []
-        #: What truncation makes each fit's curve conditional on. It leaves a hazard as it is.
-        self._conditions = [
-            "" if which == "hazard" else canvas.given_label("", one) for one in self.populations
-        ]
+        self._is_split = False
+        self._show_populations([Population.of(fit) for fit in self.fits] if exog is None else [])
         if self.laws and any(self._conditions):
             raise ValueError(
                 "a fit to truncated data is drawn given that a row could be seen, and a "
@@ -53,8 +51,23 @@ class Chart:
         self._lines: list[Any] = []
         self._failed: list[Array] = []
 
+    def split(self, by: Any) -> None:
+        """Its one fit as a curve for each level of a column, over that level's rows."""
+        if len(self.subjects) > 1 or not self.populations:
+            raise ValueError(
+                "by splits the rows of one fit, so it goes with neither exog nor other fits or "
+                "distributions; draw those with a call of their own on the same ax"
+            )
+        [fitted], self._is_split = self.fits, True
+        groups = groups_of(fitted, by, None)
+        self.subjects = [Subject(fitted, [one.name or fitted.name], False) for one in groups]
+        self.fits, self._is_excess = [fitted] * len(groups), self._is_excess * len(groups)
+        self._show_populations([one.population for one in groups])
+
     @property
     def has_one_sample(self) -> bool:
+        if self._is_split:
+            return len(self.populations) == 1
         first, *others = self.populations
         return all(observed.have_same_data(first, other) for other in others)
 
@@ -68,6 +81,9 @@ class Chart:
         if bins is not None and self.populations:
             bars = observed.draw_histogram(self.panel, self.populations[0], bins)
         grids = [canvas.time_grid(fit, self.times) for fit in self.fits]
+        if self._is_split and self.times is None:
+            pairs = zip(grids, self.populations, strict=True)
+            grids = [grid[(grid >= one.start) & (grid <= one.end)] for grid, one in pairs]
         law_grid, places = self._grid_of_laws(grids), iter(range(len(self.fits)))
         for subject in self.subjects:
             if isinstance(subject.source, Distribution):
@@ -90,6 +106,7 @@ class Chart:
             title = "Relative survival" if title == "Survival" else title
             quantity = "relative survival" if is_survival else f"excess {quantity}"
         title = canvas.titled(title, *self.fits)
+        title = f"{title}: {self.fits[0].name}" if self._is_split else title
         if len(set(self._conditions)) == 1:
             quantity += self._conditions[0]
         names = {canvas.time_label(*pair) for pair in zip_longest(self.fits, self.populations)}
@@ -97,9 +114,15 @@ class Chart:
         title = f"{title}, at {self._shared}" if self._shared else title
         return self.panel.finished(title, names.pop() if len(names) == 1 else axis, quantity)
 
-    def _population(self, fitted: Fitted) -> Population:
-        population = Population.of(fitted)
-        if fitted.has_selected_frailties:
+    def _show_populations(self, populations: list[Population]) -> None:
+        self.populations = [self._as_drawn(one) for one in populations]
+        #: What truncation makes each curve conditional on. It leaves a hazard as it is.
+        self._conditions = [
+            "" if self.which == "hazard" else canvas.given_label("", k) for k in self.populations
+        ]
+
+    def _as_drawn(self, population: Population) -> Population:
+        if population.fitted.has_selected_frailties:
             return population.without_truncation()
         is_alone = self.which in _WITHOUT_DATA or not self._follows_data
         return population.without_censoring() if is_alone else population
@@ -107,7 +130,8 @@ class Chart:
     def _label(self, subject: Subject, place: int, is_annotated: bool) -> str:
         [label], population = subject.labels, self.populations[place]
         if is_annotated and not subject.is_named_by_user:
-            label += canvas.curve_label(population).removeprefix(population.fitted.name)
+            if not self._is_split or population.only_curve is None:
+                label += canvas.curve_label(population).removeprefix(population.fitted.name)
             # Among rivals, a curve that is no maximum must not pass for one.
             if len(self.subjects) > 1 and population.fitted.verdict != "regular":
                 label += f" ({population.fitted.verdict})"

@@ -16,6 +16,7 @@ def survival(
     results: Drawable,
     exog: Any = None,
     *,
+    by: Any = None,
     times: Any = None,
     alpha: float | None = _USUAL_ALPHA,
     ax: Any = None,
@@ -29,13 +30,14 @@ def survival(
         each set. Fits of different data each get their own Kaplan-Meier curve.
     exog : DataFrame, optional
         Without it, the curve of a fit with covariates is that of the fitted rows together.
+    by : str, list of str or array_like, optional
+        A curve for the fitted rows at each level of a column, over their own Kaplan-Meier curve.
     times : array_like, optional
         By default the span of the data or, if there is no fit, the bulk of the distributions.
     alpha : float or None
         The level of the pointwise band that a single fit has. None leaves it out.
     """
-    chart = Chart(results, "survival", exog, times, ax)
-    chart.draw(_band_level(chart, alpha))
+    chart = _drawn(Chart(results, "survival", exog, times, ax), by, alpha)
     return chart.finished("Survival", "probability of survival")
 
 
@@ -43,13 +45,13 @@ def hazard(
     results: Drawable,
     exog: Any = None,
     *,
+    by: Any = None,
     times: Any = None,
     alpha: float | None = _USUAL_ALPHA,
     ax: Any = None,
 ) -> Any:
     """The hazard of fits or distributions. The arguments are those of ``survival``."""
-    chart = Chart(results, "hazard", exog, times, ax)
-    chart.draw(_band_level(chart, alpha))
+    chart = _drawn(Chart(results, "hazard", exog, times, ax), by, alpha)
     return chart.finished("Hazard", "hazard")
 
 
@@ -57,13 +59,13 @@ def reversed_hazard(
     results: Drawable,
     exog: Any = None,
     *,
+    by: Any = None,
     times: Any = None,
     alpha: float | None = _USUAL_ALPHA,
     ax: Any = None,
 ) -> Any:
     """The density over the distribution function. The arguments are those of ``survival``."""
-    chart = Chart(results, "reversed_hazard", exog, times, ax)
-    chart.draw(_band_level(chart, alpha))
+    chart = _drawn(Chart(results, "reversed_hazard", exog, times, ax), by, alpha)
     return chart.finished("Reversed hazard", "reversed hazard")
 
 
@@ -96,6 +98,14 @@ def models(
     chart = Chart(fits, which, None, times, ax)
     chart.draw(None, is_annotated=False)
     return chart.finished("Fitted models", which)
+
+
+def _drawn(chart: Chart, by: Any, alpha: float | None) -> Chart:
+    alpha = _band_level(chart, alpha)
+    if by is not None:
+        chart.split(by)
+    chart.draw(alpha)
+    return chart
 
 
 def _band_level(chart: Chart, alpha: float | None) -> float | None:

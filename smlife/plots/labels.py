@@ -92,13 +92,22 @@ def row_labels(fitted: Fitted, rows: Selection) -> list[str]:
     # As many as it takes to tell the rows apart, and at least three.
     distinct = [len(differing.iloc[:, :k].drop_duplicates()) for k in range(3, len(names) + 4)]
     shown = differing.iloc[:, : 3 + distinct.index(distinct[-1])].to_dict("records")
-    return list(map(condition, shown)) or [f"row {k}" for k in range(len(rows.labels))]
+    count = len(set(map(condition, shown)))
+    each = ([condition(row, digits) for row in shown] for digits in range(4, 11))
+    texts = next(own for own in each if len(set(own)) == count)
+    return texts or [f"row {k}" for k in range(len(rows.labels))]
 
 
-def condition(values: Mapping[Any, Any]) -> str:
-    return ", ".join(
-        f"{k} = {v:.10g}" if isinstance(v, float) else f"{k} = {v}" for k, v in values.items()
-    )
+def condition(values: Mapping[Any, Any], digits: int = 10) -> str:
+    """A value that was typed keeps its digits; one that was computed, as a mean is, only some."""
+
+    def shown(value: Any) -> Any:
+        if not isinstance(value, float):
+            return value
+        is_long = f"{value:.10g}" != f"{value:.8g}" and abs(value) < 10**digits
+        return f"{value:.{digits if is_long else 10}g}"
+
+    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
 
 
 def number(value: float, digits: int = 4) -> str:

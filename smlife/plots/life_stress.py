@@ -87,6 +87,10 @@ def life_stress(
         f"{name} life against {column}", [labels.condition(held)] * bool(held), 60
     )
     heading = f"In use, at {labels.condition({column: at_use[0]})}" if len(at_use) else ""
+    if heading and held:
+        heading += (
+            f",\nwith {labels.wrapped('', [labels.condition({k: v}) for k, v in held.items()])}"
+        )
     figure = panel.finished(
         canvas.titled(title, fitted), column, canvas.time_label(fitted), "best", heading
     )
@@ -202,8 +206,8 @@ def _draw_data(panel: Panel, data: Observations, stresses: Array) -> None:
         panel.line(stresses[running], data.lower[running], "^", **hollow)
     ties = pd.Series(data.counts[running]).groupby([stresses[running], data.lower[running]]).sum()
     for place, count in ties[ties > 1].items() if len(ties) <= _MOST_COUNTS else ():
-        above = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "fontsize": 8}
-        panel.ax.annotate(labels.number(count, 10), place, **above)
+        beside = {"xytext": (5, 0), "textcoords": "offset points", "va": "center", "fontsize": 8}
+        panel.ax.annotate(labels.number(count, 10), place, **beside)
 
 
 def _quantile_label(share: float, at_use: Array, limits: Array) -> str:

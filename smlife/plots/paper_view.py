@@ -15,8 +15,8 @@ from smlife.plots.groups import Group
 from smlife.plots.paper import Paper
 
 _PROFILED_POINTS, _LEAST_HEIGHT = 13, 2.0
-# A use condition is in view up to this share failed.
-_USE_SHARE = 0.1
+# A use condition is in view up to this share failed, and its band up to this multiple of that life.
+_USE_SHARE, _BAND_REACH = 0.1, 30.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,11 @@ class PaperView:
 
     @classmethod
     def of(
-        cls, paper: Paper, groups: list[Group], points: list[tuple[Array, Array, str]]
+        cls,
+        paper: Paper,
+        groups: list[Group],
+        points: list[tuple[Array, Array, str]],
+        alpha: float | None,
     ) -> PaperView:
         times, shares = (np.concatenate(part) for part in list(zip(*points, strict=True))[:2])
         shares = shares if len(shares) else np.array([0.05, 0.9])
@@ -41,8 +45,11 @@ class PaperView:
                 wanted = np.array(
                     [shares.min(), max(_USE_SHARE * (not group.counts), shares.min() * 2)]
                 )
-                found = group.population.predict("quantile", wanted.clip(max=0.99))
+                found = group.population.predict("quantile", wanted.clip(max=0.99), True)
                 times = np.r_[times, found.values[found.is_determined]]
+                if alpha and not group.counts and found.is_determined[1]:
+                    upper = found.conf_int(alpha).iloc[1, 1]
+                    times = np.r_[times, min(upper, _BAND_REACH * found.values[1])]
                 shares = np.r_[shares, wanted.clip(max=0.99)]
         times, heights = times[np.isfinite(times) & (times > 0)], paper.heights(shares)
         first, last, low, high = times.min(), times.max(), heights.min(), heights.max()

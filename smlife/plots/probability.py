@@ -21,6 +21,7 @@ _BANDS = {"link": "Wald", "profile": "likelihood ratio"}
 _POSITIONS = ("median ranks", "kaplan-meier")
 _MARKERS, _DASHES = "osD^v<>Pph", ("-", "--", "-.", ":")
 _MOST_MARKS, _BESIDE_A_LEGEND = 1500, 0.7
+_HEIGHT = 5.4
 
 
 def probability(
@@ -67,19 +68,19 @@ def probability(
     _check_alike(rivals)
     by_ranks = positions == "median ranks" and first.has_likelihood
     points = [group.points(by_ranks) for group in rivals[0]]
-    view = PaperView.of(sheet, rivals[0], points)
     alpha = alpha if len(fits) == 1 else None
+    view = PaperView.of(sheet, rivals[0], points, alpha)
     bands = [band_of(view, group.population, alpha, method) for group in rivals[0] if alpha]
     is_wide = len(fits) > 2 or len(points) > 1
+    shared, entries = legend_texts(list(fits), rivals)
     if ax is None:
-        size = (9.0 if is_wide else 6.4, 5.4)
+        size = (9.0, _height_for(shared, entries)) if is_wide else (6.4, _HEIGHT)
         ax = canvas.pyplot().subplots(figsize=size, layout="constrained")[1]
     elif is_wide and not (ax.figure.figure.get_layout_engine() or ax.has_data()):
         # Nothing else would make room for the legend, which inside would hide points.
         left, bottom, width, height = ax.get_position().bounds
         ax.set_position([left, bottom, _BESIDE_A_LEGEND * width, height])
     panel = sheet.laid_on(Panel(ax))
-    shared, entries = legend_texts(list(fits), rivals)
     for k, group in enumerate(rivals[0]):
         own = [
             (groups[k].population, texts[k]) for groups, texts in zip(rivals, entries, strict=True)
@@ -91,6 +92,12 @@ def probability(
     notes = [" and ".join(dict.fromkeys(name for *_, name in points if name))]
     notes += [f"{100 * (1 - alpha):.10g}% {_BANDS[method]} bands"] if alpha else []
     return _finished(panel, sheet, rivals[0], shared, notes, is_wide)
+
+
+def _height_for(heading: str, entries: list[list[str]]) -> float:
+    """In inches, with room for a legend beside the axes."""
+    texts = [heading, *(text for own in entries for text in own)]
+    return max(_HEIGHT, 1.0 + sum(0.16 * (text.count("\n") + 1) + 0.14 for text in texts))
 
 
 def _named_fits(results: Drawable) -> dict[str, Fitted]:

@@ -8,8 +8,8 @@ import numpy as np
 from smlife.inference.states.aalen_johansen import aalen_johansen
 from smlife.inference.states.diagram import RESET
 from smlife.inference.states.occupancy import Occupancy
-from smlife.models.competing_results import ALIVE, CompetingRisksResults
-from smlife.models.multistate import MultiState
+from smlife.models.competing_results import ALIVE, CompetingRisksResults, occupancy_of_causes
+from smlife.models.multistate import MultiState, occupancy_of_states
 from smlife.numerics import Array
 from smlife.plots import canvas
 from smlife.plots.canvas import Panel
@@ -36,7 +36,7 @@ def incidence(
     fits = [fit.record for fit in results.causes.values()]
     given = float(fits[0].sample.observations.window[0].min()) if exog is None else 0.0
     grid = _grid(results, times, given)
-    asked = results.occupancy(exog, "incidence", grid, None, given, (), None)
+    asked = occupancy_of_causes(results, exog, "incidence", grid, None, given, (), None)
     asked, weights = _averaged(asked)
     predictions = list(asked.predictions(list(results.causes), "incidence", weights))
     panel, top = Panel(ax), 0.0
@@ -77,9 +77,9 @@ def states(
         )
     grid = _grid(model, times, 0.0)
     if isinstance(model, MultiState):
-        asked = model.occupancy(exog, "probability", grid, start, None, None)
+        asked = occupancy_of_states(model, exog, "probability", grid, start, None, None)
     elif start is None:
-        asked = model.occupancy(exog, "survival", grid, None, None, (), None)
+        asked = occupancy_of_causes(model, exog, "survival", grid, None, None, (), None)
     else:
         raise ValueError("start is for a MultiState; competing risks all start without an event")
     (asked, weights), diagram = _averaged(asked), model.diagram

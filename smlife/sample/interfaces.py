@@ -1,5 +1,6 @@
 """Gathers a sample from a formula and a frame, or from arrays."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -18,12 +19,14 @@ from smlife.sample.formula import names_of_terms, response_codes, split, terms_o
 from smlife.sample.frames import as_frame, as_series, is_polars, refuse_dask
 from smlife.sample.gaps import missing_by_column
 from smlife.sample.inputs import Inputs
-from smlife.sample.messages import first_rows, suggestion
+from smlife.sample.messages import first_rows, suggestion, warn
 from smlife.sample.observations import MAIN, Observations
 from smlife.sample.r_habits import hint_for_name, hint_for_syntax
 from smlife.sample.sample import Sample
 from smlife.sample.syntax import lone_name, names_in
 from smlife.sample.width import refuse_oversize, stated_width
+
+_STATUS_NAMES = re.compile(r"(?i)status|event|fail|cens|dea[dt]|died|observed|^(delta|d|e)$")
 
 
 def formula_sample(
@@ -97,6 +100,8 @@ def array_sample(
     if exog is not None:
         columns = _matrix_columns(exog, "exog", Selection(frame, labelled=bool(indexed)))
         frame = pd.DataFrame(columns, copy=False).set_axis(index)
+        if arguments.get("status") is None and arguments.get("upper") is None:
+            _warn_if_a_status(exog, frame)
     inputs = Inputs(Selection(frame, labelled=bool(indexed)), str(name))
     inputs.add_arguments({"endog": endog, **arguments})
     inputs.titles["endog"] = "the time (endog)" if name == "y" else f"the time {name!r} (endog)"
@@ -104,6 +109,18 @@ def array_sample(
         if design is not None:
             _add_design(inputs, key, design, {})
     return build_sample(inputs, missing)
+
+
+def _warn_if_a_status(exog: Any, frame: pd.DataFrame) -> None:
+    """Other libraries take the status second, where statsmodels takes the covariates."""
+    name = getattr(exog, "name", None)
+    if np.ndim(exog) != 1 or (name and not _STATUS_NAMES.search(str(name))):
+        return
+    if set(frame.iloc[:, 0].dropna().unique()) == {0, 1}:
+        warn(
+            "The second argument is exog, so these 0s and 1s are fitted as a covariate, and every "
+            "row as an event. If they mark the events, pass them as status=; if not, pass status=1."
+        )
 
 
 def lone_times(times: Any, status: Any, freq_weights: Any) -> Observations:

@@ -14,6 +14,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.fitted_distribution import distribution
 from smlife.inference.intervals import no_single_ratio, parameter_limits
+from smlife.inference.rival import rival_maximum
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
@@ -112,6 +113,8 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
         )
     notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted.estimate)]
     notes += [*_on_small_components(fitted), _on_higher_point(fitted.estimate)]
+    if fitted.has_likelihood and (rival := rival_maximum(fitted.estimate)):
+        notes.append(f"{rival} See results.maxima, and use conf_int(method='profile').")
     return [note for note in notes if note]
 
 

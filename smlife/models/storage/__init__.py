@@ -1,6 +1,6 @@
 """Saved models and results: a pickle that calls ``unpack`` on plain data.
 
-``unpack`` is the only name of smlife in a file, so it stays here. docs/saved-format.md describes
+``unpack`` is the only name of smlife in a file, so it stays here. docs/saving.md describes
 the data.
 """
 
