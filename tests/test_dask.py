@@ -179,6 +179,14 @@ def test_few_rows_get_the_search_that_they_get_in_memory():
     assert parted.record.warning == whole.record.warning
 
 
+@pytest.mark.parametrize("level", ["-", "z"])
+def test_a_few_rows_without_events_are_a_limit_as_in_memory(level):
+    rows = fleet().assign(site=lambda d: d["site"].mask(d.index.isin([70, 900]), level))
+    whole, parted = both(rows=rows, family=smlife.LogNormal)
+    assert parted.verdict == whole.verdict == "limit" and "no events" in parted.record.warning
+    assert_series_equal(parted.bse, whole.bse, rtol=1e-6)
+
+
 def test_transforms_are_learned_from_all_partitions():
     terms = "standardize(x):site + center(np.log(share)) + I(center(owner) > 0)"
     terms += " + bs(center(x * share), knots=[0]) + cr(count * share, knots=[2]):group"

@@ -117,6 +117,30 @@ def test_a_level_without_events_is_named(veteran, name, level, named):
     assert errors.isna().equals(veteran["celltype"] == level)
 
 
+@pytest.mark.parametrize("name", ["Weibull", "LogNormal", "LogLogistic"])
+@pytest.mark.parametrize("level", ["a", "z"])
+@pytest.mark.parametrize("weight", [1, 10_000])
+def test_three_rows_without_events_are_named_among_many(name, level, weight):
+    rows = simulate(smlife.Weibull.distribution(10, 1.5), 30_000, seed=0)
+    is_rare = rows.index < 3
+    rows = rows.assign(
+        site=np.where(is_rare, level, "m"),
+        status=rows["status"] & ~is_rare,
+        count=np.where(is_rare, 1, weight),
+    )
+
+    def fit(terms, rows):
+        formula = f"Surv(time, status) ~ {terms}"
+        return getattr(smlife, name).from_formula(formula, rows, freq_weights="count").fit()
+
+    with pytest.warns(ConvergenceWarning, match="site.*no events"):
+        results = fit("site + x", rows)
+    assert results.verdict == "limit" and results.bse.filter(like="site").isna().all()
+    assert_allclose(results.bse["x"], fit("x", rows[3:]).bse["x"], rtol=1e-6)
+    rows.loc[0, "status"] = True
+    assert fit("site + x", rows).verdict == "regular"
+
+
 @pytest.mark.parametrize(
     ("name", "frozen"),
     [

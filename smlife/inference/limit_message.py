@@ -89,12 +89,15 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
             "Some rows, or all, have no more events than background_hazard explains, so their "
             "excess is 0. Check that it is a rate per unit of the times, as per day for days."
         )
-    if runs_off_by_coefficients(estimate):
-        if search.rows.data.entry is not None and _is_past_all_hope(estimate, search):
-            return (
-                "The fit gives some rows next to no chance of living to their entry, so that only "
-                "the far tail of their law is seen. Let the covariates act on the hazard instead."
-            )
+    coefficients = len(plan.labels) - len(plan.parameters)
+    runs_off = runs_off_by_coefficients(estimate)
+    are_adrift = estimate.loose[:coefficients].sum() > 1 and not estimate.heading.any() and not like
+    if (runs_off or are_adrift) and _is_past_all_hope(estimate, search):
+        return (
+            "The fit gives some rows next to no chance of living to their entry, so that only "
+            "the far tail of their law is seen. Let the covariates act on the hazard instead."
+        )
+    if runs_off:
         if estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any():
             return (
                 "A coefficient does so when a group of rows has no events. Merge that level with "
@@ -103,8 +106,7 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
         return (
             "Some group of rows is at a limit of its own. Merge it with another, or drop its term."
         )
-    coefficients = len(plan.labels) - len(plan.parameters)
-    if estimate.loose[:coefficients].sum() > 1 and not estimate.heading.any() and not like:
+    if are_adrift:
         return "Some terms have the same effect on the likelihood; remove one of them."
     law = _limiting_law(plan, course.further, heading)
     rivals = [(name, own) for name, own, _ in models_below(plan.structure) if name == like][:1]
@@ -136,9 +138,10 @@ def _lacks_excess(estimate: Estimate, search: Search) -> bool:
 @np.errstate(all="ignore")
 def _is_past_all_hope(estimate: Estimate, search: Search) -> bool:
     data = search.rows.data
+    if data.entry is None or estimate.plan.structure.effect == "ph":
+        return False
     curve = RowLaws.of_reduced(estimate.plan, estimate.end.theta, data).curve
-    is_lost = curve.at("log_sf", np.log(data.window[0])) < _NEGLIGIBLE
-    return estimate.plan.structure.effect != "ph" and bool(is_lost.any())
+    return bool(np.any(curve.at("log_sf", np.log(data.window[0])) < _NEGLIGIBLE))
 
 
 def _limiting_law(plan: Plan, theta: Array, heading: Array) -> str | None:

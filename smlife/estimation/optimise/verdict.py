@@ -17,6 +17,8 @@ Verdict: TypeAlias = Literal["regular", "limit", "unbounded", "failed"]
 _FLAT = 1e4
 # At a maximum Newton's step shrinks to nothing; toward a limit it keeps its length.
 _STEP_LEFT = 0.01
+# Toward a limit the curvature falls to about 1/e in each such step; at a maximum it stays.
+_CURVATURE_LEFT = 0.7
 # A peak is narrow if the log density falls this far on both sides within this share of the spread.
 _PEAK_FALL, _PEAK_WIDTH = 1.5, 0.05
 # Information about location, times the variance of log time: near 1 for a smooth density.
@@ -78,6 +80,12 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     flat |= np.abs(slope) > _STEP_LEFT * curvature
     directions = np.where(held[:, :, None], 0.0, steps[:, :, None] * directions)
     theta, jacobians = ends.theta, problem.objective.jacobian(ends)
+    remaining = np.divide(slope, curvature, np.zeros_like(slope), where=converged[:, None] & ~flat)
+    for k, suspects in enumerate(_moves_a_few_rows(problem, directions * remaining[:, None])):
+        if suspects.any():
+            along = jacobians[k] @ directions[k][:, suspects]
+            after = _curvature_at(problem, theta[k] + along @ remaining[k, suspects], along)
+            flat[k, suspects] = after < _CURVATURE_LEFT * curvature[k, suspects]
     stationary = converged & ~walls.any(axis=1) & ~flat.any(axis=1)
     is_outside = problem.likelihood.admission.is_no_distribution(theta)
     converged, stationary = converged & ~is_outside, stationary & ~is_outside
@@ -137,6 +145,21 @@ def polished(problem: Problem, end: End) -> End:
     covariance = jacobian @ np.linalg.solve(information, jacobian.T)
     shortfall = float(np.abs(move[free] / steps).max(initial=0.0))
     return replace(end, theta=top, covariance=covariance, shortfall=shortfall)
+
+
+def _moves_a_few_rows(problem: Problem, moves: Array) -> Array:
+    """Which of Newton's last steps might be long for the rows of a rare level.
+
+    A slope's natural step moves the typical row by 1, and so one row in n by up to the root of n.
+    """
+    slopes, weights = slice(len(problem.coordinates.names), None), problem.rows.data.weights
+    lengths = np.linalg.norm(moves[:, slopes] / problem.terrain.unit[slopes, None], axis=1)
+    lightest = 1.0 if weights is None else weights.min()
+    return np.asarray(lengths**2 * problem.rows.total > _STEP_LEFT**2 * lightest)
+
+
+def _curvature_at(problem: Problem, theta: Array, directions: Array) -> Array:
+    return -(directions * (problem.likelihood(theta[None]).hessian[0] @ directions)).sum(axis=0)
 
 
 def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
