@@ -1,5 +1,7 @@
 """The shortcuts for wide designs and for bootstraps give what closed forms do."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,6 +56,16 @@ def test_bootstrap_replicates_are_the_closed_form_fits_of_their_draws():
     assert np.abs(scales[:, None] / possible - 1).min(axis=1).max() < 1e-9
     assert set(found.verdicts) == {"regular", "no events"}
     assert abs(found.n_failed / 600 - 1 / 16) < 0.03
+
+
+def test_replicates_of_a_rare_level_without_events_are_limits_in_a_large_fleet(veteran):
+    is_rare = veteran.index < 20
+    rows = veteran.assign(
+        rare=is_rare, status=veteran["status"] * ~is_rare, count=np.where(is_rare, 1, 10**7)
+    )
+    model = smlife.Weibull.from_formula("Surv(time, status) ~ rare", rows, freq_weights="count")
+    with warnings.catch_warnings(action="ignore"):
+        assert set(model.fit().bootstrap(10).verdicts) == {"limit"}
 
 
 def test_replicates_that_climb_together_agree_with_those_searched_alone(veteran):

@@ -4,7 +4,7 @@ import numpy as np
 
 from smlife.estimation.optimise.newton import eigen
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.verdict import End
+from smlife.estimation.optimise.verdict import End, may_be_long
 from smlife.numerics import Array
 
 _MOST_STEPS = 12
@@ -29,6 +29,7 @@ def regular_maxima(problem: Problem, start: Array, multiples: Array) -> dict[int
         promise = (move * slope).sum(axis=1)
         arrived = (promise < terrain.tolerance) & (curvature[:, 0] > _FIRM)
         arrived &= ~terrain.near_wall(theta[live])
+        arrived &= ~may_be_long(problem, (move * steps)[:, :, None])[:, 0]
         for k, height in zip(live[arrived], value[arrived], strict=True):
             found[int(k)] = End(theta[k], float(height), "regular", None, loose, drift)
         live = live[promise >= terrain.tolerance]

@@ -81,7 +81,7 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     directions = np.where(held[:, :, None], 0.0, steps[:, :, None] * directions)
     theta, jacobians = ends.theta, problem.objective.jacobian(ends)
     remaining = np.divide(slope, curvature, np.zeros_like(slope), where=converged[:, None] & ~flat)
-    for k, suspects in enumerate(_moves_a_few_rows(problem, directions * remaining[:, None])):
+    for k, suspects in enumerate(may_be_long(problem, directions * remaining[:, None])):
         if suspects.any():
             along = jacobians[k] @ directions[k][:, suspects]
             after = _curvature_at(problem, theta[k] + along @ remaining[k, suspects], along)
@@ -147,8 +147,8 @@ def polished(problem: Problem, end: End) -> End:
     return replace(end, theta=top, covariance=covariance, shortfall=shortfall)
 
 
-def _moves_a_few_rows(problem: Problem, moves: Array) -> Array:
-    """Which of Newton's last steps might be long for the rows of a rare level.
+def may_be_long(problem: Problem, moves: Array) -> Array:
+    """Which of Newton's last steps, in the columns, might be long for the rows of a rare level.
 
     A slope's natural step moves the typical row by 1, and so one row in n by up to the root of n.
     """
