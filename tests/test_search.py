@@ -141,6 +141,21 @@ def test_three_rows_without_events_are_named_among_many(name, level, weight):
     assert fit("site + x", rows).verdict == "regular"
 
 
+def test_a_rare_level_that_is_never_cured_is_named():
+    rows = simulate(smlife.Weibull.distribution(10, 1.5), 30_000, seed=0)
+    rows.loc[20_000:, ["time", "status"]] = [1e3, False]
+    rows["rare"] = rows["status"] & (rows.index < 5)
+    with pytest.warns(ConvergenceWarning, match="logit_cure_rare.*Merge it with another"):
+        smlife.Weibull.from_formula("Surv(time, status) ~ x", rows, cure="~ rare").fit()
+
+
+def test_a_level_that_is_all_left_censored_is_told_as_such(veteran):
+    is_early = veteran["celltype"] == "large"
+    rows = veteran.assign(lower=veteran["time"].mask(is_early, 0))
+    with pytest.warns(ConvergenceWarning, match="large.*only left-censored"):
+        smlife.Weibull.from_formula("lower ~ celltype", rows, upper="time").fit()
+
+
 @pytest.mark.parametrize(
     ("name", "frozen"),
     [

@@ -35,7 +35,8 @@ def runs_off_by_coefficients(estimate: Estimate) -> bool:
         # Effects within a group only follow a frailty that grows without bound.
         return False
     only_main = estimate.loose[:main].any() and not estimate.loose[main:].any()
-    return bool(only_main or estimate.heading[plan.is_slope].any())
+    one_slope = estimate.loose.sum() == 1 and estimate.loose[plan.is_slope].any()
+    return bool(only_main or one_slope or estimate.heading[plan.is_slope].any())
 
 
 def limit_message(estimate: Estimate, search: Search) -> str:
@@ -99,9 +100,11 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
         )
     if runs_off:
         if estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any():
+            has_left = any(g.kind == "left" and g.sign > 0 for g in search.rows.groups)
             return (
-                "A coefficient does so when a group of rows has no events. Merge that level with "
-                "another, or leave its rows out."
+                "That happens when a group of rows has no events"
+                f"{', or only left-censored ones' * has_left}. Merge that level with another, or "
+                "leave its rows out."
             )
         return (
             "Some group of rows is at a limit of its own. Merge it with another, or drop its term."

@@ -81,11 +81,7 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     directions = np.where(held[:, :, None], 0.0, steps[:, :, None] * directions)
     theta, jacobians = ends.theta, problem.objective.jacobian(ends)
     remaining = np.divide(slope, curvature, np.zeros_like(slope), where=converged[:, None] & ~flat)
-    for k, suspects in enumerate(may_be_long(problem, directions * remaining[:, None])):
-        if suspects.any():
-            along = jacobians[k] @ directions[k][:, suspects]
-            after = _curvature_at(problem, theta[k] + along @ remaining[k, suspects], along)
-            flat[k, suspects] = after < _CURVATURE_LEFT * curvature[k, suspects]
+    flat |= _fades(problem, theta, jacobians @ directions, remaining, curvature)
     stationary = converged & ~walls.any(axis=1) & ~flat.any(axis=1)
     is_outside = problem.likelihood.admission.is_no_distribution(theta)
     converged, stationary = converged & ~is_outside, stationary & ~is_outside
@@ -158,8 +154,17 @@ def may_be_long(problem: Problem, moves: Array) -> Array:
     return np.asarray(lengths**2 * problem.rows.total > _STEP_LEFT**2 * lightest)
 
 
-def _curvature_at(problem: Problem, theta: Array, directions: Array) -> Array:
-    return -(directions * (problem.likelihood(theta[None]).hessian[0] @ directions)).sum(axis=0)
+def _fades(
+    problem: Problem, theta: Array, directions: Array, remaining: Array, curvature: Array
+) -> Array:
+    """The directions in which Newton's remaining step takes much of the curvature away."""
+    fades = may_be_long(problem, directions * remaining[:, None])
+    for k in np.flatnonzero(fades.any(axis=1)):
+        beyond = theta[k] + directions[k] @ (remaining[k] * fades[k])
+        hessian = problem.likelihood(beyond[None]).hessian[0]
+        after = -(directions[k] * (hessian @ directions[k])).sum(axis=0)
+        fades[k] &= after < _CURVATURE_LEFT * curvature[k]
+    return fades
 
 
 def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
