@@ -250,10 +250,12 @@ class Benchmark:
                 table |= {family: np.minimum(life, end), f"{family}_failed": life <= end}
             pd.DataFrame(table).to_parquet(folder / f"{number:03}.parquet", index=False)
         for family in laws:
-            small, large = (ours("smlife_partitions", folder, files, family) for files in (10, 100))
-            passes = " and ".join(dict.fromkeys(str(run["passes"]) for run in large + small))
+            # The machine's pace drifts, so the short run is made before and after the long one.
+            runs = [ours("smlife_partitions", folder, files, family) for files in (10, 100, 10)]
+            small, large = runs[::2], runs[1]
+            passes = " and ".join(dict.fromkeys(str(one["passes"]) for run in runs for one in run))
             case = f"{family} on Dask, 100,000,000 rows in {passes} passes; 10,000,000 rows"
-            report(case, medians([small]), medians([large]), ("at most", 11))
+            report(case, medians(small), medians([large]), ("at most", 11))
             peaks = [run["bytes"] / 1e9 for run in large]
             report("Peak memory of all its processes; the limit", 4, peaks, ("at most", 1), "GB")
             each = [2 * run["seconds"] / run["passes"] / 100 for run in large]
