@@ -9,12 +9,14 @@ The files under tests/pinned/ are never rewritten: a new release gets a new fold
 import inspect
 import json
 import pickle
+import re
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pinned_uses import USES, comparison, competing, states
 
 import smlife
 
@@ -183,11 +185,15 @@ def public_interface():
         "distribution": smlife.Weibull.distribution(1, 1),
         "summary": results.summary(),
         "summary2": results.summary2(),
+        "causes": competing(),
+        "states": states("forward"),
     }
     owners |= {
         name: (item, [key for key in dir(item) if not key.startswith("_")])
         for name, item in instances.items()
     }
+    owners["comparison"] = comparison(), ["as_latex", "best", "get_prediction", "results"]
+    owners["causes model"] = smlife.CompetingRisks, ["from_formula", "fit"]
     found = {}
     for title, (owner, names) in owners.items():
         for name in names:
@@ -220,7 +226,7 @@ def _parameters(owner, name):
         [
             p.name,
             p.kind.name,
-            None if p.default is p.empty else repr(p.default).split(" object at ")[0],
+            None if p.default is p.empty else re.split("( object)? at 0x", repr(p.default))[0],
         ]
         for p in inspect.signature(item).parameters.values()
     ]
@@ -241,6 +247,9 @@ def pin(folder):
     for name, item in other_objects().items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(item))
         found[name] = [float(value) for value in READ_OTHER[name](item)]
+    for name, (make, read) in USES.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(item := make()))
+        found[name] = read(item).tolist()
     _write_lines(folder / "readings.json", found)
     _write_lines(folder / "interface.json", public_interface())
 

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pinned_cases import READ_OTHER, fits, public_interface, readings
+from pinned_uses import USES
 from support import ROOT
 
 import smlife
@@ -17,6 +18,7 @@ import smlife
 pytestmark = pytest.mark.interface
 
 RELEASES = sorted((ROOT / "tests" / "pinned").glob("*/"))
+WITH_USES = [folder for folder in RELEASES if folder.name.startswith("release")]
 TEXT = {"class", "formula", "verdict", "cov_type", "labels", "fixed", "table", "rows"}
 
 
@@ -61,6 +63,17 @@ def test_other_pickled_objects_open(release, name):
     for copy in (item, pickle.loads(pickle.dumps(item))):
         found = np.array(READ_OTHER[name](copy), dtype=float)
         assert_allclose(found, recorded(release, "readings")[name], rtol=1e-7)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("name", USES)
+@pytest.mark.parametrize("folder", WITH_USES, ids=lambda folder: folder.name)
+def test_what_was_made_from_a_fit_opens_and_can_still_be_used(folder, name):
+    if "pyarrow" in folder.name and not name.startswith(("fit", "composed")):
+        pytest.importorskip("pyarrow", reason="these hold tables, which pandas pickles")
+    item, read = pickle.loads((folder / f"{name}.pickle").read_bytes()), USES[name][1]
+    for copy in (pickle.loads(pickle.dumps(item)), item):
+        assert_allclose(read(copy), recorded(folder, "readings")[name], rtol=1e-6, atol=1e-12)
 
 
 def accepts_every_call(new, old):
