@@ -13,8 +13,8 @@ from scipy import special
 
 from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
-from smlife.families.family import Variant
-from smlife.families.generators import baseline_of
+from smlife.families.family import Family, Variant
+from smlife.families.generators import CURE, baseline_of, before_cure
 from smlife.families.knotted.knots import knots_of
 from smlife.families.mixture import log_weights_of
 from smlife.families.threshold import THRESHOLD, before_threshold
@@ -24,6 +24,8 @@ from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
 
 # So far out that only the leading order of a tail is left.
 FAR = 1e15
+# A log cumulative hazard that rises by less than this, so far out, has reached its limit.
+_LEVEL, _NO_SURVIVORS = 1e-6, np.log(745.0)
 _CROSSINGS, _BEYOND_KNOTS = 40, np.array([1.0, 1e4])
 _LANDMARK_LEVELS = np.array([-14.0, -4.0, -0.4, 1.5, 3.0])
 
@@ -74,16 +76,18 @@ class Curve(ABC):
     @cached_property
     def log_survivors(self) -> Array:
         """The log of the probability of never failing."""
-        ends = np.fmin(self("log_sf", self.origin + 700.0), self("log_sf", FAR))
-        return np.where(ends < -745.0, -np.inf, ends)
+        near, far = (self("log_cumhaz", x) for x in (FAR / 100, FAR))
+        has_ended = (far - near < _LEVEL) & (far < _NO_SURVIVORS)
+        return np.where(has_ended | np.isnan(far), -np.exp(far), -np.inf)
 
     def log_quantile(self, log_cumhaz: Array) -> Array:
         """As ``invert``, with -inf and inf at and past the ends of the range."""
-        inside = (log_cumhaz > -np.inf) & (log_cumhaz < np.log(-self.log_survivors))
-        safe = np.minimum(np.log(-self.log_survivors) - 1.0, 0.0)
-        x = self.invert(np.where(inside, log_cumhaz, safe))
+        last = np.log(-self.log_survivors)
+        inside = (log_cumhaz > -np.inf) & (log_cumhaz < last)
+        x = self.invert(np.where(inside, log_cumhaz, np.fmin(last - 1.0, 0.0)))
         beyond = np.where(log_cumhaz == -np.inf, -np.inf, np.inf)
-        return np.where(inside, x, np.where(np.isnan(log_cumhaz + self.origin), np.nan, beyond))
+        is_undefined = np.isnan(log_cumhaz + self.origin) | np.isnan(last)
+        return np.where(inside, x, np.where(is_undefined, np.nan, beyond))
 
     def at(self, quantity: str, x: Array) -> Array:
         """ "log_cdf" or "log_sf" at any x, the infinite ends included."""
@@ -131,6 +135,17 @@ class FamilyCurve(SmoothCurve):
         if self.past_threshold is not self:
             return np.logaddexp(self.log_threshold, self.past_threshold.invert(log_cumhaz))
         return evaluator(self.variant).log_quantile(log_cumhaz, self.links)
+
+    @cached_property
+    def log_survivors(self) -> Array:
+        """The others may die out too slowly for any float to show the cure fraction alone."""
+        if self.past_threshold is not self:
+            return self.past_threshold.log_survivors
+        plain = before_cure(self.variant.family)
+        if plain is None:
+            return super().log_survivors
+        cure, rest = self.links[CURE], self._without(CURE, plain).log_survivors
+        return np.logaddexp(special.log_expit(cure), special.log_expit(-cure) + rest)
 
     def log_quantile(self, log_cumhaz: Array) -> Array:
         found, knots = super().log_quantile(log_cumhaz), knots_of(self.variant.family)
@@ -200,10 +215,11 @@ class FamilyCurve(SmoothCurve):
     @property
     def past_threshold(self) -> FamilyCurve:
         plain = before_threshold(self.variant.family)
-        if plain is None:
-            return self
-        fixed = frozenset(item for item in self.variant.fixed_items if item[0] != THRESHOLD)
-        links = {name: link for name, link in self.links.items() if name != THRESHOLD}
+        return self if plain is None else self._without(THRESHOLD, plain)
+
+    def _without(self, option: str, plain: Family) -> FamilyCurve:
+        fixed = frozenset(item for item in self.variant.fixed_items if item[0] != option)
+        links = {name: link for name, link in self.links.items() if name != option}
         return FamilyCurve(Variant(self.variant.name, plain, fixed), links)
 
     def without_scale(self) -> tuple[Curve, Array | float]:
@@ -273,6 +289,11 @@ class OrderCurve(Curve):
             (log_sf, upper, above) if quantity == "log_hazard" else (log_cdf, lower, below)
         )
         return np.where(own < -100, np.log(many) + self.parent(quantity, x), log_density - tail)
+
+    @cached_property
+    def log_survivors(self) -> Array:
+        log_sf, above = self.parent.log_survivors, self.count - self.rank + 1
+        return _log_beta_tail(above, self.rank, log_sf, log1mexp(log_sf))
 
     def invert(self, log_cumhaz: Array) -> Array:
         below, above = self.rank, self.count - self.rank + 1

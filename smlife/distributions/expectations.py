@@ -179,7 +179,7 @@ def _whole_line(like: Array) -> tuple[Array, Array]:
 
 def _weighted(values: Array, log_density: Array) -> Array:
     density = np.exp(log_density)
-    return np.where(density > 0, values * density, 0.0)
+    return np.where(density == 0, 0.0, values * density)
 
 
 def _apply(func: Callable[[Any], Any], points: Array) -> Array:

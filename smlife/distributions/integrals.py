@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smlife.distributions.curves import Curve, log_cumhaz_of
+from smlife.distributions.curves import FAR, Curve, log_cumhaz_of
 from smlife.numerics import Array
 from smlife.numerics.quadrature import log_integrate
 from smlife.numerics.special import log1mexp, log_failure
@@ -26,12 +26,15 @@ def elementwise(
 ) -> Array:
     """Broadcast a curve with arguments, and call ``function`` on flat chunks of them.
 
-    With ``width``, it returns that many numbers for each. NaN in an argument gives NaN.
+    With ``width``, it returns that many numbers for each. NaN in an argument, or in either tail
+    of the curve, gives NaN.
     """
     shape = np.broadcast_shapes(curve.shape, *map(np.shape, arguments))
     flat = curve.transform(lambda values: np.broadcast_to(values, shape).ravel())
     columns = [np.broadcast_to(np.asarray(item, dtype=float), shape).ravel() for item in arguments]
-    defined = np.broadcast_to(~np.isnan(curve.origin), shape).ravel()
+    with np.errstate(all="ignore"):
+        ends = curve.origin + curve.log_survivors + curve("log_cdf", -FAR)
+    defined = np.broadcast_to(~np.isnan(ends), shape).ravel()
     for column in columns:
         defined = defined & ~np.isnan(column)
     rows = np.flatnonzero(defined)
@@ -62,7 +65,8 @@ def knots(curve: Curve, low: Array, high: Array, far: bool = False) -> Array:
     marks = np.vstack(np.broadcast_arrays(*inner, *curve.landmarks(), low, high))
     usable = np.isfinite(marks) & (marks >= low) & (marks <= high)
     spare = np.where(usable, marks, -np.inf).max(axis=0)
-    return np.sort(np.where(usable, marks, np.where(np.isfinite(spare), spare, 0.0)), axis=0)
+    marks = np.sort(np.where(usable, marks, np.where(np.isfinite(spare), spare, 0.0)), axis=0)
+    return np.where(np.isnan(inner).any(axis=0) & (high > low), np.nan, marks)
 
 
 def log_expectation(
@@ -77,7 +81,13 @@ def log_expectation(
     high = np.where(exists, np.maximum(low, high), low)
     if not (high > low).any():
         return np.where(exists, -np.inf, np.full(len(low), np.inf))
-    total = log_integrate(
-        lambda x: log_function(x) + curve("log_density", x), knots(curve, low, high, far)
-    )
+    is_undefined = np.zeros(len(low), dtype=bool)
+
+    def log_integrand(x: Array) -> Array:
+        log_density = curve("log_density", x)
+        is_undefined[np.isnan(log_density).any(axis=0)] = True
+        return log_function(x) + log_density
+
+    total = log_integrate(log_integrand, knots(curve, low, high, far))
+    total = np.where(is_undefined, np.nan, total)
     return np.where(exists, np.where(high > low, total, -np.inf), np.inf)

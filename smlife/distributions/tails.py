@@ -16,19 +16,18 @@ def exceeds(order: Array, needed: Array | float) -> Array:
 def upper_power(curve: Curve) -> Array:
     """The a for which S falls as t**-a: inf if it falls faster, 0 if some never fail."""
     power = np.exp(curve("log_cumhaz", FAR)) / FAR
-    return np.where(curve.log_survivors > -np.inf, 0.0, np.where(np.isnan(power), np.inf, power))
+    return np.where(curve.log_survivors > -np.inf, 0.0, power)
 
 
 def lower_power(curve: Curve) -> Array:
     """The a for which F rises from 0 as t**a."""
-    power = curve("log_cdf", -FAR) / -FAR
-    return np.where(np.isnan(power), np.inf, power)
+    return curve("log_cdf", -FAR) / -FAR
 
 
 def log_final_hazard(curve: Curve) -> Array:
     """The log of the hazard's limit at infinity, which is that of H(t) / t."""
     near, far = (curve("log_cumhaz", x) - x for x in (curve.origin + 300.0, curve.origin + 600.0))
-    return _limit(near, np.where(np.isnan(far), np.inf, far), 1e-10)
+    return _limit(near, far, 1e-10)
 
 
 def log_initial_density(curve: Curve) -> Array:

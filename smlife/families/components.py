@@ -70,9 +70,4 @@ def count_of_smaller_models(variant: Variant) -> int:
 
 
 def _renamed(parameter: Parameter, part: Component) -> Parameter:
-    return replace(
-        parameter,
-        name=part.names[parameter.name],
-        time_power_per={part.names[key]: value for key, value in parameter.time_power_per.items()},
-        scale=part.names[part.family.scales[0]],
-    )
+    return replace(parameter.renamed(part.names), scale=part.names[part.family.scales[0]])

@@ -16,7 +16,7 @@ from smlife.families.parameters import to_paper, to_unit_free
 from smlife.numerics import Array, special
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import Expr, constant, symbol
-from smlife.numerics.functions import if_less, log1mexp, vanish_if_undefined
+from smlife.numerics.functions import if_less, log1mexp
 from smlife.numerics.kernel import Kernel
 from smlife.numerics.peaks import Rule, about_peaks, without_idle
 from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI
@@ -25,6 +25,8 @@ ARGUMENT = symbol("argument")
 _BLOCK, _AVERAGED_AT_ONCE = 16384, 1024
 #: The tail that the density is divided by in each rate.
 _RATIOS = {"log_hazard": "log_sf", "log_reversed_hazard": "log_cdf"}
+#: Where the law is defined, these are NaN only as inf - inf, once a tail has overflowed.
+_VANISHING = ("log_density", "log_reversed_hazard")
 
 
 def _exact_near_one(own: Expr, other: Expr) -> Expr:
@@ -33,12 +35,12 @@ def _exact_near_one(own: Expr, other: Expr) -> Expr:
 
 #: Densities and hazards are those of log t.
 QUANTITIES: dict[str, Callable[[Law], Expr]] = {
-    "log_density": lambda law: vanish_if_undefined(law.log_density),
+    "log_density": lambda law: law.log_density,
     "log_cdf": lambda law: _exact_near_one(law.lower.log_probability, law.upper.log_probability),
     "log_sf": lambda law: _exact_near_one(law.upper.log_probability, law.lower.log_probability),
     "log_cumhaz": lambda law: law.upper.log_cumhaz,
     "log_hazard": lambda law: law.upper.log_hazard,
-    "log_reversed_hazard": lambda law: vanish_if_undefined(law.lower.log_hazard),
+    "log_reversed_hazard": lambda law: law.lower.log_hazard,
 }
 
 
@@ -64,7 +66,10 @@ class Evaluator:
         """One of ``QUANTITIES`` at finite log times."""
         if quantity not in self._kernels:
             self._kernels[quantity] = Kernel([QUANTITIES[quantity](self._law_for_values)])
-        return _run(self._kernels[quantity], log_t, {**self._constants, **links})
+        found = _run(self._kernels[quantity], log_t, {**self._constants, **links})
+        if quantity in _VANISHING and (is_lost := np.isnan(found)).any():
+            found[is_lost & ~np.isnan(self("log_sf", log_t, links))] = -np.inf
+        return found
 
     def gradient(self, quantity: str, log_t: Array, links: Mapping[str, Array]) -> Array:
         """A quantity's derivatives in each link and then in log t, along a new last axis."""
@@ -130,10 +135,13 @@ class Evaluator:
         return None if inverse is None else Kernel([inverse(ARGUMENT, self.values)])
 
     def _solve(self, guess: Array, columns: list[Array], names: list[str]) -> Array:
-        def miss(log_t: Array, target: Array, *values: Array) -> Array:
-            found = self("log_cumhaz", log_t, dict(zip(names, values, strict=True)))
-            # Bounded and still increasing, so that an overflowed value brackets the root.
-            return np.arctan(np.where(np.isnan(found), np.sign(log_t) * np.inf, found) - target)
+        def excess(log_t: Array, target: Array, *values: Array) -> Array:
+            return self("log_cumhaz", log_t, dict(zip(names, values, strict=True))) - target
+
+        def miss(log_t: Array, *args: Array) -> Array:
+            found = excess(log_t, *args)
+            # Bounded and still increasing, so that the search can step over an overflow.
+            return np.arctan(np.where(np.isnan(found), np.sign(log_t) * np.inf, found))
 
         guess = np.where(np.isfinite(guess), guess, 0.0)
         args = tuple(columns)
@@ -142,7 +150,12 @@ class Evaluator:
             miss, guess - width, guess + width, factor=4, args=args, maxiter=30
         )
         tolerances = {"xatol": 1e-15, "fatol": 0.0}
-        return elementwise.find_root(miss, bracket.bracket, args=args, tolerances=tolerances).x
+        root = elementwise.find_root(miss, bracket.bracket, args=args, tolerances=tolerances)
+        # A level that the widest bracket does not hold lies beyond any float.
+        found = np.where(bracket.success, root.x, -np.sign(bracket.f_bracket[0]) * np.inf)
+        ends = np.where(bracket.success, root.bracket, bracket.bracket)
+        is_undefined = np.isnan(excess(ends, *args)).any(axis=0) & (root.f_x != 0)
+        return np.where(is_undefined, np.nan, found)
 
 
 class Averaging(Evaluator):

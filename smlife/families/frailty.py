@@ -8,7 +8,7 @@ from functools import cache
 
 from smlife.families.family import Family
 from smlife.families.inverses import before_odds_multiple, before_probit_shift
-from smlife.families.law import Law
+from smlife.families.law import Law, Tail
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import ZERO, Expr, exp, log, symbol
 from smlife.numerics.functions import if_less, log_exprel, logaddexp, softplus
@@ -74,4 +74,5 @@ def _gamma_average(law: Law, log_variance: Expr) -> Law:
     z = law.upper.log_cumhaz
     grown = softplus(z + log_variance)
     after = if_less(grown, 1, z - log_exprel(grown), log(grown) - log_variance)
-    return Law.from_cumhaz(after, law.upper.log_slope - logaddexp(-z, log_variance) - after)
+    log_hazard = law.upper.log_slope - logaddexp(-z, log_variance)
+    return Law.from_upper(Tail(-exp(after), after, log_hazard, log_hazard - after))

@@ -36,6 +36,7 @@ class _Generator:
     extends_power: bool = False
 
 
+CURE = "cure"
 _A = Parameter("a", "power")
 
 
@@ -86,8 +87,8 @@ GENERATORS = {
     "probit": _Generator(
         (Parameter("probit_factor", "multiplier"),), Law.probit_shifted, before_probit_shift
     ),
-    "cure": _Generator(
-        (Parameter("cure", "weight", may_be_zero=True),),
+    CURE: _Generator(
+        (Parameter(CURE, "weight", may_be_zero=True),),
         Law.with_cure,
         lambda z, cure: flip(log(log1p(-cure) - log_failure(z))),
     ),
@@ -102,7 +103,7 @@ def generated_family(kind: str, baseline: Family, hidden: tuple[str, ...]) -> Fa
     """
     generator = GENERATORS[kind]
     names = _baseline_names(baseline, hidden)
-    kept = [replace(parameter, name=names[parameter.name]) for parameter in baseline.parameters]
+    kept = [parameter.renamed(names) for parameter in baseline.parameters]
     added = [
         replace(item, name=_unused(item.name, names.values())) for item in generator.parameters
     ]
@@ -155,6 +156,12 @@ def baseline_of(family: Family) -> Component | None:
         return None
     _, baseline, hidden = family.recipe[1]
     return Component(baseline, _baseline_names(baseline, hidden))
+
+
+def before_cure(family: Family) -> Family | None:
+    """The family that a cure fraction was added to, if one was."""
+    maker, arguments = family.recipe
+    return arguments[1] if maker is generated_family and arguments[0] == CURE else None
 
 
 def generated_embeddings(family: Family) -> Iterator[Embedding]:

@@ -7,7 +7,7 @@ distribution function is a power of the survival function seen in a mirror.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from smlife.numerics.expression import ONE, ZERO, Expr, exp, in_order, log, multiply, substitute
 from smlife.numerics.functions import (
@@ -24,8 +24,9 @@ from smlife.numerics.functions import (
     log_saturation,
     log_softplus,
     logaddexp,
+    vanish_if_undefined,
 )
-from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI
+from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI, NEGLIGIBLE
 from smlife.numerics.tail_functions import (
     beta_log_density,
     beta_lower,
@@ -35,7 +36,10 @@ from smlife.numerics.tail_functions import (
     gamma_upper,
 )
 
-_SLIGHT_FALL = 1e-3
+_SLIGHT_FALL, _UNDERFLOW = 1e-3, -700.0
+# Past this log cumulative hazard only a tail's leading order is left, and its log probability is
+# about to overflow. It allows for multipliers of up to exp(250).
+_FAR_OUT = 300.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,15 @@ class Tail:
     #: log |d log_cumhaz / d log t|, kept because log_hazard - log_cumhaz cancels in the tails.
     log_slope: Expr
 
+    def or_beyond(self, depth: Expr, far: Tail) -> Tail:
+        """With the cumulative hazard and rates of ``far``, where ``depth`` is far out."""
+        return Tail(
+            self.log_probability,
+            if_less(depth, _FAR_OUT, self.log_cumhaz, far.log_cumhaz),
+            if_less(depth, _FAR_OUT, self.log_hazard, far.log_hazard),
+            if_less(depth, _FAR_OUT, self.log_slope, far.log_slope),
+        )
+
 
 @dataclass(frozen=True)
 class Law:
@@ -58,9 +71,7 @@ class Law:
     @classmethod
     def from_cumhaz(cls, log_cumhaz: Expr, log_slope: Expr) -> Law:
         """The law with this log cumulative hazard and log of its derivative in log t."""
-        return cls._from_upper(
-            Tail(-exp(log_cumhaz), log_cumhaz, log_cumhaz + log_slope, log_slope)
-        )
+        return cls.from_upper(Tail(-exp(log_cumhaz), log_cumhaz, log_cumhaz + log_slope, log_slope))
 
     @classmethod
     def from_tails(
@@ -73,16 +84,19 @@ class Law:
     ) -> Law:
         """The law with these tails. Pass the hazards where density over tail would cancel."""
 
-        def tail(own: Expr, other: Expr, log_rate: Expr | None) -> Tail:
+        def tail(own: Expr, other: Expr, log_rate: Expr, other_rate: Expr) -> Tail:
             log_cumhaz = if_less(own, other, log(-own), flip(log(-other)))
-            log_rate = log_density - own if log_rate is None else log_rate
-            return Tail(own, log_cumhaz, log_rate, log_rate - log_cumhaz)
+            # Once the other tail is all that this one's cumulative hazard is, so is its slope.
+            log_slope = if_less(other, -NEGLIGIBLE, other_rate, log_rate - log_cumhaz)
+            return Tail(own, log_cumhaz, log_rate, log_slope)
 
-        lower = tail(log_cdf, log_sf, log_reversed_hazard)
-        return cls(lower, tail(log_sf, log_cdf, log_hazard), log_density)
+        hazard = log_density - log_sf if log_hazard is None else log_hazard
+        reversed_ = log_density - log_cdf if log_reversed_hazard is None else log_reversed_hazard
+        lower = tail(log_cdf, log_sf, reversed_, hazard)
+        return cls(lower, tail(log_sf, log_cdf, hazard, reversed_), log_density)
 
     @classmethod
-    def _from_upper(cls, upper: Tail) -> Law:
+    def from_upper(cls, upper: Tail) -> Law:
         z, slope = upper.log_cumhaz, upper.log_slope
         log_reversed_hazard = slope - exp(z) - log_saturation(z)
         lower = Tail(log_failure(z), flip(z), log_reversed_hazard, slope + log_flip_slope(z))
@@ -91,12 +105,32 @@ class Law:
     def mirrored(self) -> Law:
         return Law(self.upper, self.lower, self.log_density)
 
+    def ending_as(self, log_cumhaz: Expr, log_slope: Expr) -> Law:
+        """With the upper tail's leading order, for where its probability is beyond a float."""
+        lower = Tail(ZERO, -exp(log_cumhaz), -exp(log_cumhaz), log_cumhaz + log_slope)
+        upper = Tail(-exp(log_cumhaz), log_cumhaz, log_cumhaz + log_slope, log_slope)
+        return Law(
+            self.lower.or_beyond(log_cumhaz, lower),
+            self.upper.or_beyond(log_cumhaz, upper),
+            self.log_density,
+        )
+
+    def starting_as(self, log_cumhaz: Expr, log_slope: Expr) -> Law:
+        """As ``ending_as``, for the lower tail seen in a mirror."""
+        return self.mirrored().ending_as(log_cumhaz, log_slope).mirrored()
+
+    def _with_tails_of(self, base: Law, of_cdf: Expr = ONE, of_sf: Expr = ONE) -> Law:
+        """Far out, a generator's F and S are in proportion to these powers of its baseline's."""
+        start = base.lower.log_cumhaz + log(of_cdf), base.lower.log_slope
+        end = base.upper.log_cumhaz + log(of_sf), base.upper.log_slope
+        return self.starting_as(*start).ending_as(*end)
+
     def survival_power(self, power: Expr) -> Law:
         """S to a power: proportional hazards."""
         if power is ONE:
             return self
         upper, shift = self.upper, log(power)
-        return Law._from_upper(
+        law = Law.from_upper(
             Tail(
                 power * upper.log_probability,
                 upper.log_cumhaz + shift,
@@ -104,6 +138,7 @@ class Law:
                 upper.log_slope,
             )
         )
+        return replace(law, lower=law.lower.or_beyond(self.lower.log_cumhaz, self.lower))
 
     def cdf_power(self, power: Expr) -> Law:
         """F to a power: the exponentiated generator."""
@@ -113,14 +148,12 @@ class Law:
         """Q(shape, -log F): the gamma generator of Ristic and Balakrishnan (2012)."""
         if shape is ONE:
             return self
-        return gamma_law(shape, self.lower.log_cumhaz, self.lower.log_slope).mirrored()
+        law = gamma_law(shape, self.lower.log_cumhaz, self.lower.log_slope).mirrored()
+        return law.ending_as(self.upper.log_cumhaz + log(shape), self.upper.log_slope)
 
     def odds_multiple(self, ratio: Expr) -> Law:
         """The odds of failure times a ratio: proportional odds."""
-        before = self.upper.log_cumhaz
-        after = log_softplus(log_expm1_exp(before) + log(ratio))
-        slope = self.upper.log_slope + log_saturation(after) - log_saturation(before)
-        return Law.from_cumhaz(after, slope)
+        return self._with_log_odds(log_expm1_exp(self.upper.log_cumhaz) + log(ratio), ONE)
 
     def probit_shifted(self, factor: Expr) -> Law:
         """A ``normal_law`` with the log of a factor added to its score."""
@@ -130,10 +163,17 @@ class Law:
 
     def odds_power(self, power: Expr) -> Law:
         """The odds of failure to a power."""
-        before = self.upper.log_cumhaz
-        after = log_softplus(power * log_expm1_exp(before))
-        slope = self.upper.log_slope + log_saturation(after) - log_saturation(before)
-        return Law.from_cumhaz(after, slope + log(power))
+        return self._with_log_odds(power * log_expm1_exp(self.upper.log_cumhaz), power)
+
+    def _with_log_odds(self, log_odds: Expr, power: Expr) -> Law:
+        """``power`` is the slope of the new log odds in the old."""
+        before, slope = self.upper.log_cumhaz, self.upper.log_slope
+        after = if_less(before, _FAR_OUT, log_softplus(log_odds), before + log(power))
+        steeper = log_saturation(after) - log_saturation(before) + log(power)
+        law = Law.from_cumhaz(after, slope + if_less(before, _FAR_OUT, steeper, 0))
+        start = self.lower.log_cumhaz + log(power)
+        far = Tail(-exp(start), start, start + self.lower.log_slope, self.lower.log_slope)
+        return replace(law, lower=law.lower.or_beyond(start, far))
 
     def beta_generated(self, a: Expr, b: Expr) -> Law:
         """I(a, b; F), the incomplete beta function: the generator of Eugene et al. (2002)."""
@@ -145,7 +185,7 @@ class Law:
             beta_log_density(a, b, logit) + log_slope,
             log_slope - beta_upper.log_ratio(a, b, logit),
             log_slope - beta_lower.log_ratio(a, b, logit),
-        )
+        )._with_tails_of(self, a, b)
 
     def transmuted(self, lam: Expr) -> Law:
         """F (1 + lam S), of Shaw and Buckley (2009)."""
@@ -154,7 +194,7 @@ class Law:
             _log_blend(1 + lam, log_sf, ONE, log_cdf),
             _log_blend(1 - lam, log_cdf, ONE, log_sf),
             _log_blend(1 + lam, log_sf, 1 - lam, log_cdf),
-        )
+        )._with_tails_of(self, if_less(-1, lam, 1, 2), if_less(lam, 1, 1, 2))
 
     def alpha_power(self, base: Expr) -> Law:
         """(base**F - 1) / (base - 1), of Mahdavi and Kundu (2017)."""
@@ -164,7 +204,7 @@ class Law:
             log_exprel(rate * cdf) - log_exprel(rate),
             log_exprel(-rate * sf) - log_exprel(-rate),
             rate * cdf - log_exprel(rate),
-        )
+        )._with_tails_of(self)
 
     def _times(self, on_cdf: Expr, on_sf: Expr, on_density: Expr) -> Law:
         """With F, S and the density each multiplied by a factor, given as its log."""
@@ -178,19 +218,21 @@ class Law:
 
     def with_cure(self, cure: Expr) -> Law:
         """A fraction ``cure`` never fails."""
-        at_risk = log1p(-cure)
-        return Law.from_tails(
-            at_risk + self.lower.log_probability,
-            log(cure + exp(at_risk + self.upper.log_probability)),
-            at_risk + self.log_density,
-        )
+        at_risk, upper = log1p(-cure), self.upper
+        log_sf = log(cure + exp(at_risk + upper.log_probability))
+        log_density = at_risk + self.log_density
+        # Far out, the survivors are all cured, unless none is.
+        late = if_less(0, cure, vanish_if_undefined(log_density - log_sf), upper.log_hazard)
+        log_hazard = if_less(upper.log_probability, _UNDERFLOW, late, log_density - log_sf)
+        log_cdf = at_risk + self.lower.log_probability
+        return Law.from_tails(log_cdf, log_sf, log_density, log_hazard, self.lower.log_hazard)
 
 
 def _log_blend(weight: Expr, log_one: Expr, other_weight: Expr, log_other: Expr) -> Expr:
     """The log of a weighted sum of F and S. It has derivatives where a weight is 0."""
     plain = log(weight * exp(log_one) + other_weight * exp(log_other))
     far = logaddexp(log(weight) + log_one, log(other_weight) + log_other)
-    return if_less(plain, -700, far, plain)
+    return if_less(plain, _UNDERFLOW, far, plain)
 
 
 def _normal_log_density(score: Expr) -> Expr:
@@ -210,7 +252,7 @@ def gamma_law(shape: Expr, log_x: Expr, log_slope: Expr) -> Law:
         gamma_log_density(shape, log_x) + log_slope,
         log_slope - gamma_upper.log_ratio(shape, log_x),
         log_slope - gamma_lower.log_ratio(shape, log_x),
-    )
+    ).ending_as(log_x, log_slope)
 
 
 def log_rate_plus(log_rate: Expr, known: Expr) -> Expr:

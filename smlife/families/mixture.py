@@ -8,11 +8,11 @@ import numpy as np
 
 from smlife.families.components import joined, laws_of_parts, numbered
 from smlife.families.family import Component, Family, Variant
-from smlife.families.law import Law
+from smlife.families.law import Law, Tail
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics import Array
 from smlife.numerics.expression import ZERO, Expr, log
-from smlife.numerics.functions import if_less, log1p, logaddexp, vanish_if_undefined
+from smlife.numerics.functions import if_less, log1p, logaddexp, minimum, vanish_if_undefined
 
 
 def mix(variants: Sequence[Variant], name: str | None = None) -> Variant:
@@ -92,4 +92,16 @@ def _mixed(weighted: list[tuple[Expr, Law]]) -> Law:
         for weight, law in weighted
     )
     log_hazard = if_less(log_sf, -30, far_hazard, log_density - log_sf)
-    return Law.from_tails(log_cdf, log_sf, log_density, log_hazard)
+    law = Law.from_tails(log_cdf, log_sf, log_density, log_hazard)
+    law = law.starting_as(*_heaviest(own.lower for _, own in weighted))
+    return law.ending_as(*_heaviest(own.upper for _, own in weighted))
+
+
+def _heaviest(tails: Iterable[Tail]) -> tuple[Expr, Expr]:
+    """The least log cumulative hazard, and its log slope."""
+    first, *others = tails
+    z, slope = first.log_cumhaz, first.log_slope
+    for tail in others:
+        slope = if_less(tail.log_cumhaz, z, tail.log_slope, slope)
+        z = minimum(z, tail.log_cumhaz)
+    return z, slope

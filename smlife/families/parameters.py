@@ -6,8 +6,8 @@ the one users read and write.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -103,6 +103,11 @@ class Parameter:
             return np.isfinite(value)
         above = value >= 0 if self.may_be_zero else value > 0
         return above & (value < (1 if self.role == "weight" else np.inf))
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """In a family whose parameters have these new names."""
+        per = {names[key]: factor for key, factor in self.time_power_per.items()}
+        return replace(self, name=names[self.name], time_power_per=per)
 
     def power_of_time(self, values: Values) -> Expr:
         terms = (factor * values[name] for name, factor in self.time_power_per.items())

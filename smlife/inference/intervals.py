@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smlife.estimation.model.structure import CURE
+from smlife.families.generators import CURE
 from smlife.inference.bootstrap import case_bootstrap
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails

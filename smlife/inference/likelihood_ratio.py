@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import stats
 
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.model.structure import CURE, Structure
+from smlife.estimation.model.structure import Structure
 from smlife.families.family import built_in
+from smlife.families.generators import CURE
 from smlife.families.nesting import Nesting, find_nesting
 from smlife.families.parameters import FIRST_KNOT
 from smlife.families.redundancy import confounded_at

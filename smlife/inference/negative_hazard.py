@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.model.structure import CURE
+from smlife.families.generators import CURE
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows, warn

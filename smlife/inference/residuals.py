@@ -12,7 +12,7 @@ from scipy import special
 from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.functions import generator_for
 from smlife.distributions.integrals import log_mass
-from smlife.estimation.model.structure import CURE
+from smlife.families.generators import CURE
 from smlife.families.mixture import log_weights_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.frailties import central_scores, drawn_scores

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.model.structure import CURE
 from smlife.estimation.workspace import Workspace
+from smlife.families.generators import CURE
 from smlife.families.nesting import submodels
 from smlife.sample.design import Design
 from smlife.sample.observations import MAIN

@@ -8,9 +8,9 @@ import numpy as np
 import patsy
 
 from smlife.estimation.model.request import Request
-from smlife.estimation.model.structure import CURE
 from smlife.families.family import Variant
 from smlife.families.frailty import GAMMA, LOGNORMAL
+from smlife.families.generators import CURE
 from smlife.families.named.classical import DEFECTIVE
 from smlife.sample.grouping import GROUPS, look_like_periods
 from smlife.sample.histories import EXPOSURE

@@ -55,7 +55,11 @@ def log_beta_quantile(a: Array, b: Array, log_lower: Array, log_upper: Array) ->
         special.betainccinv(a, b, np.exp(log_upper)),
     )
     leading_term = (log_lower + np.log(a) + special.betaln(a, b)) / a
-    return np.where((log_lower < -700) | (leading_term < -60), leading_term, np.log(exact))
+    # scipy's inverses are NaN for some tails that are still floats.
+    of_rest = np.minimum((log_upper + np.log(b) + special.betaln(a, b)) / b, 0.0)
+    far = np.where(log_lower < log_upper, leading_term, log1mexp(of_rest))
+    is_far = (log_lower < -700) | (leading_term < -60) | np.isnan(exact)
+    return np.where(is_far, np.where(leading_term < -60, leading_term, far), np.log(exact))
 
 
 def _log_density(a: Array, b: Array, logit: Array) -> Array:

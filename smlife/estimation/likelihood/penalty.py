@@ -13,7 +13,8 @@ from smlife.estimation.likelihood.total import Evaluation, Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.parameter_map import ParameterMap
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.model.structure import CURE, Penalty
+from smlife.estimation.model.structure import Penalty
+from smlife.families.generators import CURE
 from smlife.families.mixture import log_weights, weight_names
 from smlife.families.parameters import NARROWING, Parameter
 from smlife.numerics import Array

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from smlife.estimation.model.structure import CURE, LIKELIHOOD, Penalty
+from smlife.estimation.model.structure import LIKELIHOOD, Penalty
 from smlife.families.family import Variant
 from smlife.families.frailty import VARIANCE
+from smlife.families.generators import CURE
 from smlife.families.threshold import THRESHOLD
 
 

@@ -9,9 +9,10 @@ from smlife.estimation.model.options import check_options, notes_on_options
 from smlife.estimation.model.plan import Plan, Split
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
-from smlife.estimation.model.structure import CURE, Structure
+from smlife.estimation.model.structure import Structure
 from smlife.families.family import Variant
 from smlife.families.frailty import VARIANCE
+from smlife.families.generators import CURE
 from smlife.families.nesting import estimable
 from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter

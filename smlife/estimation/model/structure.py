@@ -8,13 +8,12 @@ from typing import Any
 
 from smlife.families.family import Closure, Variant
 from smlife.families.frailty import GAMMA, VARIANCE, frailty_family
-from smlife.families.generators import generated_family
+from smlife.families.generators import CURE, generated_family
 from smlife.families.knotted.knots import Knots, knots_of
 from smlife.families.parameters import FIRST_KNOT
 from smlife.families.threshold import THRESHOLD, threshold_family
 from smlife.numerics.expression import ZERO, symbol
 
-CURE = "cure"
 #: The parameter through which covariates act, where they do not act on time itself.
 RATIOS = {"ph": "hazard_ratio", "po": "odds_ratio", "probit": "probit_factor"}
 LIKELIHOOD, SPACINGS = "likelihood", "spacings"

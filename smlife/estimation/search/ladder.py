@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from smlife.estimation.model.coordinates import Coordinates, Points
-from smlife.estimation.model.structure import CURE, Structure
+from smlife.estimation.model.structure import Structure
 from smlife.estimation.search.outcome import Outcome
 from smlife.families.components import count_of_smaller_models, without_one_component
 from smlife.families.embedding import Lift
 from smlife.families.frailty import VARIANCE
+from smlife.families.generators import CURE
 from smlife.families.nesting import submodels
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array

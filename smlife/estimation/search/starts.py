@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from smlife.estimation.model.structure import CURE
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.mixture_starts import mixed_layings
 from smlife.estimation.search.placement import (
@@ -15,6 +14,7 @@ from smlife.estimation.search.placement import (
 )
 from smlife.estimation.search.series_starts import series_layings
 from smlife.families.frailty import VARIANCE
+from smlife.families.generators import CURE
 from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
 

@@ -14,12 +14,15 @@ from smlife.numerics.expression import ZERO, Expr, exp, log
 from smlife.numerics.functions import (
     if_less,
     log1p,
+    log_abs,
     log_expm1_exp,
     log_exprel,
     log_failure,
     log_saturation,
     log_softplus,
+    minimum,
 )
+from smlife.numerics.special import NEGLIGIBLE
 from smlife.numerics.tail_functions import log_gamma_quantile, prentice_log_density, prentice_upper
 
 _SCALE = Parameter("scale", "scale", time_power=1)
@@ -63,6 +66,13 @@ def _gompertz(x: Expr, growth: Expr) -> Law:
     return Law.from_cumhaz(x + log_exprel(grown), -log_exprel(-grown))
 
 
+def _defective_gompertz(x: Expr, growth: Expr) -> Law:
+    """A growth below 0 holds the cumulative hazard under -1 / growth."""
+    grown = growth * exp(minimum(x, 700))
+    z = if_less(grown, -NEGLIGIBLE, -log_abs(growth), x + log_exprel(grown))
+    return Law.from_cumhaz(z, -log_exprel(-grown))
+
+
 def _gompertz_quantile(z: Expr, growth: Expr, power: Expr) -> Expr:
     z = before_cdf_power(z, power)
     return if_less(0, growth, log_softplus(z + log(growth)) - log(growth), z)
@@ -86,7 +96,7 @@ DEFECTIVE: dict[Variant, Variant] = {
     GOMPERTZ: declare(
         "DefectiveGompertz",
         [_RATE, Parameter("growth", "real", time_power=-1)],
-        _gompertz,
+        _defective_gompertz,
         _defective_gompertz_quantile,
         closures=[Closure("ph", {}, _absorb_in_rate)],
     )
@@ -159,13 +169,23 @@ embed(Embedding(EXPONENTIAL, GAMMA.fix(shape=1), {}, scale_as("scale")))
 def generalized_gamma(x: Expr, sigma: Expr, q: Expr) -> Law:
     """Prentice (1974). Changing the signs of q and log t together swaps the tails."""
     w = x / sigma
-    return Law.from_tails(
+    law = Law.from_tails(
         prentice_upper.log_tail(-q, -w),
         prentice_upper.log_tail(q, w),
         prentice_log_density(q, w) - log(sigma),
         -prentice_upper.log_ratio(q, w) - log(sigma),
         -prentice_upper.log_ratio(-q, -w) - log(sigma),
     )
+    return with_gamma_tail(law, w, sigma, q)
+
+
+def with_gamma_tail(law: Law, w: Expr, sigma: Expr, q: Expr) -> Law:
+    """On the side that the sign of q gives, the cumulative hazard ends as exp(q w) / q**2."""
+    depth, log_slope = q * w - 2 * log_abs(q), log_abs(q) - log(sigma)
+    # For a q near 0 that order is reached only once q w is large.
+    depth = if_less(q * w, NEGLIGIBLE, 0, depth)
+    law = law.ending_as(if_less(0, q, depth, 0), log_slope)
+    return law.starting_as(if_less(0, q, 0, depth), log_slope)
 
 
 def generalized_gamma_quantile(z: Expr, sigma: Expr, q: Expr) -> Expr:

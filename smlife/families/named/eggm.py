@@ -11,13 +11,17 @@ from smlife.families.law import Law
 from smlife.families.named import classical
 from smlife.families.parameters import Parameter, Values
 from smlife.numerics.expression import Expr, exp, log
-from smlife.numerics.functions import log_saturation, log_softplus, minimum
+from smlife.numerics.functions import if_less, log_saturation, log_softplus, minimum
+
+_ALL_AGEING = 8.0
 
 
 def _gompertz_makeham(x: Expr, lam: Expr, sigma: Expr) -> Law:
     ageing = sigma * exp(exp(x))
     log_mean_hazard = log(lam + ageing * exp(log_saturation(x)))
-    return Law.from_cumhaz(x + log_mean_hazard, log(lam + ageing) - log_mean_hazard)
+    # Late in life both logs are about t, and their difference is that of ageing alone.
+    log_slope = if_less(x, _ALL_AGEING, log(lam + ageing) - log_mean_hazard, x)
+    return Law.from_cumhaz(x + log_mean_hazard, log_slope)
 
 
 def _law(x: Expr, alpha: Expr, beta: Expr, lam: Expr, sigma: Expr) -> Law:

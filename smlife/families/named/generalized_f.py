@@ -92,13 +92,14 @@ def _generalized_f(x: Expr, sigma: Expr, q: Expr, p: Expr) -> Law:
     ratio = _down_to_zero(_log_ratio, prentice_upper.log_ratio, side * q, p, side * w)
     near = log1mexp(far)
     far_rate, near_rate = -ratio - log(sigma), log_density - near
-    return Law.from_tails(
+    law = Law.from_tails(
         if_less(w, 0, far, near),
         if_less(w, 0, near, far),
         log_density,
         if_less(w, 0, near_rate, far_rate),
         if_less(w, 0, far_rate, near_rate),
     )
+    return classical.with_gamma_tail(law, if_less(0, p, 0, w), sigma, q)
 
 
 def _quantile(z: Expr, sigma: Expr, q: Expr, p: Expr) -> Expr:

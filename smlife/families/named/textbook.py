@@ -12,7 +12,7 @@ from smlife.families.inverses import normal_quantile
 from smlife.families.law import Law
 from smlife.families.named import classical
 from smlife.families.parameters import Parameter
-from smlife.numerics.expression import ONE, Expr, exp, log
+from smlife.numerics.expression import ONE, ZERO, Expr, exp, log
 from smlife.numerics.functions import (
     arcsinh,
     expm1,
@@ -81,13 +81,20 @@ def _roots(x: Expr) -> tuple[Expr, Expr]:
 def _birnbaum_saunders(x: Expr, shape: Expr) -> Law:
     difference, log_sum = _roots(x)
     w, log_slope = difference / shape, log_sum + LOG_HALF - log(shape)
-    return Law.from_tails(
+    law = Law.from_tails(
         log_ndtr(w),
         log_ndtr(-w),
         log_slope - 0.5 * w * w - LOG_SQRT_2PI,
         log_slope - log_mills[0](w),
         log_slope - log_mills[0](-w),
     )
+    return _with_normal_tails(law, x, -log(shape))
+
+
+def _with_normal_tails(law: Law, x: Expr, log_factor: Expr) -> Law:
+    """Far out, each cumulative hazard is half the square of that factor times ``_roots``."""
+    level = 2 * log_factor + LOG_HALF
+    return law.ending_as(x + level, ZERO).starting_as(level - x, ZERO)
 
 
 BIRNBAUM_SAUNDERS = declare(
@@ -126,7 +133,8 @@ def _inverse_gaussian(x: Expr, shape: Expr) -> Law:
     log_density = log_normal + log_slope
     log_hazard = if_less(log_cdf, LOG_HALF, log_density - log_sf, log_slope - above)
     log_cdf = if_less(log_cdf, LOG_HALF, log_cdf, log1mexp(log_sf))
-    return Law.from_tails(log_cdf, log_sf, log_density, log_hazard, log_slope - below)
+    law = Law.from_tails(log_cdf, log_sf, log_density, log_hazard, log_slope - below)
+    return _with_normal_tails(law, x, log_root)
 
 
 INVERSE_GAUSSIAN = declare(

@@ -39,6 +39,7 @@ _first, _second = (Operation(f"item {k}", itemgetter(k)) for k in range(2))
 class _Watch:
     wants_second_opinion: bool = False
     doubted: set[str] = field(default_factory=set)
+    undefined: set[str] = field(default_factory=set)
 
 
 _watch: ContextVar[_Watch | None] = ContextVar("lost tails", default=None)
@@ -51,7 +52,12 @@ def minding_lost_tails(
     if _watch.get() is not None:
         return compute()
     result = _under(watch := _Watch(), compute)
-    if watch.doubted and not np.all(_agree(shown(result), shown(_under(_Watch(True), compute)))):
+    if watch.undefined and np.isnan(shown(result)).any():
+        warn(
+            f"{' and '.join(sorted(watch.undefined))} is undefined at some of the times that this "
+            "result depends on, so it is NaN. Check the formula, and its ranges in bounds=."
+        )
+    elif watch.doubted and not np.all(_agree(shown(result), shown(_under(_Watch(True), compute)))):
         warn(
             f"this result depends on times at which {' and '.join(sorted(watch.doubted))} loses "
             "its digits to rounding, so it rests on an extrapolation and may be wrong. Rewrite the "
@@ -108,6 +114,8 @@ def continued(formula: Rounded, *arguments: Array) -> tuple[Array, Array]:
         opinions[:, :, lost] = np.where(is_replaced, further, opinions[:, :, lost])
     opinions[:, :, reading.is_undefined] = np.nan
     watch = _watch.get() or _Watch()
+    if reading.is_undefined.any():
+        watch.undefined.add(formula.name)
     if not _agree(opinions[0][:, lost], opinions[1][:, lost], _AGREEMENT / 100).all():
         watch.doubted.add(formula.name)
     z, log_slope = opinions[int(watch.wants_second_opinion)]

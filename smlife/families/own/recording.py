@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -21,6 +22,7 @@ FORMS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "survival": ("survival function", lambda survival: -np.log(survival)),
 }
 _TRIALS = 1000
+_JITTER = np.array([[0.0], [1e-15], [-1e-15]])
 
 
 def traced_link(parameter: Parameter) -> Expr:
@@ -60,16 +62,26 @@ def recorded(
     return log_cumhaz
 
 
+class _Jittered(np.ndarray):
+    """Each step gets a rounding error in all rows but the first, and loses what leaves a float."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Array, **_: object) -> Array:
+        result = getattr(ufunc, method)(*map(np.asarray, inputs))
+        shares = np.random.default_rng(crc32(result[0].tobytes())).uniform(0.5, 1, result.shape)
+        is_kept = (np.abs(result) > 1e-300) & (np.abs(result) < 1e300)
+        jittered = result * (1 + _JITTER * shares)
+        return np.where(is_kept | (_JITTER == 0), jittered, np.nan).view(_Jittered)
+
+
 @np.errstate(all="ignore")
 def _agrees_with(cumhaz: Callable[..., Any], record: Expr, parameters: Sequence[Parameter]) -> bool:
-    """Between the tails, wherever plain arithmetic runs smoothly and so is right too."""
+    """Between the tails, wherever plain arithmetic keeps its digits and so is right too."""
     log_t, *links = np.random.default_rng(0).uniform(-2.5, 2.5, (len(parameters) + 1, _TRIALS))
     values = (p.link.to_natural(link) for p, link in zip(parameters, links, strict=True))
-    before, plain, after = np.log(cumhaz(np.exp(np.add.outer([-1e-7, 0.0, 1e-7], log_t)), *values))
+    stacked = (np.tile(own, _JITTER.shape).view(_Jittered) for own in (np.exp(log_t), *values))
+    plain, *others = np.log(np.asarray(cumhaz(*stacked)))
     [found] = evaluated([record], parameters, log_t, np.array(links))
-    is_central = (
-        (plain > -8) & (plain < 2) & (after > before) & (np.abs(after - 2 * plain + before) < 1e-11)
-    )
+    is_central = (plain > -8) & (plain < 2) & np.all(np.abs(others - plain) < 1e-8, axis=0)
     differs = is_central & (np.abs(found - plain) > 1e-5)
     return bool(differs.sum() <= 2 + 0.02 * is_central.sum())
 
