@@ -226,5 +226,6 @@ def test_other_refusals(results):
         results.compare_lr_test(smlife.Rayleigh.from_formula(FORMULA, DATA).fit())
     with pytest.raises(ValueError, match="0 for the first"):
         results.predict(PROFILE[1:], steps="start")
-    with pytest.raises(ValueError, match=r"steps=.*effect='ph'"):
-        quiet_fit(Weibull.from_formula(FORMULA, DATA, effect="ph")).predict(PROFILE, steps="start")
+    with pytest.raises(ValueError, match=r"steps=.*a threshold"):
+        plain = Weibull.from_formula("time ~ karno", smlife.datasets.load_veteran(), threshold=True)
+        quiet_fit(plain).predict({"karno": [40, 60]}, steps=[0, 30])

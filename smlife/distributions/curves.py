@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from smlife.families.mixture import log_weights_of
 from smlife.families.threshold import THRESHOLD, before_threshold
 from smlife.numerics import Array
 from smlife.numerics.beta_tails import log_beta_quantile
+from smlife.numerics.caching import cached_property
 from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
 
 # So far out that only the leading order of a tail is left.

@@ -1,8 +1,9 @@
 """Density, tails, hazards, quantiles and random draws."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
-from typing import Any, ParamSpec
+from math import prod
+from typing import Any, ParamSpec, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,20 @@ from smlife.distributions.axes import TIME, Axis
 from smlife.distributions.curves import Curve
 from smlife.families.own.lost_tails import minding_lost_tails
 from smlife.numerics import Array
+from smlife.numerics.limits import refuse_too_many
 
 Arguments = ParamSpec("Arguments")
+_Random: TypeAlias = (
+    np.random.Generator | np.random.RandomState | np.random.BitGenerator | np.random.SeedSequence
+)
+Seed: TypeAlias = int | Sequence[int] | _Random | None
+
+
+def _check_size(arguments: Sequence[object]) -> None:
+    shapes = {getattr(item, "shape", ()) for item in arguments} - {()}
+    if len(shapes) > 1:
+        cells = {"pairs of a value and a law": prod(np.broadcast_shapes(*shapes))}
+        refuse_too_many("this", cells, "For one value in each row, give both the same shape.")
 
 
 def numeric(method: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
@@ -20,16 +33,32 @@ def numeric(method: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
 
     @wraps(method)
     def quiet(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+        if args and isinstance(args[0], Functions):
+            _check_size([*args[0].params.values(), *args[1:], *kwargs.values()])
         with np.errstate(all="ignore"):
             return minding_lost_tails(lambda: np.asarray(method(*args, **kwargs))[()])
 
     return quiet
 
 
-def generator_for(seed: Any) -> np.random.Generator:
+def check_seed(seed: object) -> None:
+    """A table in the place of a seed would otherwise pass for one."""
+    items = (
+        seed if isinstance(seed, list | tuple | range | np.ndarray) and np.ndim(seed) else [seed]
+    )
+    is_whole = all(isinstance(item, int | np.integer) for item in items)
+    if not (seed is None or isinstance(seed, _Random) or is_whole):
+        raise TypeError(
+            f"a seed must be a whole number or a NumPy Generator, not a {type(seed).__name__}. "
+            "Pass the other arguments by name."
+        )
+
+
+def generator_for(seed: Seed) -> np.random.Generator:
     """As in scipy, None draws on the global state that ``np.random.seed`` sets."""
+    check_seed(seed)
     if seed is None or isinstance(seed, np.random.RandomState):
-        seed = (seed or np.random).randint(2**31, size=4)
+        return np.random.default_rng((seed or np.random).randint(2**31, size=4))
     return np.random.default_rng(seed)
 
 
@@ -147,9 +176,9 @@ class Functions:
             m not in (1, n) for m, n in zip(own[::-1], shape[::-1], strict=False)
         ):
             raise ValueError(f"size {shape} must end with the parameters' shape, {own}")
-        return np.asarray(self._axis.to_y(self._curve.sample(generator_for(random_state), shape)))[
-            ()
-        ]
+        refuse_too_many("this sample", {"draws": prod(shape)}, "Draw it in parts.")
+        draws = self._curve.sample(generator_for(random_state), shape)
+        return np.asarray(self._axis.to_y(draws))[()]
 
     @numeric
     def bowley_skewness(self) -> Any:

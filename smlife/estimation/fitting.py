@@ -16,6 +16,11 @@ from smlife.sample.messages import suggestion
 
 _NEAR_THE_END = 5.0
 _MOST_EFFORT = 1000
+#: Other packages' keywords that resemble one of smlife's, and mean something else.
+UNMATCHED = dict.fromkeys(
+    ("penalizer", "penal", "pen_weight", "l1_ratio", "L1_wt"),
+    "smlife does not shrink coefficients: fit(penalty=True) restrains only the shapes.",
+) | {"warn_convergence": "Silence a verdict with warnings.simplefilter."}
 
 
 def effort_of(search: Any) -> float:
@@ -54,7 +59,7 @@ def maximise(
     options: Mapping[str, Any],
 ) -> Outcome:
     # statsmodels' defaults for these ask for nothing.
-    options = {k: v for k, v in options.items() if k not in ("callback", "retall") or v}
+    options = {k: v for k, v in options.items() if k not in ("callback", "retall", "fargs") or v}
     _check(method, maxiter, options)
     effort = effort_of(search)
     start = None if start_params is None else _start(plan, start_params)
@@ -112,8 +117,8 @@ def _check(method: str, maxiter: int | None, options: Mapping[str, Any]) -> None
             "criterion",
             "cov_type",
             "cov_kwds",
+            "use_t",
             *known,
         ]
-        raise TypeError(
-            f"fit got the unknown keyword {name!r} for method={method!r}. {suggestion(name, own)}"
-        )
+        hint = UNMATCHED.get(name) or suggestion(name, own)
+        raise TypeError(f"fit got the unknown keyword {name!r} for method={method!r}. {hint}")

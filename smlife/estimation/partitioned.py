@@ -52,6 +52,10 @@ class PartitionedWorkspace(Workspace):
     def picked(self, picks: Picks) -> Workspace:
         return PartitionedWorkspace(self._sample, (*self._picks, picks))
 
+    def subjects(self) -> Array | None:
+        self._sample.warn_of_periods("The knots are those of a row at the covariates' mean")
+        return None
+
     def new_search(self, plan: Plan, effort: float, rounds: Sequence[int] = ROUNDS) -> Search:
         kind = search_on if self._sample.survey.sketch.is_whole else PartitionedSearch
         return kind(self.rows(plan), effort, rounds)

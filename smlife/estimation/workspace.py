@@ -21,7 +21,9 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.search.search import Search
+from smlife.numerics import Array
 from smlife.sample.basis import Basis
+from smlife.sample.follow_up import FollowUp
 from smlife.sample.observations import Observations, Picks
 
 _ALWAYS_COLLAPSED = 5000
@@ -71,6 +73,11 @@ class Workspace:
             self._scalings[_signature(splits)] = self._scaling(splits, bases)
         return self._scalings[_signature(splits)]
 
+    def subjects(self) -> Array | None:
+        """If the rows are periods, the weights under which each subject counts once."""
+        follow_up = FollowUp.of(self.data)
+        return self.data.counts * (1 - follow_up.is_later) if follow_up.has_periods else None
+
     def rows(self, plan: Plan) -> Rows:
         return self._prepare(plan).rows
 
@@ -97,7 +104,7 @@ class Workspace:
         return self.search(plan, effort).fit(plan.structure)
 
     def _prepare(self, plan: Plan) -> _Prepared:
-        signature = _signature(plan.splits)
+        signature = _signature(plan.splits), plan.request.by_subject
         if signature not in self._prepared:
             self._prepared[signature] = _Prepared(self._rows(plan))
         return self._prepared[signature]
@@ -106,6 +113,12 @@ class Workspace:
         check_spacings(self.data)
 
     def _basis(self, key: str, free: list[int]) -> Basis:
+        if len(free) > len(self.data):
+            raise ValueError(
+                f"the design is collinear: it has {len(free):,} columns and only "
+                f"{len(self.data):,} rows, so their coefficients cannot all be estimated. Use "
+                "fewer columns."
+            )
         return Basis.of(free_columns(self.data.designs[key], free), self.data.weights)
 
     def _scaling(self, splits: Mapping[str, Split], bases: Mapping[str, Basis]) -> Scaling:

@@ -1,7 +1,7 @@
 """A family's law on arrays of times and of unit-free values on the link scale."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -14,6 +14,7 @@ from smlife.families.law import Law
 from smlife.families.own.lost_tails import with_tails_continued
 from smlife.families.parameters import to_paper, to_unit_free
 from smlife.numerics import Array, special
+from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import Expr, constant, symbol
 from smlife.numerics.functions import if_less, log1mexp

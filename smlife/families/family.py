@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from smlife.families.law import Law
 from smlife.families.parameters import FIRST_KNOT, Parameter, Values
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import Expr
 
 #: Takes the unit-free values and a log ratio; gives the values that change to absorb the ratio.

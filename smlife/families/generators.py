@@ -21,6 +21,7 @@ from smlife.families.parameters import Parameter, Values
 from smlife.families.threshold import before_threshold
 from smlife.numerics.expression import Expr, log
 from smlife.numerics.functions import flip, log1p, log_expm1_exp, log_failure, log_softplus
+from smlife.numerics.limits import MOST_GENERATORS
 
 
 @dataclass(frozen=True)
@@ -135,6 +136,11 @@ def generate(kind: str, baseline: Variant) -> Variant:
         raise ValueError(
             f"{kind} does not take a mixture or a series; apply it to the components instead"
         )
+    if _depth(baseline.family) >= MOST_GENERATORS:
+        raise ValueError(
+            f"{kind} would be past the limit of {MOST_GENERATORS} generators within one another. "
+            "Use fewer, or type the formula with smlife.family."
+        )
     # In a built-in family "power" is this very power of F, which need only be freed again.
     is_built_in = baseline.family.recipe[0] is built_in
     if kind == "exponentiated" and is_built_in and ("power", 1) in baseline.fixed_items:
@@ -145,6 +151,11 @@ def generate(kind: str, baseline: Variant) -> Variant:
     names = _baseline_names(baseline.family, hidden)
     variant = Variant(f"{kind}({baseline.name})", generated_family(kind, baseline.family, hidden))
     return variant.fix(**{names[name]: value for name, value in baseline.fixed.items()})
+
+
+def _depth(family: Family) -> int:
+    baseline = baseline_of(family)
+    return 0 if baseline is None else 1 + _depth(baseline.family)
 
 
 def baseline_of(family: Family) -> Component | None:

@@ -40,7 +40,6 @@ def acceleration_factor(
             Asked.of(
                 fitted.description, repeated(rows, longer.selection), "quantile", None, q, None
             ),
-            False,
             None,
             method,
             bootstrap,
@@ -49,8 +48,10 @@ def acceleration_factor(
     ]
     if any(np.isinf(one.values).any() for one in lives):
         warn(f"a share of {q:g} never fails under some conditions; ask for a smaller q")
-    table = (lives[0] / lives[1]).summary_frame(alpha).drop(columns="se")
-    return table.rename(columns={"predicted": "acceleration_factor"})
+    factor = lives[0] / lives[1]
+    table = factor.conf_int(alpha)
+    table.insert(0, "acceleration_factor", factor.values)
+    return table
 
 
 def conditions(fitted: Fitted, given: Any) -> Any:

@@ -105,7 +105,8 @@ class _Resampler:
     @property
     def batch_size(self) -> int:
         """Replicates differ only in their weights, so those of a concave model can climb as one."""
-        if self.search or self.plan.aimed() is not self.plan or not self._problem().concave:
+        is_plain = len(self.start) and not self.search and self.plan.aimed() is self.plan
+        if not (is_plain and self._problem().concave):
             return 1
         cells = len(self.data) + len(self.start) ** 2
         return max(1, min(_MOST_AT_ONCE, _CELLS_AT_ONCE // cells))

@@ -1,7 +1,7 @@
 """A fit seen through its reported parameters, and the covariance that goes with it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome
 from smlife.inference.levels import reference_law
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 
 # How far a reported value must move, per natural step along a loose direction, to count as loose.
 _LOOSE = 0.1
@@ -160,6 +161,24 @@ class Estimate:
         """Whether a quantity stays put, relative to ``size``, along all the loose directions."""
         with np.errstate(all="ignore"):
             return ~(np.linalg.norm(gradient @ self.end.loose, axis=-1) > _LOOSE * size)
+
+    def obstacles(self, gradient: Array, is_determined: Array) -> Iterator[tuple[Array, str]]:
+        """Each reason for which quantities may have no error, with those that it holds for."""
+        name, verdict = self.plan.request.variant.name, self.end.verdict
+        if self.covariance is None:
+            reason = f"the verdict of the {name} fit is {verdict!r}, and it has no valid errors."
+            yield np.array(True), f"{reason} Its summary says what to try."
+        yield (
+            ~is_determined,
+            f"it moves with values that the data do not determine. The {name} fit's summary "
+            "names them.",
+        )
+        if self.plan.structure.estimates_threshold:
+            yield (
+                np.asarray(np.isnan(gradient).any(axis=-1)),
+                f"the time is near the threshold of the {name} fit, where only its own profile "
+                "likelihood gives limits.",
+            )
 
     def error_of(self, gradient: Array, size: Array | float = 1.0) -> Array:
         """The delta method, for gradients along the last axis; NaN for what is not determined."""

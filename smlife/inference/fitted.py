@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,9 @@ from smlife.inference.likelihood_ratio import NullLaw, statistic
 from smlife.inference.small_sample import for_small_samples
 from smlife.inference.smaller import null_model
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.progress import progress
+from smlife.sample.follow_up import LIVES, UNCLEAR
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_all_rows
@@ -95,6 +96,21 @@ class Fitted:
             covariance = covariance @ np.linalg.pinv(sandwich, hermitian=True) @ covariance
         return replace(self.estimate, covariance=covariance).natural_covariance
 
+    @property
+    def usual_dof(self) -> float:
+        """For Student's t: as in statsmodels, unless a penalty has a rule of its own."""
+        description, clusters = self.description, self.kind.clusters
+        if self.estimate.is_penalised:
+            return max(description.nevents - self.estimate.effective_count, 1.0)
+        if isinstance(clusters, np.ndarray):
+            return float(clusters.max())
+        return description.nobs - len(self.plan.labels)
+
+    def with_dof(self, dof: float) -> Fitted:
+        if not dof > 0:
+            raise ValueError(f"Student's t needs degrees of freedom above 0, and there are {dof}")
+        return replace(self, estimate=replace(self.estimate, dof=dof), known=self.worked_out)
+
     def without_rows(self, description: Description) -> Fitted:
         kind = replace(self.kind, clusters=None)
         known = {name: getattr(self, name) for name in FINDINGS}
@@ -146,6 +162,13 @@ class Fitted:
     def has_rows(self) -> bool:
         """Whether they are in memory."""
         return self.data is not None and self.partitioned is None
+
+    @property
+    def follow_up(self) -> str:
+        """Whether its rows were whole lives or periods."""
+        if self.has_rows:
+            return self.sample.follow_up.form
+        return self.description.follow_up or (UNCLEAR if self.description.is_truncated else LIVES)
 
     @property
     def workspace(self) -> Workspace:

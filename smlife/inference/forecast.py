@@ -16,7 +16,6 @@ from smlife.inference.future_count import CountLaw, count_limits
 from smlife.inference.levels import Tails
 from smlife.inference.lives import at_constant_stress
 from smlife.inference.negative_hazard import warn_of_negative_hazard
-from smlife.inference.periods import has_periods
 from smlife.inference.quantities import Conditional
 from smlife.inference.queries import asked_rows, durations, per_row
 from smlife.inference.row_laws import RowLaws
@@ -29,6 +28,7 @@ from smlife.inference.threshold_slices import (
 )
 from smlife.numerics import Array
 from smlife.sample.columns import to_numbers
+from smlife.sample.follow_up import LIVES
 from smlife.sample.frames import as_series
 from smlife.sample.histories import Histories
 from smlife.sample.messages import first_rows, warn
@@ -54,6 +54,12 @@ def forecast(
         [last] = durations(pd.Series([max_age]), "max_age", fitted.description)
     is_own = exog is None and ages is None and counts is None
     units = _still_running(fitted) if is_own else _other_units(fitted, exog, ages, counts)
+    if fitted.has_rows and fitted.sample.failed_otherwise is not None:
+        warn(
+            "This forecast is of one cause as if no other could end a life first, so it is too "
+            "high if the others still act. The incidence of the competing risks, with given=, "
+            "allows for them."
+        )
     if fitted.verdict != "regular":
         fitted.warn()
     until = np.minimum(units.lower + horizons.max(initial=0), last)
@@ -168,18 +174,21 @@ def _still_running(fitted: Fitted) -> Observations:
             "The forecast counts the rows themselves, not the population that sampling_weights "
             "stand for. For that, give its ages= and counts=."
         )
-    data, is_running = replace(data, weights=sample.frequencies), ~data.failed
+    data, running = replace(data, weights=sample.frequencies), 1.0 * ~data.failed
     if data.units is not None:
-        is_running = ~np.isin(data.units, data.units[data.failed])
-    elif has_periods(data):
+        running *= ~np.isin(data.units, data.units[data.failed])
+    elif sample.follow_up.form != LIVES:
+        running *= 1 - sample.follow_up.goes_on
+        counted = "only the last of each unit" if sample.follow_up.has_periods else "every one"
         warn(
-            "These rows look like successive periods, yet every censored row is counted as a "
-            "running unit. If they are periods, give the units as ages=, with exog=."
+            f"These rows look like successive periods, and of those censored {counted} is counted "
+            "as running. To say which units are, give their ages=, with exog=."
         )
-    if not is_running.any():
+    if sample.failed_otherwise is not None:
+        running *= ~sample.failed_otherwise
+    if not len(rows := np.flatnonzero(running > 1e-9)):
         warn("No row is still running, so none can fail. Give other units as ages=.")
-    rows = np.flatnonzero(is_running)
-    return data.take(rows, data.counts[rows])
+    return data.take(rows, (data.counts * running)[rows])
 
 
 def _other_units(fitted: Fitted, exog: Any, ages: Any, counts: Any) -> Observations:

@@ -45,6 +45,11 @@ def parameter_limits(
             limits = (estimate.natural[:, None] + np.outer(estimate.errors, margins))[places]
         elif method == "profile":
             limits = profile_limits(fitted, labels, margins)
+            if (is_lost := np.isnan(limits[:, np.isfinite(margins)]).any(axis=1)).any():
+                warn(
+                    f"The profile of {listed(np.array(labels)[is_lost])} could not be followed to "
+                    "its limit, which is NaN. Look at it with profile(), or try method='bootstrap'."
+                )
         else:
             raise ValueError(
                 f"method must be 'link', 'wald', 'profile' or 'bootstrap', not {method!r}"
@@ -52,23 +57,52 @@ def parameter_limits(
     return pd.DataFrame(tails.closed(limits.reshape(-1, 2), *plan.ranges[places].T), labels)
 
 
+def _also_move(fitted: Fitted, key: str) -> str:
+    """Says which of the main covariates are also in that parameter's design; empty if none is."""
+    designs = fitted.description.designs
+    if MAIN not in designs or key not in designs:
+        return ""
+    main, split, moving = designs[MAIN], fitted.plan.splits[MAIN], set(designs[key].variables)
+    shared = [
+        split.labels[k]
+        for k in split.free
+        if any(moving.intersection(main.factors[code].variables) for code, _ in main.columns[k])
+        or _is_also_in(fitted, k, key)
+    ]
+    return f"{listed(shared)} also move{'s' * (len(shared) == 1)} {key}" if shared else ""
+
+
+def among_the_uncured(fitted: Fitted) -> str:
+    """Empty unless a cure keeps the ratios from holding for everyone."""
+    plan, moves = fitted.plan, _also_move(fitted, CURE)
+    is_cured = plan.structure.options[CURE] != 0 or CURE in plan.structure.varying
+    if CURE in plan.labels:
+        is_cured = not fitted.estimate.resting[plan.labels.index(CURE)]
+    # Stretching the lives of the others stretches every quantile.
+    if not (is_cured and plan.scaling.size(MAIN) and (moves or plan.structure.effect != "aft")):
+        return ""
+    cause = f", as {moves}" if moves else ""
+    return (
+        f"The coefficients hold only among those who are not cured{cause}. "
+        "For everyone, divide two results of get_prediction()."
+    )
+
+
+def past_the_threshold(fitted: Fitted) -> str:
+    plan = fitted.plan
+    if not (
+        plan.structure.threshold and plan.structure.effect == "aft" and plan.scaling.size(MAIN)
+    ):
+        return ""
+    return "The coefficients stretch the time past the threshold, not the whole life."
+
+
 def no_single_ratio(fitted: Fitted) -> str:
     """Names the covariates that also move a shape; empty if there are none."""
-    plan, designs = fitted.plan, fitted.description.designs
-    if MAIN not in designs:
-        return ""
-    main, split, found = designs[MAIN], plan.splits[MAIN], []
-    # Covariates of a cure leave the ratio among those not cured as it is.
-    for key in sorted(plan.structure.varying - {CURE}):
-        moving = set(designs[key].variables)
-        shared = [
-            split.labels[k]
-            for k in split.free
-            if any(moving.intersection(main.factors[code].variables) for code, _ in main.columns[k])
-            or _is_also_in(fitted, k, key)
-        ]
-        if shared:
-            found.append(f"{listed(shared)} also {'moves' if len(shared) == 1 else 'move'} {key}")
+    plan = fitted.plan
+    found = [
+        own for key in sorted(plan.structure.varying - {CURE}) if (own := _also_move(fitted, key))
+    ]
     if not found:
         return ""
     if plan.structure.effect not in _RATIO_NAMES:
@@ -104,7 +138,8 @@ def ratios(
             f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), "
             f"or refit with effect={effect!r}"
         )
-    if caution := no_single_ratio(fitted):
+    cautions = (check(fitted) for check in (no_single_ratio, among_the_uncured, past_the_threshold))
+    if caution := " ".join(filter(None, cautions)):
         warn(caution)
     main = plan.scaling.bases.get(MAIN)
     places = [] if main is None else np.flatnonzero(main.spread > 0).tolist()

@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 
-from smlife.distributions.functions import generator_for
+from smlife.distributions.functions import check_seed, generator_for
 from smlife.estimation.workspace import Workspace
 from smlife.inference.fitted import Fitted
 from smlife.inference.queries import values_of
@@ -34,6 +34,12 @@ def of_fitted_rows(by_row: ByRow, fitted: Fitted) -> Any:
 
 
 def residuals(fitted: Fitted, kind: str, seed: Any, marginal: bool | None) -> Any:
+    if hasattr(seed, "columns") or hasattr(seed, "keys"):
+        raise TypeError(
+            "residuals are those of the fitted rows, and the second argument is a seed. For other "
+            "rows, predict(rows, 'cumhaz', times=<their column>) gives the Cox-Snell residuals."
+        )
+    check_seed(seed)
     if fitted.partitioned is None:
         return residuals_of(fitted, kind, seed, marginal)
     if fitted.falls:

@@ -20,8 +20,11 @@ def warn_of_negative_hazard(
     plan: Plan, theta: Array, rows: NewRows | Observations, since: Any = 0.0, until: Any = np.inf
 ) -> None:
     """For rows that are predicted between two times, each of which may be one for each row."""
-    labels = rows.selection.labels[rows.complete] if isinstance(rows, NewRows) else None
-    count = len(rows if labels is None else labels)  # type: ignore[arg-type]
+    labels, count = None, len(rows) if isinstance(rows, Observations) else int(rows.complete.sum())
+    if isinstance(rows, NewRows) and rows.steps is None:
+        labels = rows.selection.labels[rows.complete]
+    elif isinstance(rows, NewRows) and rows.steps is not None:
+        count = len(rows.steps)
     if plan.structure.knots and count:
         laws = RowLaws(plan, theta, rows.designs, rows.offsets, count)
         if message := negative_hazard(laws, since, until, labels):

@@ -81,9 +81,13 @@ def longest_stretch(data: Observations) -> Observations:
     events = np.bincount(stretch, (data.counts * data.failed)[order])
     rows = order[stretch == events.argmax()]
     if np.count_nonzero(events) > 1:
+        has_gap = (data.entry[order][1:] > np.maximum.accumulate(reach)[:-1]).any()
+        cause = "no row is at risk" if has_gap else "the last row at risk fails as another enters"
         warn(
-            "At some times no row is at risk, so the plot shows only the stretch from "
+            f"At some times {cause}, so the plot shows only the stretch from "
             f"{data.entry[rows].min():g} on, with {events.max() / events.sum():.0%} of the events."
+            + " Check a repaired system with plots.cox_snell."
+            * (not has_gap)
         )
     return data.take(rows, data.counts[rows]) if stretch[-1] else data
 

@@ -44,12 +44,16 @@ def one_seed(seed: Any, aliases: dict[str, Any]) -> Any:
     return next(iter(aliases.values()), seed)
 
 
-def replicate_seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
-    """One stream for each replicate, so that no number depends on which worker ran it."""
+def check_count(count: object) -> None:
     if not isinstance(count, int | np.integer) or count < 2:
         raise ValueError(f"nrep must be a whole number of at least 2, not {count!r}")
     if count > _MOST_REPLICATES:
         raise ValueError(f"nrep can be at most {_MOST_REPLICATES:,}, not {count:,}")
+
+
+def replicate_seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
+    """One stream for each replicate, so that no number depends on which worker ran it."""
+    check_count(count)
     entropy = generator_for(seed).integers(2**63, size=2)
     return np.random.SeedSequence(entropy.tolist()).spawn(count)
 

@@ -7,20 +7,14 @@ from smlife.numerics import Array
 from smlife.sample.observations import Observations
 
 # Unless this share of the late entries meet a censoring time, they are taken to do so by chance.
-_LEAST_SHARE, _NEARLY_ALL = 0.5, 0.95
+_LEAST_SHARE = 0.5
 _MOST_WRITTEN_OUT = 300_000
-
-
-def has_periods(data: Observations) -> bool:
-    """Whether nearly every late entry begins as another row is censored."""
-    if data.entry is None:
-        return False
-    return bool(np.isin(data.entry[data.entry > 0], data.lower[~data.failed]).mean() > _NEARLY_ALL)
 
 
 def joined(scaled: Observations, data: Observations, counted: bool) -> Observations:
     """``scaled``, the hazard that each row has used, summed over successive periods.
 
+    Times in ``data`` that are equal must be so exactly.
     ``counted`` says that weights are counts, so that a row may stand for several subjects.
     """
     if data.entry is None:
@@ -44,7 +38,6 @@ def joined(scaled: Observations, data: Observations, counted: bool) -> Observati
     return whole.take(kept, None if own.weights is None else own.weights[kept])
 
 
-@np.errstate(divide="ignore")
 def _earlier_periods(data: Observations, entry: Array) -> Array:
     """For each row, one of its weight that was censored as it entered, or -1.
 
@@ -52,7 +45,7 @@ def _earlier_periods(data: Observations, entry: Array) -> Array:
     hazard has no memory.
     """
     earlier = np.full(len(data), -1)
-    starts, stops = (np.log(times).round(9) for times in (entry, data.lower))
+    starts, stops = entry, data.lower
     for kinds in (data.kinds(), np.zeros(len(data), dtype=int)):
         is_free = ~data.failed & (stops > starts) & ~np.isin(np.arange(len(data)), earlier)
         sides = []

@@ -8,7 +8,6 @@ serves only if truncation and censoring leave the mix of covariates alone.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -32,7 +31,9 @@ from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import Query, averaged, value_range
 from smlife.inference.threshold_slices import banded
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.observations import Observations
+from smlife.sample.ties import tied
 
 _MOST_KINDS, _CELLS = 1000, 100
 _STEP = 1e-6
@@ -53,16 +54,16 @@ class Population:
         )
         data, theta = fitted.sample.observations, fitted.estimate.end.theta
         if data.units is None:
-            return cls(fitted, longest_stretch(data.sharpened()))
+            return cls(fitted, longest_stretch(tied(data)))
         is_mildest = np.arange(len(data)) == log_scales_of(fitted.plan, theta, data).argmax()
         stress = data.take(is_mildest, None) if stress is None else stress
-        lives = at_constant_stress(fitted.plan, theta, data, stress).sharpened()
+        lives = tied(at_constant_stress(fitted.plan, theta, data, stress))
         return cls(fitted, lives, is_mildest if fitted.description.has_covariates else None)
 
     @classmethod
     def of_rows(cls, fitted: Fitted, rows: Array) -> Population:
         data = fitted.sample.observations
-        return cls(fitted, longest_stretch(data.take(rows, data.counts[rows]).sharpened()))
+        return cls(fitted, longest_stretch(tied(data.take(rows, data.counts[rows]))))
 
     @property
     def only_curve(self) -> FamilyCurve | None:

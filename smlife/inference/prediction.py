@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self, TypeAlias
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from scipy import special
 from smlife.inference.estimates import Estimate
 from smlife.inference.levels import Tails
 from smlife.numerics import Array
+from smlife.numerics.alerts import collected, warn
+from smlife.sample.messages import first_rows
 
 #: Combines two values, and gives the derivatives of the result in each.
 Operation: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Array]]
@@ -24,6 +26,40 @@ def _difference(one: Array, other: Array) -> tuple[Array, Array, Array]:
 
 def _ratio(one: Array, other: Array) -> tuple[Array, Array, Array]:
     return one / other, 1 / other, -one / other / other
+
+
+class Detour:
+    """Finds the limits of some values by way of another quantity, where their own method fails."""
+
+    #: If it cannot mend them, why they are not to be trusted.
+    doubt: ClassVar[str] = ""
+
+    def mended(self, values: Array, limits: Array, tails: Tails) -> Array:
+        """The limits, with its own in their place. A value that is NaN is not wanted."""
+        return limits
+
+    def is_needed(self, values: Array, tails: Tails) -> Array:
+        """Marks the values for which it matters."""
+        return np.zeros(len(values), dtype=bool)
+
+
+@dataclass(frozen=True)
+class OfDoubtfulSides(Detour):
+    """The delta method says nothing of a contrast if it fails for one side."""
+
+    one: Prediction
+    other: Prediction
+    #: The other's cell that goes with each of the first's.
+    order: Array
+
+    doubt = (
+        "one side of it may be infinite, or is a probability that has rounded to 0 or 1. Use "
+        "method='bootstrap'."
+    )
+
+    def is_needed(self, values: Array, tails: Tails) -> Array:
+        one, other = (own.detour.is_needed(own.values, tails) for own in (self.one, self.other))
+        return one | other[self.order]
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,6 +80,7 @@ class Prediction:
     most: Array
     is_difference: bool = False
     is_ratio: bool = False
+    detour: Detour = field(default=Detour(), kw_only=True)
 
     @property
     def predicted(self) -> pd.Series:
@@ -51,8 +88,9 @@ class Prediction:
 
     @property
     def se(self) -> pd.Series:
-        with np.errstate(all="ignore"):
-            errors = np.where(np.isfinite(self.values), self._errors(), np.nan)
+        """Standard errors. A warning says why any is NaN."""
+        errors = self._standard_errors()
+        self._explain(errors, "standard error")
         return pd.Series(errors, self.index, name="se")
 
     @property
@@ -68,50 +106,91 @@ class Prediction:
         """
         tails = Tails.of(alpha, side)
         with np.errstate(all="ignore"):
-            limits = tails.closed(self._limits(tails), self.least, self.most)
+            limits = self.detour.mended(self.values, self._limits(tails), tails)
+            limits = tails.closed(limits, self.least, self.most)
+            self._warn_of_doubt(tails)
         lower, upper = np.where(
             np.isnan(self.values), np.nan, np.clip(limits.T, self.least, self.most)
         )
+        self._explain(np.maximum(lower, upper), "interval", tails)
         return pd.DataFrame({"ci_lower": lower, "ci_upper": upper}, self.index)
 
     def summary_frame(self, alpha: float = 0.05, side: str | None = None) -> pd.DataFrame:
         """The columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
-        columns = {"predicted": self.values, "se": self.se.to_numpy()}
-        limits = {name: limit.to_numpy() for name, limit in self.conf_int(alpha, side).items()}
-        return pd.DataFrame(columns | limits, self.index)
+        limits, errors = self.conf_int(alpha, side), self._standard_errors()
+        self._explain(np.where(limits.isna().any(axis=1), 0.0, errors), "standard error")
+        columns = {"predicted": self.values, "se": errors}
+        return pd.DataFrame(columns | {k: own.to_numpy() for k, own in limits.items()}, self.index)
 
     def __sub__(self, other: Self) -> Self:
         if not isinstance(other, Prediction):
             return NotImplemented
-        self._check_alike(other, "subtracted")
+        order = self._matched(other, "subtracted")
         with np.errstate(all="ignore"):
-            least, most = self.least - other.most, self.most - other.least
+            least, most = self.least - other.most[order], self.most - other.least[order]
         return self._with(
-            other, _difference, least=least, most=most, is_difference=True, is_ratio=False
+            other, order, _difference, least=least, most=most, is_difference=True, is_ratio=False
         )
 
     def __truediv__(self, other: Self) -> Self:
         if not isinstance(other, Prediction):
             return NotImplemented
-        self._check_alike(other, "divided")
+        order = self._matched(other, "divided")
         if self.is_difference or other.is_difference or self.which == "linear":
             raise ValueError(
                 "a ratio needs positive quantities, and differences and linear predictors can have "
                 "either sign; subtract them instead"
             )
         least, most = np.zeros_like(self.values), np.full_like(self.values, np.inf)
-        return self._with(other, _ratio, least=least, most=most, is_ratio=True)
+        return self._with(other, order, _ratio, least=least, most=most, is_ratio=True)
 
     def __repr__(self) -> str:
         what = "Difference" if self.is_difference else "Ratio" if self.is_ratio else "Prediction"
         return f"{what} of {self.which}\n{self.summary_frame()}"
+
+    def _warn_of_doubt(self, tails: Tails) -> None:
+        if self.detour.doubt:
+            cells = self.detour.is_needed(self.values, tails) & np.isfinite(self.values)
+            if cells.any():
+                where = first_rows(cells, self.index)
+                warn(f"The {self.which}'s interval is unreliable in {where}: {self.detour.doubt}")
+
+    def _explain(self, found: Array, what: str, tails: Tails | None = None) -> None:
+        """Warns of each reason for which a value that is a number has NaN beside it."""
+        left = np.isnan(found) & ~np.isnan(self.values)
+        for cells, reason in self._reasons(tails) if left.any() else ():
+            if (own := left & cells).any():
+                where = first_rows(own, self.index)
+                warn(f"The {what} of the {self.which} is NaN in {where}: {reason}")
+                left &= ~own
+
+    def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        """The cells that each would explain, the most telling first."""
+        yield (
+            ~np.isfinite(self.values),
+            "the estimate is infinite." + self._if_infinite * bool(tails),
+        )
+        yield from self.estimate.obstacles(self.gradient, self.is_determined)
+        yield True, "it lies too far out in a tail for a float. Ask for less extreme times or rows."
+
+    @property
+    def _if_infinite(self) -> str:
+        if self.which not in ("mean", "median", "quantile"):
+            return ""
+        if self.detour.doubt and not (self.is_ratio or self.is_difference):
+            return " For a lower limit, use method='profile'."
+        return " Ask for a survival probability or a restricted mean."
+
+    @np.errstate(all="ignore")
+    def _standard_errors(self) -> Array:
+        return np.where(np.isfinite(self.values), self._errors(), np.nan)
 
     def _errors(self) -> Array:
         return self.estimate.error_of(self.gradient, self._size())
 
     def _limits(self, tails: Tails) -> Array:
         """Formed on a scale without bounds."""
-        errors, (linked, slope, inverse) = self.se.to_numpy(), self._link(self.values)
+        errors, (linked, slope, inverse) = self._standard_errors(), self._link(self.values)
         limits = [
             inverse(linked + margin * errors * slope) for margin in tails.margins(self.estimate.dof)
         ]
@@ -146,7 +225,8 @@ class Prediction:
             lambda z: least + np.where(bounded, width * special.expit(z), np.exp(z)),
         )
 
-    def _check_alike(self, other: Self, verb: str) -> None:
+    def _matched(self, other: Self, verb: str) -> Array:
+        """The other's cell that goes with each of these."""
         if type(other) is not type(self):
             raise ValueError(f"predictions made by different methods cannot be {verb}")
         if not self._has_the_source_of(other):
@@ -163,21 +243,42 @@ class Prediction:
             raise ValueError(
                 "both predictions must be of the same quantity, times and number of rows"
             )
+        return _by_label(self.index, other.index, verb)
 
     def _has_the_source_of(self, other: Self) -> bool:
         return other.estimate is self.estimate
 
     @np.errstate(all="ignore")
-    def _with(self, other: Self, operation: Operation, **changes: Any) -> Self:
-        values, by_own, by_other = operation(self.values, other.values)
-        gradient = by_own[:, None] * self.gradient + by_other[:, None] * other.gradient
-        return replace(
-            self, values=values, gradient=gradient, **changes, **self._joined(other, operation)
-        )
+    def _with(self, other: Self, order: Array, operation: Operation, **changes: Any) -> Self:
+        values, by_own, by_other = operation(self.values, other.values[order])
+        gradient = by_own[:, None] * self.gradient + by_other[:, None] * other.gradient[order]
+        if {type(self.detour), type(other.detour)} != {Detour}:
+            changes["detour"] = OfDoubtfulSides(self, other, order)
+        changes |= self._joined(other, order, operation)
+        return replace(self, values=values, gradient=gradient, **changes)
 
-    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
         """The fields that a subclass adds, for the combination of two predictions."""
         return {}
+
+
+def _by_label(own: pd.Index, other: pd.Index, verb: str) -> Array:
+    """The same labels go together in any order, and wholly different ones go by position."""
+    in_order = np.arange(len(own))
+    if own.nlevels != other.nlevels or own.equals(other) or not own.isin(other).any():
+        return in_order
+    if not (own.isin(other).all() and other.isin(own).all()):
+        warn(
+            f"These predictions share only some of their rows' labels, and are {verb} by position. "
+            "Give both frames the same index to say which rows go together."
+        )
+        return in_order
+    if not own.is_unique:
+        raise ValueError(
+            f"these predictions cannot be {verb}: their rows are in different orders, and some "
+            "labels repeat. Give each row a label of its own."
+        )
+    return np.asarray(other.get_indexer(own))
 
 
 def combined(one: Prediction, other: Prediction, operation: Operation) -> Prediction:
@@ -185,5 +286,13 @@ def combined(one: Prediction, other: Prediction, operation: Operation) -> Predic
 
 
 def fields_of(prediction: Prediction) -> dict[str, Any]:
-    """Without those that a subclass adds."""
-    return {item.name: getattr(prediction, item.name) for item in fields(Prediction)}
+    """Without those that a subclass adds, and without its own way to limits."""
+    names = (item.name for item in fields(Prediction) if item.name != "detour")
+    return {name: getattr(prediction, name) for name in names}
+
+
+def limits_at(prediction: Prediction, cells: Array, tails: Tails) -> Array:
+    """For use within another prediction, which will explain any NaN. Other cells cost nothing."""
+    some = replace(prediction, values=np.where(cells, prediction.values, np.nan))
+    with collected():
+        return some.conf_int(*tails.as_asked).to_numpy(copy=True)

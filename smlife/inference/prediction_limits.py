@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -11,16 +11,23 @@ import numpy as np
 import pandas as pd
 
 from smlife.estimation.workspace import Workspace
+from smlife.inference.averaging import plain_weights
 from smlife.inference.bootstrap import replicates_of
+from smlife.inference.detours import ByCumulativeHazard, ByInversion, MayNeverCome, is_saturated
+from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
-from smlife.inference.parallel import run_all
-from smlife.inference.prediction import Operation, Prediction, fields_of
+from smlife.inference.parallel import check_count, run_all
+from smlife.inference.prediction import Detour, Operation, Prediction, fields_of
 from smlife.inference.profile import check_profile
 from smlife.inference.quantity_profile import quantity_limit
-from smlife.inference.queries import Asked
+from smlife.inference.queries import Asked, laws_of, spread_over
+from smlife.inference.row_predictions import Query
 from smlife.inference.threshold_slices import SlicedPrediction, can_slice
 from smlife.numerics import Array
+from smlife.numerics.alerts import collected
+from smlife.numerics.limits import refuse_too_many
+from smlife.sample.alignment import Selection
 from smlife.sample.messages import warn
 
 #: Gives one cell's value and gradient at a point: ``cell(place, theta)``.
@@ -28,23 +35,19 @@ Cell = Callable[[int, Array], tuple[float, Array]]
 
 
 def predicted(
-    fitted: Fitted,
-    asked: Asked,
-    average: bool,
-    weights: Any,
-    method: str,
-    bootstrap: dict[str, Any],
+    fitted: Fitted, asked: Asked, weights: Array | None, method: str, bootstrap: dict[str, Any]
 ) -> Prediction:
+    """With ``weights``, one for each row, it is that of the rows' average."""
     if method not in ("link", "profile", "bootstrap"):
         raise ValueError(f"method must be 'link', 'profile' or 'bootstrap', not {method!r}")
     if bootstrap and method != "bootstrap":
         raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
     if method != "bootstrap":
-        remake = partial(_without_refits, asked, average, weights, method)
+        remake = partial(_answer, asked, weights, method)
         plain = remake(fitted)
         if not fitted.plan.structure.estimates_threshold:
             return plain
-        is_near = asked.near_threshold(plain, average)
+        is_near = asked.near_threshold(plain, weights is not None)
         if can_slice(fitted):
             return SlicedPrediction.of(plain, fitted, is_near, remake)
         if is_near.any():
@@ -54,12 +57,16 @@ def predicted(
                 "for an unbounded fit, so they are NaN."
             )
         return replace(plain, gradient=np.where(is_near[:, None], np.nan, plain.gradient))
-    plain = asked.prediction(fitted.estimate, average, weights)
-    estimates = [one.estimate for one in replicates_of(fitted, **{"nrep": 999, **bootstrap})]
+    plain = asked.prediction(fitted.estimate, weights)
+    bootstrap = {"nrep": 999, **bootstrap}
+    check_count(bootstrap["nrep"])
+    counts = {"values": len(plain.values), "replicates": bootstrap["nrep"]}
+    refuse_too_many("this bootstrap", counts, "Ask for fewer rows or times, or lower nrep.")
+    estimates = [one.estimate for one in replicates_of(fitted, **bootstrap)]
     draws = np.full((len(estimates), len(plain.values)), np.nan)
     for row, estimate in zip(draws, estimates, strict=True):
         if estimate is not None:
-            own = asked.prediction(estimate, average, weights)
+            own = asked.prediction(estimate, weights)
             row[:] = np.where(own.is_determined, own.values, np.nan)
     failed = sum(one is None for one in estimates)
     lost = np.isnan(draws[:, ~np.isnan(plain.values)]).sum(axis=0) - failed
@@ -72,15 +79,73 @@ def predicted(
     return BootstrapPrediction(**vars(plain), draws=draws, replicates=ends)
 
 
+def _answer(asked: Asked, weights: Array | None, method: str, fitted: Fitted) -> Prediction:
+    if method == "profile":
+        check_profile(fitted)
+    workspace = fitted.workspace if method == "profile" else None
+    # The answer may keep the question, and should not keep the caller's frame with it.
+    rows = replace(asked.rows, selection=Selection(pd.DataFrame(index=asked.rows.selection.labels)))
+    return _Question(fitted.estimate, workspace, replace(asked, rows=rows), weights).answer()
+
+
 def _without_refits(
     asked: Asked, average: bool, weights: Any, method: str, fitted: Fitted
 ) -> Prediction:
-    plain = asked.prediction(fitted.estimate, average, weights)
-    if method == "link":
-        return plain
-    check_profile(fitted)
-    cell = partial(asked.cell, fitted.plan, asked.weights(weights) if average else None)
-    return ProfilePrediction(**vars(plain), workspace=fitted.workspace, cell=cell)
+    """As pickles of the second release name it."""
+    return _answer(asked, plain_weights(asked, average, weights), method, fitted)
+
+
+@dataclass(frozen=True)
+class _Question:
+    """With a ``workspace`` its limits are the profile's. With ``weights`` it is of an average."""
+
+    estimate: Estimate
+    workspace: Workspace | None
+    asked: Asked
+    weights: Array | None
+
+    def answer(self) -> Prediction:
+        found, query = self._of(self.asked.query), self.asked.query
+        if is_saturated(query.which, found.values).any():
+            cumhaz = self._of(replace(query, which="cumhaz"))
+            detour: Detour = ByCumulativeHazard(query.which, cumhaz, self._by_cell() < np.inf)
+        elif query.which in ("median", "quantile") and self._leaves_survivors:
+            detour = MayNeverCome(self.cdf, self._by_cell())
+            if self.workspace is not None:
+                detour = ByInversion(self.cdf, self._by_cell(), self.estimate.plan.scaling.centre)
+        else:
+            return found
+        return replace(found, detour=detour)
+
+    def cdf(self, times: Array) -> Prediction:
+        """At a time for each cell."""
+        table = times.reshape(-1, self.asked.query.width)
+        points = table[self.asked.rows.complete] if self.weights is None else table
+        with collected():
+            return self._of(replace(self.asked.query, which="cdf", points=points))
+
+    def _of(self, query: Query) -> Prediction:
+        asked = replace(self.asked, query=query)
+        plain = asked.prediction(self.estimate, self.weights)
+        if self.workspace is None:
+            return plain
+        cell = partial(asked.cell, self.estimate.plan, self.weights)
+        return ProfilePrediction(**vars(plain), workspace=self.workspace, cell=cell)
+
+    def _by_cell(self) -> Array:
+        """The time or the level of each."""
+        rows, points = self.asked.rows, self.asked.query.points
+        if self.weights is not None:
+            return points[0]
+        each = np.broadcast_to(points, (rows.complete.sum(), points.shape[1]))
+        return spread_over(rows, each).ravel()
+
+    @property
+    @np.errstate(all="ignore")
+    def _leaves_survivors(self) -> bool:
+        with collected():
+            laws = laws_of(self.estimate.plan, self.estimate.end.theta, self.asked.rows)
+        return bool(laws.count and np.any(laws.curve.log_survivors > -np.inf))
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -114,13 +179,17 @@ class ProfilePrediction(Prediction):
         self._found.update(zip(wanted, run_all(trace, list(wanted), 1, "profile"), strict=True))
         for side, margin in enumerate(margins):
             limits[:, side] = [self._found.get((margin, mark), np.nan) for mark in marks]
-        if np.isnan(limits[np.isfinite(linked)][:, np.isfinite(margins)]).any():
-            warn("some profile limits could not be traced, and are NaN; try method='bootstrap'")
         inverse = self._link(self.values)[2]
         ends = np.column_stack([inverse(limits[:, 0]), inverse(limits[:, 1])])
         # As for the default limits, a value at the end of its range, such as S(0), stays there.
         pinned = ~np.isfinite(linked) & np.isfinite(self.values) & ~self._is_near_threshold
         return np.where(pinned[:, None], self.values[:, None], ends)
+
+    def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        if tails:
+            reason = "its profile limits could not be traced; try method='bootstrap'."
+            yield np.isfinite(self.values), reason
+        yield from super()._reasons(tails)
 
     @property
     def _is_near_threshold(self) -> Array:
@@ -131,8 +200,13 @@ class ProfilePrediction(Prediction):
         linked, slope, _ = self._link(np.array(value), place)
         return float(linked), gradient * slope
 
-    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
-        return {"cell": partial(_joined_cell, self.cell, other.cell, operation)}
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
+        theirs = partial(_reordered_cell, other.cell, order)
+        return {"cell": partial(_joined_cell, self.cell, theirs, operation)}
+
+
+def _reordered_cell(cell: Cell, order: Array, place: int, theta: Array) -> tuple[float, Array]:
+    return cell(int(order[place]), theta)
 
 
 def _joined_cell(
@@ -158,10 +232,14 @@ class BootstrapPrediction(Prediction):
     def _limits(self, tails: Tails) -> Array:
         return tails.percentiles(self.draws)
 
-    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+    def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        yield np.isfinite(self.values), "too few replicates determine it; raise nrep."
+        yield from super()._reasons(tails)
+
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
         if other.replicates != self.replicates:
             raise ValueError("both predictions must be made with the same nrep and seed")
-        return {"draws": operation(self.draws, other.draws)[0]}
+        return {"draws": operation(self.draws, other.draws[:, order])[0]}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -184,25 +262,32 @@ class AveragedPrediction(Prediction):
         return cls(**mean, parts=tuple(parts), weights=weights)
 
     def _errors(self) -> Array:
-        squares = [
-            part.se.to_numpy() ** 2 + (part.values - self.values) ** 2 for part in self.parts
-        ]
-        return np.sqrt(self.weights @ squares)
+        with collected():
+            errors = np.array([part.se for part in self.parts])
+        gaps = np.array([part.values - self.values for part in self.parts])
+        return np.sqrt(self.weights @ (errors**2 + gaps**2))
+
+    def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        for part in self.parts:
+            for cells, reason in part.estimate.obstacles(part.gradient, part.is_determined):
+                yield cells & np.isfinite(self.values), reason
+        yield from super()._reasons(tails)
 
     def _has_the_source_of(self, other: Self) -> bool:
         return [id(part.estimate) for part in self.parts] == [id(p.estimate) for p in other.parts]
 
-    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
         """Each fit's share is linearised about the averages, so the parts still average to it."""
-        value, by_own, by_other = operation(self.values, other.values)
+        value, by_own, by_other = operation(self.values, other.values[order])
         return {
             "parts": tuple(
                 replace(
                     one,
                     values=value
                     + by_own * (one.values - self.values)
-                    + by_other * (two.values - other.values),
-                    gradient=by_own[:, None] * one.gradient + by_other[:, None] * two.gradient,
+                    + by_other * (two.values - other.values)[order],
+                    gradient=by_own[:, None] * one.gradient
+                    + by_other[:, None] * two.gradient[order],
                     is_difference=True,
                 )
                 for one, two in zip(self.parts, other.parts, strict=True)

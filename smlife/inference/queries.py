@@ -18,6 +18,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.negative_hazard import warn_of_negative_hazard
 from smlife.inference.prediction import Prediction
+from smlife.inference.quantities import Valued
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.row_predictions import (
     BY_TIME,
@@ -27,15 +28,23 @@ from smlife.inference.row_predictions import (
     by_row,
     value_range,
 )
-from smlife.inference.stress_profile import ProfileLaws
+from smlife.inference.stress_profile import ProfileLaws, switches
 from smlife.inference.threshold_slices import reach_of_threshold
 from smlife.numerics import Array
+from smlife.numerics.limits import MOST_WITH_GRADIENTS, refuse_too_many
 from smlife.sample.alignment import Selection
 from smlife.sample.columns import times_in_unit
 from smlife.sample.frames import as_series
 from smlife.sample.messages import first_rows, suggestion, warn
 from smlife.sample.new_rows import NewRows, as_steps, fitted_rows, new_rows
 from smlife.sample.sample import Description, Sample
+from smlife.sample.ties import onto
+
+FEWER = (
+    "For each row at its own time, pass the name of that column as times=. Otherwise ask for fewer "
+    "rows or times at once."
+)
+_NUMBERS_AT_ONCE = 4_000_000
 
 
 def rows_for(description: Description, sample: Sample | None, exog: Any, offset: Any) -> NewRows:
@@ -78,6 +87,8 @@ def whole_laws(fitted: Fitted, rows: NewRows) -> RowLaws:
 
 def spread_over(rows: NewRows, values: Array) -> Array:
     """One entry for every row asked about, NaN where a covariate was missing."""
+    if rows.complete.all() and values.flags.owndata and values.dtype == float:
+        return values
     result = np.full((len(rows.complete), *values.shape[1:]), np.nan)
     result[rows.complete] = values
     return result
@@ -121,6 +132,9 @@ class Asked:
             if q is not None and not np.all((points >= 0) & (points <= 1)):
                 raise ValueError(f"q must lie between 0 and 1, not {q!r}")
             columns = None if np.ndim(raw) == 0 else pd.Index(series.array, name=name)
+        refuse_too_many(
+            "this prediction", {"rows": len(rows.complete), "times": len(points)}, FEWER
+        )
         return cls(rows, Query(which, points[None], _given(given, rows, description), columns))
 
     def of_all_causes(self, description: Description, expected_survival: Any) -> "Asked":
@@ -143,19 +157,20 @@ class Asked:
         table, labels = spread_over(self.rows, found), self.rows.selection.labels
         if self.query.columns is None:
             return pd.Series(table[:, 0], labels, name=self.query.which)
-        return pd.DataFrame(table, labels, self.query.columns)
+        return pd.DataFrame(table, labels, self.query.columns, copy=False)
 
-    def prediction(self, estimate: Estimate, average: bool, weights: Any) -> Prediction:
+    def prediction(self, estimate: Estimate, weights: Array | None) -> Prediction:
         rows, query, theta = self.rows, self.query, estimate.end.theta
         laws = laws_of(estimate.plan, theta, rows)
-        if average:
-            values, gradient = _minded(averaged, laws, theta, query, self.weights(weights))
+        if weights is not None:
+            values, gradient = _minded(averaged, laws, theta, query, weights)
             index = pd.Index(["average"]) if query.columns is None else query.columns
             least, most = (limit[0] for limit in value_range(laws, query, (1, len(values))))
             return Prediction(estimate, query.which, index, values, gradient, least, most)
-        if weights is not None:
-            raise ValueError("agg_weights needs average=True")
         shape = (laws.count, query.width)
+        if query.width > 1:
+            counts = {"rows": len(rows.complete), "times": query.width, "parameters": len(theta)}
+            refuse_too_many("these errors", counts, FEWER, MOST_WITH_GRADIENTS)
         found = (
             _minded(by_row, laws, theta, query, True)
             if laws.count
@@ -199,7 +214,7 @@ class Asked:
         """Marks the cells of this prediction that are not smooth in an estimated threshold."""
         query, estimate = self.query, prediction.estimate
         if query.which not in BY_TIME:
-            is_early = prediction.values < estimate.plan.scaling.first_failure
+            is_early = prediction.values < reach_of_threshold(estimate)
             return is_early & (query.which in ("quantile", "median"))
         is_near = (query.points > query.given) & (query.points < reach_of_threshold(estimate))
         if average:
@@ -207,32 +222,40 @@ class Asked:
         each = np.broadcast_to(is_near, (self.rows.complete.sum(), query.width))
         return spread_over(self.rows, each).ravel() == 1
 
-    def weights(self, weights: Any) -> Array:
-        rows = self.rows
-        if not len(rows.complete):
-            raise ValueError("average=True needs rows, and exog has none")
-        if not rows.complete.all():
-            raise ValueError(
-                "average=True needs rows, none with a missing covariate, but one is missing in "
-                f"{first_rows(~rows.complete, rows.selection.labels)}. Fill them, or drop them as "
-                "the fit does: data.loc[results.fittedvalues.index] has its rows."
+
+@np.errstate(all="ignore")
+def _minded(
+    predict: Callable[..., Any], laws: RowLaws, theta: Array, query: Query, how: Any
+) -> Any:
+    found = minding_lost_tails(partial(_in_blocks, predict, laws, theta, query, how), itemgetter(0))
+    if np.isnan(found[0]).any() and query.given.any():
+        curve = laws.curve.transform(lambda link: link[:, None])
+        if np.any(curve.at("log_sf", np.log(query.given)) == -np.inf):
+            warn(
+                "The fitted law gives some rows no chance of surviving to given, so what is "
+                "predicted from there is NaN. Check that it is in the unit of the fit's times."
             )
-        if self.query.given.size > 1:
-            raise ValueError("with average=True, given must be one time for all rows")
-        if len(self.query.points) > 1:
-            raise ValueError("with average=True, times must be the same for all rows, not a column")
-        if weights is None:
-            return np.ones(len(rows.complete)) if rows.weights is None else rows.weights
-        values = (
-            rows.selection.for_values(weights).resolve(weights, "agg_weights").to_numpy(dtype=float)
-        )
-        if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
-            raise ValueError("agg_weights must be finite, 0 or more, and not all 0")
-        return values
+    return found
 
 
-def _minded(predict: Callable[..., Any], *arguments: Any) -> Any:
-    return minding_lost_tails(partial(predict, *arguments), itemgetter(0))
+def _in_blocks(
+    predict: Callable[..., Valued], laws: RowLaws, theta: Array, query: Query, how: Array | bool
+) -> Valued:
+    """A few times at once, so that the work takes little more memory than its result."""
+    size = max(_NUMBERS_AT_ONCE // (laws.count * (1 if how is False else len(theta) + 1)), 1)
+    if query.width <= size:
+        return predict(laws, theta, query, how)
+    values = slopes = None
+    for block in (slice(k, k + size) for k in range(0, query.width, size)):
+        own, own_slopes = predict(laws, theta, replace(query, points=query.points[:, block]), how)
+        if values is None:
+            values = np.empty((*own.shape[:-1], query.width))
+            slopes = None if own_slopes is None else np.empty((*values.shape, len(theta)))
+        values[..., block] = own
+        if slopes is not None:
+            slopes[..., block, :] = own_slopes
+    assert values is not None
+    return values, slopes
 
 
 def durations(series: pd.Series, name: str, description: Description) -> Array:
@@ -288,6 +311,9 @@ def ask(
             "unit, pass its rows with steps=, the time at which each starts."
         )
     asked = Asked.of(fitted.description, rows, which, times, q, given)
+    if (knots := fitted.plan.structure.knots) and which in BY_TIME:
+        on_cuts = replace(asked.query, points=onto(asked.query.points, knots.jumps))
+        asked = replace(asked, query=on_cuts)
     if expected_survival is not None:
         asked = asked.of_all_causes(fitted.description, expected_survival)
     asked.warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta)
@@ -298,7 +324,7 @@ def asked_rows(fitted: Fitted, exog: Any, offset: Any, steps: Any = None) -> New
     if steps is not None and exog is None:
         raise ValueError("steps= needs exog, with a row of covariates for each step")
     rows = rows_for(fitted.description, _sample_if_kept(fitted), exog, offset)
-    return rows if steps is None else as_steps(fitted.description, rows, steps)
+    return rows if steps is None else as_steps(fitted.description, rows, steps, switches(fitted))
 
 
 def conditioned(rows: NewRows, marginal: bool) -> NewRows:

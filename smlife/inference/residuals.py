@@ -23,6 +23,7 @@ from smlife.inference.simulate import observation_window
 from smlife.numerics import Array
 from smlife.numerics.special import log1mexp
 from smlife.sample.observations import Observations
+from smlife.sample.ties import tied
 
 KINDS = ("cox_snell", "martingale", "deviance", "quantile")
 
@@ -141,7 +142,7 @@ def frailty_view(fitted: Fitted) -> str:
 
 def by_subject(fitted: Fitted) -> tuple[Observations, float]:
     """The data on the Cox-Snell scale with successive periods joined, and their number."""
-    data = lives_of(fitted)[0]
+    data = tied(lives_of(fitted)[0])
     scores = drawn_scores(fitted) if fitted.has_selected_frailties else None
     scaled = joined(fitted_unit_exponential(fitted, data, scores), data, fitted.has_likelihood)
     return scaled, fitted.description.nobs * scaled.counts.sum() / data.counts.sum()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -13,6 +12,7 @@ from smlife.distributions.curves import FamilyCurve
 from smlife.estimation.model.plan import Plan, Split, reduce_designs
 from smlife.families.frailty import GAMMA, SCORE, VARIANCE
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.observations import Observations
 
 

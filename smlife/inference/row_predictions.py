@@ -147,7 +147,9 @@ def _population_quantile(laws: RowLaws, theta: Array, query: Query, weights: Arr
     start = np.where(np.isfinite(own), own, 0.0)
     found = bracket_root(miss, start - 0.1, start + 1.0, args=(q,), maxiter=12)
     root = find_root(miss, found.bracket, args=(q,)).x
-    return np.exp(np.where(np.isfinite(own), np.where(found.success, root, np.inf), own))
+    is_beyond = found.f_bracket[1] < 0
+    root = np.where(found.success, root, np.where(is_beyond, np.inf, np.nan))
+    return np.exp(np.where(np.isfinite(own), root, own))
 
 
 def _linear(laws: RowLaws, theta: Array) -> tuple[Array, Array]:

@@ -1,19 +1,22 @@
-"""The law of one unit whose covariates change in steps, by cumulative exposure."""
+"""The law of one unit whose covariates change in steps: which it is, and cumulative exposure."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from smlife.distributions.curves import FamilyCurve, SmoothCurve
 from smlife.estimation.model.plan import Plan
+from smlife.inference.fitted import Fitted
 from smlife.inference.row_laws import RowLaws
+from smlife.inference.switching import SwitchedCurve
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.special import log1mexp
-from smlife.sample.messages import listed
+from smlife.sample.follow_up import CHANGING, SPLIT, UNCLEAR
+from smlife.sample.messages import listed, warn
 from smlife.sample.new_rows import NewRows
 
 _RATES = ("log_density", "log_hazard", "log_reversed_hazard")
@@ -24,30 +27,55 @@ class ProfileLaws(RowLaws):
 
     def __init__(self, plan: Plan, theta: Array, rows: NewRows) -> None:
         assert rows.steps is not None
-        _check(plan)
+        (_check_switching if rows.switches else _check_exposure)(plan, rows)
         steps = RowLaws(plan, theta, rows.designs, rows.offsets, len(rows.steps), rows.score)
-        slopes, family = steps.link_slopes(), steps.curve.variant.family
-        scale = family.scales[0]
-        log_scales = np.broadcast_to(steps.curve.links[scale], steps.count)
-        by_scale = slopes[:, family.names.index(scale)]
-        first = steps.curve.take(0, (steps.count,))
         self.plan, self.count = plan, 1
-        self._curve = SteppedCurve(
-            first, slopes[0], rows.steps, log_scales[0] - log_scales, by_scale[0] - by_scale
-        )
+        self._curve = (SwitchedCurve.of if rows.switches else SteppedCurve.of)(steps, rows.steps)
 
     @cached_property
-    def curve(self) -> SteppedCurve:  # type: ignore[override]
+    def curve(self) -> SmoothCurve:  # type: ignore[override]
         return self._curve
 
     def pull_back(self, gradient: Array) -> Array:
         return gradient.copy()
 
 
-def _check(plan: Plan) -> None:
+def switches(fitted: Fitted) -> bool:
+    """Whether the law that was fitted takes the hazard of each step in turn."""
+    structure = fitted.plan.structure
+    if fitted.description.unit_column is not None:
+        return False
+    form = fitted.follow_up
+    if structure.effect != "aft" and structure.cure and form not in (SPLIT, CHANGING):
+        raise ValueError(
+            "steps= cannot follow a cure fraction whose effect is on the others' hazard or odds. "
+            "Fit with effect='aft', or without cure."
+        )
+    if structure.effect == "aft" and form == SPLIT and not structure.recurrent:
+        warn(
+            "This fit is to periods, so the hazard switches from step to step. No subject's "
+            "covariates changed, so the data cannot show that; a fit to whole lives would take the "
+            "unit to age by cumulative exposure."
+        )
+    if structure.effect == "aft" and form == UNCLEAR:
+        warn(
+            "The unit is taken to age by cumulative exposure, but the fitted rows may have been "
+            "periods, whose hazard switches. If so, multiply each step's predict(..., given=)."
+        )
+    return structure.effect != "aft" or form in (SPLIT, CHANGING)
+
+
+def _check_switching(plan: Plan, rows: NewRows) -> None:
+    if plan.structure.has_frailty and rows.score is None:
+        raise ValueError(
+            "with a frailty, a hazard that switches in steps= is that of one unit, not the "
+            "population's. Pass marginal=False for a unit whose frailty is 1."
+        )
+
+
+def _check_exposure(plan: Plan, _: NewRows) -> None:
     structure = plan.structure
-    obstacles = [f"effect={structure.effect!r}"] * (structure.effect != "aft")
-    obstacles += ["a threshold"] * structure.threshold
+    obstacles = ["a threshold"] * structure.threshold
     obstacles += [f"covariates on {name}" for name in sorted(structure.varying)]
     if obstacles:
         raise ValueError(
@@ -66,6 +94,19 @@ class SteppedCurve(SmoothCurve):
     #: The pace of ageing in each step, over that in the first.
     log_rates: Array
     rate_slopes: Array
+
+    @classmethod
+    def of(cls, steps: RowLaws, starts: Array) -> SmoothCurve:
+        slopes, family = steps.link_slopes(), steps.curve.variant.family
+        scale = family.scales[0]
+        log_scales = np.broadcast_to(steps.curve.links[scale], steps.count)
+        by_scale = slopes[:, family.names.index(scale)]
+        first = steps.curve.take(0, (steps.count,))
+        return cls(first, slopes[0], starts, log_scales[0] - log_scales, by_scale[0] - by_scale)
+
+    @cached_property
+    def log_survivors(self) -> Array:
+        return self.first.log_survivors
 
     def __call__(self, quantity: str, x: Array | float) -> Array:
         step, age, _ = self._aged(x)

@@ -19,7 +19,7 @@ from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails, reference_law
-from smlife.inference.prediction import Operation, Prediction, combined, fields_of
+from smlife.inference.prediction import Operation, Prediction, combined, fields_of, limits_at
 from smlife.inference.profile import Profile
 from smlife.numerics import Array
 
@@ -95,10 +95,13 @@ class SlicedPrediction(Prediction):
         is_near: Array,
         remake: Callable[[Fitted], Prediction],
     ) -> SlicedPrediction:
-        return cls(**fields_of(plain), plain=plain, fitted=fitted, is_near=is_near, remake=remake)
+        own = fields_of(plain)
+        if plain.detour.doubt:
+            own["detour"] = plain.detour
+        return cls(**own, plain=plain, fitted=fitted, is_near=is_near, remake=remake)
 
     def _limits(self, tails: Tails) -> Array:
-        limits = _only(self.plain, ~self.is_near).conf_int(*tails.as_asked).to_numpy(copy=True)
+        limits = limits_at(self.plain, ~self.is_near, tails)
         if not self.is_near.any():
             return limits
         margins, law = tails.margins(self.estimate.dof), reference_law(self.estimate.dof)
@@ -110,15 +113,15 @@ class SlicedPrediction(Prediction):
             left = np.sqrt(max(margin**2 - score**2, 0.0))
             found.append(np.column_stack([part.values] * 2))
             if left > 1e-3:
-                found.append(_only(part, self.is_near).conf_int(2 * law.sf(left)).to_numpy())
+                found.append(limits_at(part, self.is_near, Tails.of(2 * law.sf(left))))
         lower, upper = np.array(found)[:, self.is_near].T
         limits[self.is_near] = np.column_stack([np.fmin.reduce(lower, 1), np.fmax.reduce(upper, 1)])
         return limits
 
-    def _joined(self, other: Self, operation: Operation) -> dict[str, Any]:
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
         return {
             "plain": combined(self.plain, other.plain, operation),
-            "is_near": self.is_near | other.is_near,
+            "is_near": self.is_near | other.is_near[order],
             "remake": partial(_remade, self.remake, other.remake, operation),
         }
 
@@ -129,11 +132,6 @@ def banded(fitted: Fitted, remake: Callable[[Fitted], Prediction]) -> Prediction
     if not can_slice(fitted):
         return plain
     return SlicedPrediction.of(plain, fitted, np.ones(len(plain.values), dtype=bool), remake)
-
-
-def _only(prediction: Prediction, cells: Array) -> Prediction:
-    """With the other cells NaN, so that no profile is traced for them."""
-    return replace(prediction, values=np.where(cells, prediction.values, np.nan))
 
 
 def _remade(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from smlife.families.mixture import weight_names
 from smlife.families.nesting import estimable
 from smlife.families.redundancy import redundant_columns, redundant_parameters
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.messages import listed, warn
 
 #: Log cumulative hazards at which two laws are compared.

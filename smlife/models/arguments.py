@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import patsy
 
+from smlife.estimation.fitting import UNMATCHED
 from smlife.estimation.model.request import Request
 from smlife.families.family import Variant
 from smlife.families.frailty import GAMMA, LOGNORMAL
@@ -30,6 +31,7 @@ _PER_ROW = (
     BACKGROUND,
     GROUPS,
 )
+OF_THE_ROWS = (*_PER_ROW, "param_formulas", "cure", "missing")
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(_PER_ROW),
     "fixed": None,
@@ -50,6 +52,13 @@ _ELSEWHERE = {
     "bhazard": f"Pass {BACKGROUND}.",
     "knots": "It is for RoystonParmar.",
     "cuts": "It is for PiecewiseExponential.",
+    "hasconst": "smlife finds a constant for itself; leave it out.",
+    "drop_cols": "Leave those terms out of the formula, or hold them at 0 with fixed=.",
+    "exposure": "Pass its log as offset, if it multiplies the effect of the covariates.",
+    "var_weights": "Pass counts as freq_weights, or survey weights as sampling_weights.",
+    "strata": "Let a factor act on the shapes too, with param_formulas.",
+    "penalty": "It is an argument of fit().",
+    **UNMATCHED,
 }
 
 
@@ -78,10 +87,25 @@ def checked(
             "fixed={'threshold': ...}"
         )
     complete = {**defaults, **keywords}
+    complete["missing"] = "raise" if complete["missing"] == "none" else complete["missing"]
     if complete["missing"] not in ("drop", "raise"):
-        raise ValueError(f"missing must be 'drop' or 'raise', not {complete['missing']!r}")
+        raise ValueError(
+            f"missing must be 'drop' or 'raise', or 'none', not {complete['missing']!r}"
+        )
     _check_frailty(complete)
     return complete
+
+
+def known(keywords: Mapping[str, Any], own_defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Without any that only a user's subclass takes."""
+    return {name: value for name, value in keywords.items() if name in {*_DEFAULTS, *own_defaults}}
+
+
+def without_defaults(
+    keywords: Mapping[str, Any], own_defaults: Mapping[str, Any]
+) -> dict[str, Any]:
+    defaults = {**_DEFAULTS, **own_defaults}
+    return {name: value for name, value in keywords.items() if value is not defaults[name]}
 
 
 def _check_frailty(keywords: Mapping[str, Any]) -> None:

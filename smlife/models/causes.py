@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.models.multistate import plain_label
+from smlife.numerics.limits import MOST_STATES
 from smlife.sample.messages import first_rows, listed, warn
 from smlife.sample.sample import Sample
 from smlife.sample.text import twins_among, twins_message
@@ -21,6 +22,11 @@ def causes_in(sample: Sample, cause: Any, named: Collection[Hashable] | None) ->
     found = list(
         map(plain_label, pd.Categorical(column[failed]).remove_unused_categories().categories)
     )
+    if len(found) > MOST_STATES:
+        raise ValueError(
+            f"the events have {len(found):,} different causes, past the limit of {MOST_STATES}. "
+            "Check that cause is the right column, and merge the rare ones."
+        )
     if marks := [
         label for label in found if _marks_censoring(label) and label not in (named or ())
     ]:
@@ -58,6 +64,7 @@ def sample_of_cause(sample: Sample, cause: Any, label: Hashable) -> Sample:
         sample,
         description=replace(sample.description, nevents=int(count) if count % 1 == 0 else count),
         observations=replace(data, upper=np.where(is_own, data.upper, np.inf)),
+        failed_otherwise=data.failed & ~is_own,
     )
 
 

@@ -15,7 +15,7 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import CRITERIA, Fitted
 from smlife.inference.parallel import run_all, worker_count
-from smlife.models import arguments
+from smlife.models import arguments, subclassing
 from smlife.models.comparison import Comparison, ranked
 from smlife.models.entrants import FORMS, entrants
 from smlife.models.model import LifetimeModel
@@ -104,6 +104,7 @@ def compare(
     errors: dict[str, Exception] = {}
     for name, (cls, own) in entries.items():
         try:
+            own = subclassing.keywords_on(cls, sample, own)
             plan = workspace.plan(cls.request_for(own, sample))
             plans[name] = workspace.aimed(plan, strength, criterion)
         except ValueError as error:
@@ -118,9 +119,9 @@ def compare(
             settings = {"optimizer": "newton", "search": search}
             plan, both = plans[name], (sample, workspace)
             record = Fitted.of(plan, fit, both, CovarianceKind("nonrobust"), settings)
-            results[name] = LifetimeResults(
-                entries[name].cls.from_plan(plan.aimed(), sample.description, both), record
-            )
+            model = entries[name].cls.from_plan(plan.aimed(), sample.description, both)
+            subclassing.check_likelihood(model, LifetimeModel, record.estimate.natural)
+            results[name] = LifetimeResults(model, record)
     return ranked(results, errors, sort_by)
 
 

@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from types import FrameType
 from typing import Any, NoReturn, Self
 
@@ -21,8 +20,10 @@ from statsmodels.stats.contrast import (
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from smlife.estimation.model.plan import Plan
+from smlife.families.named.classical import DEFECTIVE
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.messages import listed, warn
 from smlife.sample.observations import MAIN
 from smlife.sample.sample import Description, Sample
@@ -64,6 +65,22 @@ class Model(GenericLikelihoodModel):
         )
 
 
+def keywords_to_rebuild(plan: Plan, sample: Sample | None) -> dict[str, object]:
+    """Mediation and its like make the model anew from these, and other ``endog`` and ``exog``."""
+    request, data = plan.request, None if sample is None else sample.observations
+    has_options = request.added or request.fixed or plan.structure.varying or plan.structure.knots
+    if data is not None and not (has_options or data.truncated or data.offsets):
+        extras = (data.weights, data.units, data.background)
+        is_defective = request.variant in DEFECTIVE.values()
+        if data.exact.all() and all(own is None for own in extras) and not is_defective:
+            return {} if request.effect == "aft" else {"effect": request.effect}
+    raise NotImplementedError(
+        "this tool of statsmodels makes the model anew from endog and exog, and would lose its "
+        "censoring, weights and other options. Fit each model with from_formula yourself, and use "
+        "bootstrap() or sample_params() for the errors."
+    )
+
+
 class Results(GenericLikelihoodModelResults, ResultsWrapper):
     """Table packages accept only a ResultsWrapper. All is labelled already, so it wraps itself."""
 
@@ -71,12 +88,23 @@ class Results(GenericLikelihoodModelResults, ResultsWrapper):
     __dir__ = object.__dir__
     # Plain attributes, in place of statsmodels' descriptors.
     llf: float = np.nan
-    use_t = False
     scale = 1.0
 
     @property
     def _results(self) -> Self:
         return self
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # This is how statsmodels gives results another covariance, which no method here reads.
+        if name == "cov_params_default":
+            raise NotImplementedError(
+                "smlife's results cannot be given another covariance; fit again with cov_type=, or "
+                "pass the matrix to a test as cov_p="
+            )
+        object.__setattr__(self, name, value)
+
+    def _get_robustcov_results(self, *_: object, **__: object) -> None:
+        self.cov_params_default = None
 
     def initialize(self, model: Any, params: Any, **kwargs: Any) -> NoReturn:
         """Refused: results are not changed in place."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
@@ -13,11 +12,12 @@ from smlife.estimation.workspace import Workspace
 from smlife.families.named.classical import DEFECTIVE
 from smlife.inference.states.checks import check_kind, check_same_rows, check_times
 from smlife.inference.states.diagram import covariance_between
-from smlife.models import arguments
+from smlife.models import arguments, subclassing
 from smlife.models.causes import causes_in, sample_of_cause
 from smlife.models.competing_results import CompetingRisksResults
 from smlife.models.entrants import FORMS, class_for
 from smlife.models.model import LifetimeModel
+from smlife.numerics.alerts import collected
 from smlife.sample.interfaces import formula_sample
 from smlife.sample.messages import listed, warn
 from smlife.sample.sample import Sample
@@ -103,7 +103,8 @@ class CompetingRisks:
                 sample = _on_rows_of(whole, sample_for(keywords, text)) if own else whole
                 sample = sample_of_cause(sample, cause, label)
                 workspace = Workspace(sample.observations)
-                plan = workspace.plan(family.request_for(keywords, sample))
+                final = subclassing.keywords_on(family, sample, keywords)
+                plan = workspace.plan(family.request_for(final, sample))
                 models[label] = family.from_plan(plan, sample.description, (sample, workspace))
         return cls(models)
 
@@ -169,10 +170,9 @@ def _on_rows_of(whole: Sample, sample: Sample) -> Sample:
 def _about(label: Hashable) -> Iterator[None]:
     """Puts the cause's name before whatever is said of it."""
     try:
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
+        with collected() as said:
             yield
     except ValueError as error:
         raise ValueError(f"for the cause {label!r}, {error}") from None
     for warning in said:
-        warn(f"For the cause {label!r}: {warning.message}", warning.category)
+        warn(f"For the cause {label!r}: {warning}", type(warning))

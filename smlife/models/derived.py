@@ -14,6 +14,8 @@ from smlife.families.own.definition import own_family, parameters_of
 from smlife.families.series import series_family
 from smlife.models.knotted import KnottedModel
 from smlife.models.model import LifetimeModel
+from smlife.models.subclassing import overridden
+from smlife.numerics.alerts import warn
 
 Model = type[LifetimeModel]
 
@@ -33,7 +35,7 @@ def mixture(*components: Model) -> Model:
     """
     if len(components) < 2:
         raise ValueError("a mixture needs at least two families, as mixture(Weibull, Weibull)")
-    return _class_of(mix([variant_of(component) for component in components]))
+    return _class_of(mix([law_of(component) for component in components]))
 
 
 def series(*modes: Model) -> Model:
@@ -51,52 +53,52 @@ def series(*modes: Model) -> Model:
     """
     if len(modes) < 2:
         raise ValueError("a series needs at least two families, as series(Weibull, Weibull)")
-    return _class_of(joined(series_family, [variant_of(mode) for mode in modes]))
+    return _class_of(joined(series_family, [law_of(mode) for mode in modes]))
 
 
 def exponentiated(baseline: Model) -> Model:
     """The family F = G**power, for a baseline distribution function G."""
-    return _class_of(generate("exponentiated", variant_of(baseline)))
+    return _class_of(generate("exponentiated", law_of(baseline)))
 
 
 def exponentiated_generalized(baseline: Model) -> Model:
     """The family F = (1 - (1 - G)**survival_power)**power, for a baseline G."""
-    return _class_of(generate("exponentiated_generalized", variant_of(baseline)))
+    return _class_of(generate("exponentiated_generalized", law_of(baseline)))
 
 
 def gamma_generated(baseline: Model) -> Model:
     """The family F = Q(delta, -log G), with Q the regularised upper incomplete gamma function."""
-    return _class_of(generate("gamma_generated", variant_of(baseline)))
+    return _class_of(generate("gamma_generated", law_of(baseline)))
 
 
 def kumaraswamy(baseline: Model) -> Model:
     """The family F = 1 - (1 - G**a)**b, for a baseline G."""
-    return _class_of(generate("kumaraswamy", variant_of(baseline)))
+    return _class_of(generate("kumaraswamy", law_of(baseline)))
 
 
 def beta_generated(baseline: Model) -> Model:
     """The family F = I(a, b; G), with I the regularised incomplete beta function."""
-    return _class_of(generate("beta_generated", variant_of(baseline)))
+    return _class_of(generate("beta_generated", law_of(baseline)))
 
 
 def marshall_olkin(baseline: Model) -> Model:
     """The family F = G / (G + a (1 - G)), for a baseline G."""
-    return _class_of(generate("marshall_olkin", variant_of(baseline)))
+    return _class_of(generate("marshall_olkin", law_of(baseline)))
 
 
 def transmuted(baseline: Model) -> Model:
     """The family F = (1 + lam) G - lam G**2, for a baseline G and lam from -1 to 1."""
-    return _class_of(generate("transmuted", variant_of(baseline)))
+    return _class_of(generate("transmuted", law_of(baseline)))
 
 
 def alpha_power(baseline: Model) -> Model:
     """The family F = (a**G - 1) / (a - 1), which is the baseline G at a = 1."""
-    return _class_of(generate("alpha_power", variant_of(baseline)))
+    return _class_of(generate("alpha_power", law_of(baseline)))
 
 
 def odd_log_logistic(baseline: Model) -> Model:
     """The family F = G**a / (G**a + (1 - G)**a), for a baseline G."""
-    return _class_of(generate("odd_log_logistic", variant_of(baseline)))
+    return _class_of(generate("odd_log_logistic", law_of(baseline)))
 
 
 @overload
@@ -217,3 +219,14 @@ def variant_of(model: Any) -> Variant:
     ):
         raise TypeError(f"expected a model class such as smlife.Weibull, not {model!r}")
     return model.variant
+
+
+def law_of(model: Model) -> Variant:
+    """For a part of another family, to which a subclass can lend nothing but its law."""
+    variant = variant_of(model)
+    if own := [name for name in ("__init__", "loglike", "loglikeobs") if overridden(model, name)]:
+        warn(
+            f"Only the law of {model.__name__} is taken, so its own {own[0]} has no effect here. "
+            "Pass any options to the new family."
+        )
+    return variant

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,7 +24,8 @@ class KnottedModel(LifetimeModel):
     def request_for(cls, keywords: Mapping[str, Any], sample: AnySample) -> Request:
         knots = cls._knots_for(keywords, sample)
         effect = knots.effect if keywords["effect"] is None else keywords["effect"]
-        return arguments.request_of(knots.variant, {**keywords, "effect": effect}, sample)
+        request = arguments.request_of(knots.variant, {**keywords, "effect": effect}, sample)
+        return replace(request, by_subject=effect == "aft" and not knots.is_plain)
 
     @classmethod
     @abstractmethod

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from smlife.families.family import Variant
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import Fitted
 from smlife.inference.queries import Asked, rows_for
-from smlife.models import arguments, compat, storage
+from smlife.models import arguments, compat, storage, subclassing
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
+from smlife.numerics.alerts import collected
 from smlife.numerics.progress import progress
 from smlife.sample.interfaces import array_sample
 from smlife.sample.partitions.sample import AnySample, sample_for
@@ -78,8 +79,9 @@ class LifetimeModel(compat.Model):
         Each row's group. It was seen only if all its rows survived to their ``entry``.
     recurrent : bool
         Says instead that a group's rows are periods (entry, endog] at risk of one subject.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows. The summary counts those dropped.
+    missing : {"drop", "raise", "none"}
+        What to do with incomplete rows. The summary counts those dropped. ``"none"`` says that
+        there are none, so any is an error.
     """
 
     variant: ClassVar[Variant]
@@ -118,7 +120,10 @@ class LifetimeModel(compat.Model):
         for name in ("self", "endog", "exog", "unknown"):
             del given[name]
         keywords = arguments.checked(type(self).__name__, given | unknown, self.own_defaults)
-        self._resolve(keywords, array_sample(endog, exog, *arguments.for_sample(keywords)))
+        if offer := subclassing.offer_to(type(self)):
+            self._resolve(keywords, offer.accepted(type(self).__name__, endog, exog, keywords))
+        else:
+            self._resolve(keywords, array_sample(endog, exog, *arguments.for_sample(keywords)))
 
     @classmethod
     def from_formula(
@@ -141,11 +146,19 @@ class LifetimeModel(compat.Model):
         **options
             As for the class. A per-row argument may also be a column's name.
         """
-        keywords = arguments.checked(f"{cls.__name__}.from_formula", options, cls.own_defaults)
-        namespace = arguments.caller_namespace(eval_env)
-        sample = sample_for(formula, data, subset, namespace, *arguments.for_sample(keywords))
-        model = object.__new__(cls)
-        model._resolve(keywords, sample)
+        namespace, caller = arguments.caller_namespace(eval_env), f"{cls.__name__}.from_formula"
+
+        def sample_of(keywords: Mapping[str, Any]) -> AnySample:
+            return sample_for(formula, data, subset, namespace, *arguments.for_sample(keywords))
+
+        if subclassing.overridden(cls, "__init__"):
+            with collected():
+                known = arguments.known(options, cls.own_defaults)
+                shown = sample_of(arguments.checked(caller, known, cls.own_defaults))
+            offer = subclassing.Offer(shown, sample_of)
+            return cast(Self, subclassing.through_init(cls, offer, options))
+        keywords, model = arguments.checked(caller, options, cls.own_defaults), object.__new__(cls)
+        model._resolve(keywords, sample_of(keywords))
         return model
 
     @classmethod
@@ -182,6 +195,8 @@ class LifetimeModel(compat.Model):
         criterion: str = "likelihood",
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        skip_hessian: bool = False,
         **optimizer_options: Any,
     ) -> LifetimeResults:
         """Find the maximum likelihood estimate, and say what kind of maximum it is.
@@ -212,6 +227,10 @@ class LifetimeModel(compat.Model):
         cov_type : {"nonrobust", "HC0", "HC1", "cluster"}
         cov_kwds : dict, optional
             For ``"cluster"``: ``groups``, as values or a column's name, and ``use_correction``.
+        use_t : bool, optional
+            Whether tests and intervals use Student's t; by default only with a penalty.
+        skip_hessian : bool
+            Accepted as in statsmodels; the Hessian is exact, and the verdict needs it.
 
         Warns
         -----
@@ -236,8 +255,12 @@ class LifetimeModel(compat.Model):
             record = Fitted.of(plan, outcome, data, kind, settings)
         if disp:
             print(f"{type(self).__name__}: {record.verdict}, log-likelihood {record.llf:.6f}")
+        subclassing.check_likelihood(self, LifetimeModel, record.estimate.natural)
         record.warn()
-        return LifetimeResults(self, record)
+        results = LifetimeResults(self, record)
+        if use_t is not None:
+            results.use_t = use_t
+        return results
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood on the time scale; -inf at values that a parameter cannot take."""
@@ -293,6 +316,16 @@ class LifetimeModel(compat.Model):
         if self._sample is not None:
             self._hold(self._plan, storage.described_without_rows(self._sample), None)
 
+    @property
+    def freq_weights(self) -> Array | None:
+        """Each row's frequency, by which statsmodels' sandwich covariances divide its score."""
+        if (sample := self._in_memory) is None:
+            return None
+        return np.ones(len(sample.labels)) if sample.frequencies is None else sample.frequencies
+
+    def _get_init_kwds(self) -> dict[str, Any]:
+        return compat.keywords_to_rebuild(self._plan, self._in_memory)
+
     def __repr__(self) -> str:
         what = f"{self.formula!r}, " if self.formula else ""
         return f"<{type(self).__name__} model: {what}{self._description.nobs} observations>"
@@ -308,7 +341,7 @@ class LifetimeModel(compat.Model):
         return {name: value for name, value in vars(self).items() if name not in own}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return storage.packed_model(self, self._plan, self._description, self._in_memory)
+        return storage.packed_model(self, self._plan, self._description, self._sample)
 
     def _resolve(self, keywords: Mapping[str, Any], sample: AnySample) -> None:
         workspace = workspace_for(sample)

@@ -13,6 +13,7 @@ from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
 from smlife.inference.states.occupancy import Occupancy
 from smlife.models import storage
 from smlife.models.statsmodels_results import LifetimeResults, without_rows
+from smlife.numerics.limits import MOST_STATES, MOST_TRANSITIONS
 from smlife.sample.messages import listed, suggestion
 
 _QUANTITIES = ("probability", "length_of_stay")
@@ -136,6 +137,12 @@ def _checked(transitions: Any) -> dict[Pair, LifetimeResults]:
     if not isinstance(transitions, Mapping) or not transitions:
         raise TypeError(
             "transitions must be a dict of fits by pairs of states, as {(1, 2): results}"
+        )
+    states = {state for pair in transitions if isinstance(pair, tuple) for state in pair}
+    if len(states) > MOST_STATES or len(transitions) > MOST_TRANSITIONS:
+        raise ValueError(
+            f"{len(states):,} states with {len(transitions):,} transitions are past the limits of "
+            f"{MOST_STATES} and {MOST_TRANSITIONS}. Merge states that are alike."
         )
     for pair, fit in transitions.items():
         if not (isinstance(pair, tuple) and len(pair) == 2) or pair[0] == pair[1] or None in pair:

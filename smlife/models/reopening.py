@@ -1,6 +1,9 @@
 """Builds models and results from their saved records."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from smlife.models import storage
 from smlife.models.competing_results import CompetingRisksResults
@@ -44,7 +47,7 @@ def _model_class(record: storage.Record) -> type[LifetimeModel]:
     if "made" in record:
         return derived_class(record["made"]["name"], to_variant(record["made"]))
     if record["named"] not in EVERY_CLASS:
-        raise ValueError(f"this smlife has no family {record['named']}; upgrade smlife")
+        raise storage.Refusal(f"this smlife has no family {record['named']}; upgrade smlife")
     return EVERY_CLASS[record["named"]]
 
 
@@ -52,9 +55,23 @@ def _fits(record: storage.Record) -> dict[Any, LifetimeResults]:
     return dict(zip(from_plain(record["keys"]), record["fits"], strict=True))
 
 
+def _causes(record: storage.Record) -> CompetingRisksResults:
+    """The second release did not mark the rows that failed of another cause."""
+    fits = _fits(record)
+    samples = [fit.record.sample for fit in fits.values() if fit.record.has_rows]
+    if len(samples) == len(fits) and samples[0].failed_otherwise is None:
+        failed = np.any([sample.observations.failed for sample in samples], axis=0)
+        for (label, fit), sample in zip(fits.items(), samples, strict=True):
+            marked = replace(sample, failed_otherwise=failed & ~sample.observations.failed)
+            fitted = replace(fit.record, data=(marked, fit.record.workspace))
+            model = fit.model.from_plan(fitted.plan.aimed(), fitted.description, fitted.data)
+            fits[label] = LifetimeResults(model, fitted)
+    return CompetingRisksResults(fits, record["between"])
+
+
 storage.OPENERS.update(
     model=_opened,
     results=_opened,
-    competing_risks=lambda record: CompetingRisksResults(_fits(record), record["between"]),
+    competing_risks=_causes,
     multistate=lambda record: MultiState(_fits(record), record["clock"], check_rows=False),
 )

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTes
 from smlife.distributions.frozen import Distribution
 from smlife.inference import draws, intervals, lazy, lr_tests, queries, residuals, score, wald
 from smlife.inference.acceleration import acceleration_factor
+from smlife.inference.averaging import weights_for
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
 from smlife.inference.fitted_distribution import distribution
@@ -27,6 +27,7 @@ from smlife.inference.information import expected_information
 from smlife.inference.lr_tests import LRTest
 from smlife.inference.monte_carlo import goodness_of_fit
 from smlife.inference.parallel import one_seed
+from smlife.inference.parameter_draws import sample_params
 from smlife.inference.prediction import Prediction
 from smlife.inference.prediction_limits import predicted
 from smlife.inference.profile import profile_heights, profile_values
@@ -35,6 +36,7 @@ from smlife.models import compat, storage
 from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.new_rows import DesignRows
 from smlife.sample.observations import MAIN
 
@@ -71,9 +73,6 @@ class LifetimeResults(compat.Results):
         self.cov_kwds = {"description": f"Covariance type: {self.cov_type}"}
         self.mle_settings = dict(record.settings)
         self.mle_retvals = {"converged": self.converged, "verdict": self.verdict}
-        self.use_t, self.df_resid_inference = record.estimate.is_penalised, self.df_resid
-        if self.use_t:
-            self.df_resid_inference = record.estimate.dof
         self._cache: dict[str, Any] = {}
 
     def __repr__(self) -> str:
@@ -86,6 +85,25 @@ class LifetimeResults(compat.Results):
     @property
     def exog(self) -> Array | None:
         return self.record.sample.observations.designs.get(MAIN) if self.record.has_rows else None
+
+    @property
+    def use_t(self) -> bool:
+        """Whether tests and intervals use Student's t. Setting it changes them all."""
+        return bool(np.isfinite(self.record.estimate.dof))
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        if bool(value) != self.use_t:
+            self.record = self.record.with_dof(self.record.usual_dof if value else np.inf)
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of t and F. Setting it turns ``use_t`` on."""
+        return self.record.estimate.dof if self.use_t else self.df_resid
+
+    @df_resid_inference.setter
+    def df_resid_inference(self, value: float) -> None:
+        self.record = self.record.with_dof(value)
 
     # Estimates
 
@@ -449,7 +467,8 @@ class LifetimeResults(compat.Results):
             For new rows, unless the model's offset is a column of ``exog``.
         steps : array_like or str, optional
             The time at which each row of ``exog`` starts to apply, the first at 0. The rows are
-            then the stress profile of one unit, which ages by cumulative exposure.
+            then the path of one unit. Its hazard switches from row to row if the fit was to periods
+            or its ``effect`` is not "aft"; otherwise it ages by cumulative exposure.
         expected_survival : Series, DataFrame or callable, optional
             With ``background_hazard``, the population's survival: by time, with a row for each
             row and a column for each time, or as a function of times. "survival", "cdf", "cumhaz"
@@ -485,7 +504,9 @@ class LifetimeResults(compat.Results):
         """As ``predict``, with standard errors and intervals.
 
         With ``average=True`` the quantity is that of the rows' mean survival curve, weighted by
-        ``agg_weights`` or, for the fitted rows, by their own weights.
+        ``agg_weights`` or, for the fitted rows, by their own weights and with each subject's
+        periods counted once. With ``given`` it averages the rows' conditional curves: every row
+        is taken to be alive then, and none is weighted by its chance of that.
 
         Parameters
         ----------
@@ -499,7 +520,8 @@ class LifetimeResults(compat.Results):
         asked = queries.ask(
             self.record, exog, which, times, q, given, offset, steps, expected_survival, marginal
         )
-        return predicted(self.record, asked, average, agg_weights, method, bootstrap)
+        weights = weights_for(self.record, asked, average, agg_weights)
+        return predicted(self.record, asked, weights, method, bootstrap)
 
     def forecast(
         self,
@@ -565,7 +587,7 @@ class LifetimeResults(compat.Results):
 
     def sample_params(self, n: int = 1000, seed: Any = None) -> pd.DataFrame:
         """``n`` draws of ``params`` from the estimate's approximate law, all in their range."""
-        return draws.sample_params(self.record, n, seed)
+        return sample_params(self.record, n, seed)
 
     def posterior(self) -> pd.DataFrame:
         """Each row's probability of belonging to each mixture component, and of being cured."""

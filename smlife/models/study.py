@@ -1,15 +1,12 @@
 """A simulation study of a family's estimates and intervals."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import one_seed, replicate_seeds, run_all
@@ -18,6 +15,8 @@ from smlife.inference.study_table import Trial, study_table
 from smlife.inference.truth import Truth, truth_of
 from smlife.models.derived import variant_of
 from smlife.models.model import LifetimeModel
+from smlife.numerics.alerts import collected
+from smlife.numerics.limits import MOST_DRAWS
 
 _INTERVALS = ("link", "wald", "profile")
 
@@ -81,10 +80,8 @@ def simulation_study(
     seeds = replicate_seeds(one_seed(seed, aliases), nrep)
     truth = truth_of(variant, params)
     task = _Experiment(family, truth, censoring, alpha, interval, fit_options)
-    # Threads share the warning filters, so the outer block is the one that restores them.
-    with _without_warnings_of_fits():
-        items = [(size, own) for size in counts for own in seeds]
-        trials = run_all(task, items, n_jobs, "simulation study")
+    items = [(size, own) for size in counts for own in seeds]
+    trials = run_all(task, items, n_jobs, "simulation study")
     errors = [trial.error for trial in trials if trial.error is not None]
     if errors and all(trial.verdict in ("error", "no events") for trial in trials):
         raise errors[0]
@@ -108,7 +105,8 @@ class _Experiment:
         if not status.any():
             return Trial("no events")
         try:
-            with _without_warnings_of_fits():
+            # The table counts the warnings.
+            with collected():
                 return self._fit(self.family(times, status=status, missing="raise"))
         except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
             return Trial("error", error=error.with_traceback(None))
@@ -127,19 +125,12 @@ class _Experiment:
         )
 
 
-@contextmanager
-def _without_warnings_of_fits() -> Iterator[None]:
-    """The table counts them instead."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", ValueWarning)
-        yield
-
-
 def _checked_sizes(sizes: Any) -> list[int]:
     given = list(sizes) if np.iterable(sizes) else [sizes]
     if not given or not all(isinstance(size, int | np.integer) and size >= 2 for size in given):
         raise ValueError(f"sizes must be whole numbers of at least 2, as [50, 200]; not {sizes!r}")
+    if max(given) > MOST_DRAWS:
+        raise ValueError(f"sizes can be at most {MOST_DRAWS:,}, not {max(given):,}")
     if len(set(given)) < len(given):
         raise ValueError("sizes lists a size twice; for more samples raise nrep")
     return [int(size) for size in given]

@@ -4,9 +4,10 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -14,26 +15,57 @@ Result = TypeVar("Result")
 _OLDEST_LLVMLITE = (0, 45)
 
 
-@cache
+_compiling, _has_failed = threading.RLock(), False
+if hasattr(os, "register_at_fork"):
+    # A child would inherit a compiler half way through its work, and the locks that it holds.
+    os.register_at_fork(
+        before=_compiling.acquire,
+        after_in_parent=_compiling.release,
+        after_in_child=_compiling.release,
+    )
+
+
 def compiled() -> Any:
     """The module of compiled programs; None without ``smlife[fast]``, or if SMLIFE_FAST is 0."""
-    if os.environ.get("SMLIFE_FAST") == "0" or not all(
-        map(find_spec, ["llvmlite", "threadpoolctl"])
-    ):
+    return None if _has_failed else _programs()
+
+
+@cache
+def _programs() -> ModuleType | None:
+    is_installed = all(map(find_spec, ["llvmlite", "threadpoolctl"]))
+    return _attempted(_load) if is_installed and os.environ.get("SMLIFE_FAST") != "0" else None
+
+
+def _load() -> ModuleType | None:
+    version = import_module("llvmlite").__version__.split(".")
+    if (int(version[0]), int(version[1])) < _OLDEST_LLVMLITE:
         return None
-    try:
-        version = import_module("llvmlite").__version__.split(".")
-        if (int(version[0]), int(version[1])) < _OLDEST_LLVMLITE:
-            return None
-        import_module("smlife.numerics.compiled.routines").interpreter()
-    except (ImportError, OSError, RuntimeError, ValueError) as error:
-        warnings.warn(
-            f"smlife[fast] cannot run here ({error}), so fits use NumPy, with the same results. "
-            "Set SMLIFE_FAST=0 to skip the attempt.",
-            stacklevel=2,
-        )
-        return None
+    import_module("smlife.numerics.compiled.routines").interpreter()
+    # Imported now, so that a failure is met here and a fork does not come in the middle.
+    import_module("threadpoolctl")
     return import_module("smlife.numerics.compiled.programs")
+
+
+def program(kind: str, *arguments: object) -> Any:
+    """A compiled "Table" or "Sums"; None if NumPy must do its work."""
+    programs = compiled()
+    return programs and _attempted(partial(getattr(programs, kind), *arguments))
+
+
+def _attempted(build: Callable[[], Result]) -> Result | None:
+    """One thread compiles at a time. After any failure, of whatever kind, none does."""
+    global _has_failed
+    with _compiling:
+        try:
+            return None if _has_failed else build()
+        except Exception as error:
+            _has_failed, cause = True, str(error)
+    warnings.warn(
+        f"smlife[fast] cannot run here ({cause}), so fits use NumPy, with the same results. Set "
+        "SMLIFE_FAST=0 to skip the attempt.",
+        stacklevel=2,
+    )
+    return None
 
 
 def thread_count() -> int:

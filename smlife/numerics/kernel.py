@@ -1,13 +1,13 @@
 """Runs expressions on arrays, as one straight list of NumPy calls or of compiled routines."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from smlife.numerics import Array
-from smlife.numerics.back_end import compiled
+from smlife.numerics.back_end import compiled, program
+from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import Expr, in_order, multiply
 from smlife.numerics.special import product_with_exact_zeros
 
@@ -67,7 +67,7 @@ class Kernel:
     def _program(self) -> Any:
         if len(self._nodes) < _WORTH_COMPILING or not can_compile(self._nodes):
             return None
-        return compiled().Table(self._outputs, self._nodes)
+        return program("Table", self._outputs, self._nodes)
 
 
 def can_compile(nodes: Iterable[Expr]) -> bool:

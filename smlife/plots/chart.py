@@ -161,7 +161,7 @@ class Chart:
 
         def predict(which: str) -> Prediction:
             own = ask(fitted, self.exog, which, grid, None, None, None)
-            return banded(fitted, lambda held: own.prediction(held.estimate, False, None))
+            return banded(fitted, lambda held: own.prediction(held.estimate, None))
 
         is_alone = len(self.subjects) == 1
         self._draw_predicted(predict, names if is_alone else [f"{label}, {k}" for k in names], grid)

@@ -57,7 +57,7 @@ def hazard_ratio(
     base = replace(base, rows=repeated(base.rows, rows.rows.selection))
 
     def ratio(held: Fitted) -> Prediction:
-        above, below = (one.prediction(held.estimate, False, None) for one in (rows, base))
+        above, below = (one.prediction(held.estimate, None) for one in (rows, base))
         return above / below
 
     prediction, panel = banded(fitted, ratio), Panel(ax)

@@ -58,7 +58,7 @@ def life_stress(
     span = np.r_[tested.min(), tested.max(), at_use]
     grid = np.union1d(np.linspace(span.min(), span.max(), _POINTS), span)
     asked = ask(fitted, {**held, column: grid}, "quantile", None, shares, None, None)
-    prediction = asked.prediction(fitted.estimate, False, None)
+    prediction = asked.prediction(fitted.estimate, None)
     lives = prediction.values.reshape(len(grid), -1)
     limits = np.full((*lives.shape, 2), np.nan)
     if alpha is not None:

@@ -119,7 +119,8 @@ def _grid(model: MultiState | CompetingRisksResults, times: Any, start: float) -
 
 
 def _averaged(asked: Occupancy) -> tuple[Occupancy, Array]:
-    weights, thinned = asked.asked.weights(None), asked.thinned(_MOST_ROWS)
+    weights, thinned = asked.weights(True, None), asked.thinned(_MOST_ROWS)
+    assert weights is not None
     return thinned, weights[thinned.asked.rows.complete]
 
 

@@ -119,6 +119,9 @@ def _independent(factor: Array) -> tuple[list[int], dict[int, Array]]:
             weights = np.linalg.lstsq(factor[:, kept], column, rcond=None)[0]
             relations[k] = np.eye(1, factor.shape[1], k)[0]
             relations[k][kept] = -np.where(np.abs(weights) > _COLLINEAR, weights, 0.0)
+        if len(relations) > 1:
+            # One may make the constant, but a second is collinearity whatever follows.
+            break
     return kept, relations
 
 

@@ -1,15 +1,21 @@
 """The one path by which both interfaces arrive at a sample in memory."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from smlife.numerics import Array
+from smlife.sample.design import stand_for_repeats
+from smlife.sample.factors import Variables
+from smlife.sample.follow_up import FollowUp
 from smlife.sample.grouping import GROUPS, check_group_weights
 from smlife.sample.histories import EXPOSURE, Histories, check_histories
 from smlife.sample.inputs import Inputs, no_rows_left
-from smlife.sample.observations import BACKGROUND, MAIN
+from smlife.sample.observations import BACKGROUND, MAIN, Observations
 from smlife.sample.probes import warn_of_twin_labels
 from smlife.sample.response import no_events
 from smlife.sample.sample import Description, Sample, as_count, codes_of
@@ -43,6 +49,21 @@ def _usable_rows(inputs: Inputs, missing: str) -> Inputs:
     return inputs
 
 
+def _counts(
+    data: Observations, frequencies: Array | None, variables: Variables, names: Sequence[str]
+) -> Array | None:
+    """A row counts by its frequency, and not at all as a further period with the same values."""
+    if frequencies is not None and not stand_for_repeats(
+        frequencies.sum(), (frequencies % 1).any()
+    ):
+        frequencies = None
+    is_repeat = FollowUp.of(data, (variables[name].array for name in names)).is_repeat
+    if frequencies is None and not is_repeat.any():
+        return None
+    # Rounded up, so that no value goes unseen.
+    return np.ceil((1 - is_repeat) * (1 if frequencies is None else frequencies) - 1e-9).astype(int)
+
+
 def _checked_sample(inputs: Inputs) -> Sample:
     variables, labels = inputs.plain_variables(), inputs.labels
     for factor in inputs.computed.values():
@@ -54,14 +75,15 @@ def _checked_sample(inputs: Inputs) -> Sample:
     observations, unit = checker.observations(sampling_scale)
     if not observations.failed.any():
         raise no_events(inputs.titles)
-    learned = {key: learn(variables, labels, frequencies) for key, learn in inputs.learners.items()}
-    warn_of_twin_labels(inputs.covariates, variables, labels)
     observations = replace(
         observations,
-        designs={key: matrix for key, (_, matrix) in learned.items()},
         units=codes_of(columns[EXPOSURE], EXPOSURE) if EXPOSURE in columns else None,
         groups=codes_of(columns[GROUPS], GROUPS) if GROUPS in columns else None,
     )
+    counts = partial(_counts, observations, frequencies, variables)
+    learned = {key: learn(variables, labels, counts) for key, learn in inputs.learners.items()}
+    warn_of_twin_labels(inputs.covariates, variables, labels)
+    observations = replace(observations, designs={key: own[1] for key, own in learned.items()})
     counted = np.ones(len(labels), dtype=bool) if frequencies is None else frequencies
     group_labels = group_count = None
     if observations.groups is not None:

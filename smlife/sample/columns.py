@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from smlife.numerics import Array
+from smlife.numerics.alerts import in_turn
 from smlife.sample.messages import first_rows
 from smlife.sample.text import text_error
 
@@ -16,6 +17,7 @@ _NUMBER_KINDS = {"integer", "integer-na", "floating", "mixed-integer-float", "de
 _SPANS = pd.CategoricalDtype | pd.PeriodDtype | pd.IntervalDtype
 
 
+@in_turn()
 def plain(column: pd.Series) -> pd.Series:
     """The same values in a type of NumPy's where it has one, and whole numbers in 64 bits."""
     dtype = column.dtype
@@ -45,6 +47,7 @@ def holds_dates(column: pd.Series) -> bool:
     )
 
 
+@in_turn()
 def without_categories(column: pd.Series) -> pd.Series:
     return plain(column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column)
 

@@ -6,7 +6,7 @@ is faster and lets the recipe be plain data that pickles.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -23,11 +23,13 @@ from smlife.sample.factors import Factor, Variables, is_boxed
 from smlife.sample.messages import first_rows
 from smlife.sample.probes import is_row_wise
 from smlife.sample.text import looks_numeric, text_error
-from smlife.sample.width import MOST_COLUMNS, refuse_oversize
+from smlife.sample.width import MOST_COLUMNS, refuse_oversize, term_widths
 
 _MOST_REPEATED_ROWS = 10_000_000
 #: A design column is a product of parts: a factor's code, and its column or its value by level.
 Part = tuple[str, int | Array]
+#: How often a transform of some variables sees each row, as it learns; None for once.
+Counts = Callable[[Sequence[str]], Array | None]
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,13 @@ class Design:
     ) -> tuple[Design, Array]:
         """The design of these terms on these rows, and its matrix."""
         values = {code: factor.evaluate(variables, labels) for code, factor in factors.items()}
-        stand_ins = {code: _StandIn(code, value, labels) for code, value in values.items()}
-        widths = {t.name(): prod(stand_ins[f.code].width for f in t.factors) for t in terms}
-        refuse_oversize(widths, len(labels))
+        stand_ins = {
+            code: _StandIn(code, value, labels, factors[code].order_of_levels(variables, labels))
+            for code, value in values.items()
+        }
+        widths = {code: item.width for code, item in stand_ins.items()}
+        counts = {code: len(item.levels) for code, item in stand_ins.items() if item.levels}
+        refuse_oversize(term_widths(terms, counts, widths), len(labels))
         proxies = [
             patsy.Term([stand_ins[factor.code] for factor in term.factors]) for term in terms
         ]
@@ -132,19 +138,16 @@ class FormulaLearner:
     factors: Mapping[str, Factor]
 
     def __call__(
-        self, variables: Variables, labels: pd.Index, frequencies: Array | None
+        self, variables: Variables, labels: pd.Index, counts: Counts
     ) -> tuple[Design, Array]:
-        seen, seen_labels = variables, labels
-        is_stateful = any(factor.is_stateful for factor in self.factors.values())
-        if (
-            is_stateful
-            and frequencies is not None
-            and stand_for_repeats(frequencies.sum(), (frequencies % 1).any())
-        ):
-            repeated = np.repeat(np.arange(len(labels)), frequencies.astype(int))
-            seen, seen_labels = keep_rows(variables, repeated), labels[repeated]
         for factor in self.factors.values():
-            factor.learn(*((seen, seen_labels) if factor.is_stateful else (variables, labels)))
+            own = counts(factor.variables) if factor.is_stateful else None
+            if own is None:
+                factor.learn(variables, labels)
+            else:
+                repeated = np.repeat(np.arange(len(labels)), own)
+                seen = keep_rows({name: variables[name] for name in factor.variables}, repeated)
+                factor.learn(seen, labels[repeated])
         return Design.learn(self.terms, self.factors, variables, labels)
 
 
@@ -158,12 +161,12 @@ class _StandIn:
 
     origin = None
 
-    def __init__(self, code: str, value: Any, labels: pd.Index) -> None:
+    def __init__(self, code: str, value: Any, labels: pd.Index, order: list[object] | None) -> None:
         self.code, self.contrast = (
             code,
             getattr(value, "contrast", None) if is_boxed(value) else None,
         )
-        self.levels = _levels(code, value, labels)
+        self.levels = _levels(code, value, labels, order)
         self.width = len(self.levels) if self.levels else (np.shape(value)[1:] or (1,))[0]
 
     def name(self) -> str:
@@ -200,7 +203,9 @@ def refuse_typed_numbers(code: str, value: Any, labels: pd.Index) -> None:
             raise text_error(column, repr(code), labels, remedy)
 
 
-def _levels(code: str, value: Any, labels: pd.Index) -> tuple[Any, ...] | None:
+def _levels(
+    code: str, value: Any, labels: pd.Index, order: list[object] | None
+) -> tuple[Any, ...] | None:
     """The levels that occur, in order, or None for a numeric factor."""
     column = categories_of(code, value)
     if column is None:
@@ -208,6 +213,8 @@ def _levels(code: str, value: Any, labels: pd.Index) -> tuple[Any, ...] | None:
     refuse_typed_numbers(code, value, labels)
     seen = column.dropna().unique().tolist()
     declared = value.levels if is_boxed(value) else None
+    if declared is None and order is not None and set(seen) <= set(order):
+        declared = order
     if declared is None and isinstance(column.dtype, pd.CategoricalDtype):
         declared = column.cat.categories.tolist()
     if declared is None:
@@ -247,7 +254,7 @@ def numbers_of(code: str, value: Any, labels: pd.Index) -> Array:
     if np.ndim(value) == 1:
         table = to_numbers(pd.Series(value, copy=False), repr(code), labels)[:, None]
     else:
-        table = np.asarray(value, dtype=float)
+        table = np.asarray(value).astype(float, copy=False)
     if table.ndim != 2 or len(table) != len(labels):
         raise ValueError(f"{code!r} must give one value for each row; its shape is {table.shape}")
     if not np.isfinite(table).all():

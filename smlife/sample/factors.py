@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import builtins
 import copy
+import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from types import SimpleNamespace
@@ -14,11 +15,15 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
+from patsy.splines import BS
 
 from smlife.numerics import Array
+from smlife.numerics.alerts import in_turn
 from smlife.sample.arithmetic import FUNCTIONS, without_wrapping
+from smlife.sample.messages import first_rows
 from smlife.sample.r_habits import hint_for_name
 from smlife.sample.readings import (
+    Reading,
     Readings,
     Trial,
     first_readings,
@@ -125,10 +130,40 @@ class Factor:
             self._memorize(readings, own, labels)
             return as_array(self._run(readings, own, labels))
 
+        if any(isinstance(column.dtype, pd.CategoricalDtype) for column in own.values()):
+            self._refuse_comparison(value_with, own)
         self.readings = settled_readings(self.code, own, _or_none(value_with))
         if self.is_stateful:
             self.readings = without_overflow(self.code, self.readings, _or_none(value_with))
             self._prepare()
+
+    def _refuse_comparison(self, value_with: Trial, variables: Variables) -> None:
+        """One of categories that pandas refuses, although their bare labels could be compared."""
+        try:
+            value_with({name: Reading.of(column) for name, column in variables.items()})
+        except ValueError as error:
+            cause = getattr(error.__cause__, "__cause__", None)
+            if isinstance(cause, TypeError) and re.search(
+                "(?is)^(?=.*compar).*categor", str(cause)
+            ):
+                raise ValueError(
+                    f"cannot evaluate {self.code!r} in the formula: {cause}. Give the categories "
+                    "an order that holds the value, with pd.Categorical(..., ordered=True), or "
+                    "convert the column with astype()."
+                ) from None
+
+    def order_of_levels(self, variables: Variables, labels: pd.Index) -> list[object] | None:
+        """That which patsy would give its value, if its variables' own categories decide it."""
+        coded = {name: Reading.of(variables[name]) for name in self.readings}
+        coded = {name: way for name, way in coded.items() if way.kind == "categories"}
+        if not coded:
+            return None
+        with suppress(ValueError):
+            value = self._run(self.readings | coded, variables, labels)
+            dtype = getattr(value.data if is_boxed(value) else value, "dtype", None)
+            if isinstance(dtype, pd.CategoricalDtype):
+                return list(dtype.categories)
+        return None
 
     def calls(self, depth: int, variables: Variables, labels: pd.Index) -> dict[int, Call]:
         """The arguments of each transform that needs only those of a lesser depth, by its place."""
@@ -157,7 +192,26 @@ class Factor:
 
     def _run(self, readings: Readings, variables: Variables, labels: pd.Index) -> Any:
         own = self._read(readings, variables, labels)
-        return self._explained(lambda: self._factor.eval(self._state, own), own, labels)
+        try:
+            return self._explained(lambda: self._factor.eval(self._state, own), own, labels)
+        except ValueError as error:
+            if "outside the outermost knots" in str(error):
+                self._refuse_beyond_knots(variables, labels)
+            raise
+
+    def _refuse_beyond_knots(self, variables: Variables, labels: pd.Index) -> None:
+        for depth in range(self.depth):
+            for place, call in self.calls(depth, variables, labels).items():
+                if not isinstance(spline := self.transforms[place], BS):
+                    continue
+                knots = vars(spline)["_all_knots"]
+                x = np.ravel(call.args[0] if call.args else call.kwargs["x"])
+                if (bad := (x < knots[0]) | (x > knots[-1])).any():
+                    raise ValueError(
+                        f"{self.code!r} is defined from {knots[0]:g} to {knots[-1]:g}, but not in "
+                        f"{first_rows(bad, labels, x)}. Fit it with a wider "
+                        "lower_bound= or upper_bound=, or with cr(), which extends as a line."
+                    ) from None
 
     def _memorize(self, readings: Readings, variables: Variables, labels: pd.Index) -> None:
         if not self.is_stateful:
@@ -178,7 +232,7 @@ class Factor:
 
     def _explained(self, action: Callable[[], Any], own: Variables, labels: pd.Index) -> Any:
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), in_turn():
                 return action()
         except patsy.PatsyError as error:
             cause = error.__cause__ or error

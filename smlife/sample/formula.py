@@ -5,10 +5,12 @@ import re
 from functools import lru_cache
 
 import patsy
+from patsy.infix_parser import ParseNode
+from patsy.parse_formula import parse_formula
 
 from smlife.sample.r_habits import hint_for_syntax
 from smlife.sample.syntax import names_in
-from smlife.sample.width import refuse_too_many_terms
+from smlife.sample.width import refuse_too_long, refuse_too_many_terms
 
 _SURV_ROLES = {1: ("endog",), 2: ("endog", "status"), 3: ("entry", "endog", "status")}
 
@@ -17,6 +19,7 @@ def split(formula: str) -> tuple[str, str]:
     """The text left and right of the tilde. Names in backticks become Q("...")."""
     if not isinstance(formula, str):
         raise TypeError(f"a formula must be a string such as 'time ~ x', not {formula!r}")
+    refuse_too_long(formula)
     formula = re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", formula)
     depth, quote = 0, ""
     for k, character in enumerate(formula):
@@ -55,12 +58,42 @@ def terms_of(right: str) -> tuple[patsy.Term, ...]:
             "' + '.join(names)."
         )
     try:
-        refuse_too_many_terms(right)
-        return tuple(patsy.ModelDesc.from_formula(right).rhs_termlist)
+        tree = _balanced(parse_formula(right))
+        refuse_too_many_terms(tree)
+        return tuple(patsy.ModelDesc.from_formula(tree).rhs_termlist)
+    except RecursionError:
+        raise ValueError(
+            "the formula is nested too deeply. Write it as a sum of terms, with at most 200 other "
+            "operators in a row."
+        ) from None
     except patsy.PatsyError as error:
         raise ValueError(
             f"cannot read the formula: {error}\n{hint_for_syntax(right)}".strip()
         ) from None
+
+
+def _balanced(node: ParseNode) -> ParseNode:
+    """patsy follows a tree by recursion, and a long sum is a deep one. So its terms are paired.
+
+    A sum is associative but for a 0 or a 1, which is left where it stands.
+    """
+    parts: list[ParseNode] = []
+    while node.type == "+" and len(node.args) == 2 and not _has_constant(node.args[1]):
+        parts.append(_balanced(node.args[1]))
+        node = node.args[0]
+    first = ParseNode(node.type, node.token, [*map(_balanced, node.args)], node.origin)
+    parts.reverse()
+    while len(parts) > 1:
+        pairs = (parts[k : k + 2] for k in range(0, len(parts), 2))
+        parts = [ParseNode("+", None, two, node.origin) if two[1:] else two[0] for two in pairs]
+    return ParseNode("+", None, [first, *parts], node.origin) if parts else first
+
+
+def _has_constant(node: ParseNode) -> bool:
+    pending = [node]
+    for own in pending:
+        pending += own.args
+    return any(own.type in ("ZERO", "ONE") for own in pending)
 
 
 def names_of_terms(right: str) -> list[str]:

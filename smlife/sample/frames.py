@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smlife.numerics.alerts import in_turn
+
 
 def is_polars(value: Any) -> bool:
     return type(value).__module__.startswith("polars")
 
 
 def is_dask(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__")
+    return hasattr(type(value), "__dask_graph__")
 
 
 def refuse_dask(value: Any, argument: str) -> None:
@@ -103,6 +105,7 @@ def _from_polars(values: Any) -> pd.Series:
     return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
 
 
+@in_turn()
 def find_column(frame: pd.DataFrame, name: Hashable) -> pd.Series | None:
     """The column of that name, however its accents are encoded."""
     if name not in frame.columns:

@@ -8,6 +8,7 @@ import pandas as pd
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows
 from smlife.sample.observations import Observations
+from smlife.sample.ties import are_equal
 
 GROUPS = "groups"
 _NEARLY_ALL = 0.9
@@ -31,7 +32,8 @@ def look_like_periods(data: Observations) -> bool:
         return False
     order = np.lexsort((data.entry, data.groups))
     follows = np.diff(data.groups[order]) == 0
-    is_later = data.entry[order][1:] >= data.last_times[order][:-1] * (1 - 1e-9)
+    starts, ends = data.entry[order][1:], data.last_times[order][:-1]
+    is_later = (starts > ends) | are_equal(starts, ends)
     return bool(follows.any() and is_later[follows].mean() > _NEARLY_ALL)
 
 

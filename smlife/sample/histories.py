@@ -12,9 +12,10 @@ from scipy import sparse
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows
 from smlife.sample.observations import MAIN, Observations
+from smlife.sample.ties import are_equal
 
 EXPOSURE = "cumulative_exposure"
-_ROUNDING, _ROWS_TRIED = 1e-9, 20
+_ROWS_TRIED = 20
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def looks_like_steps(data: Observations) -> bool:
         return False
     design, late = data.designs[MAIN], np.flatnonzero(data.entry)[:_ROWS_TRIED]
     ends = np.where(data.failed, np.nan, data.lower)
-    return all((design[ends == data.entry[k]] != design[k]).any() for k in late)
+    return all((design[are_equal(ends, data.entry[k])] != design[k]).any() for k in late)
 
 
 def check_histories(data: Observations, names: pd.Series, title: str, labels: pd.Index) -> None:
@@ -66,6 +67,8 @@ def check_histories(data: Observations, names: pd.Series, title: str, labels: pd
     order = np.lexsort([data.lower, entry, data.units])
     follows, earlier = np.zeros(len(data), dtype=bool), np.empty(len(data), dtype=int)
     follows[order[1:]], earlier[order] = np.diff(data.units[order]) == 0, np.roll(order, 1)
+    ended = np.where(follows, data.lower[earlier], 0.0)
+    is_apart = ~are_equal(entry, ended)
     steps = "Give each step as (entry, time], starting where the last one ended."
     faults = [
         (
@@ -74,12 +77,12 @@ def check_histories(data: Observations, names: pd.Series, title: str, labels: pd
             "Only its last step can end in a failure.",
         ),
         (
-            follows & (entry < data.lower[earlier] * (1 - _ROUNDING)),
+            is_apart & (entry < ended),
             "has steps that overlap",
             steps,
         ),
         (
-            entry > np.where(follows, data.lower[earlier], 0.0) * (1 + _ROUNDING),
+            is_apart & (entry > ended),
             "has a time with no known stress",
             "Its steps must run from 0 without a gap. If it did not age while it was idle, count "
             "running time alone.",

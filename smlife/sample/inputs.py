@@ -12,7 +12,7 @@ import pandas as pd
 from smlife.numerics import Array
 from smlife.sample.alignment import Selection, keep_rows
 from smlife.sample.columns import plain
-from smlife.sample.design import Design
+from smlife.sample.design import Counts, Design
 from smlife.sample.factors import Factor, Variables
 from smlife.sample.frames import as_series
 from smlife.sample.gaps import missing_by_column, missing_for, warn_of_lost_rows, with_open_ends
@@ -21,8 +21,8 @@ from smlife.sample.messages import first_rows
 from smlife.sample.observations import BACKGROUND
 from smlife.sample.response import Checker
 
-#: Learns a design from variables without missing values, row labels and frequency weights.
-Learner = Callable[[Variables, pd.Index, Array | None], tuple[Design, Array]]
+#: Learns a design from variables without missing values, and the rows' labels and counts.
+Learner = Callable[[Variables, pd.Index, Counts], tuple[Design, Array]]
 
 
 class Gap(NamedTuple):

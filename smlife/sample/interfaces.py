@@ -13,7 +13,7 @@ from smlife.numerics import Array
 from smlife.sample.alignment import Selection
 from smlife.sample.building import build_sample
 from smlife.sample.columns import to_numbers
-from smlife.sample.design import Design, FormulaLearner
+from smlife.sample.design import Counts, Design, FormulaLearner
 from smlife.sample.factors import Factor, Variables, is_built_in
 from smlife.sample.formula import names_of_terms, response_codes, split, terms_of
 from smlife.sample.frames import as_frame, as_series, is_polars, refuse_dask
@@ -199,7 +199,7 @@ def _factor(code: str, inputs: Inputs, namespace: Mapping[str, Any]) -> Factor:
 
 
 def _learn_columns(
-    names: list[str], variables: Variables, labels: pd.Index, _: Array | None
+    names: list[str], variables: Variables, labels: pd.Index, _: Counts
 ) -> tuple[Design, Array]:
     for name in names:
         if variables[name].dtype.kind == "O":

@@ -32,6 +32,9 @@ class NewRows:
     steps: Array | None = None
     #: With a frailty, the score that the rows are given; None averages over it.
     score: float | None = None
+    #: Whether the hazard switches between the steps; otherwise the unit ages through them.
+    switches: bool = False
+    are_fitted: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,8 @@ class DesignRows:
 
 def fitted_rows(sample: Sample) -> NewRows:
     data, selection = sample.observations, sample.rows_used
-    return NewRows(
-        selection, np.ones(len(data), dtype=bool), data.designs, data.offsets, data.weights
-    )
+    complete = np.ones(len(data), dtype=bool)
+    return NewRows(selection, complete, data.designs, data.offsets, data.weights, are_fitted=True)
 
 
 def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows:
@@ -93,7 +95,7 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
     return NewRows(selection, complete, matrices, offsets)
 
 
-def as_steps(description: Description, rows: NewRows, steps: Any) -> NewRows:
+def as_steps(description: Description, rows: NewRows, steps: Any, switches: bool) -> NewRows:
     """The rows as the stress profile of one unit."""
     column = rows.selection.for_values(steps).resolve(steps, "steps")
     starts = times_in_unit(column, "steps", description.time_unit)
@@ -106,7 +108,8 @@ def as_steps(description: Description, rows: NewRows, steps: Any) -> NewRows:
         where = first_rows(~rows.complete, rows.selection.labels)
         raise ValueError(f"a covariate of the steps is missing in {where}; fill it in")
     one = Selection(pd.DataFrame(index=["profile"]), labelled=False)
-    return NewRows(one, np.ones(1, dtype=bool), rows.designs, rows.offsets, steps=starts)
+    complete = np.ones(1, dtype=bool)
+    return NewRows(one, complete, rows.designs, rows.offsets, steps=starts, switches=switches)
 
 
 def _as_table(exog: Any, needed: list[str]) -> Any:

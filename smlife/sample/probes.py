@@ -1,6 +1,5 @@
 """Tries an expression on altered rows, to learn what its value in a row depends on."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -30,11 +29,10 @@ def is_row_wise(factor: Factor, value: object, variables: Variables, labels: pd.
     trials = [np.sort(shuffled)[::-1], shuffled]
     trials += [np.full(_COPIES, row) for row in _telling_rows(values, own)]
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return all(
-                agree(as_array(factor.evaluate(keep_rows(own, rows), labels[rows])), values[rows])
-                for rows in trials
-            )
+        return all(
+            agree(as_array(factor.evaluate(keep_rows(own, rows), labels[rows])), values[rows])
+            for rows in trials
+        )
     except ValueError:
         return False
 

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
+from smlife.numerics.alerts import in_turn
 from smlife.sample.columns import holds_dates, to_numbers, without_categories
 from smlife.sample.messages import first_rows
 from smlife.sample.syntax import (
     compares_order,
+    has_inequality,
     is_plainly_row_wise,
     may_overflow,
     tells_values_apart,
@@ -45,6 +47,7 @@ class Reading(NamedTuple):
             )
         )
 
+    @in_turn()
     def read(self, column: pd.Series, name: str, labels: pd.Index) -> pd.Series:
         if self.kind == "categories":
             return _in_categories(column, self.detail, name, labels)
@@ -145,13 +148,14 @@ def settled_readings(code: str, variables: Mapping[str, pd.Series], value_with: 
 
 def _needs_categories(code: str, name: str, readings: Readings, value_with: Trial) -> bool:
     dtype = readings[name].detail
-    if dtype.ordered and (compares_order(code) or not is_plainly_row_wise(code)):
+    if dtype.ordered and (has_inequality(code) or not is_plainly_row_wise(code)):
         return True
     others = Reading("categories", pd.CategoricalDtype(["another level", *dtype.categories[::-1]]))
     forms = [_LABELS] if is_plainly_row_wise(code) else [_LABELS, others]
     coded, bare, *reordered = (value_with(readings | {name: k}) for k in [readings[name], *forms])
     if coded is None or bare is None:
-        return bare is None
+        # As bare labels they would be compared by the alphabet.
+        return bare is None or (compares_order(code) and dtype.categories.dtype.kind == "O")
     return not all(value is not None and agree(value, coded) for value in [bare, *reordered])
 
 
@@ -177,6 +181,7 @@ def without_overflow(code: str, readings: Readings, value_with: Trial) -> Readin
     return readings if is_right else floats
 
 
+@in_turn()
 def agree(one: Array, other: Array) -> bool:
     """Whether two values of a factor are the same but for rounding."""
     if one.shape != other.shape:

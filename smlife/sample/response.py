@@ -10,6 +10,7 @@ from smlife.sample.columns import to_durations, to_numbers, without_categories
 from smlife.sample.messages import first_rows
 from smlife.sample.observations import BACKGROUND, MAIN, Observations
 from smlife.sample.text import text_error
+from smlife.sample.ties import are_equal, differ_in_width
 
 TIMES = ("endog", "upper", "entry", "cutoff")
 
@@ -53,11 +54,18 @@ class Checker:
         if "upper" in times and "status" in self.columns:
             raise ValueError("give status or upper, not both: upper=inf marks a censored row")
         upper = times["upper"] if "upper" in times else self._upper_from_status(lower)
+        if "upper" in times:
+            is_exact = differ_in_width(lower, upper) | ((upper < lower) & are_equal(lower, upper))
+            upper = np.where(is_exact, lower, upper)
         remedy = "The event lies between the two, so upper must be the larger."
         self._refuse(upper < lower, "upper", f"is below {self.titles['endog']}", remedy)
         remedy = "If the event came before some time u, pass upper=u to make the row left-censored."
         self._refuse(upper == 0, "endog", "is zero for an event", remedy)
         entry, cutoff = times.get("entry"), times.get("cutoff")
+        if entry is not None:
+            entry = np.where((entry > lower) & are_equal(entry, lower), lower, entry)
+        if cutoff is not None:
+            cutoff = np.where((cutoff < lower) & are_equal(cutoff, lower), lower, cutoff)
         self._check_truncation(lower, upper, entry, cutoff)
         entry = entry if entry is not None and entry.any() else None
         cutoff = cutoff if cutoff is not None and np.isfinite(cutoff).any() else None

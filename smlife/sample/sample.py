@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.alignment import Selection
 from smlife.sample.columns import plain
 from smlife.sample.design import Design
+from smlife.sample.follow_up import FollowUp
 from smlife.sample.formula import split
 from smlife.sample.histories import EXPOSURE
 from smlife.sample.messages import first_rows, warn
@@ -51,6 +53,8 @@ class Description:
     is_truncated: bool = False
     #: Whether the rows were those of a Dask frame.
     is_partitioned: bool = False
+    #: Found as the rows are removed: the form of their ``FollowUp``.
+    follow_up: str | None = None
 
     @property
     def weight_scale(self) -> float:
@@ -87,15 +91,29 @@ class Sample:
     selection: Selection | None = field(default=None, compare=False)
     #: The label of each code in the observations' ``groups``.
     group_labels: pd.Index | None = None
+    #: Among competing risks, the rows that are censored because they failed of another cause.
+    failed_otherwise: Array | None = None
+
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        return FollowUp.of(self.observations)
 
     @property
     def outline(self) -> Observations:
         """Rows that show every extreme value: here, all of them."""
         return self.observations
 
-    def reduce(self, work: Callable[[Sample], Result]) -> Result:
-        """The sum of ``work`` over the parts of the rows, of which there is one."""
+    def reduce(
+        self,
+        work: Callable[[Sample], Result],
+        merge: Callable[[Sequence[Result]], Result] | None = None,
+    ) -> Result:
+        """What ``work`` gives for each part of the rows, merged. Here there is one part."""
         return work(self)
+
+    def reduce_frames(self, work: Callable[[pd.DataFrame], Result]) -> Result:
+        """Likewise for the caller's own rows, with all their columns."""
+        return work(self.rows_used.whole_frame())
 
     @property
     def rows_used(self) -> Selection:

@@ -71,6 +71,10 @@ class SparseCovariates(LinearOperator):
     def gram(self, weights: Array) -> Array:
         return self._to_coefficients.T @ self._centred.gram(weights) @ self._to_coefficients
 
+    def _rmatvec(self, slopes: Array) -> Array:
+        """scipy 1.15.0 does not derive it from ``_rmatmat``."""
+        return self._rmatmat(slopes.reshape(-1, 1))
+
     def _matmat(self, by_row: Array) -> Array:
         matrix, rest = self._centred
         return self._to_coefficients.T @ (matrix.T @ by_row - np.outer(rest, by_row.sum(axis=0)))

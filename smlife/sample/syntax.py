@@ -5,11 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from smlife.sample.arithmetic import without_wrapping
 from smlife.sample.r_habits import hint_for_syntax
 
 #: Functions that give a missing value a meaning, so that its row need not be dropped.
 _READ_GAPS = frozenset(
     "fillna combine_first isna notna isnull notnull isnan isfinite nan_to_num fmin fmax".split()
+)
+_BY_ORDER = frozenset(
+    "lt le gt ge between clip min max minimum maximum fmin fmax less less_equal greater "
+    "greater_equal".split()
 )
 _WRAPPERS = frozenset({"I", "C", "Q"})
 _TRANSFORMS = frozenset({"center", "standardize", "scale", "bs", "cr", "cc", "te"})
@@ -28,6 +33,12 @@ def names_in(code: str) -> tuple[str, ...]:
     """The variables that an expression reads, those quoted with Q() included."""
     try:
         nodes = nodes_of(code)
+        without_wrapping(code)
+    except (RecursionError, MemoryError):
+        raise ValueError(
+            f"{code.strip()[:40]!r}... in the formula is past the limit of 150 operations within "
+            "one another. Compute it beforehand, as a column."
+        ) from None
     except SyntaxError:
         hint = hint_for_syntax(code) or (
             'Write a column name that has spaces or symbols as Q("the name") or in backticks.'
@@ -101,6 +112,11 @@ def texts_in(code: str) -> list[str]:
 
 
 def compares_order(code: str) -> bool:
+    names = {_function(call).rpartition(".")[2] for call in _calls(code)}
+    return has_inequality(code) or not names.isdisjoint(_BY_ORDER)
+
+
+def has_inequality(code: str) -> bool:
     return any(isinstance(node, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for node in nodes_of(code))
 
 

@@ -1,7 +1,5 @@
 """Keeps a fit to the values at which an own formula is a distribution, and has its digits."""
 
-from functools import cached_property
-
 import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows
@@ -10,6 +8,7 @@ from smlife.families.custom import own_parts
 from smlife.families.own.validity import can_fail, faults_at, is_rounded_away
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.special import log1mexp
 
 _TIMES_TRIED = 7

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from smlife.estimation.likelihood.terms import RowTerms
 from smlife.estimation.model.parameter_map import slope_input
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import gradient_and_hessian, places_in_triangle
 from smlife.numerics.expression import symbol
 from smlife.numerics.kernel import Kernel

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smlife.estimation.likelihood.blocks import Sums
+from smlife.estimation.likelihood.blocks import BlockSums, Sums
 from smlife.estimation.likelihood.rows import Group, Rows
 from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, RowTerms, row_terms
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.parameter_map import shift_input, slope_input, value_input
-from smlife.numerics import Array
+from smlife.numerics import Array, back_end
 from smlife.numerics.back_end import compiled, on_threads
+from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import places_in_triangle
 from smlife.numerics.expression import ONE, ZERO, Expr, in_order, multiply, symbol
 from smlife.numerics.functions import if_less
@@ -57,17 +58,29 @@ class FusedSums:
         self._pieces: dict[int, tuple[list[_Piece], int]] = {}
 
     def values(self, theta: Array) -> Array:
-        return self._totals(theta, 0)[:, 0]
+        return self._totals(theta, 0)[:, 0] if self._is_ready(0) else self._plain.values(theta)
 
     def with_derivatives(self, theta: Array) -> Sums:
+        if not self._is_ready(2):
+            return self._plain.with_derivatives(theta)
         totals, width = self._totals(theta, 2), self._width
         hessian = totals[:, 1 + width :].take(places_in_triangle(width), axis=1)
         return totals[:, 0], totals[:, 1 : 1 + width], hessian
 
+    @cached_property
+    def _plain(self) -> BlockSums:
+        """For when the compiler fails."""
+        return BlockSums(self.coordinates, self.rows)
+
+    def _is_ready(self, order: int) -> bool:
+        if order not in self._pieces and compiled():
+            cuts = [self._cut(group, order) for group in self.rows.groups]
+            if all(cuts):
+                pieces = [piece for own in cuts for piece in own]
+                self._pieces[order] = pieces, sum(len(p.rows) * p.program.steps for p in pieces)
+        return order in self._pieces
+
     def _totals(self, theta: Array, order: int) -> Array:
-        if order not in self._pieces:
-            pieces = [piece for group in self.rows.groups for piece in self._cut(group, order)]
-            self._pieces[order] = pieces, sum(len(p.rows) * p.program.steps for p in pieces)
         (pieces, work), theta = self._pieces[order], np.ascontiguousarray(theta, dtype=float)
         if work * len(theta) < _WORTH_THREADS:
             first, *others = (program(columns, theta, rows) for program, columns, rows in pieces)
@@ -83,6 +96,8 @@ class FusedSums:
     def _cut(self, group: Group, order: int) -> list[_Piece]:
         shape = self._sizes, tuple(group.offsets)
         program = _program(self._terms, group.term, group.sign, order, *shape)
+        if program is None or (programs := compiled()) is None:
+            return []
         known: dict[Any, Any] = {**self.coordinates.held_inputs, **group.columns}
         known[_WEIGHT.name] = group.weights
         for key in self.coordinates.mapping.predictors:
@@ -92,7 +107,7 @@ class FusedSums:
             origins = self.coordinates.origin_shifts[key]
             known |= {f"covariate {j} of {key}": group.covariates[key][j] for j in range(size)}
             known |= {f"origin {j} of {key}": origins[j] for j in range(size)}
-        columns = compiled().Columns([known[name] for name in program.columns])
+        columns = programs.Columns([known[name] for name in program.columns])
         starts = range(0, len(group), _PIECE)
         return [_Piece(program, columns, range(k, min(k + _PIECE, len(group)))) for k in starts]
 
@@ -135,4 +150,4 @@ def _program(
         ]
     point = [symbol(value_input(name)) for name in mapping.structure.free]
     point += [coefficient for key in counts for coefficient in each("coefficient", key)]
-    return compiled().Sums(pairs, point, definitions, _WEIGHT)
+    return back_end.program("Sums", pairs, point, definitions, _WEIGHT)

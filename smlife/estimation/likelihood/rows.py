@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.observations import MAIN, Observations
 from smlife.sample.partitions.frames import added
 from smlife.sample.sparse import SparseCovariates

@@ -3,7 +3,6 @@
 Values are those of log time; ``Rows.log_jacobian`` converts.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from smlife.estimation.likelihood.rows import LOG_T, Rows
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.families.evaluator import evaluator
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 
 
 class Evaluation(NamedTuple):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import Structure
 from smlife.families.frailty import SCORE
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.kernel import as_table
 from smlife.sample.observations import MAIN
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from smlife.families.knotted.piecewise import Cuts
+from smlife.families.knotted.piecewise import ON_THE_CUT, Cuts
 from smlife.families.knotted.spline import SCALES, Spline
 from smlife.numerics import Array
 from smlife.sample.columns import times_in_unit
@@ -15,6 +15,7 @@ from smlife.sample.observations import Observations
 from smlife.sample.partitions.ranks import ranked
 from smlife.sample.partitions.sample import AnySample, PartitionedSample
 from smlife.sample.sample import Sample
+from smlife.sample.ties import are_equal, onto
 
 # The formulas grow with the square of these.
 MOST_KNOTS, _MOST_CUTS = 30, 100
@@ -54,6 +55,8 @@ def spline_at(knots: Any, scale: Any, unit: str | None = None) -> Spline:
 
 def cuts_for(sample: AnySample, cuts: Any, fixed: Any) -> Cuts:
     found, data = cuts_at(cuts, sample.description.time_unit), sample.outline
+    latest = sample.reduce(partial(_latest_on, np.array(found.times)), partial(np.max, axis=0))
+    found = Cuts(tuple(latest.tolist()))
     counts = sample.reduce(partial(_events_within, list(pairwise((0.0, *found.times, np.inf)))))
     empty = [
         span
@@ -68,6 +71,14 @@ def cuts_for(sample: AnySample, cuts: Any, fixed: Any) -> Cuts:
             f"{times.max():g}."
         )
     return found
+
+
+def _latest_on(cuts: Array, sample: Sample) -> Array:
+    """Each cut, moved past any event that lies after it only by rounding."""
+    events, latest = sample.observations.upper[sample.observations.failed], cuts.copy()
+    on = onto(events, cuts)
+    np.maximum.at(latest, np.searchsorted(cuts, on[on < events]), events[on < events])
+    return np.where(latest > cuts * (1 + ON_THE_CUT / 2), latest, cuts)
 
 
 def cuts_at(cuts: Any, unit: str | None = None) -> Cuts:
@@ -96,15 +107,20 @@ def _increasing(given: Any, name: str, unit: str | None) -> tuple[float, ...]:
 
 
 def _first_tie(times: Array) -> float | None:
-    return next(iter(times[1:][np.diff(np.log(times)) < _TIED]), None)
+    is_tied = (np.diff(np.log(times)) < _TIED) | are_equal(times[:-1], times[1:])
+    return next(iter(times[1:][is_tied]), None)
 
 
 def _events_within(spans: list[tuple[float, float]], sample: Sample) -> Array:
     """The number of rows that may have failed in each."""
     data = sample.observations
-    start, exact = np.maximum(data.lower, data.window[0]), data.exact
+    ends = np.unique(spans)
+    start, end = (
+        onto(times, ends[(ends > 0) & (ends < np.inf)])
+        for times in (np.maximum(data.lower, data.window[0]), data.upper)
+    )
     reach = (
-        np.where(exact, start <= high, start < high) & (data.upper > low) for low, high in spans
+        np.where(start == end, start <= high, start < high) & (end > low) for low, high in spans
     )
     return np.array([np.count_nonzero(data.failed & own) for own in reach])
 

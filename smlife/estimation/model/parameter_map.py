@@ -6,13 +6,14 @@ value or a design is stated in the paper form, so is the coordinate, and the exp
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 from smlife.estimation.model.structure import RATIOS, Structure
 from smlife.families.law import Law
 from smlife.families.links import IDENTITY, Link
 from smlife.families.parameters import FIRST_KNOT, Values, to_paper, to_unit_free
 from smlife.families.threshold import THRESHOLD, before_threshold, delayed
+from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import ZERO, Expr, constant, exp, log, symbol
 from smlife.numerics.functions import log1mexp, softplus

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from smlife.estimation.model.structure import LIKELIHOOD, Penalty, Structure
 from smlife.families.links import Link
 from smlife.families.parameters import Parameter
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.observations import MAIN, Observations
 
 
@@ -203,7 +203,7 @@ class Plan:
         """The reported values at each of many points."""
         matrix, intercepts = self.linear_map
         literal = self.coordinates.literal_points(theta)
-        return np.array([_product(matrix, point) for point in literal]) + intercepts
+        return _product(matrix, literal) + intercepts
 
     def literal_point(self, linked: Array) -> Array:
         return _product(self.inverse_map, linked - self.linear_map[1])
@@ -244,10 +244,11 @@ class Plan:
         return key
 
 
-def _product(matrix: Array, vector: Array) -> Array:
+def _product(matrix: Array, vectors: Array) -> Array:
     """A matrix product in which the infinity of a resting parameter touches only its own entry."""
-    infinite = ~np.isfinite(vector)
-    result = matrix @ np.where(infinite, 0.0, vector)
-    for k in np.flatnonzero(infinite):
-        result[np.abs(matrix[:, k]) > 0.5] = vector[k]
+    infinite = ~np.isfinite(vectors)
+    result = np.where(infinite, 0.0, vectors) @ matrix.T
+    for k in np.flatnonzero(np.atleast_2d(infinite).any(axis=0)):
+        is_own = infinite[..., k, None] & (np.abs(matrix[:, k]) > 0.5)
+        result = np.where(is_own, vectors[..., k, None], result)
     return result

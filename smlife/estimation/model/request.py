@@ -24,6 +24,9 @@ class Request:
     threshold: bool = False
     frailty: str | None = None
     recurrent: bool = False
+    #: Whether the covariates' mean, where a spline on time has its knots, counts subjects and not
+    #: their periods.
+    by_subject: bool = False
 
     @property
     def added(self) -> list[str]:

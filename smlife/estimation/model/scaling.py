@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,15 @@ class Scaling:
         centre = float(np.average(np.log(typical[seen]), weights=weights))
         offsets = {k: float(np.average(v, weights=data.weights)) for k, v in data.offsets.items()}
         return cls(centre, bases, offsets, data.first_failure)
+
+    def about_mean_of(self, data: Observations, weights: Array) -> Scaling:
+        """With the covariates' mean taken under other weights."""
+        bases = {
+            key: replace(basis, mean=np.average(data.designs[key], 0, weights))
+            for key, basis in self.bases.items()
+        }
+        offsets = {k: float(np.average(own, 0, weights)) for k, own in data.offsets.items()}
+        return replace(self, bases=bases, mean_offsets=offsets)
 
     @property
     def threshold(self) -> Threshold:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any
 
 from smlife.families.family import Closure, Variant
@@ -12,6 +11,7 @@ from smlife.families.generators import CURE, generated_family
 from smlife.families.knotted.knots import Knots, knots_of
 from smlife.families.parameters import FIRST_KNOT
 from smlife.families.threshold import THRESHOLD, threshold_family
+from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import ZERO, symbol
 
 #: The parameter through which covariates act, where they do not act on time itself.

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from math import inf, log
 
 import numpy as np
@@ -20,6 +19,7 @@ from smlife.estimation.optimise.newton import Terrain
 from smlife.estimation.optimise.ridges import Anchored
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.observations import MAIN
 
 _EXPONENT_WALL = log(1e5)

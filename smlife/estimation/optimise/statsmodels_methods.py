@@ -1,6 +1,5 @@
 """Runs one of statsmodels' optimisers in place of Newton's method."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,17 +34,15 @@ def run_method(
     options: Mapping[str, Any],
 ) -> tuple[Array, bool]:
     """The point reached, and whether the method says that it converged."""
-    # scipy reports running out of steps as a RuntimeWarning; the verdict says that already.
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        done = _Adapter(problem).fit(
-            np.where(np.isinf(start), _NEARLY_THERE * np.sign(start), start),
-            method,
-            5000 if maxiter is None else maxiter,
-            disp=disp,
-            skip_hessian=True,
-            warn_convergence=False,
-            **options,
-        )
+    done = _Adapter(problem).fit(
+        np.where(np.isinf(start), _NEARLY_THERE * np.sign(start), start),
+        method,
+        5000 if maxiter is None else maxiter,
+        disp=disp,
+        skip_hessian=True,
+        warn_convergence=False,
+        **options,
+    )
     return np.atleast_1d(done.params), done.mle_retvals.get("converged", True)
 
 

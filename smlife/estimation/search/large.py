@@ -1,7 +1,6 @@
 """The search on many rows: it looks around on few, and climbs on all from what is promising."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from math import ceil
 from typing import NamedTuple
 
@@ -24,6 +23,7 @@ from smlife.estimation.search.search import Search
 from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.search.thinning import thinned
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 
 _SEARCHED_IN_FULL = 1500
 _THINNED, _ROWS_PER_SLOPE = 400, 15

@@ -1,7 +1,6 @@
 """The search on the partitions of a Dask frame, where each step on all the rows is a pass."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.search.pooling import can_pool, pooled, settled_slopes
 from smlife.estimation.search.search import Search
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 
 # A sample's slopes lose half a unit each, on average, on as many rows as it has, and seldom this.
 _LOSS_PER_SLOPE = 3.0

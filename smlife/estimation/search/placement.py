@@ -1,7 +1,6 @@
 """Draws a family's shapes and lays them over the data, to make starting points."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from smlife.families.family import Variant
 from smlife.families.parameters import NARROWING
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.observations import MAIN
 
 Links = dict[str, Array]

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from smlife.families.embedding import Embedding
 from smlife.families.family import Family, Variant
 from smlife.families.parameters import FIRST_KNOT
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 
 # Knots this close in log time are the same, as a quantile is when it is reached by two routes.
 _SAME = 1e-9
@@ -43,6 +44,11 @@ class Knots(ABC):
     def places(self) -> Array:
         """In log time from the first."""
         return np.log(np.array(self.times) / self.first)
+
+    @property
+    def jumps(self) -> Array:
+        """The times at which the hazard may jump."""
+        return np.array(() if self.is_smooth else self.times)
 
     @property
     def variant(self) -> Variant:

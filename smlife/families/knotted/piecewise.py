@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,12 @@ from smlife.families.knotted.knots import Knots, knotted_family
 from smlife.families.law import Law
 from smlife.families.named.classical import EXPONENTIAL
 from smlife.families.parameters import FIRST_KNOT, Parameter, Values
+from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import ZERO, Expr, exp, log, symbol
 from smlife.numerics.functions import expm1, if_less, minimum
 
 # A time on a cut belongs to the earlier interval, whatever rounding its logarithm has met.
-_ON_THE_CUT = 1e-12
+ON_THE_CUT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def _law(x: Expr, rates: list[Expr]) -> Law:
     for start, end, rate in zip(cuts, cuts[1:], rates[1:], strict=False):
         within += rate * exp(start) * expm1(if_less(inside, start, 0, minimum(inside, end) - start))
     for cut, rate in zip(cuts[::-1], rates[-2::-1], strict=True):
-        log_rate = if_less(x, cut + _ON_THE_CUT, log(rate), log_rate)
+        log_rate = if_less(x, cut + ON_THE_CUT, log(rate), log_rate)
     beyond = if_less(x, cuts[-1], 0, x - cuts[-1])
     # This is H over exp(x - inside).
     log_rest = log(within * exp(-beyond) - rates[-1] * exp(cuts[-1]) * expm1(-beyond))

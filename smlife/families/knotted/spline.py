@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from smlife.families.law import Law, normal_law
 from smlife.families.named.classical import LOG_LOGISTIC, LOG_NORMAL, WEIBULL
 from smlife.families.parameters import FIRST_KNOT, Coefficient, Values
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import ONE, ZERO, Expr, symbol
 from smlife.numerics.functions import if_less, log_of_rise, log_saturation, log_softplus, minimum
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -13,6 +12,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.states.moves import reachable
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 
 FORWARD, RESET = "forward", "reset"
 Pair = tuple[Hashable, Hashable]
@@ -32,6 +32,10 @@ class JointEstimate:
 
     def determines(self, gradient: Array, size: Array | float = 1.0) -> Array:
         return np.all([part.determines(own, size) for part, own in self._split(gradient)], axis=0)
+
+    def obstacles(self, gradient: Array, is_determined: Array) -> Iterator[tuple[Array, str]]:
+        for part, own in self._split(gradient):
+            yield from part.obstacles(own, is_determined | part.determines(own, 1e-9))
 
     def error_of(self, gradient: Array, size: Array | float = 1.0) -> Array:
         # Scaled, so that the square of a tiny probability's error does not underflow.

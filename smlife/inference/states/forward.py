@@ -4,8 +4,8 @@ They are solved in the log of the time since 0, or since the last threshold, whe
 infinite at the start is tame. The derivatives in the links are solved for alongside.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 
@@ -126,24 +126,24 @@ class _Equations:
         self._rates.cache_clear()
         band = {"ml": self.states - 1, "mu": self.states - 1, "Dfun": self._jacobian}
         steps = {"tcrit": points[-1:], "hmax": longest_step, "mxstep": 1_000_000}
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", ODEintWarning)
-            try:
-                solution = odeint(
-                    self._slopes,
-                    state,
-                    points,
-                    rtol=tolerances[0],
-                    atol=tolerances[1],
-                    **band,
-                    **steps,
-                )
-            except ODEintWarning:
-                raise ValueError(
-                    "the hazards cannot be integrated this far; ask for earlier times, and check "
-                    "that each fit is regular"
-                ) from None
-        return solution[1:]
+        # Where warnings are errors, odeint's own is raised.
+        with suppress(ODEintWarning):
+            solution, report = odeint(
+                self._slopes,
+                state,
+                points,
+                rtol=tolerances[0],
+                atol=tolerances[1],
+                full_output=True,
+                **band,
+                **steps,
+            )
+            if report["message"].startswith(("Integration successful", "Nothing was done")):
+                return solution[1:]
+        raise ValueError(
+            "the hazards cannot be integrated this far; ask for earlier times, and check that each "
+            "fit is regular"
+        )
 
     def _slopes(self, state: Array, y: float) -> Array:
         (jets, checks), slopes = self._parts(state), np.zeros(len(state))

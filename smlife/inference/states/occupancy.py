@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.distributions.curves import FamilyCurve
+from smlife.inference.averaging import weights_for
 from smlife.inference.estimates import Estimate
 from smlife.inference.negative_hazard import warn_of_negative_hazard
 from smlife.inference.prediction import Prediction
@@ -18,7 +19,9 @@ from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
 from smlife.inference.states.forward import forward
 from smlife.inference.states.moves import Move, with_exact_stay
 from smlife.inference.states.reset import reset
+from smlife.inference.threshold_slices import reach_of_threshold
 from smlife.numerics import Array
+from smlife.numerics.limits import refuse_too_many
 from smlife.numerics.progress import progress
 from smlife.sample.new_rows import NewRows, only_rows
 
@@ -117,6 +120,7 @@ class Occupancy:
             gradient = np.concatenate(
                 [own[..., places] @ slopes for places, slopes in jacobians], -1
             )
+            gradient[:, self._is_near_a_threshold] = np.nan
             if weights is None:
                 index = cell_index(rows.selection, query.columns)
                 values, gradient = (spread_over(rows, item) for item in (values, gradient))
@@ -133,15 +137,29 @@ class Occupancy:
             yield Prediction(estimate, which, index, values.ravel(), flat, least, most)
 
     def prediction(self, state: Hashable, which: str, average: bool, weights: Any) -> Prediction:
-        if weights is not None and not average:
-            raise ValueError("agg_weights needs average=True")
-        return next(
-            self.predictions([state], which, self.asked.weights(weights) if average else None)
-        )
+        return next(self.predictions([state], which, self.weights(average, weights)))
+
+    def weights(self, average: bool, given: object) -> Array | None:
+        fits = self.diagram.fits
+        return weights_for(fits[next(iter(self.rows or fits))], self.asked, average, given)
 
     def _head_start(self, which: str) -> Array:
         """A restricted mean counts from the origin, as that of one fit does."""
         return np.minimum(self.asked.query.given, self.asked.query.points)[0] * (which == "rmst")
+
+    @property
+    def _is_near_a_threshold(self) -> Array:
+        """Marks the times at which the delta method fails."""
+        fits, query = self.diagram.fits, self.asked.query
+        reaches = (
+            reach_of_threshold(fit.estimate)
+            for pair, fit in fits.items()
+            if fit.plan.structure.estimates_threshold and self._is_used(pair)
+        )
+        return ((query.points > query.given) & (query.points < max(reaches, default=0.0)))[0]
+
+    def _is_used(self, pair: Pair) -> bool:
+        return pair[0] in (self.start, *self.diagram.after(self.start)) and pair not in self.without
 
     @property
     def _most(self) -> Array:
@@ -156,6 +174,8 @@ class Occupancy:
         count, start = int(self.asked.rows.complete.sum()), self.diagram.states.index(self.start)
         times, is_later = np.unique(points[points > given]), points > given
         shape = len(self.diagram.states), jacobians[-1][0].stop
+        counts = {"rows": count, "times": len(points), "states": shape[0], "terms": shape[1]}
+        refuse_too_many("this prediction", counts, "Ask for fewer rows or times at once.")
         jets = np.zeros((count, len(points), *shape))
         jets[:, :, start, 0] = not self.is_stay
         if not (count and len(times) and any(move.source == start for move in moves)):
@@ -193,12 +213,11 @@ class Occupancy:
         return with_exact_stay(jets, exits, np.log(given), np.log(times))
 
     def _moves(self, with_slopes: bool) -> tuple[list[Move], list[tuple[slice, Array]]]:
-        diagram, ahead = self.diagram, {self.start, *self.diagram.after(self.start)}
-        moves, jacobians, place = [], [], 1
+        diagram, moves, jacobians, place = self.diagram, [], [], 1
         for pair, fit in diagram.fits.items():
-            theta, is_used = fit.estimate.end.theta, pair[0] in ahead and pair not in self.without
+            theta = fit.estimate.end.theta
             slopes, links = np.zeros((1, 0, len(theta))), np.zeros(0, dtype=int)
-            if is_used and self.asked.rows.complete.any():
+            if self._is_used(pair) and self.asked.rows.complete.any():
                 rows = self.rows.get(pair) or rows_for(fit.description, None, None, None)
                 warn_of_negative_hazard(
                     fit.plan, theta, rows, 0.0, self.asked.query.points.max(initial=0)

@@ -13,7 +13,12 @@ from smlife.families.mixture import log_weights_of
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.fitted_distribution import distribution
-from smlife.inference.intervals import no_single_ratio, parameter_limits
+from smlife.inference.intervals import (
+    among_the_uncured,
+    no_single_ratio,
+    parameter_limits,
+    past_the_threshold,
+)
 from smlife.inference.rival import rival_maximum
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
@@ -34,7 +39,7 @@ def report_of(
     left, right = _facts(fitted, yname)
     facts = [[*one, *other] for one, other in zip_longest(left, right, fillvalue=("", ""))]
     estimate, limits = fitted.estimate, parameter_limits(fitted, alpha, "link")
-    score = "t" if estimate.is_penalised else "z"
+    score = "t" if np.isfinite(estimate.dof) else "z"
     headers = ["coef", "std err", score, f"P>|{score}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     columns = [estimate.natural, estimate.errors, estimate.scores, estimate.pvalues, limits]
     numbers = pd.DataFrame(np.column_stack(columns), fitted.plan.labels, headers)
@@ -83,8 +88,7 @@ def _facts(
 def _notes(fitted: Fitted, alpha: float) -> list[str]:
     description, plan = fitted.description, fitted.plan
     notes = [_EFFECTS[plan.structure.effect]] if plan.scaling.size(MAIN) else []
-    if notes and plan.structure.threshold and plan.structure.effect == "aft":
-        notes.append("They stretch the time past the threshold, not the whole life.")
+    notes += [past_the_threshold(fitted), among_the_uncured(fitted)]
     if description.unit_column is not None:
         notes.append(
             "Cumulative exposure: each observation is a unit, which ages through its stress steps."
@@ -172,7 +176,9 @@ def _on_penalty(fitted: Fitted) -> str:
     return (
         f"Penalised fit: a penalty of strength {structure.penalty.strength:g} acts on {names}. "
         f"The log-likelihood is the plain one, and criteria count {estimate.effective_count:.2f} "
-        f"effective parameters. Intervals use t on {estimate.dof:.1f} degrees of freedom."
+        "effective parameters."
+        + f" Intervals use t on {estimate.dof:.1f} degrees of freedom."
+        * bool(estimate.dof < np.inf)
     )
 
 

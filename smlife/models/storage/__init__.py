@@ -11,14 +11,15 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import SPACINGS
 from smlife.inference.fitted import Fitted
 from smlife.models.storage import format_1, records
-from smlife.models.storage.files import Target, read, write
+from smlife.models.storage.files import Refusal, Target, read, write
 from smlife.models.storage.hidden_rows import described_without_rows, refuse_hidden_rows
 from smlife.models.storage.values import Record, to_plain
 from smlife.sample.histories import EXPOSURE
 from smlife.sample.observations import BACKGROUND
+from smlife.sample.partitions.sample import AnySample, PartitionedSample
 from smlife.sample.sample import Description, Sample
 
-__all__ = ["Record", "Target", "described_without_rows", "read", "write"]
+__all__ = ["Record", "Refusal", "Target", "described_without_rows", "read", "write"]
 
 FORMAT_VERSION = 2
 #: The options that a record may list under "needs".
@@ -31,14 +32,14 @@ OPENERS: dict[str, Callable[[Record], Any]] = {}
 
 def unpack(version: int, content: Any) -> Any:
     if version > FORMAT_VERSION:
-        raise ValueError(
+        raise Refusal(
             f"this was saved in format {version}, and this smlife reads up to {FORMAT_VERSION}; "
             "upgrade smlife"
         )
     record = format_1.migrated(content) if version == 1 else content
     unknown = {*record["needs"], record["holds"]} - {*_UNDERSTOOD, *OPENERS}
     if unknown:
-        raise ValueError(
+        raise Refusal(
             f"this was saved with {', '.join(sorted(unknown))}, which this smlife does not have; "
             "upgrade smlife"
         )
@@ -46,16 +47,18 @@ def unpack(version: int, content: Any) -> Any:
 
 
 def packed_model(
-    model: Any, plan: Plan, description: Description, sample: Sample | None
+    model: Any, plan: Plan, description: Description, sample: AnySample | None
 ) -> tuple[Any, ...]:
     """A model's ``__reduce__`` value."""
+    if isinstance(sample, PartitionedSample):
+        description, sample = described_without_rows(sample), None
     return unpack, (FORMAT_VERSION, _model_record(model, plan, description, sample))
 
 
 def packed_results(model: Any, fitted: Fitted) -> tuple[Any, ...]:
     """The ``__reduce__`` value of results."""
     if fitted.partitioned:
-        fitted = fitted.without_rows(fitted.description)
+        fitted = fitted.without_rows(described_without_rows(fitted.partitioned))
     sample = fitted.sample if fitted.has_rows else None
     record = _model_record(model, fitted.plan, fitted.description, sample)
     return unpack, (FORMAT_VERSION, record | {"holds": "results", "fit": records.of_fit(fitted)})

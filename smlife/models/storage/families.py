@@ -8,6 +8,7 @@ from smlife.families.knotted.piecewise import Cuts
 from smlife.families.knotted.spline import Spline
 from smlife.families.mixture import mixture_family
 from smlife.families.series import series_family
+from smlife.models.storage.files import Refusal
 from smlife.models.storage.values import Record
 from smlife.numerics.expression import as_steps, from_steps
 
@@ -66,6 +67,6 @@ def _to_family(record: Record) -> Family:
         log_cumhaz = from_steps(record["log_cumhaz"])
         return traced_family(record["own"], record["parameters"], log_cumhaz, declared)
     except KeyError as error:
-        raise ValueError(
+        raise Refusal(
             f"the saved family needs {error}, which this smlife does not have; upgrade smlife"
         ) from None

@@ -16,6 +16,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.lr_tests import LRTest
 from smlife.inference.score import ScoreTest
 from smlife.models.report import forms
+from smlife.models.storage.code import CodeReader
 from smlife.models.storage.families import of_variant
 from smlife.models.storage.records import of_class, to_estimate, to_plan
 from smlife.models.storage.values import Record, to_plain
@@ -81,7 +82,7 @@ def _plan(plan: _Bag) -> Record:
 def _design(design: _Bag) -> Record:
     factors = {}
     for code, factor in design.factors.items():
-        constants, learned = pickle.loads(factor.inner)
+        constants, learned = CodeReader(factor.inner).load()
         factors[code] = {
             "variables": factor.variables,
             "constants": to_plain(constants),

@@ -9,7 +9,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from types import CodeType
+from functools import partial
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -28,15 +29,19 @@ _TABLES = (pd.DataFrame, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 def described_without_rows(sample: AnySample) -> Description:
     """The description, with what can be found out only while the user's frame is at hand."""
     description = sample.description
-    if not isinstance(sample, Sample):
-        return description
+    if isinstance(sample, Sample):
+        description = replace(description, follow_up=sample.follow_up.form)
     levels = {v for d in description.designs.values() for own in d.levels.values() for v in own}
+    titles: dict[str, str] = {}
     for title, value in _kept_by_formulas(description):
         # What cannot be pickled is refused when it is saved, and may be used until then.
         with suppress(Exception):
-            for word in _words_of_one_row(_words(_contents(value)) - levels, sample):
-                found = f"{title}, which holds {word!r}, a value of just one row"
-                return replace(description, identifies_rows=found)
+            words = () if isinstance(value, ModuleType) else _words(_contents(value)) - levels
+            titles = dict.fromkeys(words, title) | titles
+    counts = sample.reduce_frames(partial(_occurrences, set(titles))) if titles else Counter()
+    for _, word in sorted(key for key, count in counts.items() if count == 1):
+        found = f"{titles[word]}, which holds {word!r}, a value of just one row"
+        return replace(description, identifies_rows=found)
     return description
 
 
@@ -110,12 +115,14 @@ def _words(items: list[Any]) -> set[str]:
     return {*texts, *(str(word) for array in arrays for word in array.flat)}
 
 
-def _words_of_one_row(words: set[str], sample: Sample) -> Iterator[str]:
-    if not words:
-        return
-    frame = sample.rows_used.whole_frame()
+def _occurrences(words: set[str], frame: pd.DataFrame) -> Counter[tuple[int, str]]:
+    """How often each word stands in each column, or in the rows' labels."""
     labels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
-    for column in [*labels, *(frame.iloc[:, k] for k in range(frame.shape[1]))]:
-        if column.dtype.kind in "OU":
-            found = Counter(cell for cell in column if isinstance(cell, str) and cell in words)
-            yield from (word for word, count in found.items() if count == 1)
+    columns = [*labels, *(frame.iloc[:, k] for k in range(frame.shape[1]))]
+    return Counter(
+        (k, cell)
+        for k, column in enumerate(columns)
+        if column.dtype.kind in "OU"
+        for cell in column
+        if isinstance(cell, str) and cell in words
+    )

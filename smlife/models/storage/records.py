@@ -26,14 +26,14 @@ from smlife.sample.observations import Observations
 from smlife.sample.readings import Reading
 from smlife.sample.sample import Description, Sample
 
-_REQUEST = "effect cure columns criterion threshold frailty recurrent"
+_REQUEST = "effect cure columns criterion threshold frailty recurrent by_subject"
 _STRUCTURE = """effect intercept cure fixed_cure criterion threshold fixed_threshold frailty
     fixed_variance recurrent"""
 _PENALTY = "strength multiple least_deviation"
 _BASIS = "mean spread to_coefficients constant"
 _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightless_rows
     sampling_scale has_offset offset_column unit_column has_background group_count group_column
-    is_truncated is_partitioned"""
+    is_truncated is_partitioned follow_up"""
 _DESIGN = "names columns unrepeatable"
 _OBSERVATIONS = "lower upper entry cutoff weights designs offsets units background groups"
 _END = "theta value verdict covariance loose drift pressure clusters by_chance llf"
@@ -150,7 +150,7 @@ def of_rows(sample: Sample) -> Record:
         **_fields(sample.observations, _OBSERVATIONS),
         "labels": to_plain(sample.labels),
         "group_labels": to_plain(sample.group_labels),
-        "frequencies": sample.frequencies,
+        **_fields(sample, "frequencies failed_otherwise"),
         "columns": to_plain(sample.columns_read()),
     }
 
@@ -162,7 +162,8 @@ def to_data(record: Record | None, description: Description) -> tuple[Sample, Wo
     labels, columns = from_plain(record["labels"]), from_plain(record.get("columns"))
     selection = None if columns is None else Selection(columns.set_axis(labels))
     groups = from_plain(record.get("group_labels"))
-    sample = Sample(description, observations, labels, record["frequencies"], selection, groups)
+    parts = record["frequencies"], selection, groups, record.get("failed_otherwise")
+    sample = Sample(description, observations, labels, *parts)
     return sample, Workspace(observations)
 
 

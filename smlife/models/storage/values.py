@@ -6,15 +6,15 @@ becomes a dict with a ``kind``, so that no object of pandas or patsy reaches a f
 
 import importlib
 import io
-import pickle
 from collections.abc import Callable
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, TypeAlias
 
 import cloudpickle
 import numpy as np
 import patsy.builtins
 
+from smlife.models.storage.code import CodeReader, other_python, this_python
 from smlife.models.storage.pandas_values import BUILDERS, parts_of
 
 Record: TypeAlias = dict[str, Any]
@@ -38,14 +38,17 @@ def to_plain(value: Any) -> Any:
         return _record("objects", to_plain(value.ravel().tolist()), value.shape)
     if isinstance(value, ModuleType) and value.__spec__ is not None:
         return _record("module", value.__name__)
-    name, *parts = library_parts(value) or ("code", _code_bytes(value))
-    return _record(name, *map(to_plain, parts))
+    if (found := library_parts(value)) is None:
+        return _of_code(value)
+    return _record(found[0], *map(to_plain, found[1:]))
 
 
 def from_plain(plain: Any) -> Any:
     if type(plain) in (list, tuple):
         return type(plain)(map(from_plain, plain))
     if type(plain) is dict:
+        if plain.get("python") not in (None, this_python()):
+            raise other_python(plain["python"])
         return _BUILDERS[plain["kind"]](*from_plain(plain["parts"]))
     return plain
 
@@ -70,18 +73,23 @@ def _is_numpy(value: Any) -> bool:
 class _CodeWriter(cloudpickle.Pickler):
     """The tables that a function refers to are written as plain data too."""
 
+    has_bytecode = False
+
     def persistent_id(self, item: Any) -> Any:
+        self.has_bytecode |= isinstance(item, CodeType)
         return to_plain(item) if library_parts(item) else None
 
 
-class _CodeReader(pickle.Unpickler):
+class _CodeReader(CodeReader):
     def persistent_load(self, plain: Any) -> Any:
         return from_plain(plain)
 
 
-def _code_bytes(value: Any) -> bytes:
-    _CodeWriter(file := io.BytesIO(), protocol=5).dump(value)
-    return file.getvalue()
+def _of_code(value: object) -> Record:
+    writer = _CodeWriter(file := io.BytesIO(), protocol=5)
+    writer.dump(value)
+    python = this_python() if writer.has_bytecode else None
+    return _record("code", file.getvalue()) | {"python": python}
 
 
 def _objects(items: list[Any], shape: tuple[int, ...]) -> Any:
@@ -101,6 +109,6 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "module": importlib.import_module,
     "patsy": lambda name: getattr(patsy.builtins, name),
     "contrast": _contrast,
-    "code": lambda content: _CodeReader(io.BytesIO(content)).load(),
+    "code": lambda content: _CodeReader(content).load(),
     **BUILDERS,
 }

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from threading import Lock, get_ident
+from threading import get_ident
 from typing import Any
 
 import llvmlite
@@ -17,27 +17,25 @@ from scipy.special import cython_special
 from smlife.numerics.compiled.primitives import FROM_SCIPY
 
 _CACHE = Path(__file__).parent / "__pycache__"
-_lock = Lock()
 
 
 def address_of(function: str, definitions: str) -> int:
-    """``function`` defines @routine, which may use the ``definitions``."""
-    # Of two engines made at once, one would be dropped with code that is still in use.
-    with _lock:
-        machine, engine, processor = target()
+    """``function`` defines @routine, which may use the ``definitions``. One thread at a time."""
+    machine, engine, processor = target()
     text = f"{definitions}\n{function}"
     name = "smlife_" + sha256(f"{llvmlite.__version__}{processor}{text}".encode()).hexdigest()[:32]
-    with _lock:
-        if not engine.get_function_address(name):
-            code = _read(name)
-            if code is None:
-                module = llvm.parse_assembly(text.replace("@routine", f"@{name}"))
-                module.verify()
-                code = machine.emit_object(module)
-                _write(name, code)
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-        return int(engine.get_function_address(name))
+    if not engine.get_function_address(name):
+        code = _read(name)
+        if code is None:
+            module = llvm.parse_assembly(text.replace("@routine", f"@{name}"))
+            module.verify()
+            code = machine.emit_object(module)
+            _write(name, code)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+    if not (address := int(engine.get_function_address(name))):
+        raise RuntimeError("LLVM has not loaded a routine")
+    return address
 
 
 @cache

@@ -8,10 +8,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import (
     ONE,
     ZERO,

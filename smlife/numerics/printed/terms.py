@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import ZERO, substitute
 from smlife.numerics.printed.probes import LOG_T, probed
 from smlife.numerics.printed.scaled import UNIT, Scaled

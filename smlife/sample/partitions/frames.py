@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
-from smlife.numerics.alerts import collected, warn
+from smlife.numerics.alerts import collected, mending_races, warn
 from smlife.numerics.progress import unwatched
 from smlife.sample.frames import find_column, is_dask
 
@@ -46,13 +46,13 @@ class Partitions:
         self.blank = blank_of(frame)
         columns = (find_column(self.blank, name) for name in names)
         self.names = list(dict.fromkeys(column.name for column in columns if column is not None))
-        # Dask's further optimising would join partitions, and so change their numbers.
-        self.parts = frame[self.names].simplify().to_delayed(optimize_graph=False)
+        self.parts = _parts_of(frame, self.names)
         self._rows: int | None = None
 
     def __len__(self) -> int:
         return len(self.parts)
 
+    @mending_races()
     def reduce(
         self,
         work: Callable[..., Result | None],
@@ -64,7 +64,7 @@ class Partitions:
         It gives None if that partition has no part in the result.
         """
         visits = self._each(partial(_visit, work), beside)
-        found: Reduced = _computed(_tree(visits, partial(_merged, merge)))
+        found: Reduced = _tree(visits, partial(_merged, merge)).compute()
         if self._rows not in (None, found.rows):
             raise ValueError(
                 f"the Dask frame had {self._rows:,} rows, and now has {found.rows:,}. It is read "
@@ -73,6 +73,7 @@ class Partitions:
         self._rows = found.rows
         return found
 
+    @mending_races()
     def regroup(
         self,
         work: Callable[..., pd.DataFrame | None],
@@ -91,7 +92,7 @@ class Partitions:
             frame = dask.dataframe.from_delayed(tables, blank, verify_meta=False)
             parts = frame.shuffle(key, ignore_index=True).to_delayed()
         task = dask.delayed(_Opaque(summarise))
-        return _computed(_tree([task(part) for part in parts], lambda *own: merge(own)))
+        return _tree([task(part) for part in parts], lambda *own: merge(own)).compute()
 
     def _each(self, work: Callable[..., Any], beside: Sequence[Partitions] = ()) -> list[Any]:
         from dask import delayed
@@ -99,6 +100,21 @@ class Partitions:
         task = delayed(_Opaque(partial(_in_partition, work)))
         parts = zip(self.parts, *(other.parts for other in beside), strict=True)
         return [task(own, number, *others) for number, (own, *others) in enumerate(parts)]
+
+
+def _parts_of(frame: Any, names: list[Hashable]) -> list[Any]:
+    """Dask's further optimising would join partitions, and so change their numbers."""
+    try:
+        return frame[names].simplify().to_delayed(optimize_graph=False)
+    except (KeyError, ValueError):
+        # Dask cannot pass a choice of columns back through categorize(), so all are read.
+        with suppress(KeyError, ValueError):
+            chosen = frame.map_partitions(itemgetter(names), meta=blank_of(frame)[names])
+            return chosen.simplify().to_delayed(optimize_graph=False)
+    raise ValueError(
+        "Dask fails to select columns of this frame, as it can after categorize(). Call persist() "
+        "on it first, or name the columns instead of passing Dask Series."
+    )
 
 
 def _tree(level: list[Any], merge: Callable[..., Any]) -> Any:
@@ -130,12 +146,6 @@ class Reduced(NamedTuple):
         for message, count in self.said.values():
             others = f" The same holds in {count - 1} more partition{'s' * (count > 2)}."
             warn(message + others * (count > 1))
-
-
-def _computed(lazy: Any) -> Any:
-    # Threads that change the warning filters in turn can leave all warnings switched off.
-    with warnings.catch_warnings():
-        return lazy.compute()
 
 
 def lazily(work: Callable[[pd.DataFrame], Any], frame: Any, blank: Any) -> Any:
@@ -212,7 +222,7 @@ def _visit(work: Callable[..., Any], frame: pd.DataFrame, number: int, *others: 
     with collected() as messages:
         result = _or_blank(work, None, frame, number, *others)
     kinds = {
-        message.partition(" in row")[0]: (f"In partition {number}, {message}", 1)
+        str(message).partition(" in row")[0]: (f"In partition {number}, {message}", 1)
         for message in messages
     }
     return Reduced(result, len(frame), kinds)

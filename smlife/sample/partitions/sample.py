@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from smlife.numerics.caching import cached_property
 from smlife.sample.alignment import Selection
 from smlife.sample.design import FormulaLearner
+from smlife.sample.follow_up import LIVES, FollowUp
 from smlife.sample.frames import is_dask
 from smlife.sample.grouping import GROUPS
 from smlife.sample.histories import EXPOSURE
 from smlife.sample.interfaces import formula_inputs, formula_sample, names_read
+from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 from smlife.sample.partitions.frames import Partitions, added, merged_in_turn, with_columns
 from smlife.sample.partitions.learning import learned
@@ -56,9 +59,21 @@ class PartitionedSample:
         on_blocks = partial(_on_blocks, self.reader, self.description, work, merge)
         return self.partitions.reduce(on_blocks, merge).result
 
+    def reduce_frames(self, work: Callable[[pd.DataFrame], Result]) -> Result:
+        """The sum of ``work`` over the caller's own partitions, with all their columns."""
+        every = Partitions(self.partitions.frame, self.partitions.blank.columns)
+        return every.reduce(lambda frame, _: work(frame), added).result
+
     def on_frames(self, work: Callable[[Sample], Result]) -> Callable[..., Result | None]:
         """As a function of a whole partition, which holds no part of the Dask frame."""
         return partial(_on_sample, self.reader, self.description, work)
+
+    def warn_of_periods(self, lead: str) -> None:
+        if FollowUp.of(self.outline).form != LIVES:
+            warn(
+                f"{lead}. These rows look like periods, and on a Dask frame each counts as a "
+                "subject. Fit them in memory for the estimates of whole lives."
+            )
 
     def clusters(self, groups: Any) -> Clusters:
         frame, named = with_columns(self.partitions.frame, {GROUPS: groups})
@@ -128,7 +143,10 @@ def _partitioned_sample(
         nevents=as_count(survey.totals.nevents),
         is_truncated=survey.sketch.data.truncated,
     )
-    return PartitionedSample(description, partitions, reader, survey)
+    sample = PartitionedSample(description, partitions, reader, survey)
+    for factor in [factor for factor in template.covariates if factor.is_stateful][:1]:
+        sample.warn_of_periods(f"{factor.code!r} learns from the rows")
+    return sample
 
 
 def _on_sample(

@@ -11,6 +11,7 @@ import pandas as pd
 import patsy
 
 from smlife.numerics import Array
+from smlife.numerics.alerts import in_turn
 from smlife.sample.alignment import Selection
 from smlife.sample.design import categories_of, numbers_of, refuse_typed_numbers
 from smlife.sample.factors import Factor, Variables
@@ -90,6 +91,7 @@ def _shown_by(
     return firsts.tolist()
 
 
+@in_turn()
 def _with_shared_categories(parts: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     """Categories that each partition found for itself are sorted, as pandas would sort them."""
     shared = {}

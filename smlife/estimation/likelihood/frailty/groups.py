@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,6 +16,7 @@ from smlife.estimation.likelihood.rows import Group, Rows
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.families.frailty import VARIANCE
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ Hessian is the posterior mean of that Hessian, plus the posterior covariance of 
 """
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED
 from smlife.estimation.model.parameter_map import ParameterMap, value_input
 from smlife.families.frailty import SCORE, VARIANCE, score_log_density
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import gradient_and_hessian
 from smlife.numerics.expression import symbol
 from smlife.numerics.kernel import Kernel
