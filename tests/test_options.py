@@ -272,7 +272,7 @@ def test_eggm_holds_alpha_and_says_so(aarset):
             "both fixed and given covariates",
         ),
         ({"upper": "time"}, "status or upper"),
-        ({"missing": "none"}, "missing must be"),
+        ({"missing": "skip"}, "missing must be"),
     ],
 )
 def test_options_without_meaning_are_refused_by_name(veteran, options, words):

@@ -332,6 +332,15 @@ def test_the_plots_show_the_predictions(results):
     plt.close("all")
 
 
+def test_the_legend_names_every_state_as_typed():
+    fit = smlife.Weibull(np.arange(1.0, 30)).fit()
+    model = MultiState({("_new", "$5 or $6"): fit, ("$5 or $6", "failed"): fit}, clock="reset")
+    texts = smlife.plots.states(model).axes[0].get_legend().get_texts()
+    assert [text.get_text() for text in texts] == ["_new", "$5 or $6", "failed"]
+    assert not any(text.get_parse_math() for text in texts)
+    plt.close("all")
+
+
 def test_a_cause_at_a_limit_is_named():
     data = MGUS.assign(sex=MGUS["sex"].mask(MGUS["cause"] == "pcm", "F"))
     with pytest.warns(ConvergenceWarning, match=r"For the cause 'pcm': Weibull: sex\[T.M\] runs"):

@@ -55,7 +55,6 @@ def maximise(
     search: Any,
     method: str,
     maxiter: int | None,
-    disp: bool,
     options: Mapping[str, Any],
 ) -> Outcome:
     # statsmodels' defaults for these ask for nothing.
@@ -87,7 +86,7 @@ def maximise(
         start = central_start(problem) if problem.concave else spread_starts(problem, 1)
     if method == "newton":
         return finished(problem, fit_from(problem, start, rounds))
-    point, is_done = run_method(problem, start[0], method, maxiter, disp, options)
+    point, is_done = run_method(problem, start[0], method, maxiter, options)
     # Their tolerances are too loose for a verdict, so a run that finished is polished.
     rounds = ROUNDS if is_done or maxiter is None else (0,)
     return finished(problem, fit_from(problem, point[None], rounds))

@@ -18,13 +18,19 @@ def acceleration_factor(
     use: Any,
     test: Any,
     q: Any,
+    offset: float | str | None,
     alpha: float,
     method: str,
     bootstrap: dict[str, Any],
 ) -> pd.DataFrame:
     if not fitted.description.variables:
         raise ValueError("an acceleration factor needs a model with a stress as a covariate")
-    sides = [asked_rows(fitted, conditions(fitted, given), None) for given in (use, test)]
+    if offset is not None and np.ndim(offset):
+        raise ValueError(
+            "offset must be one value for use and test alike. Where they differ, put it in both "
+            "as a column, and give that column's name."
+        )
+    sides = [asked_rows(fitted, conditions(fitted, given), offset) for given in (use, test)]
     counts = [len(rows.complete) for rows in sides]
     if min(counts) != 1 and counts[0] != counts[1]:
         raise ValueError("use and test must have as many rows as each other, or one must have one")
@@ -60,7 +66,8 @@ def conditions(fitted: Fitted, given: Any) -> Any:
     if hasattr(given, "keys") or hasattr(given, "columns"):
         return given
     if len(names) != 1 or np.ndim(given) > 1:
-        raise ValueError(f"give each condition by name, as a dict or a frame with {names}")
+        wanted = [*names, *filter(None, [fitted.description.offset_column])]
+        raise ValueError(f"give each condition by name, as a dict or a frame with {wanted}")
     values = pd.Index(np.atleast_1d(given), name=names[0])
     return pd.DataFrame({names[0]: values}, values)
 

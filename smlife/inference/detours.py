@@ -31,6 +31,9 @@ class ByCumulativeHazard(Detour):
         mended = self.mended(values, np.column_stack([values, values]), Tails.of(sum(tails)))
         return self.cells & ~(np.ptp(mended, axis=1) < 1e-6)
 
+    def undetermined(self, values: Array) -> Array:
+        return self.cells & is_saturated(self.which, values) & ~self.cumhaz.is_determined
+
     def mended(self, values: Array, limits: Array, tails: Tails) -> Array:
         cells = self.cells & is_saturated(self.which, values)
         if self.which == "cdf":

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from smlife.estimation.likelihood.frailty import quadrature_error
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.search import Search
+from smlife.estimation.search.outcome import FAR_BELOW
 from smlife.inference.edge_message import edge_message
 from smlife.inference.estimates import Estimate
 from smlife.inference.limit_message import limit_message, runs_off_by_coefficients
@@ -24,25 +26,49 @@ _LOG_FLOAT_RANGE = 708.0
 _STRONG_PULL, _HIGHER, _ROUGH = 3.0, 1e-3, 1e-4
 
 
-def warning_for(estimate: Estimate, search: Search | None) -> str:
+class Recourse(NamedTuple):
+    """What the way in which a fit's rows were given and weighted leaves open to its user."""
+
+    #: The ``method`` of the intervals that need no quadratic likelihood.
+    intervals: str
+    #: What rules out the product of spacings, if anything does.
+    against_spacings: str | None
+
+
+def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -> str:
     """Empty for a fit that can be reported. Without the rows, ``search`` is None."""
     name = estimate.plan.request.variant.name
-    if search and (edge := _at_an_edge(estimate, search)):
+    edge = _at_an_edge(estimate, search, recourse) if search else ""
+    if edge:
         fault = f"{name}: {edge}"
     elif estimate.end.verdict != "regular":
-        fault = f"{name}: {_not_regular(estimate, search)} {_offer(estimate)}"
+        fault = f"{name}: {_not_regular(estimate, search)} {_offer(estimate)}".strip()
     elif search and (doubt := doubt_about_errors(estimate, search)):
         fault = (
             f"{name}: {doubt}, so the standard errors and default intervals are likely to be too "
-            f"short. {_for_better_errors(estimate)}"
+            f"short. {_for_better_errors(estimate, recourse.intervals)}"
         )
     else:
         fault = ""
     on_rows = [
         check(estimate, search) for check in (falls_within_data, _rough_quadrature) if search
     ]
+    higher = "" if edge else _far_below(estimate)
     others = _against_the_penalty(estimate), _beyond_a_float(estimate)
-    return " ".join(filter(None, [fault, *on_rows, *others]))
+    return " ".join(filter(None, [fault, higher, *on_rows, *others]))
+
+
+def _far_below(estimate: Estimate) -> str:
+    higher = estimate.outcome.passed_over
+    gain = higher.value - estimate.end.value if higher else 0.0
+    if higher is None or gain < FAR_BELOW:
+        return ""
+    where = "at a limit" if higher.verdict == "limit" else "on a climb that found no maximum"
+    return (
+        f"{estimate.plan.request.variant.name}: this is not the family's highest point. The "
+        f"{estimate.maximised} is higher by {gain:.3g} {where}, which is no spike, so these "
+        "estimates are not those that fit best. See results.maxima, and compare other families."
+    )
 
 
 def _rough_quadrature(estimate: Estimate, search: Search) -> str:
@@ -77,11 +103,11 @@ def _falls_in(plan: Plan, theta: Array, span: tuple[float, float], rows: Rows) -
     return negative_hazard(RowLaws.of_reduced(plan, theta, rows.data), *span)
 
 
-def _at_an_edge(estimate: Estimate, search: Search) -> str:
+def _at_an_edge(estimate: Estimate, search: Search, recourse: Recourse) -> str:
     """Of the fit itself, or of a higher point that it was preferred to."""
     best, ends = estimate.end, estimate.outcome.ends
     if estimate.plan.structure.threshold and (
-        message := threshold_message(estimate, search.problem(estimate.plan.structure))
+        message := threshold_message(estimate, search.problem(estimate.plan.structure), *recourse)
     ):
         return message
     higher = [end for end in ends if end.verdict == "failed" and end.value > best.value + _HIGHER]
@@ -142,16 +168,18 @@ def _offer(estimate: Estimate) -> str:
     if not structure.penalised or (
         estimate.end.verdict == "limit" and runs_off_by_coefficients(estimate)
     ):
+        if structure.knots:
+            return ""
         return "fit(penalty=True) restrains only shapes and weights, so it will not help here."
     return f"To keep this family and get intervals, try {_penalty_to_try(estimate)}."
 
 
-def _for_better_errors(estimate: Estimate) -> str:
-    if estimate.plan.structure.knots:
-        return "Use conf_int(method='profile')."
+def _for_better_errors(estimate: Estimate, method: str) -> str:
+    if estimate.plan.structure.knots or not estimate.plan.structure.penalised:
+        return f"Use conf_int(method={method!r})."
     return (
         f"Use {_penalty_to_try(estimate)} or a family with fewer parameters; for a group with few "
-        "events, use conf_int(method='profile')."
+        f"events, use conf_int(method={method!r})."
     )
 
 

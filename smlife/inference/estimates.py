@@ -16,6 +16,8 @@ from smlife.numerics.caching import cached_property
 
 # How far a reported value must move, per natural step along a loose direction, to count as loose.
 _LOOSE = 0.1
+# Less than this is rounding.
+_STILL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,7 @@ class Estimate:
     @cached_property
     def loose(self) -> Array:
         """The values that the data do not pin down."""
-        moves = self.jacobian @ self.end.loose * self.plan.sizes[:, None]
-        return (np.linalg.norm(moves, axis=1) > _LOOSE) & ~self.resting
+        return ~self.determines(self.jacobian, 1 / self.plan.sizes) & ~self.resting
 
     @cached_property
     def heading(self) -> Array:
@@ -71,9 +72,14 @@ class Estimate:
 
     @cached_property
     def has_error(self) -> Array:
-        """Once one shape parameter runs off, the others' errors describe only the path taken."""
+        """Once one shape parameter runs off, the others' errors describe only the path taken.
+
+        A rate or a spline's coefficient keeps its meaning whatever the others do.
+        """
         is_parameter = np.arange(len(self.linked)) >= len(self.linked) - len(self.plan.parameters)
-        at_limit = is_parameter & (self.loose & is_parameter).any()
+        at_limit = (
+            is_parameter & (self.loose & is_parameter).any() & (not self.plan.structure.knots)
+        )
         return ~(self.loose | self.resting | at_limit) & (self.covariance is not None)
 
     @cached_property
@@ -157,10 +163,17 @@ class Estimate:
             return margin**2 / 2
         return (self.dof + self.effective_count) / 2 * float(np.log1p(margin**2 / self.dof))
 
+    @np.errstate(all="ignore")
     def determines(self, gradient: Array, size: Array | float = 1.0) -> Array:
-        """Whether a quantity stays put, relative to ``size``, along all the loose directions."""
-        with np.errstate(all="ignore"):
-            return ~(np.linalg.norm(gradient @ self.end.loose, axis=-1) > _LOOSE * size)
+        """Whether a quantity stays put along all the loose directions.
+
+        It must do so relative to ``size``, and to the error that it would be given.
+        """
+        moves = np.linalg.norm(gradient @ self.end.loose, axis=-1)
+        is_loose = moves > _LOOSE * size
+        if self.end.loose.size:
+            is_loose |= (moves > self._conditional_error(gradient)) & (moves > _STILL * size)
+        return ~is_loose
 
     def obstacles(self, gradient: Array, is_determined: Array) -> Iterator[tuple[Array, str]]:
         """Each reason for which quantities may have no error, with those that it holds for."""
@@ -182,11 +195,13 @@ class Estimate:
 
     def error_of(self, gradient: Array, size: Array | float = 1.0) -> Array:
         """The delta method, for gradients along the last axis; NaN for what is not determined."""
+        return np.where(self.determines(gradient, size), self._conditional_error(gradient), np.nan)
+
+    @np.errstate(all="ignore")
+    def _conditional_error(self, gradient: Array) -> Array:
         if self.covariance is None:
             return np.full(gradient.shape[:-1], np.nan)
-        with np.errstate(all="ignore"):
-            scale = np.abs(gradient).max(axis=-1, keepdims=True, initial=0.0)
-            unit = np.where(scale == 0, 0.0, gradient / scale)
-            variance = np.einsum("...i,...i->...", unit @ self.covariance, unit)
-            errors = scale[..., 0] * np.sqrt(np.maximum(variance, 0.0))
-        return np.where(self.determines(gradient, size), errors, np.nan)
+        scale = np.abs(gradient).max(axis=-1, keepdims=True, initial=0.0)
+        unit = np.where(scale == 0, 0.0, gradient / scale)
+        variance = np.einsum("...i,...i->...", unit @ self.covariance, unit)
+        return scale[..., 0] * np.sqrt(np.maximum(variance, 0.0))

@@ -16,7 +16,7 @@ from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind, row_scores
-from smlife.inference.diagnosis import falls_within_data, warning_for
+from smlife.inference.diagnosis import Recourse, falls_within_data, warning_for
 from smlife.inference.estimates import Estimate
 from smlife.inference.likelihood_ratio import NullLaw, statistic
 from smlife.inference.small_sample import for_small_samples
@@ -128,7 +128,16 @@ class Fitted:
             return self.known["warning"]
         search = None if self.data is None else self.workspace.search(self.plan, self.effort)
         with progress("checking the fit"):
-            return warning_for(self.estimate, search)
+            return warning_for(self.estimate, search, self._recourse)
+
+    @property
+    def _recourse(self) -> Recourse:
+        obstacles = {
+            "a Dask frame": self.description.is_partitioned,
+            "a robust cov_type or sampling_weights": self.kind.name != "nonrobust",
+        }
+        method = "profile" if self.has_likelihood else "bootstrap"
+        return Recourse(method, next(filter(obstacles.get, obstacles), None))
 
     @cached_property
     def falls(self) -> bool:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from smlife.estimation.model.plan import Plan
 from smlife.inference.estimates import Estimate
@@ -39,9 +40,18 @@ _STEP, _BLOCK = 1e-6, 16_000
 _FAR_OUT = 3.3
 
 
+class OtherUnits(NamedTuple):
+    """As the user gave them. All are None for the rows that were fitted."""
+
+    exog: object
+    ages: ArrayLike | None
+    counts: ArrayLike | None
+    offset: ArrayLike | None
+
+
 @np.errstate(all="ignore")
 def forecast(
-    fitted: Fitted, horizon: Any, alpha: float, max_age: Any, exog: Any, ages: Any, counts: Any
+    fitted: Fitted, horizon: Any, alpha: float, max_age: Any, others: OtherUnits
 ) -> pd.DataFrame:
     Tails.of(alpha)
     fitted.need_all_causes("A forecast of failures")
@@ -52,8 +62,8 @@ def forecast(
         if np.ndim(max_age):
             raise ValueError("max_age must be one age for all units; forecast other terms apart")
         [last] = durations(pd.Series([max_age]), "max_age", fitted.description)
-    is_own = exog is None and ages is None and counts is None
-    units = _still_running(fitted) if is_own else _other_units(fitted, exog, ages, counts)
+    is_own = all(part is None for part in others)
+    units = _still_running(fitted) if is_own else _other_units(fitted, others)
     if fitted.has_rows and fitted.sample.failed_otherwise is not None:
         warn(
             "This forecast is of one cause as if no other could end a life first, so it is too "
@@ -191,16 +201,19 @@ def _still_running(fitted: Fitted) -> Observations:
     return data.take(rows, (data.counts * running)[rows])
 
 
-def _other_units(fitted: Fitted, exog: Any, ages: Any, counts: Any) -> Observations:
+def _other_units(fitted: Fitted, others: OtherUnits) -> Observations:
+    exog, ages, counts, offset = others
     if ages is None:
-        raise ValueError("exog and counts describe other units, and need their ages=; 0 if new")
+        raise ValueError(
+            "exog, counts and offset describe other units, and need their ages=; 0 if new"
+        )
     if exog is None:
-        if fitted.description.has_covariates:
+        if fitted.description.variables:
             raise ValueError("this model has covariates, so pass those of the units as exog")
-        series = next((one for one in (ages, counts) if isinstance(one, pd.Series)), None)
-        size = max(np.size(ages), np.size(counts))
+        series = next((one for one in others if isinstance(one, pd.Series)), None)
+        size = max(np.size(np.asarray(one)) for one in others[1:])
         exog = pd.DataFrame(index=range(size) if series is None else series.index)
-    rows = asked_rows(fitted, exog, None)
+    rows = asked_rows(fitted, exog, offset)
     labels = rows.selection.labels
     if not rows.complete.all():
         raise ValueError(

@@ -48,7 +48,8 @@ def parameter_limits(
             if (is_lost := np.isnan(limits[:, np.isfinite(margins)]).any(axis=1)).any():
                 warn(
                     f"The profile of {listed(np.array(labels)[is_lost])} could not be followed to "
-                    "its limit, which is NaN. Look at it with profile(), or try method='bootstrap'."
+                    "its limit, which is NaN. Look at it with profile(), or try "
+                    "method='bootstrap' with the rows in memory."
                 )
         else:
             raise ValueError(
@@ -123,6 +124,13 @@ def _is_also_in(fitted: Fitted, column: int, key: str) -> bool:
     return bool(np.ptp(values) and (designs[key] == values[:, None]).all(axis=0).any())
 
 
+def _can_take(fitted: Fitted, effect: str) -> bool:
+    knots = fitted.plan.structure.knots
+    if effect == "aft":
+        return knots is None or knots.is_smooth or knots.is_plain
+    return fitted.description.unit_column is None
+
+
 def ratios(
     fitted: Fitted, effect: str, alpha: float, method: str, bootstrap: dict[str, Any]
 ) -> pd.DataFrame:
@@ -134,10 +142,10 @@ def ratios(
             "two results of get_prediction(), or see plots.hazard_ratio()."
         )
     if effect != own:
-        raise ValueError(
-            f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), "
-            f"or refit with effect={effect!r}"
-        )
+        other = f"refit with effect={effect!r}"
+        if not _can_take(fitted, effect):
+            other = "divide two results of get_prediction()"
+        raise ValueError(f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), or {other}")
     cautions = (check(fitted) for check in (no_single_ratio, among_the_uncured, past_the_threshold))
     if caution := " ".join(filter(None, cautions)):
         warn(caution)

@@ -85,6 +85,8 @@ def _height(course: Course) -> str:
 
 def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -> str:
     plan, like = estimate.plan, estimate.outcome.like
+    if advice := _among_knots(estimate, search):
+        return advice
     if search.rows.data.background is not None and _lacks_excess(estimate, search):
         return (
             "Some rows, or all, have no more events than background_hazard explains, so their "
@@ -129,6 +131,29 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
             )
     tends = f"The model tends to {'a case of ' * (law in NAMED)}{law}. " if law else ""
     return f"{tends}Hold a parameter with fixed=, or choose a sub-model with compare()."
+
+
+def _among_knots(estimate: Estimate, search: Search) -> str:
+    """For a spline or a piecewise rate whose own values are loose, while the coefficients hold."""
+    plan, data = estimate.plan, search.rows.data
+    knots = plan.structure.knots
+    if knots is None or estimate.loose[plan.is_slope].any():
+        return ""
+    own = np.isin(plan.labels, knots.variant.free)
+    if not estimate.loose[own].any():
+        return ""
+    if knots.is_smooth and data.window[0].min() > 0 and estimate.loose[own][0]:
+        return (
+            "No row is at risk before the first entry, so the data do not say how many fail by "
+            "then. The coefficients hold, as do hazards and predictions with given= an entry time."
+        )
+    if estimate.loose[own].all() and data.background is not None:
+        return ""
+    if knots.is_smooth:
+        return "Use fewer knots."
+    if data.background is not None and (estimate.heading[own] < 0).any():
+        return "There background_hazard explains all the events, so report an excess of 0."
+    return "Drop a cut to join such an interval to its neighbour."
 
 
 @np.errstate(all="ignore")

@@ -12,6 +12,7 @@ from smlife.families.frailty import VARIANCE
 from smlife.inference.fitted import Fitted
 from smlife.inference.likelihood_ratio import NotNested, NullLaw, null_law, statistic
 from smlife.inference.monte_carlo import ratio_pvalue
+from smlife.inference.simulate import are_counts, obstacle_to_simulation
 from smlife.inference.smaller import droppable_terms, submodel_plans, without_columns
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
@@ -77,7 +78,7 @@ def lr_test(
         if law.irregular:
             cautions.append(f"No chi-squared law holds for this null: {law.irregular}.")
         if cautions:
-            cautions.append("The p-value is only nominal; use method='bootstrap'.")
+            cautions.append(f"The p-value is only nominal; {_surer_test(fitted, restricted)}.")
     if cautions:
         warn(" ".join(dict.fromkeys(cautions)))
     return LRTest(value, pvalue, law.df)
@@ -106,6 +107,16 @@ def drop1(fitted: Fitted) -> pd.DataFrame:
 
 def _law(full: Plan, full_data: Observations, inner: Plan, inner_data: Observations) -> NullLaw:
     return null_law(full, reduced(full_data, full.splits), inner, reduced(inner_data, inner.splits))
+
+
+def _surer_test(fitted: Fitted, restricted: Fitted) -> str:
+    if "cluster" in (fitted.kind.name, restricted.kind.name):
+        return "use wald_test(), which allows for clusters"
+    data = fitted.outline
+    is_whole = fitted.has_rows and are_counts(data.counts)
+    if not is_whole or data.background is not None or obstacle_to_simulation(data):
+        return "compare the fits by their AIC as well"
+    return "use method='bootstrap'"
 
 
 def _cautions(fitted: Fitted) -> list[str]:

@@ -47,8 +47,8 @@ def sample_params(fitted: Fitted, count: int, seed: Seed) -> pd.DataFrame:
         raise ValueError(f"n must be a whole number from 1 to {most:,}, not {count!r}")
     if fitted.verdict != "regular" or estimate.covariance is None:
         raise ValueError(
-            f"a fit whose verdict is {fitted.verdict!r} has no approximate law to draw from; "
-            "fit with penalty=True, or use bootstrap()"
+            f"a fit whose verdict is {fitted.verdict!r} has no approximate law to draw from. "
+            + fitted.warning
         )
     generator, centre = generator_for(seed), estimate.end.theta
     if not len(centre):
@@ -76,7 +76,7 @@ def _on_the_ridge(estimate: Estimate, moves: Array) -> Array:
         warn(
             f"The likelihood is so far from quadratic that {is_short.mean():.0%} of these draws "
             "stop short of the curves that the fit's errors ask for, so they spread too little. "
-            "Use the params of bootstrap(), or a family with fewer parameters."
+            "Use a family with fewer parameters or, with the rows in memory, bootstrap().params."
         )
     return points
 

@@ -42,6 +42,10 @@ class Detour:
         """Marks the values for which it matters."""
         return np.zeros(len(values), dtype=bool)
 
+    def undetermined(self, values: Array) -> Array:
+        """Marks the values that only seem to stay put, since their gradient has rounded to 0."""
+        return np.zeros(len(values), dtype=bool)
+
 
 @dataclass(frozen=True)
 class OfDoubtfulSides(Detour):
@@ -53,12 +57,16 @@ class OfDoubtfulSides(Detour):
     order: Array
 
     doubt = (
-        "one side of it may be infinite, or is a probability that has rounded to 0 or 1. Use "
-        "method='bootstrap'."
+        "one side of it may be infinite, or is a probability that has rounded to 0 or 1. Report "
+        "the two sides apart, or use method='bootstrap' with the rows in memory."
     )
 
     def is_needed(self, values: Array, tails: Tails) -> Array:
         one, other = (own.detour.is_needed(own.values, tails) for own in (self.one, self.other))
+        return one | other[self.order]
+
+    def undetermined(self, values: Array) -> Array:
+        one, other = (own.detour.undetermined(own.values) for own in (self.one, self.other))
         return one | other[self.order]
 
 
@@ -97,7 +105,8 @@ class Prediction:
     def is_determined(self) -> Array:
         """False for a value that moves with parameters which the data do not determine."""
         with np.errstate(all="ignore"):
-            return self.estimate.determines(self.gradient, self._size())
+            stays_put = self.estimate.determines(self.gradient, self._size())
+        return stays_put & ~self.detour.undetermined(self.values)
 
     def conf_int(self, alpha: float = 0.05, side: str | None = None) -> pd.DataFrame:
         """Limits that stay in the quantity's range.
@@ -183,7 +192,8 @@ class Prediction:
 
     @np.errstate(all="ignore")
     def _standard_errors(self) -> Array:
-        return np.where(np.isfinite(self.values), self._errors(), np.nan)
+        has_error = np.isfinite(self.values) & ~self.detour.undetermined(self.values)
+        return np.where(has_error, self._errors(), np.nan)
 
     def _errors(self) -> Array:
         return self.estimate.error_of(self.gradient, self._size())

@@ -187,7 +187,10 @@ class ProfilePrediction(Prediction):
 
     def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
         if tails:
-            reason = "its profile limits could not be traced; try method='bootstrap'."
+            reason = (
+                "its profile limits could not be traced; try the default method, or "
+                "method='bootstrap' with the rows in memory."
+            )
             yield np.isfinite(self.values), reason
         yield from super()._reasons(tails)
 

@@ -23,9 +23,14 @@ from smlife.sample.observations import Observations
 _MOST_ROWS = 10_000_000
 
 
+def are_counts(weights: Array) -> bool:
+    """Whether rows with these weights can be written out one by one."""
+    return not (weights % 1).any() and bool(weights.sum() <= _MOST_ROWS)
+
+
 def as_single_rows(data: Observations) -> Observations | None:
     """Each row repeated by its weight, in canonical order; None if weights are not counts."""
-    if (data.counts % 1).any() or data.counts.sum() > _MOST_ROWS:
+    if not are_counts(data.counts):
         return None
     if data.groups is not None:
         return with_groups_written_out(data)
@@ -40,17 +45,22 @@ def observation_window(data: Observations) -> tuple[Array, Array]:
         return np.log(entry), np.log(cutoff)
 
 
+def obstacle_to_simulation(data: Observations) -> str:
+    if data.units is not None:
+        return (
+            "cumulative_exposure: the stress that a unit would have met after its failure is not "
+            "known"
+        )
+    if data.groups is not None and data.truncated:
+        return "a frailty and entry or cutoff: who would have been seen, and when, is not known"
+    return ""
+
+
 class Simulator:
     def __init__(self, plan: Plan, theta: Array, data: Observations) -> None:
-        if data.units is not None:
+        if obstacle := obstacle_to_simulation(data):
             raise ValueError(
-                "a parametric bootstrap cannot be used with cumulative_exposure: the stress that a "
-                "unit would have met after its failure is not known. Leave out nrep or method."
-            )
-        if data.groups is not None and data.truncated:
-            raise ValueError(
-                "a parametric bootstrap cannot be used with a frailty and entry or cutoff: who "
-                "would have been seen, and when, is not known. Leave out nrep or method."
+                f"a parametric bootstrap cannot be used with {obstacle}. Leave out nrep or method."
             )
         single = as_single_rows(data)
         if single is None:

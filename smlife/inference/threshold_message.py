@@ -6,7 +6,9 @@ from smlife.estimation.search.thresholds import corners
 from smlife.inference.estimates import Estimate
 
 
-def threshold_message(estimate: Estimate, problem: Problem) -> str:
+def threshold_message(
+    estimate: Estimate, problem: Problem, method: str, against_spacings: str | None
+) -> str:
     """Empty unless that is why the fit is not regular."""
     if estimate.end.verdict == "regular":
         return ""
@@ -15,7 +17,7 @@ def threshold_message(estimate: Estimate, problem: Problem) -> str:
             return (
                 f"the {estimate.maximised} peaks in a corner, with the threshold at {time:.12g}, "
                 "where some rows were last seen whole. These are the best estimates, but curvature "
-                f"gives them no errors. Use method='profile' for intervals, or refit with "
+                f"gives them no errors. Use method={method!r} for intervals, or refit with "
                 f"fixed={{'threshold': {time:.12g}}}."
             )
     if not problem.is_at_first_failure(estimate.end.theta):
@@ -33,7 +35,7 @@ def threshold_message(estimate: Estimate, problem: Problem) -> str:
         )
     if estimate.by_spacings:
         return f"{fault} Hold the threshold with fixed=, or leave it out."
-    if obstacle := obstacle_to_spacings(problem.observed.data):
+    if obstacle := obstacle_to_spacings(problem.observed.data) or against_spacings:
         return (
             f"{fault} Hold the threshold with fixed=, or leave it out; criterion='spacings', the "
             f"usual remedy, is not available with {obstacle}."

@@ -263,6 +263,10 @@ def _notes(record: Fitted, others: dict[str, Fitted]) -> list[str]:
         ]
         if same:
             notes.append(f"The same fit as {min(same, key=lambda k: len(others[k].plan.labels))}.")
+    outcome = record.estimate.outcome
+    if higher := outcome.passed_over:
+        llf = outcome.llf_at(higher) * record.description.weight_scale
+        notes.append(f"The family has a higher point that is no maximum, with llf {llf:.3f}.")
     if _is_tied_to_the_unit(record):
         notes.append("It has no free scale, so its rank depends on the time unit.")
     return [note for note in notes if note]

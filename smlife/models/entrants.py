@@ -8,6 +8,7 @@ import numpy as np
 
 from smlife.estimation.model.knot_placement import MOST_KNOTS, is_count
 from smlife.models import arguments
+from smlife.models.abbreviations import ABBREVIATED, UNCLEAR
 from smlife.models.derived import variant_of
 from smlife.models.knotted import KnottedModel, PiecewiseExponential, RoystonParmar
 from smlife.models.model import LifetimeModel
@@ -42,12 +43,18 @@ def entrants(families: Any, options: Mapping[str, Any]) -> dict[str, Entrant]:
 
 def class_for(family: Any) -> type[LifetimeModel]:
     """A model class, which may be given by name."""
-    if isinstance(family, str) and family not in EVERY_CLASS:
-        raise ValueError(f"there is no family {family!r}. {suggestion(family, EVERY_CLASS)}")
-    cls = EVERY_CLASS[family] if isinstance(family, str) else family
+    cls = _named(family) if isinstance(family, str) else family
     if not (isinstance(cls, type) and issubclass(cls, KnottedModel)):
         variant_of(cls)
     return cls
+
+
+def _named(name: str) -> type[LifetimeModel]:
+    if cls := EVERY_CLASS.get(name) or ABBREVIATED.get(name):
+        return cls
+    short = name.strip().upper()
+    hint = suggestion(ABBREVIATED[short].__name__ if short in ABBREVIATED else name, EVERY_CLASS)
+    raise ValueError(f"there is no family {name!r}. {UNCLEAR.get(short, hint)}")
 
 
 def _classes(families: Any) -> dict[str, type[LifetimeModel]]:

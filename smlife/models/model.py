@@ -250,7 +250,7 @@ class LifetimeModel(compat.Model):
         }
         with progress("fit"):
             outcome = maximise(
-                plan, workspace, start_params, search, method, maxiter, disp, optimizer_options
+                plan, workspace, start_params, search, method, maxiter, optimizer_options
             )
             record = Fitted.of(plan, outcome, data, kind, settings)
         if disp:

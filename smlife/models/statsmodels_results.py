@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
@@ -21,7 +22,7 @@ from smlife.inference.averaging import weights_for
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.fitted import Fitted
 from smlife.inference.fitted_distribution import distribution
-from smlife.inference.forecast import forecast
+from smlife.inference.forecast import OtherUnits, forecast
 from smlife.inference.frailties import frailties
 from smlife.inference.information import expected_information
 from smlife.inference.lr_tests import LRTest
@@ -532,6 +533,7 @@ class LifetimeResults(compat.Results):
         exog: Any = None,
         ages: Any = None,
         counts: Any = None,
+        offset: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Further failures among the rows still running, within ``horizon`` of each one's age.
 
@@ -544,11 +546,13 @@ class LifetimeResults(compat.Results):
             Each gives a row.
         max_age : float, optional
             Count only failures up to this age, as under a warranty.
-        exog, ages, counts : optional
-            Other units than those fitted: their covariates, their ages, and how many each row
-            stands for. ``ages`` and ``counts`` may be columns of ``exog``.
+        exog, ages, counts, offset : optional
+            Other units than those fitted: their covariates, their ages, how many each row stands
+            for, and their offsets. The last three may be columns of ``exog``.
         """
-        return forecast(self.record, horizon, alpha, max_age, exog, ages, counts)
+        return forecast(
+            self.record, horizon, alpha, max_age, OtherUnits(exog, ages, counts, offset)
+        )
 
     def acceleration_factor(
         self,
@@ -557,15 +561,17 @@ class LifetimeResults(compat.Results):
         alpha: float = 0.05,
         *,
         q: float | None = None,
+        offset: float | str | None = None,
         method: str = "link",
         **bootstrap: Any,
     ) -> pd.DataFrame:
         """Life at the ``use`` condition over life at each ``test`` condition, with its interval.
 
         A condition is a dict or a frame, or bare values if the model has one variable. ``q`` names
-        the quantile where the factor depends on it. ``method`` is as in ``get_prediction``.
+        the quantile where the factor depends on it. ``offset`` is one value for both conditions,
+        or the name of a column that both have. ``method`` is as in ``get_prediction``.
         """
-        return acceleration_factor(self.record, use, test, q, alpha, method, bootstrap)
+        return acceleration_factor(self.record, use, test, q, offset, alpha, method, bootstrap)
 
     def get_distribution(
         self, exog: Any = None, *, offset: Any = None, steps: Any = None, marginal: bool = True

@@ -1,7 +1,8 @@
 """What the plots share: the import of matplotlib, the axes, their limits and their labels."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import labels
 from smlife.sample.columns import times_in_unit
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
 
 DATA_COLOUR = "0.25"
 #: A longer legend would hide the curves, and goes beside them.
@@ -76,13 +80,17 @@ class Panel:
         ylabel: str,
         legend_at: str = "best",
         heading: str | None = None,
+        first: Sequence["Artist"] = (),
     ) -> Any:
-        """With a ``heading``, even an empty one, the legend is in a report's small print."""
+        """With a ``heading``, even an empty one, the legend is in a report's small print.
+
+        It lists the artists in ``first`` before the lines.
+        """
         ax = self.ax
         ax.set_title(title, parse_math=False)
         ax.set_xlabel(xlabel, parse_math=False)
         ax.set_ylabel(ylabel, parse_math=False)
-        own = [line for line in ax.lines if getattr(line, "smlife_label", None) is not None]
+        own = [*first, *(x for x in ax.lines if getattr(x, "smlife_label", None) is not None)]
         handles = [*own, *(item for item in ax.get_legend_handles_labels()[0] if item not in own)]
         # Several fits' data have those fits' colours, and one entry explains them all.
         data = [line.smlife_data for line in own if hasattr(line, "smlife_data")]
@@ -95,9 +103,9 @@ class Panel:
                 place = _REPORT | (_BESIDE_IN_REPORT if legend_at == "beside" else place)
                 place["title"] = heading
             keys = [
-                (line, *filter(None, [getattr(line, "smlife_points", None)])) for line in handles
+                (line, points) if (points := getattr(line, "smlife_points", None)) else line
+                for line in handles
             ]
-            keys = [key if len(key) > 1 else key[0] for key in keys]
             legend = ax.legend(keys, ["label"] * len(handles), **{"edgecolor": "none", **place})
             legend.get_title().set_parse_math(False)
             for handle, text in zip(handles, legend.get_texts(), strict=True):

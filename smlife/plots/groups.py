@@ -153,7 +153,7 @@ def _levels(fitted: Fitted, by: Any) -> dict[str, Array] | None:
 
 
 def _at_use(fitted: Fitted, use: Any) -> list[Group]:
-    if not fitted.description.has_covariates:
+    if not (fitted.description.variables or fitted.description.offset_column):
         raise ValueError("use= is a value of the covariates, and this model has none")
     rows = asked_rows(fitted, conditions(fitted, use), None)
     if not rows.complete.all():

@@ -98,13 +98,7 @@ def states(
     fits = list(diagram.fits.values())
     time = "time" if diagram.clock == RESET else canvas.time_label(fits[0])
     title = canvas.titled("State probabilities" + _of_whom(asked), *fits)
-    figure = panel.finished(title, time, "probability", "beside", "")
-    legend = panel.ax.get_legend()
-    texts = [text.get_text() for text in legend.get_texts()]
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "edgecolor": "none"}
-    for text in panel.ax.legend(legend.legend_handles[::-1], texts[::-1], **place).get_texts():
-        text.set_parse_math(False)
-    return figure
+    return panel.finished(title, time, "probability", "beside", "", first=layers[::-1])
 
 
 def _grid(model: MultiState | CompetingRisksResults, times: Any, start: float) -> Array:

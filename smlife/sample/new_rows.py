@@ -67,13 +67,7 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
         if columns[name] is None:
             raise ValueError(f"exog lacks the column {name!r}; the model needs {needed}")
     if description.has_offset:
-        source = description.offset_column if offset is None else offset
-        if source is None:
-            raise ValueError(
-                "the model has an offset: pass offset= for the new rows, or offset=0. A plot takes "
-                "it from exog, if the model was given its column by name."
-            )
-        columns[MAIN] = selection.resolve(source, "offset")
+        columns[MAIN] = _offsets(description, selection, offset)
     elif offset is not None:
         raise ValueError("offset= needs a model that was fitted with an offset")
     complete = np.ones(len(selection.frame), dtype=bool)
@@ -93,6 +87,23 @@ def new_rows(description: Description, exog: Any, offset: Any = None) -> NewRows
     warn_of_twin_labels([factor for factor in factors if not factor.is_column], variables, labels)
     offsets = {MAIN: to_numbers(variables[MAIN], "offset", labels)} if MAIN in variables else {}
     return NewRows(selection, complete, matrices, offsets)
+
+
+def _offsets(description: Description, selection: Selection, given: object) -> pd.Series:
+    if given is not None:
+        return selection.resolve(given, "offset")
+    name = description.offset_column
+    if name is None:
+        raise ValueError(
+            "the model has an offset: pass offset= for the new rows, or offset=0. A plot takes no "
+            "offset=; for that, refit with the name of the offset's column, and put it in exog."
+        )
+    if (column := selection.column(name)) is None:
+        raise ValueError(
+            f"the new rows lack {name!r}, the model's offset. Give it beside their covariates, in "
+            "a dict or a frame; 0 is no offset."
+        )
+    return column
 
 
 def as_steps(description: Description, rows: NewRows, steps: Any, switches: bool) -> NewRows:

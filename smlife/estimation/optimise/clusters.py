@@ -18,45 +18,72 @@ _EMPTY = 0.5
 _NEEDLE, _LEAST_GAIN = 16.0, 0.2
 # It stands apart if the others are expected to put fewer rows than this as far out.
 _APART = 1e-3
+# A component stands for a group if it has fewer than this many times the group's rows.
+_SAME_GROUP, _SAME_FEW = 3.0, 1.5
 _QUARTILES = np.log(-np.log([[0.75], [0.5], [0.25]]))
 
 
 def chance_gains(problem: Problem, theta: Array) -> list[tuple[float, ...]]:
     """At each point, for each small or narrow component, a gain that chance seldom gives it."""
-    baseline = problem.structure.baseline
-    parts = baseline.family.parts
-    if not baseline.family.is_mixture:
+    if not problem.structure.baseline.family.is_mixture:
         return [()] * len(theta)
-    links = problem.coordinates.to_points(theta).links
-    shares = np.exp(log_weights_of(links, len(parts)))
-    variants = component_variants(baseline)
-    laws = [
-        (evaluator(variant), {name: links[outer] for name, outer in part.names.items()})
-        for part, variant in zip(parts, variants, strict=True)
-    ]
-    first, middle, third = np.stack(
-        [law.guess_log_quantile(_QUARTILES, own) for law, own in laws], 1
-    )
-    widths = third - first
-    rows = shares * problem.rows.total
-    small = (rows < FEW_ROWS) & (shares < _SMALL_SHARE)
-    widest = np.where(small, 0.0, np.nan_to_num(widths)).max(axis=0)
-    narrow = (widths < _NARROW * widest) & (shares < _NARROW_SHARE)
-    # Without a free shape, as in an exponential, a component cannot close in on a few times.
-    can_narrow = np.array([[not set(one.free) <= set(one.family.scales)] for one in variants])
-    # A low frailty takes a root of the survival, which brings out a component of any weight.
-    is_present = rows > (0.0 if problem.structure.has_frailty else _EMPTY)
-    suspect = (small | narrow) & is_present & can_narrow
-    # More events give more places for a cluster, and each slope can line up a further event.
-    slopes = problem.coordinates.size - len(problem.structure.free)
-    gains = (np.log(problem.rows.events) + 5.0 + 2.0 * slopes) * np.sqrt(
-        FEW_ROWS / np.maximum(rows, FEW_ROWS)
-    )
-    # But a wide component has few places to choose from, as has one that no other comes near.
-    needle = np.nan_to_num(np.log(widest / widths) / np.log(_NEEDLE), nan=1.0).clip(0, 1)
-    needle[_rows_beyond(laws, middle, rows) < _APART] = 0.0
-    gains *= _LEAST_GAIN + (1 - _LEAST_GAIN) * needle
-    return [tuple(own[chosen].tolist()) for own, chosen in zip(gains.T, suspect.T, strict=True)]
+    groups = Groups(problem, theta)
+    return [groups.gains(point) for point in range(len(theta))]
+
+
+class Groups:
+    """The rows that each component of a mixture holds. Arrays are components by points."""
+
+    def __init__(self, problem: Problem, theta: Array) -> None:
+        baseline = problem.structure.baseline
+        parts, variants = baseline.family.parts, component_variants(baseline)
+        links = problem.coordinates.to_points(theta).links
+        shares = np.exp(log_weights_of(links, len(parts)))
+        self._laws = [
+            (evaluator(variant), {name: links[outer] for name, outer in part.names.items()})
+            for part, variant in zip(parts, variants, strict=True)
+        ]
+        first, self._medians, third = np.stack(
+            [law.guess_log_quantile(_QUARTILES, own) for law, own in self._laws], 1
+        )
+        widths = third - first
+        self._rows = rows = shares * problem.rows.total
+        small = (rows < FEW_ROWS) & (shares < _SMALL_SHARE)
+        widest = np.where(small, 0.0, np.nan_to_num(widths)).max(axis=0)
+        narrow = (widths < _NARROW * widest) & (shares < _NARROW_SHARE)
+        # Without a free shape, as in an exponential, a component cannot close in on a few times.
+        can_narrow = np.array([[not set(one.free) <= set(one.family.scales)] for one in variants])
+        # A low frailty takes a root of the survival, which brings out a component of any weight.
+        is_present = rows > (0.0 if problem.structure.has_frailty else _EMPTY)
+        self._suspect = (small | narrow) & is_present & can_narrow
+        # More events give more places for a cluster, and each slope can line up a further event.
+        slopes = problem.coordinates.size - len(problem.structure.free)
+        gains = (np.log(problem.rows.events) + 5.0 + 2.0 * slopes) * np.sqrt(
+            FEW_ROWS / np.maximum(rows, FEW_ROWS)
+        )
+        # But a wide component has few places to choose from, as has one that no other comes near.
+        needle = np.nan_to_num(np.log(widest / widths) / np.log(_NEEDLE), nan=1.0).clip(0, 1)
+        needle[_rows_beyond(self._laws, self._medians, rows) < _APART] = 0.0
+        self._gains = gains * (_LEAST_GAIN + (1 - _LEAST_GAIN) * needle)
+
+    def gains(self, point: int, unless_fitted_by: int | None = None) -> tuple[float, ...]:
+        """For each suspect component, a gain that chance seldom gives it.
+
+        Another point that gives the same rows a component, and is not suspect for it, is no
+        evidence against them.
+        """
+        suspect = self._suspect[:, point]
+        if unless_fitted_by is not None:
+            suspect = suspect & ~self._are_fitted(point, unless_fitted_by)
+        return tuple(self._gains[suspect, point].tolist())
+
+    def _are_fitted(self, point: int, other: int) -> Array:
+        medians, rows = self._medians[:, point], self._rows[:, point]
+        densities = [law("log_density", medians[:, None], own)[:, other] for law, own in self._laws]
+        weighted = np.log(self._rows[:, other, None]) + densities
+        holder = np.nan_to_num(weighted, nan=-np.inf).argmax(axis=0)
+        most = np.where(rows < FEW_ROWS, _SAME_FEW, _SAME_GROUP) * rows
+        return (self._rows[holder, other] < most) & ~self._suspect[holder, other]
 
 
 def _rows_beyond(

@@ -30,7 +30,6 @@ def run_method(
     start: Array,
     method: str,
     maxiter: int | None,
-    disp: bool,
     options: Mapping[str, Any],
 ) -> tuple[Array, bool]:
     """The point reached, and whether the method says that it converged."""
@@ -38,7 +37,8 @@ def run_method(
         np.where(np.isinf(start), _NEARLY_THERE * np.sign(start), start),
         method,
         5000 if maxiter is None else maxiter,
-        disp=disp,
+        # scipy would print values in other coordinates, and warn of what the verdict says.
+        disp=False,
         skip_hessian=True,
         warn_convergence=False,
         **options,

@@ -1,7 +1,7 @@
 """Says what kind of point a climb ended at, and how much it determines."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ Verdict: TypeAlias = Literal["regular", "limit", "unbounded", "failed"]
 
 # A direction is flat if a natural step along it costs no more than this many tolerances.
 _FLAT = 1e4
+# The sharpest bend of a ridge, per natural step.
+_BEND = 100.0
 # At a maximum Newton's step shrinks to nothing; toward a limit it keeps its length.
 _STEP_LEFT = 0.01
 # Toward a limit the curvature falls to about 1/e in each such step; at a maximum it stays.
@@ -66,10 +68,19 @@ class End:
         return self.is_sound and self.verdict != "failed"
 
 
-def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
-    """The verdict on each end."""
-    if not len(converged):
-        return []
+class _Surroundings(NamedTuple):
+    """The ground about each end. Curvatures and slopes are per natural step along a direction."""
+
+    steps: Array
+    walls: Array
+    held: Array
+    curvature: Array
+    directions: Array
+    slope: Array
+    flat: Array
+
+
+def _surroundings(problem: Problem, ends: Climbers) -> _Surroundings:
     terrain = problem.terrain
     steps = terrain.steps(ends.theta)
     resting = np.isinf(ends.theta)
@@ -79,6 +90,32 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     flat = curvature < _FLAT * terrain.tolerance + 100 * (noise - terrain.tolerance)
     flat |= np.abs(slope) > _STEP_LEFT * curvature
     directions = np.where(held[:, :, None], 0.0, steps[:, :, None] * directions)
+    return _Surroundings(steps, walls, held, curvature, directions, slope, flat)
+
+
+def _on_the_crest(problem: Problem, ends: Climbers, converged: Array) -> Climbers:
+    """Just beside a level ridge that bends, there is as much curvature along it as slope across."""
+    ground = _surroundings(problem, ends)
+    across = np.abs(np.where(ground.flat, 0.0, ground.slope)).max(axis=1, keepdims=True, initial=0)
+    in_doubt = ~ground.flat & (ground.curvature < _BEND * across)
+    beside = np.flatnonzero(converged & in_doubt.any(axis=1))
+    if not len(beside):
+        return ends
+    remaining = np.where(ground.flat | in_doubt, 0.0, ground.slope / ground.curvature)
+    target = (ends.theta + (ground.directions @ remaining[:, :, None])[:, :, 0])[beside]
+    crest = problem.objective(problem.objective.arrive(ends[beside], target))
+    is_no_lower = crest.value > ends.value[beside] - problem.terrain.tolerance
+    ends = ends[np.arange(len(converged))]
+    ends.put(beside[is_no_lower], crest[is_no_lower])
+    return ends
+
+
+def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
+    """The verdict on each end."""
+    if not len(converged):
+        return []
+    ends = _on_the_crest(problem, ends, converged)
+    steps, walls, held, curvature, directions, slope, flat = _surroundings(problem, ends)
     theta, jacobians = ends.theta, problem.objective.jacobian(ends)
     remaining = np.divide(slope, curvature, np.zeros_like(slope), where=converged[:, None] & ~flat)
     flat |= _fades(problem, theta, jacobians @ directions, remaining, curvature)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,13 +12,20 @@ from smlife.estimation.likelihood.penalty import penalty_at
 from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
+from smlife.estimation.optimise.clusters import Groups
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End, judge, polished
+from smlife.estimation.search.level_ridges import level_with_a_bound
 from smlife.families.custom import own_parts
-from smlife.families.frailty import VARIANCE
 from smlife.numerics import Array
 
-_SOME_VARIANCE, _AT_THE_TOP = 1e-3, 3e-9
+_AT_THE_TOP, _HIGHER = 3e-9, 1e-3
+#: A point lower by this much lies outside a 95% likelihood ratio interval.
+FAR_BELOW = 1.92
+
+
+class NoStart(ValueError):
+    """The likelihood is zero at every point tried."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,14 @@ class Outcome:
     @property
     def llf(self) -> float:
         return self.llf_at(self.best)
+
+    @property
+    def passed_over(self) -> End | None:
+        """The highest end that is no spike and no chance cluster, if it is above the fit."""
+        top = max(
+            (end for end in self.ends if end.is_sound), key=attrgetter("value"), default=self.best
+        )
+        return top if top.value > self.best.value + _HIGHER else None
 
     def llf_at(self, end: End) -> float:
         """The plain log-likelihood of time."""
@@ -80,7 +96,7 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
     """
     if not ends:
         undefined = ". The formula may be no distribution there, or undefined, as 0 / 0 is."
-        raise ValueError(
+        raise NoStart(
             "the likelihood is zero or overflows at every starting point; check start_params and "
             "fixed, or rescale the times if a fixed value depends on their unit"
             + (undefined if own_parts(problem.coordinates.family) else "")
@@ -88,18 +104,16 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
     ends = _with_chance_marked(problem, ends, rungs)
     top = max(rungs, key=lambda rung: rung.value, default=None)
     floor = -np.inf if top is None else top.value - NEGLIGIBLE_GAIN
-    eligible = (
-        end
-        for verdict in ("regular", "limit", "failed")
-        for end in ends
-        if end.verdict == verdict and end.value >= floor and not end.by_chance
-    )
-    best = next(eligible, None)
+    eligible = [end for end in ends if end.is_sound and end.value >= floor]
+    best = max(eligible, key=_preference, default=None)
     if best is None and top is not None and not _is_whole_story(problem, ends[0]):
         # Every climb that passed the best sub-model ran into a spike or a chance cluster.
         best = _stay_at(problem, top)
         ends = sorted([*ends, best], key=lambda end: -end.value)
-    best = _unless_any_variance_serves(problem, best or ends[0], ends)
+    best = best or ends[0]
+    if inside := level_with_a_bound(problem, best, ends):
+        others = (end for end in ends if end is not inside)
+        best, ends = inside, sorted([inside, *others], key=lambda end: -end.value)
     alike = [rung for rung in rungs if abs(rung.value - best.value) < 1e-3]
     simplest = min(alike, key=lambda rung: rung.fit.coordinates.size, default=None)
     like = simplest.name if simplest and best.verdict != "regular" else None
@@ -107,18 +121,9 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
     return Outcome(problem.coordinates, ends[place], tuple(ends), problem.rows.log_jacobian, like)
 
 
-def _unless_any_variance_serves(problem: Problem, best: End, ends: list[End]) -> End:
-    """A variance of 0 is no estimate if it is only one end of a level ridge."""
-    if VARIANCE not in problem.coordinates.names:
-        return best
-    place = problem.coordinates.names.index(VARIANCE)
-    level = (
-        end
-        for end in ends
-        if end.verdict == "limit" and abs(end.value - best.value) < NEGLIGIBLE_GAIN
-        if np.exp(end.theta[place]) > _SOME_VARIANCE * problem.usual_variance
-    )
-    return next(level, best) if best.theta[place] == -np.inf else best
+def _preference(end: End) -> tuple[bool, float]:
+    """A limit says more than a climb that is still under way, unless it is far lower."""
+    return end.verdict == "regular", end.value - FAR_BELOW * (end.verdict == "failed")
 
 
 def _with_likelihoods(problem: Problem, ends: list[End]) -> list[End]:
@@ -133,17 +138,23 @@ def _with_chance_marked(problem: Problem, ends: list[End], rungs: list[Rung]) ->
     """Each cluster must gain more than chance would, over the best point with fewer of them."""
     if not any(end.clusters for end in ends):
         return ends
-    rivals = [(end.value, end.clusters) for end in ends if end.verdict != "unbounded"]
-    rivals += [(rung.fit.best.value, rung.fit.best.clusters) for rung in rungs]
+    groups = Groups(problem, np.array([end.theta for end in ends]))
+    rivals = [k for k, end in enumerate(ends) if end.verdict != "unbounded"]
 
-    def by_chance(end: End) -> bool:
-        return end.verdict != "unbounded" and any(
-            len(clusters) < len(end.clusters)
-            and end.value - sum(end.clusters) < value - sum(clusters)
-            for value, clusters in rivals
+    def by_chance(place: int) -> bool:
+        end = ends[place]
+        contests = [(end.clusters, rung.fit.best) for rung in rungs]
+        contests += [(groups.gains(place, unless_fitted_by=k), ends[k]) for k in rivals]
+        return any(
+            len(rival.clusters) < len(gains)
+            and end.value - sum(gains) < rival.value - sum(rival.clusters)
+            for gains, rival in contests
         )
 
-    return [replace(end, by_chance=by_chance(end)) for end in ends]
+    return [
+        replace(end, by_chance=k in rivals and bool(end.clusters) and by_chance(k))
+        for k, end in enumerate(ends)
+    ]
 
 
 def _stay_at(problem: Problem, rung: Rung) -> End:

@@ -18,10 +18,11 @@ from smlife.estimation.optimise.climbs import (
 )
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End
+from smlife.estimation.search.held_values import led_start
 from smlife.estimation.search.ladder import carried, lifted_starts, models_below
 from smlife.estimation.search.limits import Course, follow
 from smlife.estimation.search.mixture_starts import inserted
-from smlife.estimation.search.outcome import Outcome, Rung, chosen
+from smlife.estimation.search.outcome import NoStart, Outcome, Rung, chosen
 from smlife.estimation.search.series_starts import with_mode_added
 from smlife.estimation.search.starts import central_start, ordinary_values, spread_starts
 from smlife.estimation.search.thresholds import starts_past, thresholds_to_try, with_corner
@@ -55,7 +56,12 @@ class Search:
     def fit(self, structure: Structure) -> Outcome:
         if structure not in self.fits:
             with np.errstate(all="ignore"), progress("fit"):
-                self.fits[structure] = self._fit(self.problem(structure))
+                problem = self.problem(structure)
+                try:
+                    self.fits[structure] = self._fit(problem)
+                except NoStart:
+                    ends = self._ascend(problem, led_start(problem, self.fit))
+                    self.fits[structure] = chosen(problem, ends, [])
         return self.fits[structure]
 
     def problem(self, structure: Structure) -> Problem:
@@ -162,8 +168,12 @@ class Search:
         # A typed formula has few sub-models, or none, to suggest starts.
         return ceil(count * self.effort * (_WITHOUT_LADDER if own_parts(family) else 1))
 
-    def _is_spike(self, structure: Structure) -> bool:
-        best = self.fit(structure).best
+    def _is_no_rung(self, structure: Structure) -> bool:
+        """Whether a sub-model's fit is a spike, or the values held leave it no likelihood."""
+        try:
+            best = self.fit(structure).best
+        except NoStart:
+            return True
         if structure.threshold and best.verdict == "limit":
             return bool(self.problem(structure).is_at_first_failure(best.theta))
         return best.verdict == "unbounded"
@@ -179,7 +189,7 @@ class Search:
         one_fewer = without_one_component(baseline)
         found, starts = [], []
         for name, structure, lift in models_below(problem.structure):
-            if not wanted(structure) or self._is_spike(structure):
+            if not wanted(structure) or self._is_no_rung(structure):
                 continue
             own = lifted_starts(self.fits[structure], problem.coordinates, lift, defaults)
             if structure.baseline in one_fewer:

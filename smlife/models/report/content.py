@@ -10,7 +10,6 @@ from smlife.estimation.optimise.clusters import FEW_ROWS
 from smlife.estimation.optimise.verdict import End
 from smlife.families.frailty import GAMMA
 from smlife.families.mixture import log_weights_of
-from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.fitted_distribution import distribution
 from smlife.inference.intervals import (
@@ -115,8 +114,8 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
             "The estimates maximise the product of spacings, whose curvature gives the errors. The "
             "log-likelihood and criteria are those at these estimates."
         )
-    notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted.estimate)]
-    notes += [*_on_small_components(fitted), _on_higher_point(fitted.estimate)]
+    notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted)]
+    notes += [*_on_small_components(fitted), _on_higher_point(fitted)]
     if fitted.has_likelihood and (rival := rival_maximum(fitted.estimate)):
         notes.append(f"{rival} See results.maxima, and use conf_int(method='profile').")
     return [note for note in notes if note]
@@ -182,7 +181,8 @@ def _on_penalty(fitted: Fitted) -> str:
     )
 
 
-def _on_errors(estimate: Estimate) -> Iterator[str]:
+def _on_errors(fitted: Fitted) -> Iterator[str]:
+    estimate = fitted.estimate
     if estimate.resting.any():
         labels, ends = np.array(estimate.plan.labels), estimate.natural
         notes = [
@@ -194,7 +194,7 @@ def _on_errors(estimate: Estimate) -> Iterator[str]:
     if estimate.plan.structure.estimates_threshold and estimate.has_error[-1]:
         yield (
             "With a threshold the likelihood is far from quadratic, so these errors and intervals "
-            "are rough. Use conf_int(method='profile')."
+            "are rough." + " Use conf_int(method='profile')." * fitted.has_likelihood
         )
     if estimate.end.verdict == "limit" and estimate.has_error.any():
         yield "The standard errors shown are conditional on that limit."
@@ -215,16 +215,15 @@ def _on_small_components(fitted: Fitted) -> list[str]:
     ]
 
 
-def _on_higher_point(estimate: Estimate) -> str:
-    outcome, top = estimate.outcome, estimate.outcome.ends[0]
+def _on_higher_point(fitted: Fitted) -> str:
+    outcome = fitted.estimate.outcome
+    top = outcome.ends[0]
     if top.value <= outcome.best.value + 1e-3:
         return ""
     kinds = {"unbounded": "spike", "limit": "limit", _CHANCE: _CHANCE}
     kind = kinds.get(_verdict_shown(top), f"{top.verdict} point")
-    return (
-        f"A higher point exists: a {kind} at log-likelihood {outcome.llf_at(top):.3f}. "
-        "See results.maxima."
-    )
+    llf = outcome.llf_at(top) * fitted.description.weight_scale
+    return f"A higher point exists: a {kind} at log-likelihood {llf:.3f}. See results.maxima."
 
 
 def maxima_table(fitted: Fitted) -> pd.DataFrame:

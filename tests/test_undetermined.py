@@ -1,0 +1,154 @@
+"""A fit says when its family has a far higher point, and what the data leave undetermined."""
+
+import itertools
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
+from support import quiet_fit
+
+import smlife
+from smlife import datasets
+
+HALF_CHI2 = stats.chi2(1).ppf(0.95) / 2
+
+
+@smlife.family(form="cdf")
+def WeibullLomax(t, a, b, h, s):
+    return 1 - np.exp(-a * ((1 + t / s) ** h - 1) ** b)
+
+
+@smlife.family(form="cdf")
+def KumaraswamyInverseWeibull(t, a, b, c):
+    return 1 - (1 - np.exp(-a * t ** (-b))) ** c
+
+
+def test_a_maximum_far_below_a_limit_says_so_in_a_warning_and_in_compare(aarset):
+    times, (a, b, h, s) = np.asarray(aarset), (0.174, 0.385, 780.0, 10000.0)
+    odds = np.expm1(h * np.log1p(times / s))
+    known = np.sum(np.log(a * b * h / (s + times) * (1 + odds) * odds ** (b - 1)) - a * odds**b)
+    table = smlife.compare(times, families=[WeibullLomax, "Gompertz"])
+    row = table.loc["WeibullLomax"]
+    assert row["verdict"] == "regular" and row["llf"] < known - 10
+    assert "not the family's highest point" in row["reason"]
+    assert float(row["note"].split("llf ")[1].rstrip(".")) > known
+    assert not table.loc["Gompertz", "reason"] and "higher" not in table.loc["Gompertz", "note"]
+    with pytest.warns(ValueWarning, match=r"higher by 15\.\d at a limit"):
+        WeibullLomax(times).fit()
+
+
+def test_a_higher_spike_is_no_cause_for_a_warning(aarset):
+    with warnings.catch_warnings(action="error"):
+        results = smlife.GEW(aarset).fit()
+    assert results.maxima["llf"].iloc[0] > results.llf + 5
+
+
+def test_a_low_limit_is_not_preferred_to_a_far_higher_climb():
+    times, (a, b, c) = datasets.load_glass()["time"].to_numpy(), (75.290903, 0.079108, 2.900205e31)
+    z = a * times**-b
+    known = np.sum(np.log(c * b * z / times) - z + (c - 1) * np.log1p(-np.exp(-z)))
+    with pytest.warns(ConvergenceWarning):
+        assert KumaraswamyInverseWeibull(times).fit().llf > known
+
+
+@pytest.mark.parametrize("counts", [[204, 170, 66, 60], [4, 11, 19, 66], [30, 25, 20, 25]])
+def test_rates_that_inspections_cannot_part_are_named_and_the_rest_keep_their_errors(counts):
+    def fit(cuts):
+        return smlife.PiecewiseExponential(
+            [0, 12, 24, 36], upper=[12, 24, 36, np.inf], freq_weights=counts, cuts=cuts
+        ).fit()
+
+    with pytest.warns(ConvergenceWarning, match="determine rate_1 and rate_2.*Drop a cut"):
+        results = fit([6, 12, 24])
+    at_risk = np.cumsum(counts[::-1])[::-1][:3]
+    share = counts[:3] / at_risk
+    binomial = np.sqrt(share / (1 - share) / at_risk) / 12
+    assert_allclose(results.bse, [np.nan, np.nan, *binomial[1:]], rtol=1e-5)
+    assert_allclose(fit([12, 24]).bse, binomial, rtol=1e-5)
+    with pytest.warns(UserWarning, match="data do not determine"):
+        errors = results.get_prediction(None, "survival", times=[6, 12]).se.iloc[:2]
+    assert_allclose(errors, [np.nan, np.sqrt(share[0] * (1 - share[0]) / at_risk[0])], rtol=1e-5)
+
+
+@pytest.mark.parametrize("counts", [[30, 70], [5, 400], [800, 200], [3, 2]])
+@pytest.mark.parametrize("name", ["Weibull", "LogNormal", "LogLogistic", "Gamma", "Gompertz"])
+def test_one_inspection_does_not_determine_two_parameters(name, counts):
+    results = quiet_fit(getattr(smlife, name)([0, 12], upper=[12, np.inf], freq_weights=counts))
+    assert results.verdict != "regular"
+    assert results.bse.isna().all()
+    assert_allclose(results.llf, counts @ np.log(np.divide(counts, sum(counts))), atol=1e-6)
+
+
+def test_an_excess_rate_of_zero_leaves_the_others_their_errors():
+    random = np.random.default_rng(0)
+    disease = np.where(random.random(2000) < 0.5, random.exponential(0.6, 2000), np.inf)
+    life = np.minimum(disease, random.exponential(50, 2000))
+    times, options = np.minimum(life, 8), {"status": life < 8, "background_hazard": [0.026] * 2000}
+    with pytest.warns(ConvergenceWarning, match="rate_4 runs to 0.*explains all the events"):
+        results = smlife.PiecewiseExponential(times, cuts=[1, 2, 5], **options).fit()
+    events = np.histogram(life, [0, 1, 2, 5])[0]
+    assert_allclose(results.bse[:3], (0.026 + results.params[:3]) / np.sqrt(events), rtol=1e-4)
+    assert np.isnan(results.bse["rate_4"])
+
+
+def test_a_spline_in_age_does_not_determine_its_level(gbsg):
+    data = gbsg.assign(exit=gbsg["age"] + gbsg["time"] / 365.25)
+    model = smlife.RoystonParmar.from_formula("Surv(age, exit, status) ~ hormon", data, knots=3)
+    with pytest.warns(ConvergenceWarning, match="not determine gamma0.*before the first entry"):
+        results = model.fit()
+    assert results.bse.drop("hormon").isna().all()
+    # A log hazard ratio's error is near that of two Poisson counts.
+    events = data.groupby("hormon")["status"].sum()
+    assert_allclose(results.bse["hormon"], np.sqrt((1 / events).sum()), rtol=0.05)
+    new = pd.DataFrame({"hormon": [0]})
+    with warnings.catch_warnings(action="error"):
+        assert results.get_prediction(new, "hazard", times=50).se.iloc[0] > 0
+        assert results.get_prediction(new, "survival", times=50, given=45).se.iloc[0] > 0
+    with pytest.warns(UserWarning, match="data do not determine"):
+        table = results.get_prediction(new, "survival", times=50).summary_frame()
+    assert table[["se", "ci_lower", "ci_upper"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(("knots", "name"), [(2, "gamma2"), (3, "gamma2"), (3, "gamma4")])
+def test_a_spline_can_be_held_at_the_ends_of_its_profile_interval(veteran, knots, name):
+    def fit(**options):
+        return smlife.RoystonParmar.from_formula(
+            "Surv(time, status) ~ karno", veteran, knots=knots, scale="normal", **options
+        ).fit()
+
+    free = fit()
+    low, high = free.conf_int(method="profile").loc[name]
+    assert_allclose(
+        [free.llf - fit(fixed={name: x}).llf for x in (low, high)], HALF_CHI2, atol=1e-3
+    )
+    assert fit(fixed={name: high + 2 * (high - low)}).verdict == "regular"
+
+
+def test_a_value_that_leaves_no_likelihood_is_refused(veteran):
+    """Before the first knot, which is the first event, the spline would fall."""
+    with pytest.raises(ValueError, match="likelihood is zero"):
+        smlife.RoystonParmar(veteran["time"], knots=1, fixed={"gamma1": -1}).fit()
+
+
+@pytest.mark.parametrize(
+    "pair", list(itertools.product(["LogNormal", "Gamma"], ["Weibull", "Gamma", "Exponential"]))
+)
+def test_a_real_group_is_kept_though_another_maximum_fits_it_too(aarset, pair):
+    laws = {
+        "LogNormal": lambda scale, shape: stats.lognorm(1 / shape, scale=scale),
+        "Gamma": lambda scale, shape: stats.gamma(shape**2, scale=scale / shape**2),
+        "Weibull": lambda scale, shape: stats.weibull_min(shape, scale=scale),
+        "Exponential": lambda scale, _: stats.expon(scale=scale),
+    }
+
+    def loss(x):
+        late, early = laws[pair[0]](*np.exp(x[1:3])), laws[pair[1]](*np.exp(x[3:]))
+        return -np.log(x[0] * late.pdf(aarset) + (1 - x[0]) * early.pdf(aarset)).sum()
+
+    known = -optimize.minimize(loss, [0.25, *np.log([84.3, 68, 31, 0.9])], method="Nelder-Mead").fun
+    results = smlife.mixture(*(getattr(smlife, name) for name in pair))(aarset).fit()
+    assert results.llf > known - 1e-3
