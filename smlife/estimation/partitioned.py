@@ -53,7 +53,9 @@ class PartitionedWorkspace(Workspace):
         return PartitionedWorkspace(self._sample, (*self._picks, picks))
 
     def subjects(self) -> Array | None:
-        self._sample.warn_of_periods("The knots are those of a row at the covariates' mean")
+        self._sample.warn_of_periods(
+            "A penalty, and the knots of a spline on time, are taken at the covariates' mean"
+        )
         return None
 
     def new_search(self, plan: Plan, effort: float, rounds: Sequence[int] = ROUNDS) -> Search:

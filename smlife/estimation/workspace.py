@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -87,6 +87,8 @@ class Workspace:
             raise ValueError(f"criterion must be {LIKELIHOOD!r} or {SPACINGS!r}, not {criterion!r}")
         if criterion == SPACINGS:
             self._check_spacings()
+        if strength and not plan.request.by_subject and self.subjects() is not None:
+            plan = self.plan(replace(plan.request, by_subject=True))
         penalty = penalty_for(plan, self.rows(plan), strength) if strength else None
         return plan.aimed(penalty, criterion)
 

@@ -43,7 +43,7 @@ def informative_rows(problem: Problem, theta: Array) -> float:
         return np.inf
     if problem.structure.has_frailty:
         return problem.rows.total
-    total, squares = problem.rows.reduce(partial(_information, problem.coordinates, theta))
+    total, squares = problem.rows.as_lives.reduce(partial(_information, problem.coordinates, theta))
     return float(total**2 / squares)
 
 

@@ -7,7 +7,7 @@ by chance too where times are coarse, and then they meet failures about as often
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -46,13 +46,50 @@ class FollowUp:
         none = np.zeros(len(data))
         if data.entry is None:
             return cls(LIVES, none, none, none)
-        if covariates is None:
-            columns = (column for design in data.designs.values() for column in design.T)
-            covariates = (*columns, *data.offsets.values())
+        covariates = _covariates(data) if covariates is None else covariates
         subjects = data.groups if look_like_periods(data) else data.units
         if subjects is not None:
             return _of_subjects(data, subjects, _codes(covariates, len(data)))
         return _by_matching(data, covariates)
+
+
+def joined(data: Observations) -> Observations:
+    """With each run of periods that have the same covariates as one row, of the same likelihood."""
+    if data.units is not None or data.groups is not None or not FollowUp.of(data).is_repeat.any():
+        return data
+    starts, stops, entering, leaving = _ends(data)
+    keys = _keys(_covariates(data), starts, stops)
+    into, out_of = _carried(keys, entering, leaving, in_turn=True)
+    ending = np.zeros(keys.max() + 1, dtype=np.intp)
+    ending[keys[1, out_of > 0]] = np.flatnonzero(out_of)
+    first = np.where(into > 0, ending[keys[0]], np.arange(len(data)))
+    while (first != first[first]).any():
+        first = first[first]
+    left = data.counts - out_of
+    last = np.flatnonzero(left > 1e-9 * data.counts)
+    return replace(data, entry=data.window[0][first]).take(last, left[last])
+
+
+def _covariates(data: Observations) -> list[Array]:
+    columns = (column for design in data.designs.values() for column in design.T)
+    return [*columns, *data.offsets.values()]
+
+
+def _ends(data: Observations) -> tuple[Array, Array, Array, Array]:
+    """Each row's start and stop, and the weights that enter late and that leave censored."""
+    starts, stops = made_equal(np.array([data.window[0], data.lower]))
+    return (
+        starts,
+        stops,
+        data.counts * (starts > 0),
+        data.counts * (~data.failed & (stops > starts)),
+    )
+
+
+def _keys(columns: Iterable[Array], starts: Array, stops: Array) -> Array:
+    """Codes for the starts and for the stops, equal for one time in rows that are alike."""
+    alike = np.tile(_codes(columns, len(starts)), 2)
+    return _codes([alike, np.r_[starts, stops]], len(alike)).reshape(2, -1)
 
 
 def _codes(columns: Iterable[Array], count: int) -> Array:
@@ -80,17 +117,16 @@ def _form(is_later: Array, is_repeat: Array) -> str:
 def _by_matching(data: Observations, covariates: Iterable[Array]) -> FollowUp:
     """First among rows with the same covariates, and then among those that are left."""
     weights, none = data.counts, np.zeros(len(data))
-    starts, stops = made_equal(np.array([data.window[0], data.lower]))
-    entering, leaving = weights * (starts > 0), weights * (~data.failed & (stops > starts))
+    starts, stops, entering, leaving = _ends(data)
     if not np.isin(starts[entering > 0], stops[leaving > 0]).any():
         return FollowUp(LIVES, none, none, none)
     late, failing = entering.sum(), weights * data.exact if data.exact.any() else none
     groups = [] if data.groups is None else [data.groups]
     stages: list[tuple[Array, Array, bool]] = []
     for own in ([*groups, *covariates], groups):
-        keys = _codes([np.tile(_codes(own, len(data)), 2), np.r_[starts, stops]], 2 * len(data))
-        into, out_of = _carried(keys.reshape(2, -1), entering, leaving, in_turn=not stages)
-        on_failures = _carried(keys.reshape(2, -1), entering, failing, in_turn=False)[0].sum()
+        keys = _keys(own, starts, stops)
+        into, out_of = _carried(keys, entering, leaving, in_turn=not stages)
+        on_failures = _carried(keys, entering, failing, in_turn=False)[0].sum()
         entering, leaving = entering - into, leaving - out_of
         odds = max(leaving.sum() / (weights @ data.failed), 1.0)
         stages.append(

@@ -12,6 +12,7 @@ from smlife.estimation.likelihood.rows import Result, Rows, spread_from
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.observations import Observations
 from smlife.sample.partitions.frames import added
 from smlife.sample.partitions.sample import PartitionedSample, needs_all_rows
@@ -39,6 +40,10 @@ class PartitionedRows(Rows):
         self, work: Callable[[Rows], Result], merge: Callable[[Sequence[Result]], Result] = added
     ) -> Result:
         return self._sample.reduce(partial(_on_rows, work, self._change, self.scaling), merge)
+
+    @cached_property
+    def as_lives(self) -> Rows:
+        return self
 
     def spread_of_all(self, net_of_slopes: bool) -> float:
         slopes = self.reduce(_weighted_slopes) / self.total if net_of_slopes else None

@@ -44,7 +44,7 @@ def penalty_for(plan: Plan, rows: Rows, strength: float) -> Penalty:
     if any(structure.variant.family[name].role in NARROWING for name in structure.free):
         return Penalty(strength, multiple)
     # Without an exponent of time, a law of spread s needs a power or multiplier near exp(1 / s).
-    spread = rows.spread_of_all(net_of_slopes=structure.effect == "aft")
+    spread = rows.as_lives.spread_of_all(net_of_slopes=structure.effect == "aft")
     return Penalty(strength, multiple, 1 / spread)
 
 

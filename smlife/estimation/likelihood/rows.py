@@ -11,6 +11,7 @@ import numpy as np
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
+from smlife.sample.follow_up import joined
 from smlife.sample.observations import MAIN, Observations
 from smlife.sample.partitions.frames import added
 from smlife.sample.sparse import SparseCovariates
@@ -180,6 +181,12 @@ class Rows:
             / total
         )
         return float(mean), spread_from(float(variance))
+
+    @cached_property
+    def as_lives(self) -> Rows:
+        """For what must not depend on how follow-up was cut into periods."""
+        lives = joined(self.data)
+        return self if lives is self.data else Rows(lives, self.scaling)
 
     def spread_of_all(self, net_of_slopes: bool) -> float:
         """That of ``moments``, for a use that a sample of the rows is too rough for."""

@@ -24,8 +24,8 @@ class Request:
     threshold: bool = False
     frailty: str | None = None
     recurrent: bool = False
-    #: Whether the covariates' mean, where a spline on time has its knots, counts subjects and not
-    #: their periods.
+    #: Whether the covariates' mean, where a penalty acts and a spline on time has its knots,
+    #: counts subjects and not their periods.
     by_subject: bool = False
 
     @property
