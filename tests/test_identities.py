@@ -203,12 +203,11 @@ def check(case):
         if results.verdict != "unbounded" and not results.record.falls:
             for identity in (check_quantiles, check_area, check_draws):
                 identity(case, results)
-        # The estimates of a limit can lie beyond a float, so that they cannot be passed back.
-        if results.verdict == "regular" or (
-            results.verdict == "limit" and not case.has("gamma", "lognormal")
-        ):
+        # Estimates that lie beyond a float cannot be passed back.
+        is_regular = results.verdict == "regular" and "of a float" not in results.record.warning
+        if is_regular or (results.verdict == "limit" and not case.has("gamma", "lognormal")):
             check_likelihood(case, results)
-        if results.verdict == "regular" and not results.record.falls:
+        if is_regular and not results.record.falls:
             check_errors(case, results)
         if is_silent:
             check_other_forms(case, results)

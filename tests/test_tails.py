@@ -206,3 +206,46 @@ def test_a_formula_that_depends_on_more_than_its_arguments_is_refused():
 
     with pytest.raises(ValueError, match="gives other values on numbers"):
         smlife.family(Drifting)
+
+
+def resting_values(name):
+    variant = getattr(smlife, name).variant
+    own = {k: end for k in variant.free for end in variant.family[k].resting_places}
+    return [{"frailty_variance": 0.0}, {"cure": 0.0}, *({k: end} for k, end in own.items())]
+
+
+@pytest.mark.parametrize(
+    ("name", "effect"),
+    [
+        pytest.param(
+            name, effect, marks=() if (name, effect) == ("Chen", "aft") else pytest.mark.sweep
+        )
+        for name in PLAIN
+        for effect in ("aft", "po")
+    ],
+)
+def test_an_estimate_on_the_end_of_its_range_is_as_the_value_held_there(name, effect):
+    """A held 0 is taken out of the formulas, but an estimated one meets every overflow."""
+    options = {"cure": True, "frailty": "gamma", "effect": effect}
+    for resting in resting_values(name):
+        values = {"frailty_variance": 0.5, "cure": 0.2} | resting
+        expected = held(name, values, **options)
+        others = {k: v for k, v in expected.fixed.items() if k not in resting}
+        model = getattr(smlife, name).from_formula(
+            "time ~ 0 + x", ROWS, fixed=others, groups="lot", **options
+        )
+        for which, asked in {
+            "survival": {"times": TIMES},
+            "hazard": {"times": TIMES[:-1]},
+            "quantile": {"q": [0.01, 0.5, 0.9]},
+            "mean": {},
+        }.items():
+            found = model.predict(list(resting.values()), ROW, which, **asked)
+            assert not np.isnan(found).any(), (resting, which)
+            assert_allclose(
+                found,
+                expected.predict(ROW, which, **asked),
+                rtol=1e-7,
+                atol=1e-290,
+                err_msg=f"{resting} {which}",
+            )

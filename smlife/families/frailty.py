@@ -16,6 +16,7 @@ from smlife.numerics.tail_functions import prentice_log_density
 
 GAMMA, LOGNORMAL = "gamma", "lognormal"
 VARIANCE, SCORE = "frailty_variance", "frailty score"
+_LARGEST = 1e300
 #: For each effect but that on time, what a factor does to a law and to its quantiles.
 _EFFECTS = {
     "ph": (Law.survival_power, lambda z, factor: z - log(factor)),
@@ -72,7 +73,8 @@ def _effect(values: Values) -> Expr:
 def _gamma_average(law: Law, log_variance: Expr) -> Law:
     """The cumulative hazard H becomes log(1 + variance H) / variance."""
     z = law.upper.log_cumhaz
-    grown = softplus(z + log_variance)
+    # A variance on its bound of 0 must not meet a cumulative hazard that has overflowed.
+    grown = if_less(log_variance, -_LARGEST, 0, softplus(z + log_variance))
     after = if_less(grown, 1, z - log_exprel(grown), log(grown) - log_variance)
     log_hazard = law.upper.log_slope - logaddexp(-z, log_variance)
     return Law.from_upper(Tail(-exp(after), after, log_hazard, log_hazard - after))

@@ -44,7 +44,7 @@ def parameter_limits(
         elif method == "wald":
             limits = (estimate.natural[:, None] + np.outer(estimate.errors, margins))[places]
         elif method == "profile":
-            limits = profile_limits(fitted, labels, margins)
+            limits = profile_limits(fitted, labels, margins).reshape(-1, 2)
             if (is_lost := np.isnan(limits[:, np.isfinite(margins)]).any(axis=1)).any():
                 warn(
                     f"The profile of {listed(np.array(labels)[is_lost])} could not be followed to "

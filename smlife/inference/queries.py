@@ -228,14 +228,25 @@ def _minded(
     predict: Callable[..., Any], laws: RowLaws, theta: Array, query: Query, how: Any
 ) -> Any:
     found = minding_lost_tails(partial(_in_blocks, predict, laws, theta, query, how), itemgetter(0))
-    if np.isnan(found[0]).any() and query.given.any():
-        curve = laws.curve.transform(lambda link: link[:, None])
-        if np.any(curve.at("log_sf", np.log(query.given)) == -np.inf):
-            warn(
-                "The fitted law gives some rows no chance of surviving to given, so what is "
-                "predicted from there is NaN. Check that it is in the unit of the fit's times."
-            )
+    if np.isnan(found[0]).any() and (reason := _why_undefined(laws, query)):
+        warn(reason)
     return found
+
+
+def _why_undefined(laws: RowLaws, query: Query) -> str:
+    curve = laws.curve.transform(lambda link: link[:, None])
+    if np.any(curve.at("log_sf", np.log(query.given)) == -np.inf):
+        return (
+            "The fitted law gives some rows no chance of surviving to given, so what is "
+            "predicted from there is NaN. Check that it is in the unit of the fit's times."
+        )
+    # A spline that falls has been warned of.
+    if laws.plan.structure.knots:
+        return ""
+    return (
+        f"The {query.which} is NaN in some rows, where the fitted law cannot be evaluated in "
+        "floats. Ask for less extreme times or rows, or fit a family with fewer parameters."
+    )
 
 
 def _in_blocks(

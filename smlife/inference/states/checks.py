@@ -65,8 +65,9 @@ def check_same_rows(fits: Mapping[Hashable, Fitted] | Mapping[tuple, Fitted], re
         return
     for name, fit in fits.items():
         check_times(fit.sample.observations, f"the fit for {name!r}")
+    tables = {name: _by_time(fit.sample.observations) for name, fit in fits.items()}
     for (one, first), (other, second) in combinations(fits.items(), 2):
-        own, theirs = (_by_time(fit.sample.observations) for fit in (first, second))
+        own, theirs = tables[one], tables[other]
         if own.shape != theirs.shape or not np.allclose(own[:3], theirs[:3], rtol=1e-9, atol=0):
             raise ValueError(
                 f"the fits for {one!r} and {other!r} leave one state, but are not of the same rows "
