@@ -96,6 +96,7 @@ def spread_of_draws(name, penalty, count, share, seed):
 @pytest.mark.parametrize(
     ("name", "penalty"), [("GeneralizedGamma", False), ("EGWG", True), ("GEMW", True)]
 )
+@pytest.mark.sweep
 def test_drawn_parameters_describe_the_curve_under_heavy_censoring(name, penalty):
     deviation, bias = spread_of_draws(name, penalty, 900, 0.2, seed=1)
     # 400 draws give a deviation to 3.5% and a mean to 0.05.

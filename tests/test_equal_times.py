@@ -27,6 +27,15 @@ def test_an_event_on_a_cut_is_in_the_earlier_interval(rounded):
     assert_allclose(hazards, rates[:3], rtol=1e-5)
 
 
+@pytest.mark.parametrize("time", ["tenths * 10 / 10", "left - born"])
+def test_arithmetic_on_32_bit_times_leaves_events_on_their_cuts(time):
+    tenths = (TENTHS + 1) / 10
+    data = pd.DataFrame({"tenths": tenths, "born": 40.3, "left": 40.3 + tenths}).astype(np.float32)
+    found = smlife.PiecewiseExponential.from_formula(f"I({time}) ~ 1", data, cuts=[0.3, 0.6, 1.2])
+    exact = smlife.PiecewiseExponential(TENTHS + 1, cuts=[3, 6, 12])
+    assert_allclose(found.fit().params, 10 * exact.fit().params, rtol=1e-4)
+
+
 @pytest.mark.parametrize("rounded", ROUNDINGS.values(), ids=ROUNDINGS)
 def test_intervals_that_meet_but_for_rounding_meet(rounded):
     whole = smlife.Weibull(TENTHS, upper=TENTHS + 1).fit()

@@ -214,9 +214,8 @@ def check(case):
     return results.verdict, is_silent
 
 
-@pytest.mark.parametrize(("seed", "family"), list(enumerate(["Weibull", "Gompertz", "EGPGW"])))
-def test_a_few_cases(seed, family):
-    check(Case.drawn(seed, (family, "po")))
+def test_one_of_the_papers_families_under_proportional_odds():
+    check(Case(0, "EGPGW", "po", frozenset({"penalty", "cure"})))
 
 
 @pytest.mark.sweep

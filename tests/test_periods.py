@@ -61,6 +61,32 @@ def test_late_entries_on_a_coarse_clock_are_subjects():
     assert_allclose(found, results.predict(None, "survival", 1000).mean())
 
 
+def test_units_that_enter_and_leave_in_whole_years_are_not_taken_for_periods():
+    random = np.random.default_rng(5)
+    entry = np.where(random.random(1000) < 0.4, random.integers(1, 6, 1000), 0)
+    x, end = random.normal(size=1000) + (entry > 0), entry + random.integers(1, 6, 1000)
+    life = np.sqrt(entry**2 + 400 * random.exponential(size=1000) * np.exp(-0.6 * x))
+    data = pd.DataFrame({"x": x, "entry": entry, "time": life.clip(max=end), "status": life <= end})
+    results = smlife.Weibull.from_formula("Surv(entry, time, status) ~ x", data).fit()
+    with pytest.warns(UserWarning, match="may be periods, yet each counts as a subject"):
+        found = results.get_prediction(None, "survival", 10, average=True).predicted
+    assert_allclose(found, results.predict(None, "survival", 10).mean())
+
+
+def test_periods_in_whole_days_are_known_by_following_one_another():
+    random = np.random.default_rng(6)
+    switch, end = random.integers(1, 30, 2000), random.integers(1, 40, 2000)
+    last = pd.DataFrame(
+        {"a": switch * (switch < end), "b": end, "failed": random.random(2000) < 0.4}
+    )
+    first = pd.DataFrame({"a": 0, "b": switch, "failed": False})[switch < end]
+    data = pd.concat([first, last]).sort_index(kind="stable").reset_index(drop=True)
+    results = smlife.Weibull.from_formula("Surv(a, b, failed) ~ I(a > 0)", data).fit()
+    with pytest.warns(UserWarning, match="as if it had kept the covariates of its first"):
+        found = results.get_prediction(None, "survival", 10, average=True).predicted
+    assert_allclose(found, results.predict({"a": 0}, "survival", 10))
+
+
 def test_an_average_with_given_is_that_of_the_conditional_curves():
     results = smlife.Weibull.from_formula("Surv(time, status) ~ karno", WHOLE).fit()
     early, late = results.predict(None, "survival", [50, 200]).to_numpy().T

@@ -68,3 +68,12 @@ def test_no_identifier_reaches_a_file_without_data(veteran, on_dask):
     results = smlife.Weibull.from_formula(f"{FORMULA} + code.isin(flagged)", data).fit()
     with pytest.raises(ValueError, match="flagged"):
         saved(results, remove_data=True)
+
+
+def test_record_numbers_are_identifiers_and_levels_are_not(veteran):
+    data, wanted = veteran.assign(record=9000 + veteran.index), [9003, 9041, 60, 70]  # noqa: F841
+    by_record = smlife.Weibull.from_formula(f"{FORMULA} + record.isin(wanted)", data).fit()
+    by_level = smlife.Weibull.from_formula(f"{FORMULA} + karno.isin(wanted)", data).fit()
+    with pytest.raises(ValueError, match="the record of just one row"):
+        saved(by_record, remove_data=True)
+    assert smlife.load(io.BytesIO(saved(by_level, remove_data=True))).llf == by_level.llf

@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.base._penalized import PenalizedMixin
 from statsmodels.base._penalties import L2
 from statsmodels.stats.mediation import Mediation
+from statsmodels.stats.outliers_influence import MLEInfluence
 from statsmodels.stats.sandwich_covariance import cov_cluster, cov_white_simple
 
 import smlife
@@ -67,6 +68,17 @@ def test_mediation_does_not_lose_the_censoring(veteran):
     analysis = Mediation(outcome, sm.OLS.from_formula("karno ~ trt", data), "trt", "karno")
     with pytest.raises(NotImplementedError):
         analysis.fit(n_rep=2)
+
+
+def test_influence_is_refused_with_a_way_to_it(veteran):
+    results = smlife.LogNormal.from_formula(FORMULA, veteran).fit()
+    with pytest.raises(TypeError, match=r"score_obs\(params\) @ cov_params"):
+        MLEInfluence(results).summary_frame()
+    moves = results.model.score_obs(results.params) @ results.cov_params().to_numpy()
+    without = smlife.LogNormal.from_formula(FORMULA, veteran[1:]).fit()
+    assert_allclose(
+        moves[0], results.params - without.params, atol=0.005 * results.bse.max(), rtol=0.05
+    )
 
 
 def test_use_t_moves_every_test_and_interval(veteran):

@@ -249,3 +249,21 @@ def test_an_estimate_on_the_end_of_its_range_is_as_the_value_held_there(name, ef
                 atol=1e-290,
                 err_msg=f"{resting} {which}",
             )
+
+
+@pytest.mark.parametrize("log_scale", [-400.0, -720.0])
+def test_a_mean_is_right_where_the_scale_lies_far_from_the_lives(log_scale):
+    """With a power of exp(600) the law of (t / scale)^shape is Gumbel's, about 600."""
+    shape = np.log(600) / -log_scale
+    model = smlife.ExponentiatedWeibull.from_formula("time ~ 1", ROWS)
+    params = [log_scale, shape, np.exp(600)]
+
+    def moment(z):
+        return np.exp(log_scale + np.log(600 + z) / shape) * stats.gumbel_r.pdf(z)
+
+    expected = integrate.quad(moment, -6, 80, points=[0, 5])[0]
+    assert_allclose(model.predict(params, ROW, "mean"), expected, rtol=1e-7)
+    assert_allclose(model.predict(params, ROW, "rmst", 1e6), expected, rtol=1e-7)
+    law = smlife.ExponentiatedWeibull.distribution(np.exp(log_scale), shape, np.exp(600))
+    square = integrate.quad(lambda z: moment(z) ** 2 / stats.gumbel_r.pdf(z), -6, 80)[0]
+    assert_allclose(law.var(), square - expected**2, rtol=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 from support import quiet_fit
 
@@ -152,3 +152,82 @@ def test_a_real_group_is_kept_though_another_maximum_fits_it_too(aarset, pair):
     known = -optimize.minimize(loss, [0.25, *np.log([84.3, 68, 31, 0.9])], method="Nelder-Mead").fun
     results = smlife.mixture(*(getattr(smlife, name) for name in pair))(aarset).fit()
     assert results.llf > known - 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "effect", "named"),
+    [
+        ("Weibull", "aft", "g, shape and Intercept"),
+        ("LogLogistic", "aft", "g, shape and Intercept"),
+        ("LogLogistic", "po", "shape and scale"),
+    ],
+)
+def test_all_that_one_inspection_leaves_open_is_named_and_not_bootstrapped(name, effect, named):
+    data = pd.DataFrame({"g": [0, 0, 1, 1], "low": [0, 10] * 2, "high": [10, np.inf] * 2})
+    counts = np.array([30, 70, 50, 50])
+    model = getattr(smlife, name).from_formula(
+        "low ~ g", data, upper="high", freq_weights=counts, effect=effect
+    )
+    with pytest.warns(ConvergenceWarning, match=f"determine {named}\\..*inspected at fewer times"):
+        results = model.fit()
+    woolf = np.sqrt((1 / counts).sum())
+    assert_allclose(results.bse["g"], woolf if effect == "po" else np.nan, rtol=1e-6)
+    with pytest.warns(UserWarning, match="no replicate does"):
+        assert results.conf_int(method="bootstrap", nrep=9).loc["shape"].isna().all()
+    cdf = results.get_prediction({"g": 0}, "cdf", [5, 10], method="bootstrap", nrep=9)
+    with pytest.warns(UserWarning, match="no replicate determines it"):
+        assert cdf.conf_int().isna().all(axis=1).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("method", ["link", pytest.param("profile", marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("which", ["survival", "rmst"])
+@pytest.mark.parametrize("name", ["Weibull", "LogNormal"])
+def test_a_group_without_events_lends_no_contrast_a_small_error(veteran, name, which, method):
+    data = veteran.assign(status=veteran["status"].where(veteran["celltype"] != "large", 0))
+    results = quiet_fit(getattr(smlife, name).from_formula("Surv(time, status) ~ celltype", data))
+    large, adeno, small = (
+        results.get_prediction({"celltype": level}, which, 100, method=method)
+        for level in ("large", "adeno", "smallcell")
+    )
+    for open_one in (large - adeno, adeno / large, *[large] * (method == "link")):
+        with pytest.warns(UserWarning, match="data do not determine"):
+            assert open_one.conf_int().isna().all(axis=None)
+    assert np.isfinite((small - adeno).se).all()
+    with pytest.warns(UserWarning, match="average's interval leaves that out"):
+        results.get_prediction(None, which, 100, average=True)
+
+
+def test_an_excess_that_the_data_do_not_show_is_warned_of_and_can_be_bounded():
+    lives = np.random.default_rng(3).exponential(1 / 0.045, 300)
+    options = {"status": lives < 10, "background_hazard": 0.05}
+    with pytest.warns(ValueWarning, match="No excess at all fits about as well"):
+        smlife.Weibull(lives.clip(max=10), **options).fit()
+    results = quiet_fit(smlife.Exponential(lives.clip(max=10), **options))
+    upper = results.get_prediction(None, "cdf", 5, average=True, method="profile").conf_int()
+    rate = -np.log1p(-upper["ci_upper"].item()) / 5
+    drop = rate * lives.clip(max=10).sum() - (lives < 10).sum() * np.log1p(rate / 0.05)
+    assert_allclose(drop, HALF_CHI2, rtol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [100, 300])
+def test_an_extreme_held_shape_has_its_maximum_and_is_no_spike(veteran, shape):
+    y, x = np.log(veteran["time"]), veteran["karno"] / 100
+    count = len(y)
+
+    def loss(slope):
+        z = shape * (y - slope * x)
+        return count * (special.logsumexp(z) + 1 - np.log(shape * count)) - (z - y).sum()
+
+    results = smlife.Weibull.from_formula(
+        "time ~ I(karno / 100)", veteran, fixed={"shape": shape}
+    ).fit()
+    assert_allclose(results.llf, -optimize.minimize_scalar(loss).fun, rtol=1e-9)
+
+
+@pytest.mark.sweep
+def test_a_mixture_that_needs_a_component_less_names_that_mixture():
+    random = np.random.default_rng(1)
+    times = np.r_[10 * random.weibull(1.3, 200), 8 * np.exp(0.004 * random.normal(size=15))]
+    with pytest.warns(ConvergenceWarning, match=r"from mixture\(Weibull, Weibull\); fit that"):
+        larger = smlife.mixture(*[smlife.Weibull] * 3)(times).fit()
+    assert_allclose(smlife.mixture(*[smlife.Weibull] * 2)(times).fit().llf, larger.llf, atol=1e-3)

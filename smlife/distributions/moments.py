@@ -16,6 +16,9 @@ from smlife.numerics import Array
 # Past this cumulative hazard the integral's terms cancel, and the tail is exponential to 8 digits.
 _DEEP_TAIL = 1e8
 
+# Along a ridge the mean, in units of the scale, can pass this logarithm and then a float.
+_FAR_FROM_THE_SCALE = 600.0
+
 
 class Moments(Functions):
     """A moment that does not exist is inf."""
@@ -143,6 +146,8 @@ class Moments(Functions):
         """Its log size and its sign, which stay finite where the moment itself overflows."""
         curve, shift = self._curve.without_scale() if self._axis is TIME else (self._curve, 0.0)
         size, sign = _log_moment(self._axis, curve, 1.0, 0.0, -np.inf, np.inf)
+        if np.any(np.isfinite(size) & (np.abs(size) > _FAR_FROM_THE_SCALE)):
+            curve, shift, size = self._curve, 0.0, size + shift
         mean = sign * np.exp(size)
         size, sign = _log_moment(
             self._axis, curve, r, np.where(mean == np.inf, 0.0, mean), -np.inf, np.inf

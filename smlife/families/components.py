@@ -53,9 +53,11 @@ def component_variants(variant: Variant) -> list[Variant]:
     return [part.within(variant) for part in variant.family.components]
 
 
-def without_one_component(variant: Variant) -> list[Variant]:
+def without_one_component(
+    variant: Variant, named: Callable[[Variant], Variant] = lambda piece: piece
+) -> list[Variant]:
     """The models left by removing each component in turn; none for a single family."""
-    pieces = component_variants(variant) if variant.family.parts else []
+    pieces = list(map(named, component_variants(variant))) if variant.family.parts else []
     rests = (pieces[:k] + pieces[k + 1 :] for k in range(len(pieces)))
     make = variant.family.recipe[0]
     return [rest[0] if len(rest) == 1 else joined(make, rest) for rest in rests]

@@ -83,9 +83,8 @@ def _named_as(variant: Variant, extra: Mapping[str, float] | None = None) -> Var
 
 def _ingredients(outer: Variant) -> list[Variant]:
     if outer.family.parts:
-        return [
-            _named_as(rest) for rest in (*without_one_component(outer), *component_variants(outer))
-        ]
+        rests = without_one_component(outer, _named_as)
+        return [_named_as(rest) for rest in (*rests, *component_variants(outer))]
     baseline = baseline_of(outer.family)
     if baseline is not None:
         inner = baseline.within(outer)

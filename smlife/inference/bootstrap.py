@@ -21,7 +21,7 @@ from smlife.inference.levels import Tails
 from smlife.inference.parallel import one_seed, replicate_seeds, run_all
 from smlife.numerics import Array
 from smlife.sample.histories import Histories
-from smlife.sample.messages import warn
+from smlife.sample.messages import listed, warn
 from smlife.sample.observations import Observations
 
 _MOST_AT_ONCE, _CELLS_AT_ONCE = 250, 300_000
@@ -177,9 +177,16 @@ def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
     plan, replicates = fitted.plan, replicates_of(fitted, nrep, **options)
     blank = np.full(len(plan.labels), np.nan)
     values = np.array([blank if one.values is None else one.values for one in replicates])
+    is_open = fitted.estimate.loose & (fitted.estimate.heading == 0)
+    if is_open.any():
+        values[:, is_open] = np.nan
+        warn(
+            f"the data do not determine {listed(np.array(plan.labels)[is_open])}, and so no "
+            "replicate does: those columns are NaN."
+        )
     verdicts = pd.Series([one.verdict for one in replicates])
     found = Bootstrap(pd.DataFrame(values, columns=plan.labels), verdicts, plan.ranges)
-    lost = found.params.isna().sum() - found.n_failed
+    lost = found.params.loc[:, ~is_open].isna().sum() - found.n_failed
     if lost.any():
         warn(
             f"some replicates do not determine these parameters, as when a rare level is not "

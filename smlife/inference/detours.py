@@ -11,6 +11,7 @@ from smlife.inference.prediction import Detour, Prediction, limits_at
 from smlife.numerics import Array
 
 _LOG_LARGEST = 700.0
+_SLIGHT = 1e-6
 
 
 def is_saturated(which: str, values: Array) -> Array:
@@ -20,11 +21,11 @@ def is_saturated(which: str, values: Array) -> Array:
 
 @dataclass(frozen=True)
 class ByCumulativeHazard(Detour):
-    """A probability may round to 0 or 1 although its interval reaches far from there."""
+    """A value may round to its bound although its interval reaches far from there."""
 
     which: str
     cumhaz: Prediction
-    #: The cells at a finite time. At infinity the probability is exact.
+    #: The cells at a finite time after the start. At either end the probability is exact.
     cells: Array
 
     def is_needed(self, values: Array, tails: Tails) -> Array:
@@ -32,7 +33,11 @@ class ByCumulativeHazard(Detour):
         return self.cells & ~(np.ptp(mended, axis=1) < 1e-6)
 
     def undetermined(self, values: Array) -> Array:
-        return self.cells & is_saturated(self.which, values) & ~self.cumhaz.is_determined
+        if not self.cumhaz.estimate.end.loose.size:
+            return super().undetermined(values)
+        cumhaz = self.cumhaz.values
+        is_lost = ~self.cumhaz.is_determined | (cumhaz == 0)
+        return self.cells & (is_saturated(self.which, values) | (cumhaz < _SLIGHT)) & is_lost
 
     def mended(self, values: Array, limits: Array, tails: Tails) -> Array:
         cells = self.cells & is_saturated(self.which, values)

@@ -39,10 +39,13 @@ def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -
     """Empty for a fit that can be reported. Without the rows, ``search`` is None."""
     name = estimate.plan.request.variant.name
     edge = _at_an_edge(estimate, search, recourse) if search else ""
+    no_excess = _without_excess(estimate, search) if search else ""
     if edge:
         fault = f"{name}: {edge}"
     elif estimate.end.verdict != "regular":
-        fault = f"{name}: {_not_regular(estimate, search)} {_offer(estimate)}".strip()
+        fault = f"{name}: {_not_regular(estimate, search)} {no_excess or _offer(estimate)}".strip()
+    elif no_excess:
+        fault = f"{name}: {no_excess}"
     elif search and (doubt := doubt_about_errors(estimate, search)):
         fault = (
             f"{name}: {doubt}, so the standard errors and default intervals are likely to be too "
@@ -56,6 +59,29 @@ def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -
     higher = "" if edge else _far_below(estimate)
     others = _against_the_penalty(estimate), _beyond_a_float(estimate)
     return " ".join(filter(None, [fault, higher, *on_rows, *others]))
+
+
+def _without_excess(estimate: Estimate, search: Search) -> str:
+    """An excess of 0 lies at infinity, so no standard error can show that the data accept it."""
+    if search.rows.data.background is None:
+        return ""
+    gain = estimate.outcome.llf - float(search.rows.reduce(_llf_of_background))
+    if not gain < FAR_BELOW:
+        return ""
+    return (
+        "No excess at all fits about as well, so these data do not show one, and the errors and "
+        "default intervals mean nothing. For an upper bound, ask an Exponential fit for its cdf "
+        "with method='profile'."
+    )
+
+
+@np.errstate(divide="ignore")
+def _llf_of_background(rows: Rows) -> float:
+    data = rows.data
+    assert data.background is not None
+    if (data.failed & ~data.exact).any():
+        return np.nan
+    return float(data.counts[data.failed] @ np.log(data.background[data.failed]))
 
 
 def _far_below(estimate: Estimate) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.search import Search
 from smlife.estimation.search.ladder import models_below
+from smlife.estimation.search.level_ridges import has_too_few_times
 from smlife.estimation.search.limits import Course
 from smlife.families.catalogue import NAMED
 from smlife.families.evaluator import evaluator
@@ -91,6 +92,11 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
         return (
             "Some rows, or all, have no more events than background_hazard explains, so their "
             "excess is 0. Check that it is a rate per unit of the times, as per day for days."
+        )
+    if not estimate.heading.any() and has_too_few_times(search.problem(plan.structure)):
+        return (
+            "The rows were inspected at fewer times than the law has parameters. Hold a shape "
+            "with fixed=, or fit a smaller family."
         )
     coefficients = len(plan.labels) - len(plan.parameters)
     runs_off = runs_off_by_coefficients(estimate)

@@ -20,6 +20,10 @@ from smlife.sample.messages import first_rows
 Operation: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 
+#: The quantities that come to rest on a bound when the cumulative hazard does.
+BOUNDED = ("survival", "cdf", "rmst")
+
+
 def _difference(one: Array, other: Array) -> tuple[Array, Array, Array]:
     return one - other, np.ones_like(one), -np.ones_like(other)
 
@@ -66,8 +70,9 @@ class OfDoubtfulSides(Detour):
         return one | other[self.order]
 
     def undetermined(self, values: Array) -> Array:
-        one, other = (own.detour.undetermined(own.values) for own in (self.one, self.other))
-        return one | other[self.order]
+        one, other = ~self.one.is_determined, ~self.other.is_determined[self.order]
+        # What two sides leave open may cancel, which the gradient shows unless they near a bound.
+        return one | other if self.one.which in BOUNDED else one ^ other
 
 
 @dataclass(frozen=True, repr=False)
@@ -251,7 +256,8 @@ class Prediction:
         same_quantity = (other.which, other.is_ratio) == (self.which, self.is_ratio)
         if not (same_quantity and len(other.values) == len(self.values) and same_times):
             raise ValueError(
-                "both predictions must be of the same quantity, times and number of rows"
+                "both predictions must be of the same quantity, times and number of rows, with the "
+                "times in the same order"
             )
         return _by_label(self.index, other.index, verb)
 
@@ -262,7 +268,8 @@ class Prediction:
     def _with(self, other: Self, order: Array, operation: Operation, **changes: Any) -> Self:
         values, by_own, by_other = operation(self.values, other.values[order])
         gradient = by_own[:, None] * self.gradient + by_other[:, None] * other.gradient[order]
-        if {type(self.detour), type(other.detour)} != {Detour}:
+        are_determined = self.is_determined.all() and other.is_determined.all()
+        if {type(self.detour), type(other.detour)} != {Detour} or not are_determined:
             changes["detour"] = OfDoubtfulSides(self, other, order)
         changes |= self._joined(other, order, operation)
         return replace(self, values=values, gradient=gradient, **changes)

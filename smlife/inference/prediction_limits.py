@@ -18,7 +18,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import check_count, run_all
-from smlife.inference.prediction import Detour, Operation, Prediction, fields_of
+from smlife.inference.prediction import BOUNDED, Detour, Operation, Prediction, fields_of
 from smlife.inference.profile import check_profile
 from smlife.inference.quantity_profile import quantity_limit
 from smlife.inference.queries import Asked, laws_of, spread_over
@@ -28,7 +28,7 @@ from smlife.numerics import Array
 from smlife.numerics.alerts import collected
 from smlife.numerics.limits import refuse_too_many
 from smlife.sample.alignment import Selection
-from smlife.sample.messages import warn
+from smlife.sample.messages import first_rows, warn
 
 #: Gives one cell's value and gradient at a point: ``cell(place, theta)``.
 Cell = Callable[[int, Array], tuple[float, Array]]
@@ -42,6 +42,8 @@ def predicted(
         raise ValueError(f"method must be 'link', 'profile' or 'bootstrap', not {method!r}")
     if bootstrap and method != "bootstrap":
         raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
+    if weights is not None and fitted.estimate.end.loose.size:
+        _warn_of_undetermined_rows(fitted, asked, weights)
     if method != "bootstrap":
         remake = partial(_answer, asked, weights, method)
         plain = remake(fitted)
@@ -57,7 +59,7 @@ def predicted(
                 "for an unbounded fit, so they are NaN."
             )
         return replace(plain, gradient=np.where(is_near[:, None], np.nan, plain.gradient))
-    plain = asked.prediction(fitted.estimate, weights)
+    plain = _answer(asked, weights, "link", fitted)
     bootstrap = {"nrep": 999, **bootstrap}
     check_count(bootstrap["nrep"])
     counts = {"values": len(plain.values), "replicates": bootstrap["nrep"]}
@@ -69,14 +71,30 @@ def predicted(
             own = asked.prediction(estimate, weights)
             row[:] = np.where(own.is_determined, own.values, np.nan)
     failed = sum(one is None for one in estimates)
-    lost = np.isnan(draws[:, ~np.isnan(plain.values)]).sum(axis=0) - failed
+    # Rows that are drawn from these determine no more than these do.
+    draws[:, ~plain.is_determined] = np.nan
+    lost = np.isnan(draws[:, plain.is_determined & ~np.isnan(plain.values)]).sum(axis=0) - failed
     if lost.any():
         warn(
             f"up to {lost.max()} of {len(draws)} replicates do not determine a prediction, as when "
             "a rare level is not drawn. They are left out, so its interval is too short."
         )
     ends = [None if one is None else one.end.value for one in estimates]
-    return BootstrapPrediction(**vars(plain), draws=draws, replicates=ends)
+    return BootstrapPrediction(**fields_of(plain), draws=draws, replicates=ends)
+
+
+def _warn_of_undetermined_rows(fitted: Fitted, asked: Asked, weights: Array) -> None:
+    """Rows at a bound add nothing to an average's gradient, however little is known of them."""
+    with collected():
+        if not _answer(asked, weights, "link", fitted).is_determined.any():
+            return
+        each = _answer(asked, None, "link", fitted).is_determined.reshape(len(weights), -1)
+    if (is_open := ~each.all(axis=1) & (weights > 0)).any():
+        warn(
+            f"The data do not determine this for {first_rows(is_open, asked.rows.selection.labels)}"
+            ", and the average's interval leaves that out, so it is too short. Average over the "
+            "other rows."
+        )
 
 
 def _answer(asked: Asked, weights: Array | None, method: str, fitted: Fitted) -> Prediction:
@@ -106,13 +124,17 @@ class _Question:
 
     def answer(self) -> Prediction:
         found, query = self._of(self.asked.query), self.asked.query
-        if is_saturated(query.which, found.values).any():
-            cumhaz = self._of(replace(query, which="cumhaz"))
-            detour: Detour = ByCumulativeHazard(query.which, cumhaz, self._by_cell() < np.inf)
+        at_limit = query.which in BOUNDED and self.estimate.end.loose.size
+        if at_limit or is_saturated(query.which, found.values).any():
+            cumhaz, times = self._of(replace(query, which="cumhaz")), self._by_cell(query.points)
+            cells = (times > self._by_cell(query.given)) & (times < np.inf)
+            detour: Detour = ByCumulativeHazard(query.which, cumhaz, cells)
         elif query.which in ("median", "quantile") and self._leaves_survivors:
-            detour = MayNeverCome(self.cdf, self._by_cell())
+            detour = MayNeverCome(self.cdf, self._by_cell(query.points))
             if self.workspace is not None:
-                detour = ByInversion(self.cdf, self._by_cell(), self.estimate.plan.scaling.centre)
+                detour = ByInversion(
+                    self.cdf, self._by_cell(query.points), self.estimate.plan.scaling.centre
+                )
         else:
             return found
         return replace(found, detour=detour)
@@ -132,13 +154,12 @@ class _Question:
         cell = partial(asked.cell, self.estimate.plan, self.weights)
         return ProfilePrediction(**vars(plain), workspace=self.workspace, cell=cell)
 
-    def _by_cell(self) -> Array:
-        """The time or the level of each."""
-        rows, points = self.asked.rows, self.asked.query.points
+    def _by_cell(self, table: Array) -> Array:
+        """A time or a level for each, from those of the rows and columns."""
+        rows, width = self.asked.rows, self.asked.query.width
         if self.weights is not None:
-            return points[0]
-        each = np.broadcast_to(points, (rows.complete.sum(), points.shape[1]))
-        return spread_over(rows, each).ravel()
+            return np.broadcast_to(table[0], width)
+        return spread_over(rows, np.broadcast_to(table, (rows.complete.sum(), width))).ravel()
 
     @property
     @np.errstate(all="ignore")
@@ -183,9 +204,20 @@ class ProfilePrediction(Prediction):
         ends = np.column_stack([inverse(limits[:, 0]), inverse(limits[:, 1])])
         # As for the default limits, a value at the end of its range, such as S(0), stays there.
         pinned = ~np.isfinite(linked) & np.isfinite(self.values) & ~self._is_near_threshold
-        return np.where(pinned[:, None], self.values[:, None], ends)
+        ends = np.where(pinned[:, None], self.values[:, None], ends)
+        return np.where(self._is_stuck[:, None], np.nan, ends)
+
+    @property
+    @np.errstate(all="ignore")
+    def _is_stuck(self) -> Array:
+        """No slope leads a trace away from a bound, nor the side of a contrast that is near one."""
+        has_no_slope = ~np.isfinite(self._link(self.values)[0]) | self.is_ratio | self.is_difference
+        return self.detour.undetermined(self.values) & has_no_slope
 
     def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        yield from (
+            self.estimate.obstacles(self.gradient, ~self._is_stuck) if self._is_stuck.any() else ()
+        )
         if tails:
             reason = (
                 "its profile limits could not be traced; try the default method, or "
@@ -236,6 +268,8 @@ class BootstrapPrediction(Prediction):
         return tails.percentiles(self.draws)
 
     def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        is_lost = np.isnan(self.draws).all(axis=0) & np.isfinite(self.values)
+        yield is_lost, "no replicate determines it, so these data do not."
         yield np.isfinite(self.values), "too few replicates determine it; raise nrep."
         yield from super()._reasons(tails)
 

@@ -90,8 +90,10 @@ class Conditional:
         if not np.isfinite(high).any():
             high = np.full(np.shape(times), np.inf)
         width = 1 + self.differentiate * self.curve.link_count
-        areas = elementwise(partial(_area, width), curve, low, high, width=width)
-        areas = areas * np.exp(shift)[..., None]
+        found = elementwise(partial(_area, width), curve, low, high, width=1 + width)
+        # Far along a ridge, either factor alone can lie beyond a float.
+        areas = found[..., 1:] * np.exp(found[..., 0] + shift)[..., None]
+        areas = np.where(np.isinf(found[..., 1:]) | (found[..., 1:] == 0), found[..., 1:], areas)
         return np.minimum(times, self.given) + areas[..., 0], areas[
             ..., 1:
         ] if self.differentiate else None
@@ -120,7 +122,7 @@ def _times(factor: Array, gradient: Array | None) -> Array | None:
 
 
 def _area(width: int, curve: SmoothCurve, low: Array, high: Array) -> Array:
-    """The area under S(t) / S(low) between two log times, then its gradient."""
+    """The log of a unit; in it, the area under S(t) / S(low) between log times; its gradient."""
     exists = (high < np.inf) | tails.exceeds(tails.upper_power(curve), 1.0)
     marks = knots(curve, low, np.where(exists, high, np.maximum(low, curve.origin)))
     start = curve.at("log_sf", low)
@@ -141,5 +143,6 @@ def _area(width: int, curve: SmoothCurve, low: Array, high: Array) -> Array:
     top = marks[np.argmax(marks + curve("log_sf", marks), axis=0), np.arange(len(low))]
     steps = np.maximum(top - np.array([[1.0], [4.0], [12.0], [37.0]]), low)
     areas = integrate(integrand, np.sort(np.vstack([marks, steps]), axis=0), atol=1e-13)
-    areas = np.where((high > low)[:, None], areas * np.exp(level)[:, None], 0.0)
-    return np.where(exists[:, None], areas, np.r_[np.inf, np.full(width - 1, np.nan)])
+    areas = np.where((high > low)[:, None], areas, 0.0)
+    areas = np.where(exists[:, None], areas, np.r_[np.inf, np.full(width - 1, np.nan)])
+    return np.column_stack([level, areas])

@@ -64,6 +64,15 @@ class Model(GenericLikelihoodModel):
             "a lifetime model's Hessian is not one weight for each row; use hessian()"
         )
 
+    def _deriv_mean_dparams(self, params: object) -> NoReturn:
+        """MLEInfluence would pass over a NotImplementedError, and fail later without a reason."""
+        raise TypeError(
+            "MLEInfluence needs each row's leverage, which a censored time does not have. About "
+            "how far each row moves the estimates is model.score_obs(params) @ cov_params()."
+        )
+
+    _deriv_score_obs_dendog = _deriv_mean_dparams
+
 
 def keywords_to_rebuild(plan: Plan, sample: Sample | None) -> dict[str, object]:
     """Mediation and its like make the model anew from these, and other ``endog`` and ``exog``."""

@@ -1,13 +1,14 @@
 """Tells which rows are later periods of one subject's follow-up.
 
 No label says so, but a later period enters just as another row is censored. Late entries do that
-by chance too where times are coarse, and then they meet failures about as often.
+by chance too where times are coarse, and then they would meet other rows about as often.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -114,6 +115,16 @@ def _form(is_later: Array, is_repeat: Array) -> str:
     return CHANGING if (is_later > is_repeat + 1e-9).any() else SPLIT if is_later.any() else LIVES
 
 
+class _Stage(NamedTuple):
+    """The weights that were matched, and whether chance would have matched far fewer."""
+
+    into: Array
+    out_of: Array
+    #: With failures in place of the censored rows, and with those that were left over.
+    beats_failures: bool
+    beats_spare_rows: bool
+
+
 def _by_matching(data: Observations, covariates: Iterable[Array]) -> FollowUp:
     """First among rows with the same covariates, and then among those that are left."""
     weights, none = data.counts, np.zeros(len(data))
@@ -122,21 +133,34 @@ def _by_matching(data: Observations, covariates: Iterable[Array]) -> FollowUp:
         return FollowUp(LIVES, none, none, none)
     late, failing = entering.sum(), weights * data.exact if data.exact.any() else none
     groups = [] if data.groups is None else [data.groups]
-    stages: list[tuple[Array, Array, bool]] = []
+    is_next = np.r_[False, (starts[1:] == stops[:-1]) & (leaving[:-1] > 0)]
+    are_in_sequence = entering @ is_next > _NEARLY_ALL * late
+    stages: list[_Stage] = []
     for own in ([*groups, *covariates], groups):
         keys = _keys(own, starts, stops)
         into, out_of = _carried(keys, entering, leaving, in_turn=not stages)
         on_failures = _carried(keys, entering, failing, in_turn=False)[0].sum()
+        again = _carried(keys, into, leaving - out_of, in_turn=False)[0].sum()
         entering, leaving = entering - into, leaving - out_of
         odds = max(leaving.sum() / (weights @ data.failed), 1.0)
+        chance = (on_failures + weights.min()) * odds
         stages.append(
-            (into, out_of, into.sum() > _BEYOND_CHANCE * (on_failures + weights.min()) * odds)
+            _Stage(into, out_of, *(into.sum() > _BEYOND_CHANCE * k for k in (chance, again)))
         )
     share = 1 - entering.sum() / late
-    kept = [own if share > _NEARLY_ALL or own[2] else (none, none) for own in stages]
+    kept = [
+        own
+        if are_in_sequence or (own.beats_spare_rows and (share > _NEARLY_ALL or own.beats_failures))
+        else (none, none)
+        for own in stages
+    ]
     is_later, goes_on = ((kept[0][k] + kept[1][k]) / weights for k in (0, 1))
     is_repeat = kept[0][0] / weights
-    form = UNCLEAR if share > _MANY and not is_later.any() else _form(is_later, is_repeat)
+    # Those that were matched but are not trusted, or that were not matched at all.
+    doubted = share - weights @ is_later / late
+    form = UNCLEAR if doubted > _MANY else _form(is_later, is_repeat)
+    if form == UNCLEAR:
+        return FollowUp(form, none, none, none)
     return FollowUp(form, is_later, is_repeat, goes_on)
 
 

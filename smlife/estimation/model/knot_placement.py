@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from smlife.families.knotted.piecewise import ON_THE_CUT, Cuts
 from smlife.families.knotted.spline import SCALES, Spline
@@ -21,6 +22,7 @@ from smlife.sample.ties import are_equal, onto
 MOST_KNOTS, _MOST_CUTS = 30, 100
 # Knots closer than this in log time differ by rounding alone.
 _TIED = 1e-8
+_MOST_ROUNDING, _BY_CHANCE = 1e-4, 1e-4
 
 
 def is_count(knots: Any) -> bool:
@@ -78,7 +80,17 @@ def _latest_on(cuts: Array, sample: Sample) -> Array:
     events, latest = sample.observations.upper[sample.observations.failed], cuts.copy()
     on = onto(events, cuts)
     np.maximum.at(latest, np.searchsorted(cuts, on[on < events]), events[on < events])
+    latest = np.maximum(latest, [_end_of_heap(events, cut) for cut in cuts])
     return np.where(latest > cuts * (1 + ON_THE_CUT / 2), latest, cuts)
+
+
+def _end_of_heap(events: Array, cut: float) -> float:
+    """Arithmetic on 32-bit times leaves larger errors, known by the heap that they make."""
+    gaps = events / cut - 1
+    near = gaps[(gaps > 0) & (gaps < _MOST_ROUNDING)]
+    expected = near.max(initial=0.0) * np.count_nonzero(np.abs(gaps) < 0.25) / 0.5
+    is_heap = len(near) and special.gammainc(len(near), expected) < _BY_CHANCE
+    return float(events[gaps <= near.max()].max()) if is_heap else cut
 
 
 def cuts_at(cuts: Any, unit: str | None = None) -> Cuts:

@@ -47,7 +47,7 @@ class Groups:
             [law.guess_log_quantile(_QUARTILES, own) for law, own in self._laws], 1
         )
         widths = third - first
-        self._rows = rows = shares * problem.rows.total
+        self._rows = rows = shares * problem.rows.as_lives.total
         small = (rows < FEW_ROWS) & (shares < _SMALL_SHARE)
         widest = np.where(small, 0.0, np.nan_to_num(widths)).max(axis=0)
         narrow = (widths < _NARROW * widest) & (shares < _NARROW_SHARE)

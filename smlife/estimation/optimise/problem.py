@@ -22,6 +22,8 @@ from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.sample.observations import MAIN
 
+# A log-likelihood of log time, for each row.
+_HOPELESS = -20.0
 _EXPONENT_WALL = log(1e5)
 # The natural value is still a float at this wall.
 _MULTIPLIER_WALL = 600.0
@@ -55,6 +57,10 @@ class Problem:
     def usual_variance(self) -> float:
         """That of a frailty whose effect is as large as the spread of the data."""
         return self.spread**2 if self.structure.frailty_effect == "aft" else 1.0
+
+    def is_hopeless(self, value: Array | float) -> Array:
+        """Whether a law misses most of the rows by far, as only a held value can make it."""
+        return np.asarray(value < _HOPELESS * self.rows.total)
 
     def maximising(self, likelihood: Likelihood) -> Problem:
         """The same ground with another function to climb."""

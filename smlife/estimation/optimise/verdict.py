@@ -123,7 +123,8 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
     is_outside = problem.likelihood.admission.is_no_distribution(theta)
     converged, stationary = converged & ~is_outside, stationary & ~is_outside
     at_first_failure = problem.is_at_first_failure(theta) & ~stationary
-    spikes = _spikes(problem, theta, stationary) | _takes_back_its_excess(problem, theta)
+    spikes = _spikes(problem, theta, stationary) & ~problem.is_hopeless(ends.value)
+    spikes |= _takes_back_its_excess(problem, theta)
     if at_first_failure.any():
         spikes = np.where(at_first_failure, _has_pole(problem, ends), spikes)
     distance = np.where(held, 0.0, theta / steps**2)

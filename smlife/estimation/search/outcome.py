@@ -15,7 +15,7 @@ from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS, ascend
 from smlife.estimation.optimise.clusters import Groups
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End, judge, polished
-from smlife.estimation.search.level_ridges import level_with_a_bound
+from smlife.estimation.search.level_ridges import inside_the_ridge
 from smlife.families.custom import own_parts
 from smlife.numerics import Array
 
@@ -111,7 +111,7 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
         best = _stay_at(problem, top)
         ends = sorted([*ends, best], key=lambda end: -end.value)
     best = best or ends[0]
-    if inside := level_with_a_bound(problem, best, ends):
+    if inside := inside_the_ridge(problem, best, ends):
         others = (end for end in ends if end is not inside)
         best, ends = inside, sorted([inside, *others], key=lambda end: -end.value)
     alike = [rung for rung in rungs if abs(rung.value - best.value) < 1e-3]

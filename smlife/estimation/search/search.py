@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from math import ceil
 
@@ -56,12 +57,7 @@ class Search:
     def fit(self, structure: Structure) -> Outcome:
         if structure not in self.fits:
             with np.errstate(all="ignore"), progress("fit"):
-                problem = self.problem(structure)
-                try:
-                    self.fits[structure] = self._fit(problem)
-                except NoStart:
-                    ends = self._ascend(problem, led_start(problem, self.fit))
-                    self.fits[structure] = chosen(problem, ends, [])
+                self.fits[structure] = self._from_any_start(self.problem(structure))
         return self.fits[structure]
 
     def problem(self, structure: Structure) -> Problem:
@@ -92,6 +88,17 @@ class Search:
     def course(self, structure: Structure, limit: End) -> Course:
         """What lies beyond the point at which a climb toward a limit stopped."""
         return follow(self.problem(structure), limit)
+
+    def _from_any_start(self, problem: Problem) -> Outcome:
+        """Held values can leave the usual starts no likelihood, or too little to climb from."""
+        ends: list[End] = []
+        with suppress(NoStart):
+            fit = self._fit(problem)
+            if fit.best.has_arrived or not problem.is_hopeless(fit.best.value):
+                return fit
+            ends += fit.ends
+        ends += self._ascend(problem, led_start(problem, self.fit))
+        return chosen(problem, distinct(ends), [])
 
     def _fit(self, problem: Problem) -> Outcome:
         if problem.structure.threshold:

@@ -207,7 +207,8 @@ def _on_small_components(fitted: Fitted) -> list[str]:
     if fitted.verdict != "regular" or not plan.structure.baseline.family.is_mixture:
         return []
     links = plan.coordinates.to_points(fitted.estimate.end.theta[None]).links
-    held = fitted.description.nobs * np.exp(log_weights_of(links, count))[:, 0]
+    later = np.mean(fitted.sample.follow_up.is_later) if fitted.has_rows else 0.0
+    held = fitted.description.nobs * (1 - later) * np.exp(log_weights_of(links, count))[:, 0]
     return [
         f"Component {k} rests on about {rows:.0f} rows, so its parameters are poorly known."
         for k, rows in enumerate(held, start=1)

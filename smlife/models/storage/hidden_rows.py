@@ -42,7 +42,26 @@ def described_without_rows(sample: AnySample) -> Description:
     for _, word in sorted(key for key, count in counts.items() if count == 1):
         found = f"{titles[word]}, which holds {word!r}, a value of just one row"
         return replace(description, identifies_rows=found)
+    for title, name, numbers in _looked_up(description):
+        if set(sample.reduce_frames(partial(_matches, name, numbers)).values()) == {1}:
+            found = f"{title}, whose numbers are each the {name} of just one row"
+            return replace(description, identifies_rows=found)
     return description
+
+
+def _looked_up(description: Description) -> Iterator[tuple[str, str, list[int]]]:
+    """The whole numbers among which a column is sought, as identifiers are and knots are not."""
+    for design in description.designs.values():
+        for code, factor in design.factors.items():
+            for name, value in factor.constants.items() if "isin" in code else ():
+                items = value if isinstance(value, list | tuple | set | np.ndarray) else ()
+                numbers = [int(item) for item in items if isinstance(item, int | np.integer)]
+                for column in factor.variables if numbers else ():
+                    yield f"{code!r} in the formula refers to {name}", column, numbers
+
+
+def _matches(name: str, numbers: list[int], frame: pd.DataFrame) -> Counter[int]:
+    return Counter(frame[name][frame[name].isin(numbers)] if name in frame else ())
 
 
 def refuse_hidden_rows(description: Description, attributes: Mapping[str, Any]) -> None:
