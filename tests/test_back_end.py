@@ -94,6 +94,7 @@ def test_the_number_of_threads_changes_no_digit():
     assert found[0] == found[1]
 
 
+@pytest.mark.sweep
 def test_threads_keep_to_the_usual_limits(monkeypatch):
     from threadpoolctl import threadpool_limits
 

@@ -32,6 +32,7 @@ def test_a_log_normal_with_many_levels_is_least_squares(wide, terms, cov_type):
     assert_allclose(linear.se, ols.get_prediction().se_mean * share, rtol=1e-6)
 
 
+@pytest.mark.sweep
 def test_many_levels_with_counts_truncation_and_a_second_design(wide):
     model = smlife.Weibull.from_formula(
         "time ~ C(g)",

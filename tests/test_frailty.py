@@ -97,6 +97,7 @@ def log_frailty_density(kind, variance):
 @pytest.mark.parametrize(
     "form", ["aft", "ph", "po", "cure", "recurrent", "right only", "right only recurrent", "shape"]
 )
+@pytest.mark.sweep
 def test_the_likelihood_is_its_integral_for_every_kind_of_row(kind, variance, form):
     groups = np.array([0, 1, 2, 0, 1, 2, 3, 0, 1, 2, 4, 0])
     rows = every_kind_of_row(np.geomspace(0.3, 4, 12)).assign(g=groups, weight=1.0 + groups % 3)
@@ -151,6 +152,7 @@ def test_the_likelihood_is_its_integral_for_every_kind_of_row(kind, variance, fo
 @pytest.mark.parametrize(
     ("kind", "name"), [("gamma", "EGPGW"), ("gamma", "LogLogistic"), ("lognormal", "RoystonParmar")]
 )
+@pytest.mark.sweep
 def test_quadrature_over_rows_finds_the_fit_from_totals(kind, name):
     """A background of 0 leaves the model as it is, and rules the shorter way out."""
     data, cls = shared(kind, 1.0, 40, 4, seed=1), getattr(smlife, name)
@@ -307,6 +309,7 @@ def test_simulated_groups_share_a_new_frailty(kind):
         assert_allclose((again.params - results.params) / again.bse, 0, atol=3.5)
 
 
+@pytest.mark.sweep
 def test_parametric_bootstraps():
     results, plain = kidney("gamma").fit(), smlife.Weibull.from_formula(FORMULA, KIDNEY).fit()
     assert results.compare_lr_test(plain, "bootstrap", nrep=19).pvalue == 0.05

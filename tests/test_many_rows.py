@@ -39,6 +39,7 @@ def data():
         ("lower ~ x + group", {"upper": "upper", "status": None}, False),
     ],
 )
+@pytest.mark.sweep
 def test_a_large_search_ends_where_a_full_one_does(monkeypatch, data, formula, options, penalty):
     def fit():
         model = smlife.EPGW.from_formula(formula, data, **{"status": "status"} | options)

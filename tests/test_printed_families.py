@@ -150,6 +150,7 @@ def known_maxima():
 
 
 @pytest.mark.parametrize(("name", "data", "llf"), list(known_maxima()))
+@pytest.mark.sweep
 def test_the_known_maximum_is_reached(name, data, llf):
     results = typed(name)(getattr(smlife.datasets, f"load_{data}")()["time"]).fit()
     # The reference is the best interior maximum, and this one's best lies on a bound.
@@ -166,6 +167,7 @@ def test_a_moving_support_is_refused_by_name(name):
 
 
 @pytest.mark.parametrize("name", ["BetaWeibull", "BirnbaumSaunders", "AlphaPowerWeibull", *OTHERS])
+@pytest.mark.sweep
 def test_derivatives_are_exact_in_every_argument(name):
     values, law, _ = drawn(name, 0)
     times = law.ppf([1e-4, 0.1, 0.4, 0.6, 0.9, 0.9999])

@@ -125,6 +125,7 @@ def test_known_maxima_are_reached(name, formula):
     ("name", "formula"),
     [pytest.param(*p, marks=() if p[0] == "aarset" else pytest.mark.slow) for p in PROBLEMS],
 )
+@pytest.mark.sweep
 def test_known_maxima_do_not_depend_on_the_time_unit(name, formula, unit):
     found, other = (found_maxima(name, formula, own) for own in (1.0, unit))
     assert other["verdict"].to_dict() == found["verdict"].to_dict()

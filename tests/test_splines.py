@@ -59,6 +59,7 @@ def row_terms(survival, density, cure):
 @pytest.mark.parametrize("cure", [0.0, 0.2])
 @pytest.mark.parametrize("acts", ["shifts", "aft", "gamma1", "gamma3"])
 @pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.sweep
 def test_a_splines_likelihood_is_its_definition_for_every_kind_of_row(scale, acts, cure):
     options, gammas, x = {"cure": bool(cure)}, list(GAMMAS), ROWS.x.to_numpy()
     values = {"x": 0.2, "cure": cure} | {f"gamma{j}": gamma for j, gamma in enumerate(GAMMAS)}

@@ -146,6 +146,7 @@ def test_limits_near_it_invert_the_likelihood_ratio(results, method, tolerance):
     assert_allclose(start.summary_frame().drop(columns="se"), [[threshold, low, high]], 1e-6)
 
 
+@pytest.mark.sweep
 def test_a_forecast_and_a_band_allow_for_an_earlier_one(results):
     times = results.params["threshold"] + np.array([-0.5, 0.01, 0.5, 5])
     most = results.get_prediction(ONE_ROW, "cdf", times, method="profile").conf_int()["ci_upper"]
