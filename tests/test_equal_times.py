@@ -36,6 +36,13 @@ def test_arithmetic_on_32_bit_times_leaves_events_on_their_cuts(time):
     assert_allclose(found.fit().params, 10 * exact.fit().params, rtol=1e-4)
 
 
+@pytest.mark.parametrize("unit", [1, 7])
+def test_a_cut_put_just_short_of_a_time_leaves_its_events_in_the_later_interval(unit):
+    times, cut = (TENTHS + 1) / unit, 6 / unit - 1e-5
+    later = smlife.PiecewiseExponential(times, cuts=[cut]).fit().params["rate_2"]
+    assert_allclose(later, (times > cut).sum() / (times - cut).clip(0).sum())
+
+
 @pytest.mark.parametrize("rounded", ROUNDINGS.values(), ids=ROUNDINGS)
 def test_intervals_that_meet_but_for_rounding_meet(rounded):
     whole = smlife.Weibull(TENTHS, upper=TENTHS + 1).fit()

@@ -85,12 +85,20 @@ def _latest_on(cuts: Array, sample: Sample) -> Array:
 
 
 def _end_of_heap(events: Array, cut: float) -> float:
-    """Arithmetic on 32-bit times leaves larger errors, known by the heap that they make."""
+    """Arithmetic on 32-bit times leaves larger errors, known by the heap that they make.
+
+    A cut may also be put just short of a time on purpose. Then that time is round, or the cut not.
+    """
     gaps = events / cut - 1
-    near = gaps[(gaps > 0) & (gaps < _MOST_ROUNDING)]
-    expected = near.max(initial=0.0) * np.count_nonzero(np.abs(gaps) < 0.25) / 0.5
-    is_heap = len(near) and special.gammainc(len(near), expected) < _BY_CHANCE
-    return float(events[gaps <= near.max()].max()) if is_heap else cut
+    near = events[(gaps > 0) & (gaps < _MOST_ROUNDING)]
+    if not len(near) or not _is_round(cut) or any(map(_is_round, np.unique(near))):
+        return cut
+    expected = (near.max() / cut - 1) * np.count_nonzero(np.abs(gaps) < 0.25) / 0.5
+    return float(near.max()) if special.gammainc(len(near), expected) < _BY_CHANCE else cut
+
+
+def _is_round(time: float) -> bool:
+    return abs(float(f"{time:.7g}") / time - 1) < 1e-14
 
 
 def cuts_at(cuts: Any, unit: str | None = None) -> Cuts:

@@ -51,6 +51,8 @@ def _with_an_ordinary_shape(problem: Problem, best: End) -> End | None:
 
 def _level_with_a_bound(problem: Problem, best: End, ends: list[End]) -> End | None:
     for place in np.flatnonzero(np.isinf(best.theta)).tolist():
+        if best.verdict != "regular" and problem.coordinates.names[place] != VARIANCE:
+            continue
         inward, least = -np.sign(best.theta[place]), _moved(problem, best, place, _INSIDE)[0, place]
         for end in chain(ends, _held_inside(problem, best, place)):
             is_level = end.verdict == "limit" and abs(end.value - best.value) < NEGLIGIBLE_GAIN
