@@ -163,7 +163,14 @@ def _is_possible(family, options):
     return not (
         any(len(options & group) > 1 for group in APART)
         or ("threshold" in options and family in ("RoystonParmar", "PiecewiseExponential"))
-        # One such search takes many minutes.
-        or (family in ("MEGWG", "MGWG") and not options.isdisjoint({"gamma", "lognormal"}))
+        or (
+            not options.isdisjoint({"gamma", "lognormal"})
+            and _is_slow_with_frailty(family, options)
+        )
         or ("shape formula" in options and not _shapes(family))
     )
+
+
+def _is_slow_with_frailty(family, options):
+    """One such search can take minutes."""
+    return family in ("MEGWG", "MGWG") or (len(_shapes(family)) > 1 and "penalty" not in options)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from drawn_cases import Case
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -116,3 +117,21 @@ def test_drawn_parameters_describe_the_curve_in_many_samples(name, count, share)
     assert 0.9 < np.median(deviations) < 1.15
     assert deviations.max() < 1.5
     assert np.abs(biases).max() < 0.5
+
+
+def test_limits_are_called_rough_where_fits_with_the_threshold_held_change_maximum():
+    data = Case(0, "EGPGW", "aft", frozenset({"threshold"})).data
+
+    def fit(family, **options):
+        model = family.from_formula("time ~ x + g", data, upper="upper", threshold=True, **options)
+        return model.fit(penalty=True)
+
+    def limits(results):
+        return results.get_prediction(data[:1], "survival", data["upper"].min() * 0.99).conf_int()
+
+    flexible = fit(smlife.EGPGW)
+    with pytest.warns(UserWarning, match="limits are rough.*fewer parameters.*fixed="):
+        limits(flexible)
+    for advised in (fit(smlife.Weibull), fit(smlife.EGPGW, fixed={"threshold": 0.3})):
+        with warnings.catch_warnings(action="error"):
+            assert np.isfinite(limits(advised)).all(axis=None)

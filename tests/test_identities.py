@@ -164,35 +164,36 @@ def check_saving(case, results):
     assert_allclose(curve_of(loaded, times), curve_of(results, times), rtol=1e-12)
 
 
-def other_forms(case):
-    """The same information otherwise stated: the data, options that change, and the time unit."""
-    data, random = case.data, np.random.default_rng([case.seed, 2])
-    forms = {"order": (data.sample(frac=1, random_state=random), {}, 1.0)}
-    if case.is_unit_free:
-        factor = random.choice([1 / 365.25, 24, 3600])
-        forms["unit"] = in_unit(data, factor), {}, factor
+def restated(case):
+    """The same information in other rows, order and unit: data, changed options, and the unit."""
+    data, changes, random = case.data, {}, np.random.default_rng([case.seed, 2])
     if case.has("counts"):
-        repeated = data.loc[data.index.repeat(data["count"])].reset_index()
-        forms["repeats"] = repeated, {"freq_weights": None}, 1.0
+        data = data.loc[data.index.repeat(data["count"])].reset_index()
+        changes["freq_weights"] = None
     if not case.has("cutoff", "gamma", "lognormal", "robust", "survey"):
         cut = data["entry"] + (data["time"] - data["entry"]) * random.uniform(0.1, 0.9, len(data))
         is_split = (cut > data["entry"]) & (random.random(len(data)) < 0.7)
         first = data.assign(time=cut, upper=np.inf)[is_split]
         last = data.assign(entry=cut.where(is_split, data["entry"]))
-        forms["periods"] = pd.concat([first, last], ignore_index=True), {"entry": "entry"}, 1.0
-    return forms
+        data, changes["entry"] = pd.concat([first, last], ignore_index=True), "entry"
+    factor = random.choice([1 / 365.25, 24, 3600]) if case.is_unit_free else 1.0
+    return in_unit(data.sample(frac=1, random_state=random), factor), changes, factor
 
 
-def check_other_forms(case, results):
+def check_restated(case, results):
     times, exact = usual_times(case.data), case.data["time"] == case.data["upper"]
     weights = case.data["count"] ** case.has("counts") * case.data["weight"] ** case.has("survey")
-    for name, (data, changes, factor) in other_forms(case).items():
-        other, is_silent = case.fit(data, **changes)
-        if is_silent:
-            llf = other.llf + weights[exact].sum() * np.log(factor)
-            assert_allclose(llf, results.llf, rtol=0, atol=1e-4, err_msg=name)
+    data, changes, factor = restated(case)
+    other, is_silent = case.fit(data, **changes)
+    if is_silent:
+        llf = other.llf + weights[exact].sum() * np.log(factor)
+        assert_allclose(llf, results.llf, rtol=0, atol=1e-4)
+        with heard() as caught:
             found, expected = curve_of(other, times * factor), curve_of(results, times)
-            assert_allclose(found, expected, rtol=1e-3, atol=1e-5, err_msg=name)
+        claimed = slice(
+            2 if any("limits are rough" in str(own.message) for own in caught) else None
+        )
+        assert_allclose(found[:, claimed], expected[:, claimed], rtol=1e-3, atol=1e-5)
 
 
 def check(case):
@@ -210,7 +211,7 @@ def check(case):
         if is_regular and not results.record.falls:
             check_errors(case, results)
         if is_silent:
-            check_other_forms(case, results)
+            check_restated(case, results)
     return results.verdict, is_silent
 
 

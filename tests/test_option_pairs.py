@@ -99,7 +99,8 @@ def test_two_options(pair):
         return
     results, prediction = use(pair)
     assert_allclose(results.model.loglike(results.params), results.llf, rtol=1e-9)
-    if pair == ("defective", "threshold"):
+    # Where only failures are ever seen, the share that never fails leaves no trace.
+    if pair in (("defective", "threshold"), ("cutoff", "cure")):
         assert results.verdict == "limit"
         return
     assert results.verdict == "regular"

@@ -231,3 +231,15 @@ def test_a_mixture_that_needs_a_component_less_names_that_mixture():
     with pytest.warns(ConvergenceWarning, match=r"from mixture\(Weibull, Weibull\); fit that"):
         larger = smlife.mixture(*[smlife.Weibull] * 3)(times).fit()
     assert_allclose(smlife.mixture(*[smlife.Weibull] * 2)(times).fit().llf, larger.llf, atol=1e-3)
+
+
+def test_a_cure_that_leaves_no_trace_takes_no_error_from_the_rest():
+    """Given failure by the cutoff, the cured share cancels from the likelihood."""
+    lives = np.random.default_rng(0).weibull(1.5, 150)
+    options = {"endog": lives[lives < 2], "cutoff": np.full(np.sum(lives < 2), 2.0)}
+    plain, model = smlife.Weibull(**options).fit(), smlife.Weibull(**options, cure=True)
+    with pytest.warns(ConvergenceWarning, match="do not determine cure.*without a cure"):
+        results = model.fit()
+    assert_allclose(results.llf, plain.llf)
+    assert_allclose(results.bse[:-1], plain.bse, rtol=1e-5)
+    assert np.isnan(results.bse["cure"])

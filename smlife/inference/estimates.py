@@ -10,6 +10,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome
+from smlife.families.generators import CURE
 from smlife.inference.levels import reference_law
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
@@ -74,12 +75,13 @@ class Estimate:
     def has_error(self) -> Array:
         """Once one shape parameter runs off, the others' errors describe only the path taken.
 
-        A rate or a spline's coefficient keeps its meaning whatever the others do.
+        A rate or a spline's coefficient keeps its meaning whatever the others do, and a cure that
+        leaves no trace in the likelihood takes no shape with it.
         """
         is_parameter = np.arange(len(self.linked)) >= len(self.linked) - len(self.plan.parameters)
-        at_limit = (
-            is_parameter & (self.loose & is_parameter).any() & (not self.plan.structure.knots)
-        )
+        is_idle = np.isin(self.plan.labels, [CURE]) & (self.heading == 0)
+        runs_off = (self.loose & is_parameter & ~is_idle).any()
+        at_limit = is_parameter & runs_off & (not self.plan.structure.knots)
         return ~(self.loose | self.resting | at_limit) & (self.covariance is not None)
 
     @cached_property

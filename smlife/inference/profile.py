@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,24 @@ class Profile:
             self.estimate.outcome, coordinates=plan.coordinates, best=end, ends=(end,)
         )
         return Estimate(plan, outcome, end.covariance, self.estimate.dof)
+
+    def changes_ridge(self, linked: Array) -> bool:
+        """Whether two neighbours among these places, once visited, lie on different maxima.
+
+        Halfway between them, the climbs from the two then end at different heights.
+        """
+        places = sorted(set(linked[np.isfinite(linked)].tolist()) & set(self._visited))
+        for pair in pairwise(places):
+            workspace, plan = self._plan_at(sum(pair) / 2)
+            starts = [
+                np.array(self._carried(own, end.theta, plan)[-1:])
+                for own, end in (self._visited[place] for place in pair)
+            ]
+            ends = [highest_ends(workspace.problem(plan), one, np.inf)[:1] for one in starts]
+            heights = [end.value for end in chain(*ends) if end.has_arrived]
+            if len(heights) == 2 and np.ptp(heights) > _HIGHER:
+                return True
+        return False
 
     @property
     def _is_beyond_floats(self) -> bool:

@@ -22,6 +22,7 @@ from smlife.inference.levels import Tails, reference_law
 from smlife.inference.prediction import Operation, Prediction, combined, fields_of, limits_at
 from smlife.inference.profile import Profile
 from smlife.numerics import Array
+from smlife.sample.messages import warn
 
 _SLICES = 21
 # A time is near the threshold within this many of its standard errors.
@@ -59,6 +60,12 @@ def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
     shares = (1 - np.cos(np.linspace(0, np.pi, _SLICES))) / 2
     places = np.unique(np.r_[link.to_link(low + (high - low) * shares), profile.centre])
     drops, slices = profile.drops(places), []
+    if profile.changes_ridge(places):
+        warn(
+            "Limits near the threshold come from fits with it held, and these jump from one "
+            "maximum to another, so the limits are rough. Try a family with fewer parameters, or "
+            "give the threshold with fixed={'threshold': ...}."
+        )
     for place, drop in zip(places.tolist(), drops, strict=True):
         if np.isfinite(drop):
             score = (
