@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from definitions import CASES
+from drawn_cases import Case
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
@@ -172,6 +173,15 @@ def test_the_penalty_is_saved_and_stays_with_the_fit(veteran):
     assert set(copy.bootstrap(4).verdicts) == {"regular"}
     assert quiet_fit(copy.model).llf == quiet_fit(model).llf != results.llf
     assert results.__reduce__()[1][1]["needs"] == ["penalty"]
+
+
+@pytest.mark.parametrize("cov_type", ["HC0", "HC1"])
+def test_a_penalty_that_flattens_off_takes_no_variance_from_a_sandwich(cov_type):
+    case = Case(35280, "GeneralizedGamma", "aft", frozenset({"cutoff"}))
+    results = case.model(case.data).fit(penalty=True, cov_type=cov_type)
+    # Beyond 1.51 the square of arcsinh is concave.
+    assert results.params["q"] < -2
+    assert np.linalg.eigvalsh(results.cov_params()).min() > 0
 
 
 @pytest.mark.parametrize("penalty", [-1, np.nan, "yes"])

@@ -76,3 +76,18 @@ class CovarianceKind:
 def row_scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:
     problem = workspace.problem(plan)
     return problem.rows.per_observation(problem.likelihood.by_row(theta)[1])
+
+
+def sandwich(bread: Array, meat: Array, penalty_curvature: Array) -> Array:
+    """A penalty's information is as uncertain as it says, whatever the rows' scores are.
+
+    Where a penalty flattens off its curvature is negative, and there it adds nothing.
+    """
+    covariance = bread @ meat @ bread
+    if not penalty_curvature.any():
+        return covariance
+    variances, axes = np.linalg.eigh(bread)
+    root = axes * np.sqrt(variances.clip(0))
+    shares, directions = np.linalg.eigh(root.T @ penalty_curvature @ root)
+    spread = root @ directions * np.sqrt(shares.clip(0))
+    return covariance + spread @ spread.T

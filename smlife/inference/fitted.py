@@ -15,7 +15,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
-from smlife.inference.covariance import CovarianceKind, row_scores
+from smlife.inference.covariance import CovarianceKind, row_scores, sandwich
 from smlife.inference.diagnosis import Recourse, falls_within_data, warning_for
 from smlife.inference.estimates import Estimate
 from smlife.inference.likelihood_ratio import NullLaw, statistic
@@ -66,9 +66,8 @@ class Fitted:
             )
         if covariance is not None and kind.name != "nonrobust":
             meat = kind.meat_at(plan, theta, sample, workspace)
-            # A penalty's information is as uncertain as it says, whatever the rows' scores are.
-            meat = meat + penalty_at(plan.coordinates, theta[None]).hessian[0]
-            covariance = covariance @ meat @ covariance
+            curvature = penalty_at(plan.coordinates, theta[None]).hessian[0]
+            covariance = sandwich(covariance, meat, curvature)
         estimate = Estimate(plan, outcome, covariance)
         if estimate.is_penalised:
             events = sample.description.nevents
@@ -92,8 +91,8 @@ class Fitted:
         if covariance is not None:
             # Inverted within the directions that have an error.
             meat = CovarianceKind("HC0").meat_at(self.plan, theta, *self._data)
-            sandwich = covariance @ meat @ covariance
-            covariance = covariance @ np.linalg.pinv(sandwich, hermitian=True) @ covariance
+            robust = covariance @ meat @ covariance
+            covariance = covariance @ np.linalg.pinv(robust, hermitian=True) @ covariance
         return replace(self.estimate, covariance=covariance).natural_covariance
 
     @property
