@@ -117,7 +117,8 @@ def check_errors(case, results):
         "quantile": {"q": 0.3},
     }.items():
         with heard() as caught:
-            found = results.get_prediction(NEW, which, **asked).se.to_numpy()
+            prediction = results.get_prediction(NEW, which, **asked)
+            found = prediction.se.to_numpy()
         assert caught or not np.isnan(found).any()
         with np.errstate(invalid="ignore"):
             slopes = [
@@ -130,13 +131,10 @@ def check_errors(case, results):
                 for move in moves
             ]
         expected = np.linalg.norm(slopes, axis=0).ravel() / (2 * step)
-        assert_allclose(
-            found,
-            np.where(np.isnan(found), np.nan, expected),
-            rtol=2e-3,
-            atol=1e-10 * np.nanmax([0, *found]),
-            err_msg=which,
-        )
+        # A difference cannot show a change in the last digits of the value.
+        rounding = 4 * np.spacing(prediction.values) / step + 1e-10 * np.nanmax([0, *found])
+        agrees = np.isclose(found, expected, rtol=2e-3, atol=np.nan_to_num(rounding))
+        assert np.all(agrees | np.isnan(found)), (which, found, expected)
 
 
 def check_draws(case, results):
@@ -217,6 +215,18 @@ def check(case):
 
 def test_one_of_the_papers_families_under_proportional_odds():
     check(Case(0, "EGPGW", "po", frozenset({"penalty", "cure"})))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case(40061, "ENH", "aft", frozenset({"penalty"})),
+        Case(40478, "EGWG", "aft", frozenset({"penalty", "shape formula"})),
+    ],
+    ids=["least deviation", "flat profile"],
+)
+def test_periods_change_neither_a_penalty_nor_its_errors(case):
+    check(case)
 
 
 @pytest.mark.sweep

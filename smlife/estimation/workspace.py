@@ -23,7 +23,7 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.search.search import Search
 from smlife.numerics import Array
 from smlife.sample.basis import Basis
-from smlife.sample.follow_up import FollowUp
+from smlife.sample.follow_up import FollowUp, joined
 from smlife.sample.observations import Observations, Picks
 
 _ALWAYS_COLLAPSED = 5000
@@ -72,6 +72,13 @@ class Workspace:
             bases = {key: self.basis(key, split.free) for key, split in splits.items()}
             self._scalings[_signature(splits)] = self._scaling(splits, bases)
         return self._scalings[_signature(splits)]
+
+    def scaling_by_subject(self, splits: Mapping[str, Split]) -> Scaling:
+        """One that does not depend on how follow-up was cut into periods."""
+        if (weights := self.subjects()) is None:
+            return self.scaling(splits)
+        of_lives = Workspace(joined(self.data)).scaling(splits)
+        return of_lives.about_mean_of(reduced(self.data, splits), weights)
 
     def subjects(self) -> Array | None:
         """If the rows are periods, the weights under which each subject counts once."""

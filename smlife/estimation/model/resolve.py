@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from smlife.estimation.model.options import check_options, notes_on_options
-from smlife.estimation.model.plan import Plan, Split, reduced
+from smlife.estimation.model.plan import Plan, Split
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import Structure
@@ -18,7 +18,6 @@ from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
 from smlife.families.threshold import THRESHOLD
-from smlife.numerics import Array
 from smlife.sample.basis import Basis, CollinearColumn
 from smlife.sample.messages import suggestion
 from smlife.sample.observations import MAIN, Observations
@@ -31,7 +30,7 @@ class DesignSource(Protocol):
 
     def scaling(self, splits: Mapping[str, Split]) -> Scaling: ...
 
-    def subjects(self) -> Array | None: ...
+    def scaling_by_subject(self, splits: Mapping[str, Split]) -> Scaling: ...
 
 
 def resolve(request: Request, source: DesignSource) -> Plan:
@@ -98,9 +97,8 @@ class _Resolver:
             fixed_variance,
             request.recurrent,
         )
-        scaling = self.source.scaling(splits)
-        if request.by_subject and (weights := self.source.subjects()) is not None:
-            scaling = scaling.about_mean_of(reduced(self.source.outline, splits), weights)
+        source = self.source
+        scaling = (source.scaling_by_subject if request.by_subject else source.scaling)(splits)
         return Plan(request, structure, scaling, splits, self.held, tuple(self.notes))
 
     def _labels(self, key: str) -> tuple[str, ...]:
