@@ -135,3 +135,13 @@ def test_limits_are_called_rough_where_fits_with_the_threshold_held_change_maxim
     for advised in (fit(smlife.Weibull), fit(smlife.EGPGW, fixed={"threshold": 0.3})):
         with warnings.catch_warnings(action="error"):
             assert np.isfinite(limits(advised)).all(axis=None)
+
+
+def test_a_variance_that_no_float_holds_is_named():
+    lives = np.random.default_rng(0).weibull(1.5, 50)
+    usual, tiny = (smlife.Weibull(lives * unit).fit() for unit in (1, 1e-170))
+    with pytest.warns(UserWarning, match="variance of scale lies outside the range of a float"):
+        assert tiny.cov_params().loc["scale", "scale"] == 0
+    assert_allclose(tiny.bse, usual.bse * [1e-170, 1])
+    assert_allclose(tiny.conf_int().iloc[0], usual.conf_int().iloc[0] * 1e-170)
+    assert_allclose(tiny.t_test(([1, 0], 1e-170)).pvalue, usual.t_test(([1, 0], 1)).pvalue)

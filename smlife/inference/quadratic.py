@@ -23,7 +23,7 @@ from smlife.sample.observations import MAIN
 
 # With so many informative rows for each coefficient, the likelihood is taken to be quadratic.
 _AMPLE = 60
-_MOST_CHECKED, _STEPS, _TOLERANCE = 8, 25, 1e-4
+_MOST_CHECKED, _STEPS, _TOLERANCE = 8, 150, 1e-4
 
 
 def needs_checking(estimate: Estimate) -> bool:

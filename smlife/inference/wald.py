@@ -12,6 +12,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.smaller import terms
 from smlife.numerics import Array
+from smlife.sample.messages import listed, warn
 from smlife.sample.observations import MAIN
 
 
@@ -132,6 +133,18 @@ def pairwise_contrasts(
     differences = np.array([coding[j] - coding[i] for i, j in pairs])
     names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
     return names, differences, coding
+
+
+@np.errstate(all="ignore")
+def warn_of_lost_variances(estimate: Estimate) -> None:
+    errors = estimate.errors
+    fits_a_float = (errors**2 >= np.finfo(float).tiny) & (errors**2 < np.inf)
+    if (lost := (errors > 0) & (errors < np.inf) & ~fits_a_float).any():
+        warn(
+            f"The variance of {listed(np.array(estimate.plan.labels)[lost])} lies outside the "
+            "range of a float, and shows as 0 or inf. bse, conf_int, the tests and get_prediction "
+            "are not affected."
+        )
 
 
 def selected_covariance(

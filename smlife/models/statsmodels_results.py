@@ -141,7 +141,9 @@ class LifetimeResults(compat.Results):
         other: Any = None,
     ) -> Any:
         """The covariance of ``params``, of some of them, or of ``r_matrix @ params``."""
-        cov_p = compat.shown_covariance(self.record.estimate) if cov_p is None else cov_p
+        if cov_p is None:
+            wald.warn_of_lost_variances(self.record.estimate)
+            cov_p = compat.shown_covariance(self.record.estimate)
         return wald.selected_covariance(
             self.record.estimate, cov_p, scale or 1.0, r_matrix, column, other
         )

@@ -116,8 +116,8 @@ class Search:
         rungs, lifted = self._ladder(problem)
         floor = max((rung.value for rung in rungs), default=-np.inf)
         spread = spread_starts(problem, self._count(problem.structure))
-        further = [*self._found_about_other_scales(problem), *self._at_other_paces(problem)]
-        starts = np.concatenate([*lifted, spread, *further])
+        sources = self._found_about_other_scales, self._at_other_paces, self._without_background
+        starts = np.concatenate([*lifted, spread, *(own for f in sources for own in f(problem))])
         return chosen(problem, self._ascend(problem, starts, floor), rungs)
 
     def _with_threshold(self, problem: Problem) -> Outcome:
@@ -155,6 +155,15 @@ class Search:
         for share in _PACES if len(slopes) else ():
             count = ceil(self._count(problem.structure) / 2)
             yield spread_starts(problem.starting_at(share * slopes), count)
+
+    def _without_background(self, problem: Problem) -> Iterator[Array]:
+        """A start that explains every event, as a climb can leave the first to the background."""
+        if self.rows.data.background is None or problem.structure.frailty:
+            return
+        rows = Rows(replace(self.rows.data, background=None), self.rows.scaling)
+        alone = Problem(problem.structure, rows)
+        for end in ascend(alone, spread_starts(alone, 1), rounds=ROUNDS[:1])[:1]:
+            yield end.theta[None]
 
     def _ascend(self, problem: Problem, starts: Array, floor: float = -np.inf) -> list[End]:
         return ascend(problem, starts, floor, self._rounds)
