@@ -134,7 +134,8 @@ def check_errors(case, results):
             ]
         expected = np.linalg.norm(slopes, axis=0).ravel() / (2 * step)
         # A difference cannot show a change in the last digits of the value.
-        rounding = 4 * np.spacing(prediction.values) / step + 1e-10 * np.nanmax([0, *found])
+        rounding = 4 * np.spacing(prediction.values) / step * np.sqrt(len(moves))
+        rounding += 1e-10 * np.nanmax([0, *found])
         agrees = np.isclose(found, expected, rtol=2e-3, atol=np.nan_to_num(rounding))
         assert np.all(agrees | np.isnan(found)), (which, found, expected)
 
@@ -226,8 +227,9 @@ def test_one_of_the_papers_families_under_proportional_odds():
         Case(40478, "EGWG", "aft", frozenset({"penalty", "shape formula"})),
         Case(46554, "GWG", "aft", frozenset({"penalty", "shape formula", "intervals"})),
         Case(46422, "InverseWeibull", "aft", frozenset({"background"})),
+        Case(45386, "MGE", "aft", frozenset({"penalty", "shape formula", "threshold"})),
     ],
-    ids=["least deviation", "flat profile", "slow climb to a profile", "two maxima"],
+    ids=["least deviation", "flat profile", "slow climb to a profile", "background", "mixture"],
 )
 def test_fits_that_are_easily_moved_by_periods(case):
     check(case)

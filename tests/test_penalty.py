@@ -184,6 +184,15 @@ def test_a_penalty_that_flattens_off_takes_no_variance_from_a_sandwich(cov_type)
     assert np.linalg.eigvalsh(results.cov_params()).min() > 0
 
 
+def test_components_that_coincide_keep_the_models_variance_in_a_sandwich():
+    """With shape 2 no mixture of exponentials beats one exponential."""
+    model = smlife.ME(np.random.default_rng(0).weibull(2, 100))
+    plain, robust = (quiet_fit(model, penalty=True, cov_type=k) for k in ("nonrobust", "HC0"))
+    errors = [fit.t_test("scale_1 = scale_2").sd for fit in (plain, robust)]
+    assert_allclose(robust.params["scale_1"], robust.params["scale_2"], rtol=1e-5)
+    assert_allclose(*errors, rtol=1e-4)
+
+
 @pytest.mark.parametrize("penalty", [-1, np.nan, "yes"])
 def test_a_penalty_is_a_strength(aarset, penalty):
     with pytest.raises(ValueError, match="penalty must be True, False or a positive"):

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from drawn_cases import Case
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
@@ -243,3 +244,14 @@ def test_a_cure_that_leaves_no_trace_takes_no_error_from_the_rest():
     assert_allclose(results.llf, plain.llf)
     assert_allclose(results.bse[:-1], plain.bse, rtol=1e-5)
     assert np.isnan(results.bse["cure"])
+
+
+@pytest.mark.sweep
+def test_a_shape_that_runs_off_in_one_group_is_not_blamed_on_a_lack_of_events():
+    options = frozenset({"lognormal", "offset", "shape formula", "threshold"})
+    case = Case(10314, "GammaExponential", "ph", options)
+    model = case.model(case.data)
+    with pytest.warns(ConvergenceWarning, match="log_delta_g runs.*limit of its own") as caught:
+        model.fit()
+    assert quiet_fit(model, penalty=True).verdict == "regular"
+    assert "will not help" not in str(caught[0].message)

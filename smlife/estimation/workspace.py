@@ -107,7 +107,8 @@ class Workspace:
         return prepared.searches.setdefault(effort, self.new_search(plan, effort))
 
     def new_search(self, plan: Plan, effort: float, rounds: Sequence[int] = ROUNDS) -> Search:
-        return search_on(self.rows(plan), effort, rounds)
+        rows = self.rows(plan)
+        return search_on(rows.as_lives if plan.request.by_subject else rows, effort, rounds)
 
     def fit(self, plan: Plan, effort: float = 1.0) -> Outcome:
         return self.search(plan, effort).fit(plan.structure)

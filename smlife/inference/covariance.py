@@ -14,6 +14,8 @@ from smlife.sample.partitions.sample import AnySample, Clusters, PartitionedSamp
 from smlife.sample.sample import Sample
 
 KINDS = ("nonrobust", "HC0", "HC1", "cluster")
+# A robust variance that is this share of the model's is rounding.
+_NO_SCORE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -79,15 +81,14 @@ def row_scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:
 
 
 def sandwich(bread: Array, meat: Array, penalty_curvature: Array) -> Array:
-    """A penalty's information is as uncertain as it says, whatever the rows' scores are.
-
-    Where a penalty flattens off its curvature is negative, and there it adds nothing.
-    """
-    covariance = bread @ meat @ bread
+    """A penalty's information is as uncertain as it says, whatever the rows' scores are."""
     if not penalty_curvature.any():
-        return covariance
+        return bread @ meat @ bread
     variances, axes = np.linalg.eigh(bread)
     root = axes * np.sqrt(variances.clip(0))
-    shares, directions = np.linalg.eigh(root.T @ penalty_curvature @ root)
-    spread = root @ directions * np.sqrt(shares.clip(0))
-    return covariance + spread @ spread.T
+    # Where a penalty flattens off, its curvature is negative.
+    shares, axes = np.linalg.eigh(root.T @ penalty_curvature @ root)
+    ratios, axes = np.linalg.eigh(root.T @ meat @ root + axes * shares.clip(0) @ axes.T)
+    # Where components coincide no row has a score, and only the model's variance is left.
+    spread = root @ axes * np.sqrt(np.where(ratios < _NO_SCORE, 1.0, ratios))
+    return spread @ spread.T

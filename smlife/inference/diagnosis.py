@@ -14,7 +14,11 @@ from smlife.estimation.search import Search
 from smlife.estimation.search.outcome import FAR_BELOW
 from smlife.inference.edge_message import edge_message
 from smlife.inference.estimates import Estimate
-from smlife.inference.limit_message import limit_message, runs_off_by_coefficients
+from smlife.inference.limit_message import (
+    has_loose_shape_slopes,
+    limit_message,
+    runs_off_by_coefficients,
+)
 from smlife.inference.negative_hazard import negative_hazard
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.threshold_message import threshold_message
@@ -194,7 +198,8 @@ def _offer(estimate: Estimate) -> str:
     if not structure.penalised or (
         estimate.end.verdict == "limit" and runs_off_by_coefficients(estimate)
     ):
-        if structure.knots:
+        # A penalty holds a shape at the covariates' mean, which may or may not hold its slopes.
+        if structure.knots or has_loose_shape_slopes(estimate):
             return ""
         return "fit(penalty=True) restrains only shapes and weights, so it will not help here."
     return f"To keep this family and get intervals, try {_penalty_to_try(estimate)}."

@@ -62,9 +62,12 @@ def gamma_tail(shape: Array, log_x: Array, upper: bool) -> TailTerms:
 def log_gamma_tail(shape: Array, log_x: Array, upper: bool) -> Array:
     """log Q(shape, x) or log P(shape, x) alone: scipy's, except where that underflows."""
     shape, log_x = np.broadcast_arrays(shape, log_x)
-    tail = (special.gammaincc if upper else special.gammainc)(shape, np.exp(log_x))
+    other, own = (special.gammainc, special.gammaincc)[:: 1 if upper else -1]
+    x = np.exp(log_x)
+    tail = own(shape, x)
+    logs = patched(tail > 0.999, [np.log(tail)], lambda *at: [np.log1p(-other(*at))], shape, x)
     lost = (tail < 1e-290) | (log_x < -700)
-    [result] = patched(lost, [np.log(tail)], lambda a, y: gamma_tail(a, y, upper)[:1], shape, log_x)
+    [result] = patched(lost, logs, lambda a, y: gamma_tail(a, y, upper)[:1], shape, log_x)
     return np.where(log_x > 709, -np.inf if upper else 0.0, result)
 
 

@@ -56,7 +56,8 @@ class FollowUp:
 
 def joined(data: Observations) -> Observations:
     """With each run of periods that have the same covariates as one row, of the same likelihood."""
-    if data.units is not None or data.groups is not None or not FollowUp.of(data).is_repeat.any():
+    are_tied_up = any(own is not None for own in (data.units, data.groups, data.cutoff))
+    if are_tied_up or not FollowUp.of(data).is_repeat.any():
         return data
     starts, stops, entering, leaving = _ends(data)
     keys = _keys(_covariates(data), starts, stops)

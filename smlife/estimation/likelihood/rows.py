@@ -186,7 +186,7 @@ class Rows:
     def as_lives(self) -> Rows:
         """For what must not depend on how follow-up was cut into periods."""
         lives = joined(self.data)
-        return self if lives is self.data else Rows(lives, self.scaling)
+        return self if lives is self.data else Rows(lives.collapsed()[0], self.scaling)
 
     def spread_of_all(self, net_of_slopes: bool) -> float:
         """That of ``moments``, for a use that a sample of the rows is too rough for."""
