@@ -117,7 +117,9 @@ class Case:
 
     @property
     def is_unit_free(self):
-        return self.family != "Chen" and (self.effect == "aft" or not self.has("shape formula"))
+        """Covariates on an exponent of time turn the curve about t = 1, unless a scale is freed."""
+        frees_scale = self.effect == "aft" and self.family != "RoystonParmar"
+        return self.family != "Chen" and (frees_scale or not self.has("shape formula"))
 
     def model(self, data, **changes):
         options = {"upper": "upper", "effect": self.effect}

@@ -273,5 +273,5 @@ def test_a_gamma_tail_near_1_keeps_its_digits_under_a_large_hazard_ratio():
     """As the shape goes to 0, the other tail is the shape times the exponential integral."""
     model = smlife.GammaExponential.from_formula("time ~ x", ROWS, effect="ph")
     times = np.array([0.5, 1.0, 2.0])
-    found = model.predict([np.log(1e12), 1e-12, 1.0], ROW, "cumhaz", times)
+    found = model.predict([np.log(1e12), 1.0, 1e-12], ROW, "cumhaz", times)
     assert_allclose(np.ravel(found), special.exp1(-np.log1p(-np.exp(-times))), rtol=1e-9)
