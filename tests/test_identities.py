@@ -112,6 +112,13 @@ def check_errors(case, results):
     moves = np.zeros((moving.sum(), len(params)))
     moves[:, moving] = (axes * np.sqrt(variances.clip(0))).T * errors[moving]
     step = 1e-4 / max(1.0, np.max(np.abs(moves[:, moving] / params[moving])) ** 0.75)
+
+    def moved(move):
+        """A ridge is straighter in the logs of the positive parameters."""
+        is_logged = results.pvalues.isna().to_numpy() & (params > 0)
+        shares = np.divide(move, params, out=np.zeros_like(move), where=is_logged)
+        return np.where(is_logged, params * np.exp(shares), params + move)
+
     for which, asked in {
         "survival": {"times": times},
         "hazard": {"times": times[1:]},
@@ -123,15 +130,11 @@ def check_errors(case, results):
             found = prediction.se.to_numpy()
         assert caught or not np.isnan(found).any()
         with np.errstate(invalid="ignore"):
-            slopes = [
-                np.subtract(
-                    *(
-                        results.model.predict(params + side * move, NEW, which, **asked)
-                        for side in (step, -step)
-                    )
-                )
-                for move in moves
-            ]
+            ahead, behind = (
+                [results.model.predict(moved(side * move), NEW, which, **asked) for move in moves]
+                for side in (step, -step)
+            )
+            slopes = np.subtract(ahead, behind)
         expected = np.linalg.norm(slopes, axis=0).ravel() / (2 * step)
         # A difference cannot show a change in the last digits of the value.
         rounding = 4 * np.spacing(prediction.values) / step * np.sqrt(len(moves))
@@ -228,8 +231,9 @@ def test_one_of_the_papers_families_under_proportional_odds():
         Case(46554, "GWG", "aft", frozenset({"penalty", "shape formula", "intervals"})),
         Case(46422, "InverseWeibull", "aft", frozenset({"background"})),
         Case(45386, "MGE", "aft", frozenset({"penalty", "shape formula", "threshold"})),
+        Case(11315, "MGE", "aft", frozenset({"penalty", "shape formula", "background", "held"})),
     ],
-    ids=["least deviation", "flat profile", "slow climb to a profile", "background", "mixture"],
+    ids=lambda case: f"{case.family}-{case.seed}",
 )
 def test_fits_that_are_easily_moved_by_periods(case):
     check(case)

@@ -59,6 +59,9 @@ def shares_fallen(estimate: Estimate, problem: Problem, informative: float) -> d
     rows = min(problem.rows.events, informative)
     if covariance is None or rows > _AMPLE * (plan.slope_count + 1):
         return {}
+    # Where there are several maxima, the path of a climb decides which is reached.
+    if (lives := problem.observed.as_lives) is not problem.observed:
+        problem = Problem(problem.structure, lives)
     jacobian, slopes = estimate.jacobian, np.flatnonzero(plan.is_slope)
     errors = np.sqrt(np.einsum("ij,ij->i", jacobian @ covariance, jacobian))
     least_known = slopes[np.argsort(-(errors * plan.sizes)[slopes], kind="stable")]
