@@ -15,9 +15,9 @@ from smlife.estimation.search.outcome import FAR_BELOW
 from smlife.inference.edge_message import edge_message
 from smlife.inference.estimates import Estimate
 from smlife.inference.limit_message import (
-    has_loose_shape_slopes,
     limit_message,
     runs_off_by_coefficients,
+    runs_off_with_a_shape,
 )
 from smlife.inference.negative_hazard import negative_hazard
 from smlife.inference.row_laws import RowLaws
@@ -199,7 +199,7 @@ def _offer(estimate: Estimate) -> str:
         estimate.end.verdict == "limit" and runs_off_by_coefficients(estimate)
     ):
         # A penalty holds a shape at the covariates' mean, which may or may not hold its slopes.
-        if structure.knots or has_loose_shape_slopes(estimate):
+        if structure.knots or runs_off_with_a_shape(estimate):
             return ""
         return "fit(penalty=True) restrains only shapes and weights, so it will not help here."
     return f"To keep this family and get intervals, try {_penalty_to_try(estimate)}."

@@ -40,10 +40,10 @@ def runs_off_by_coefficients(estimate: Estimate) -> bool:
     return bool(only_main or one_slope or estimate.heading[plan.is_slope].any())
 
 
-def has_loose_shape_slopes(estimate: Estimate) -> bool:
-    """Whether a coefficient from ``param_formulas``, or the cure's, is loose."""
-    main = len(estimate.plan.coefficients.get(MAIN, ()))
-    return bool((estimate.loose & estimate.plan.is_slope)[main:].any())
+def runs_off_with_a_shape(estimate: Estimate) -> bool:
+    """Whether a main coefficient is loose together with a slope from ``param_formulas``."""
+    main, loose = len(estimate.plan.coefficients.get(MAIN, ())), estimate.loose
+    return bool(loose[:main].any() and (loose & estimate.plan.is_slope)[main:].any())
 
 
 def limit_message(estimate: Estimate, search: Search) -> str:
@@ -113,8 +113,12 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
             "the far tail of their law is seen. Let the covariates act on the hazard instead."
         )
     if runs_off:
-        is_main = estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any()
-        if is_main and not has_loose_shape_slopes(estimate):
+        if runs_off_with_a_shape(estimate):
+            return (
+                "Some group of rows has no events, or is at a limit of its own. Merge it with "
+                "another, or drop its term."
+            )
+        if estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any():
             has_left = any(g.kind == "left" and g.sign > 0 for g in search.rows.groups)
             return (
                 "That happens when a group of rows has no events"
@@ -122,8 +126,7 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
                 "leave its rows out."
             )
         return (
-            f"Some group of rows {'has no events, or ' * int(is_main)}is at a limit of its own. "
-            "Merge it with another, or drop its term."
+            "Some group of rows is at a limit of its own. Merge it with another, or drop its term."
         )
     if are_adrift:
         return "Some terms have the same effect on the likelihood; remove one of them."
