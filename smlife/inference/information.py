@@ -8,6 +8,7 @@ from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
 from smlife.numerics.quadrature import integrate
+from smlife.numerics.special import fits_a_float
 from smlife.sample.messages import listed, warn
 from smlife.sample.observations import Observations
 
@@ -32,9 +33,7 @@ def expected_information(fitted: Fitted) -> Array:
         inverse = np.linalg.inv(estimate.jacobian[np.ix_(is_finite, moves)])
         linked[np.ix_(is_finite, is_finite)] = inverse.T @ in_coordinates @ inverse
         natural = linked / estimate.slopes / estimate.slopes[:, None]
-    size = np.diag(natural)
-    fits_a_float = (size >= np.finfo(float).tiny) & (size < np.inf)
-    lost = ~(fits_a_float | estimate.resting | (np.diag(linked) == 0))
+    lost = ~(fits_a_float(np.diag(natural)) | estimate.resting | (np.diag(linked) == 0))
     if lost.any():
         warn(
             f"the information on {listed(np.array(fitted.plan.labels)[lost])} lies outside the "

@@ -130,11 +130,10 @@ class _Question:
             cells = (times > self._by_cell(query.given)) & (times < np.inf)
             detour: Detour = ByCumulativeHazard(query.which, cumhaz, cells)
         elif query.which in ("median", "quantile") and self._leaves_survivors:
-            detour = MayNeverCome(self.cdf, self._by_cell(query.points))
+            levels = self._by_cell(query.points)
+            detour = MayNeverCome(self.cdf, levels)
             if self.workspace is not None:
-                detour = ByInversion(
-                    self.cdf, self._by_cell(query.points), self.estimate.plan.scaling.centre
-                )
+                detour = ByInversion(self.cdf, levels, self.estimate.plan.scaling.centre)
         else:
             return found
         return replace(found, detour=detour)

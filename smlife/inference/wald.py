@@ -12,6 +12,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.smaller import terms
 from smlife.numerics import Array
+from smlife.numerics.special import fits_a_float
 from smlife.sample.messages import listed, warn
 from smlife.sample.observations import MAIN
 
@@ -138,8 +139,7 @@ def pairwise_contrasts(
 @np.errstate(all="ignore")
 def warn_of_lost_variances(estimate: Estimate) -> None:
     errors = estimate.errors
-    fits_a_float = (errors**2 >= np.finfo(float).tiny) & (errors**2 < np.inf)
-    if (lost := (errors > 0) & (errors < np.inf) & ~fits_a_float).any():
+    if (lost := (errors > 0) & (errors < np.inf) & ~fits_a_float(errors**2)).any():
         warn(
             f"The variance of {listed(np.array(estimate.plan.labels)[lost])} lies outside the "
             "range of a float, and shows as 0 or inf. bse, conf_int, the tests and get_prediction "

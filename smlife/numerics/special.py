@@ -36,6 +36,11 @@ _STIRLING_SERIES = _with_derivatives(
 )
 
 
+def fits_a_float(size: Array) -> Array:
+    """Whether a positive value has neither overflowed nor lost digits to underflow."""
+    return (size >= np.finfo(float).tiny) & (size < np.inf)
+
+
 @singledispatch
 def patched(
     mask: Any, values: Sequence[Any], compute: Callable[..., Sequence[Any]], *args: Any
