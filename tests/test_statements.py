@@ -178,6 +178,22 @@ def test_a_chance_cluster_is_listed_and_not_returned():
     assert "A higher point exists: a" in str(results.summary())
 
 
+@pytest.mark.parametrize("form", ["counts", "repeated rows"])
+def test_copies_of_rows_do_not_make_a_chance_cluster_real(form):
+    """Four copies of each row multiply the log-likelihood by four, and move no maximum."""
+    random = np.random.default_rng(0)
+    lives = np.r_[random.weibull(2, 40), 5 * random.weibull(2.5, 40)]
+    data = pd.DataFrame({"x": random.normal(size=80), "count": 4})
+    data["time"] = lives * np.exp(0.3 * data["x"])
+    once = quiet_fit(TWO_WEIBULLS.from_formula("time ~ x", data))
+    if form == "counts":
+        copied = TWO_WEIBULLS.from_formula("time ~ x", data, freq_weights="count")
+    else:
+        copied = TWO_WEIBULLS.from_formula("time ~ x", pd.concat([data] * 4, ignore_index=True))
+    assert (once.maxima["verdict"] == "chance cluster").any()
+    assert_allclose(quiet_fit(copied).params, once.params, rtol=1e-5)
+
+
 @pytest.mark.parametrize("penalty", [False, True])
 def test_a_real_narrow_component_is_returned(aarset, penalty):
     results = TWO_WEIBULLS(aarset).fit(penalty=penalty)

@@ -45,6 +45,11 @@ class PartitionedRows(Rows):
     def as_lives(self) -> Rows:
         return self
 
+    @cached_property
+    def copies(self) -> float:
+        """The sample's weights tell of the rows left out, not of repeated ones."""
+        return 1.0
+
     def spread_of_all(self, net_of_slopes: bool) -> float:
         slopes = self.reduce(_weighted_slopes) / self.total if net_of_slopes else None
         near = self.measure(slopes)[0]

@@ -188,6 +188,21 @@ class Rows:
         lives = joined(self.data)
         return self if lives is self.data else Rows(lives.collapsed()[0], self.scaling)
 
+    @cached_property
+    def copies(self) -> float:
+        """How often the most repeated tenth of the events occur, unless rounding could tie them.
+
+        Rounded times tie only in rows with the same covariates, and then many rows share those.
+        """
+        data = self.data
+        if data.weights is None or not data.failed.any():
+            return 1.0
+        events = data.take(np.flatnonzero(data.failed), data.weights[data.failed])
+        if 2 * (events.kinds().max() + 1) <= len(events):
+            return 1.0
+        counts = events.counts
+        return max(1.0, float(np.quantile(counts, 0.9, weights=counts, method="inverted_cdf")))
+
     def spread_of_all(self, net_of_slopes: bool) -> float:
         """That of ``moments``, for a use that a sample of the rows is too rough for."""
         return self.moments(net_of_slopes)[1]

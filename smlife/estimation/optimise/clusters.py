@@ -47,7 +47,9 @@ class Groups:
             [law.guess_log_quantile(_QUARTILES, own) for law, own in self._laws], 1
         )
         widths = third - first
-        self._rows = rows = shares * problem.rows.as_lives.total
+        # Copies of a row multiply what a cluster gains, and are no further evidence for it.
+        lives = problem.rows.as_lives
+        self._rows = rows = shares * lives.total / lives.copies
         small = (rows < FEW_ROWS) & (shares < _SMALL_SHARE)
         widest = np.where(small, 0.0, np.nan_to_num(widths)).max(axis=0)
         narrow = (widths < _NARROW * widest) & (shares < _NARROW_SHARE)
@@ -58,9 +60,8 @@ class Groups:
         self._suspect = (small | narrow) & is_present & can_narrow
         # More events give more places for a cluster, and each slope can line up a further event.
         slopes = problem.coordinates.size - len(problem.structure.free)
-        gains = (np.log(problem.rows.events) + 5.0 + 2.0 * slopes) * np.sqrt(
-            FEW_ROWS / np.maximum(rows, FEW_ROWS)
-        )
+        gains = lives.copies * (np.log(lives.events / lives.copies) + 5.0 + 2.0 * slopes)
+        gains = gains * np.sqrt(FEW_ROWS / np.maximum(rows, FEW_ROWS))
         # But a wide component has few places to choose from, as has one that no other comes near.
         needle = np.nan_to_num(np.log(widest / widths) / np.log(_NEEDLE), nan=1.0).clip(0, 1)
         needle[_rows_beyond(self._laws, self._medians, rows) < _APART] = 0.0
