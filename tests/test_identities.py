@@ -240,18 +240,27 @@ def test_fits_that_are_easily_moved_by_periods(case):
 
 
 @pytest.mark.sweep
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case(12943, "MGWG", "ph", frozenset({"intervals", "threshold", "offset"})),
+        Case(45670, "LogNormal", "po", frozenset({"entry", "cutoff", "gamma"})),
+    ],
+    ids=["a bare mixture on periods", "a frailty variance of 200"],
+)
+def test_slower_fits_that_are_easily_moved(case):
+    check(case)
+
+
+@pytest.mark.sweep
 @pytest.mark.parametrize("pair", PAIRS, ids="-".join)
 def test_every_family_under_every_effect(pair):
     check(Case.drawn(100 + PAIRS.index(pair), pair))
 
 
 FIRST_SEED, CALLS = int(os.environ.get("FIRST_SEED", 10_000)), int(os.environ.get("CALLS", 5000))
-# docs/accuracy.md states these limits.
-MISSES = {
-    11524: "a marginal probability has the absolute error of its quadrature",
-    11585: "on a nearly level ridge the errors have two digits",
-    12943: "the search of a mixture depends on how lives are split",
-}
+# docs/accuracy.md states this limit.
+MISSES = {11585: "on a nearly level ridge the errors have two digits"}
 
 
 @pytest.mark.slow

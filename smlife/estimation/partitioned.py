@@ -58,6 +58,10 @@ class PartitionedWorkspace(Workspace):
         )
         return None
 
+    @property
+    def has_periods(self) -> bool:
+        return False
+
     def new_search(self, plan: Plan, effort: float, rounds: Sequence[int] = ROUNDS) -> Search:
         kind = search_on if self._sample.survey.sketch.is_whole else PartitionedSearch
         return kind(self.rows(plan), effort, rounds)

@@ -22,6 +22,7 @@ from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.search.search import Search
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.basis import Basis
 from smlife.sample.follow_up import FollowUp, joined
 from smlife.sample.observations import Observations, Picks
@@ -77,13 +78,23 @@ class Workspace:
         """One that does not depend on how follow-up was cut into periods."""
         if (weights := self.subjects()) is None:
             return self.scaling(splits)
-        of_lives = Workspace(joined(self.data)).scaling(splits)
-        return of_lives.about_mean_of(reduced(self.data, splits), weights)
+        return self._lives.scaling(splits).about_mean_of(reduced(self.data, splits), weights)
 
     def subjects(self) -> Array | None:
         """If the rows are periods, the weights under which each subject counts once."""
-        follow_up = FollowUp.of(self.data)
-        return self.data.counts * (1 - follow_up.is_later) if follow_up.has_periods else None
+        return self.data.counts * (1 - self._follow_up.is_later) if self.has_periods else None
+
+    @property
+    def has_periods(self) -> bool:
+        return self._follow_up.has_periods
+
+    @cached_property
+    def _follow_up(self) -> FollowUp:
+        return FollowUp.of(self.data)
+
+    @cached_property
+    def _lives(self) -> Workspace:
+        return Workspace(joined(self.data))
 
     def rows(self, plan: Plan) -> Rows:
         return self._prepare(plan).rows
@@ -94,7 +105,7 @@ class Workspace:
             raise ValueError(f"criterion must be {LIKELIHOOD!r} or {SPACINGS!r}, not {criterion!r}")
         if criterion == SPACINGS:
             self._check_spacings()
-        if strength and not plan.request.by_subject and self.subjects() is not None:
+        if not plan.request.by_subject and self._is_moved_by_periods(plan, strength):
             plan = self.plan(replace(plan.request, by_subject=True))
         penalty = penalty_for(plan, self.rows(plan), strength) if strength else None
         return plan.aimed(penalty, criterion)
@@ -112,6 +123,12 @@ class Workspace:
 
     def fit(self, plan: Plan, effort: float = 1.0) -> Outcome:
         return self.search(plan, effort).fit(plan.structure)
+
+    def _is_moved_by_periods(self, plan: Plan, strength: float) -> bool:
+        """They move a penalty, and the starts of a search among several maxima."""
+        if strength:
+            return self.subjects() is not None
+        return len(plan.structure.free) > 2 and self.has_periods
 
     def _prepare(self, plan: Plan) -> _Prepared:
         signature = _signature(plan.splits), plan.request.by_subject

@@ -28,6 +28,8 @@ _BLOCK, _AVERAGED_AT_ONCE = 16384, 1024
 _RATIOS = {"log_hazard": "log_sf", "log_reversed_hazard": "log_cdf"}
 #: Where the law is defined, these are NaN only as inf - inf, once a tail has overflowed.
 _VANISHING = ("log_density", "log_reversed_hazard")
+# A small probability with `given` is the difference of two averages, and needs all their digits.
+_MARGINAL = Rule(settled=1e-8)
 
 
 def _exact_near_one(own: Expr, other: Expr) -> Expr:
@@ -204,7 +206,7 @@ class Averaging(Evaluator):
                 flat[0][cells],
                 dict(zip(links, (link[cells] for link in flat[1:]), strict=True)),
             )
-            nodes = about_peaks(partial(self._weighted, quantity, x, own), x.shape, Rule())
+            nodes = about_peaks(partial(self._weighted, quantity, x, own), x.shape, _MARGINAL)
             found[cells, 0] = np.where(np.isnan(x + own[VARIANCE]), np.nan, nodes.log_integral)
             if with_gradient:
                 slopes = self.gradient(quantity, x, {**own, SCORE: without_idle(nodes)})

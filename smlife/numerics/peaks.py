@@ -24,7 +24,7 @@ class Rule(NamedTuple):
     """The first and the most steps, the fall at which a tail ends, and the change that is none."""
 
     first: int = 12
-    most: int = 192
+    most: int = 384
     fall: float = 26.0
     settled: float = 3e-6
 
