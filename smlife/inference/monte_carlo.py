@@ -107,12 +107,9 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
         fitted.need_likelihood("A parametric bootstrap")
         simulator = Simulator(fitted.plan, fitted.estimate.end.theta, fitted.workspace.data)
         task = _Replicate(simulator, _Goodness(fitted.plan.request))
-        # Replicates draw each period on its own, so they are compared with periods not joined.
-        observed = goodness(
-            fitted_unit_exponential(fitted, fitted.sample.observations),
-            fitted.description.nobs,
-            True,
-        )
+        # Where covariates change, replicates draw each period on its own, and so must this be.
+        rows = simulator.data
+        observed = goodness(fitted_unit_exponential(fitted, rows), len(rows), counted=True)
         statistics = [getattr(observed, name) for name in STATISTICS]
         pvalues, failed = _pvalues(task, statistics, nrep, seed, n_jobs)
         values |= {f"{k}_bootstrap_pvalue": p for k, p in zip(STATISTICS, pvalues, strict=True)}
@@ -145,6 +142,8 @@ def ratio_pvalue(
 def _pvalues(
     task: _Replicate, observed: list[float], nrep: int, seed: Any, n_jobs: int | None
 ) -> tuple[Array, int]:
+    if task.simulator.doubt:
+        warn(task.simulator.doubt)
     results = run_all(task, replicate_seeds(seed, nrep), n_jobs, "parametric bootstrap")
     done = np.array([result for result in results if result is not None]).reshape(-1, len(observed))
     failed = nrep - len(done)
