@@ -153,15 +153,9 @@ def test_tests_allow_for_the_penalty_or_refuse(veteran):
     ]
     assert_allclose(found, pvalue, rtol=1e-8)
     assert_allclose(results.t_test("karno = 0").conf_int()[0], results.conf_int().loc["karno"])
-    assert np.isnan([results.llr, results.llr_pvalue]).all()
-    for test in (
-        results.drop1,
-        results.submodel_tests,
-        lambda: results.score_test(veteran["age"]),
-        lambda: results.compare_lr_test(smaller),
-    ):
-        with pytest.raises(ValueError, match="has a penalty"):
-            test()
+    assert results.compare_lr_test(smaller, nrep=2).law == "bootstrap"
+    with pytest.raises(ValueError, match="has a penalty"):
+        results.score_test(veteran["age"])
 
 
 def test_the_penalty_is_saved_and_stays_with_the_fit(veteran):

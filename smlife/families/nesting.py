@@ -81,14 +81,27 @@ def _named_as(variant: Variant, extra: Mapping[str, float] | None = None) -> Var
     return variant.fix(f"{variant.name}({', '.join(f'{k}={v:g}' for k, v in extra.items())})")
 
 
+def _labelled(part: Variant) -> Variant:
+    """Named as the smallest named model that holds it, with the further values that it holds."""
+    holders = [
+        named
+        for named in NAMED.values()
+        if named.family is part.family and named.fixed_items <= part.fixed_items
+    ]
+    whole = Variant(part.name, part.family)
+    holder = max(holders, key=lambda named: len(named.fixed_items), default=whole)
+    usual = estimable(holder).fixed_items | {(name, 1.0) for name in part.family.redundant}
+    return _named_as(part.fix(holder.name), dict(sorted(part.fixed_items - usual)))
+
+
 def _ingredients(outer: Variant) -> list[Variant]:
     if outer.family.parts:
-        rests = without_one_component(outer, _named_as)
-        return [_named_as(rest) for rest in (*rests, *component_variants(outer))]
+        rests = without_one_component(outer, _labelled)
+        return [*map(_named_as, rests), *map(_labelled, component_variants(outer))]
     baseline = baseline_of(outer.family)
     if baseline is not None:
         inner = baseline.within(outer)
-        return [_named_as(inner), *_declared(inner)]
+        return [_labelled(inner), *_declared(inner)]
     return _declared(outer)
 
 

@@ -18,7 +18,12 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind, row_scores, sandwich
 from smlife.inference.diagnosis import Recourse, falls_within_data, warning_for
 from smlife.inference.estimates import Estimate
-from smlife.inference.likelihood_ratio import NullLaw, statistic
+from smlife.inference.likelihood_ratio import (
+    NullLaw,
+    penalised_pvalue,
+    penalised_statistic,
+    statistic,
+)
 from smlife.inference.small_sample import for_small_samples
 from smlife.inference.smaller import null_model
 from smlife.numerics import Array
@@ -31,7 +36,7 @@ from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_
 from smlife.sample.sample import Description, Sample
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
-FINDINGS = ("llnull", "warning", "falls")
+FINDINGS = ("llnull", "llr", "warning", "falls")
 
 
 @dataclass(frozen=True)
@@ -262,12 +267,20 @@ class Fitted:
         return self.has_likelihood and not (self.estimate.is_penalised or self.estimate.by_spacings)
 
     def need_maximum_likelihood(self, what: str) -> None:
-        self.need_likelihood(what)
+        self.need_likelihood_criterion(what)
         if self.estimate.is_penalised:
             raise ValueError(
                 f"{what} needs the maximum of the plain likelihood, and this fit has a penalty. "
                 "Use wald_test_terms(), t_test() or the AIC, or fit without penalty."
             )
+
+    @property
+    def has_likelihood_criterion(self) -> bool:
+        """Whether it maximises a likelihood, with a penalty or without."""
+        return self.has_likelihood and not self.estimate.by_spacings
+
+    def need_likelihood_criterion(self, what: str) -> None:
+        self.need_likelihood(what)
         if self.estimate.by_spacings:
             raise ValueError(
                 f"{what} needs the maximum of the likelihood, and this fit has "
@@ -284,19 +297,37 @@ class Fitted:
             return self.known["llnull"]
         if not self.plan.slope_count:
             return self.llf
-        plan, workspace = null_model(self.plan, self.workspace)
-        null = workspace.fit(plan, self.effort)
-        usable = null.best.verdict != "unbounded"
-        return null.llf * self.description.weight_scale if usable else np.nan
+        usable = self._null.best.verdict != "unbounded"
+        return self._null.highest_llf * self.description.weight_scale if usable else np.nan
 
-    @property
+    @cached_property
+    def _null(self) -> Outcome:
+        plan, workspace = null_model(self.plan, self.workspace)
+        return workspace.fit(plan, self.effort)
+
+    @cached_property
     def llr(self) -> float:
-        usable = self.is_maximum_likelihood and self.verdict != "unbounded"
-        return statistic(self.llf, self.llnull) if usable and not np.isnan(self.llnull) else np.nan
+        if "llr" in self.known:
+            return self.known["llr"]
+        if (
+            not self.has_likelihood_criterion
+            or self.verdict == "unbounded"
+            or np.isnan(self.llnull)
+        ):
+            return np.nan
+        outcome = self.estimate.outcome
+        if not self.plan.slope_count:
+            return 0.0
+        if not self.estimate.is_penalised:
+            return statistic(outcome.highest_llf, self.llnull)
+        # An older file without rows has only the null's plain likelihood.
+        return np.nan if self.data is None else penalised_statistic(outcome, self._null)
 
     @property
     def llr_pvalue(self) -> float:
         count = self.plan.slope_count
+        if count and self.estimate.is_penalised:
+            return penalised_pvalue(self.llr, count, self.usual_dof, self.estimate.effective_count)
         return NullLaw(count).pvalue(self.llr) if count else np.nan
 
     @property

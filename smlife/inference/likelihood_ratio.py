@@ -10,6 +10,7 @@ from scipy import stats
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import Structure
+from smlife.estimation.search.outcome import Outcome
 from smlife.families.family import built_in
 from smlife.families.generators import CURE
 from smlife.families.nesting import Nesting, find_nesting
@@ -53,6 +54,22 @@ def statistic(llf: float, restricted_llf: float) -> float:
     """Twice the gain. A gain within the fits' own accuracy is none."""
     gain = llf - restricted_llf
     return 2 * gain if gain > 1e-8 else 0.0
+
+
+def ratio_statistic(larger: Outcome, smaller: Outcome) -> float:
+    """Of the plain likelihoods, with each side at its highest point short of a spike."""
+    return statistic(larger.highest_llf, smaller.highest_llf)
+
+
+def penalised_statistic(larger: Outcome, smaller: Outcome) -> float:
+    """Of what two fits under the same penalty maximise."""
+    return statistic(*(fit.highest.value + fit.log_jacobian for fit in (larger, smaller)))
+
+
+def penalised_pvalue(value: float, df: int, dof: float, effective_count: float) -> float:
+    """By the F law that is exact in a normal linear model, as a penalised profile's limits are."""
+    with np.errstate(over="ignore"):
+        return float(stats.f.sf(np.expm1(value / (dof + effective_count)) * dof / df, df, dof))
 
 
 class NotNested(ValueError):

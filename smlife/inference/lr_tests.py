@@ -1,50 +1,239 @@
-"""Likelihood ratio tests: against another fit, against each sub-model, and of each term."""
+"""The likelihood ratio test of one smaller model against a fit."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from __future__ import annotations
 
-import numpy as np
-import pandas as pd
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, TypeAlias
 
 from smlife.estimation.model.plan import Plan, reduced
+from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
-from smlife.families.frailty import VARIANCE
+from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
-from smlife.inference.likelihood_ratio import NotNested, NullLaw, null_law, statistic
-from smlife.inference.monte_carlo import ratio_pvalue
+from smlife.inference.likelihood_ratio import (
+    NotNested,
+    NullLaw,
+    null_law,
+    penalised_pvalue,
+    penalised_statistic,
+    ratio_statistic,
+    statistic,
+)
+from smlife.inference.monte_carlo import Replicates, ratio_pvalue
 from smlife.inference.simulate import are_counts, obstacle_to_simulation
-from smlife.inference.smaller import droppable_terms, submodel_plans, without_columns
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 from smlife.sample.partitions.pairs import spanning_rows
 
-_TABLE_COLUMNS = ["llf", "aic", "statistic", "pvalue", "df_diff", "verdict", "law"]
+NOMINAL = "nominal"
+SPIKE = "A fit that is a spike has no usable likelihood."
+#: For each reason that a law may not hold, the sentence that tells of it.
+Doubts: TypeAlias = dict[str, str]
 
 
-class LRTest(NamedTuple):
+class _Triple(NamedTuple):
     statistic: float
     pvalue: float
     df_diff: int
 
 
-def lr_test(
-    fitted: Fitted,
-    restricted: Fitted,
-    method: str,
-    assume_nested: bool,
-    nrep: int,
-    seed: Any,
-    n_jobs: int | None,
-) -> LRTest:
+class LRTest(_Triple):
+    """The result of a likelihood ratio test. It unpacks as ``(statistic, pvalue, df_diff)``.
+
+    Attributes
+    ----------
+    law : str
+        What the p-value is from. It begins with "nominal" if that law does not hold.
+    nrep : int
+        The replicates that a bootstrap used, and otherwise 0.
+
+    Examples
+    --------
+    >>> import smlife
+    >>> times = smlife.datasets.load_aarset()["time"]
+    >>> test = smlife.Weibull(times).fit().compare_lr_test(smlife.Exponential(times).fit())
+    >>> test.law, round(test.pvalue, 2)
+    ('chi2', 0.67)
+    """
+
+    law: str = "not recorded"
+    nrep: int = 0
+
+    def by(self, law: str, nrep: int = 0) -> Self:
+        self.law, self.nrep = law, nrep
+        return self
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, law={self.law!r}, nrep={self.nrep})"
+
+
+class Tested(NamedTuple):
+    """A test, and what its user must be told."""
+
+    test: LRTest
+    cautions: list[str]
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """That the smaller model is true. Its workspace has the larger fit's rows, in their order."""
+
+    larger: Fitted
+    plan: Plan
+    workspace: Workspace
+    outcome: Outcome
+    law: NullLaw
+
+    @classmethod
+    def fitted(cls, larger: Fitted, plan: Plan, workspace: Workspace, law: NullLaw) -> Hypothesis:
+        """With the smaller model fitted as the larger was."""
+        penalty = larger.plan.structure.penalty
+        if penalty is None or _is_same_law(larger.plan, plan):
+            plan = workspace.plan(replace(plan.request, by_subject=larger.plan.request.by_subject))
+            plan = plan.aimed(penalty)
+        else:
+            plan = workspace.aimed(plan, penalty.strength, larger.plan.structure.criterion)
+        return cls(larger, plan, workspace, workspace.fit(plan, larger.effort), law)
+
+    def tested(self, method: str, replicates: Replicates) -> Tested:
+        if method == "bootstrap":
+            return self._by_simulation(replicates)
+        if method == "auto" and self.larger.estimate.is_penalised:
+            if _is_same_law(self.larger.plan, self.plan):
+                return self._by_f()
+            if can_simulate(self.larger):
+                return self._by_simulation(replicates)
+        return self._by_chi2(as_printed=method == "chi2")
+
+    def _by_chi2(self, as_printed: bool) -> Tested:
+        larger, smaller = self.larger.estimate.outcome, self.outcome
+        value = (
+            statistic(larger.llf, smaller.llf) if as_printed else ratio_statistic(larger, smaller)
+        )
+        law = NullLaw(self.law.df) if as_printed else self.law
+        doubts = self._doubts_of_large_sample_laws
+        if self.law.irregular:
+            sentence = f"No chi-squared law holds for this null: {self.law.irregular}."
+            doubts = {self.law.irregular: sentence} | doubts
+        if self.larger.estimate.is_penalised:
+            doubts["the fits are penalised"] = "No chi-squared law holds between penalised fits."
+        return self._judged(value, law.pvalue(value), law.description, doubts)
+
+    def _by_f(self) -> Tested:
+        larger = self.larger
+        value = penalised_statistic(larger.estimate.outcome, self.outcome)
+        counts = larger.usual_dof, larger.estimate.effective_count
+        pvalue = penalised_pvalue(value, self.law.df, *counts)
+        return self._judged(value, pvalue, "F", self._doubts_of_large_sample_laws)
+
+    def _by_simulation(self, replicates: Replicates) -> Tested:
+        larger = self.larger
+        value = ratio_statistic(larger.estimate.outcome, self.outcome)
+        null = Estimate(self.plan, replace(self.outcome, best=self.outcome.highest), None)
+        found = ratio_pvalue(larger, null, self.workspace.data, value, replicates)
+        doubts = self._doubts_of_any_law
+        test, cautions = self._judged(value, found.pvalue, "bootstrap", doubts)
+        return Tested(test.by(test.law, found.used), cautions + found.cautions)
+
+    def _judged(self, value: float, pvalue: float, law: str, doubts: Doubts) -> Tested:
+        law = f"{NOMINAL}: {next(iter(doubts))}" if doubts else law
+        return Tested(LRTest(value, pvalue, self.law.df).by(law), [*doubts.values()])
+
+    @property
+    def has_spike(self) -> bool:
+        return "unbounded" in (self.larger.verdict, self.outcome.best.verdict)
+
+    @property
+    def _doubts_of_large_sample_laws(self) -> Doubts:
+        larger, smaller = self.larger.estimate.outcome, self.outcome
+        fits = (self.larger.name, larger), (self.plan.request.variant.name, smaller)
+        doubts: Doubts = {}
+        for reason, sentence in filter(None, (_irregularity(*fit) for fit in fits)):
+            doubts[reason] = f"{doubts.get(reason, '')} {sentence}".strip()
+        return doubts | self._doubts_of_any_law
+
+    @property
+    def _doubts_of_any_law(self) -> Doubts:
+        larger, doubts = self.larger.estimate, _doubts_of(self.larger)
+        if self.has_spike:
+            doubts["a fit is a spike"] = SPIKE
+        elif (
+            not larger.is_penalised and self.outcome.highest_llf > larger.outcome.highest_llf + 1e-5
+        ):
+            doubts["the smaller model fits better"] = (
+                "The smaller model fits better, so the larger fit is not at its highest point; "
+                "the statistic is set to 0."
+            )
+        return doubts
+
+
+def _irregularity(name: str, fit: Outcome) -> tuple[str, str] | None:
+    if fit.best.verdict != "regular":
+        sentence = f"The {name} fit is not regular: its verdict is {fit.best.verdict!r}."
+        return "a fit is not regular", sentence
+    if fit.passed_over:
+        found = f"likelihood rises to {fit.highest_llf:.3f}, above its regular maximum"
+        return f"the {name} {found}", f"The {name} {found}."
+    return None
+
+
+def _doubts_of(fitted: Fitted) -> Doubts:
+    found = {}
+    if fitted.falls:
+        found["a hazard is negative"] = (
+            f"The {fitted.name} fit has a negative hazard within the range of the data."
+        )
+    if fitted.kind.name == "cluster":
+        found["the rows are clustered"] = (
+            "A likelihood ratio takes the rows as independent, whatever their clusters."
+        )
+    return found
+
+
+def _is_same_law(larger: Plan, smaller: Plan) -> bool:
+    """Whether the two differ only in their coefficients."""
+    one, other = larger.structure, smaller.structure
+    return (one.baseline, one.options) == (other.baseline, other.options)
+
+
+def check_method(fitted: Fitted, method: str) -> None:
     if method not in ("auto", "chi2", "bootstrap"):
         raise ValueError(f"method must be 'auto', 'chi2' or 'bootstrap', not {method!r}")
+    fitted.need_likelihood_criterion("A likelihood ratio test")
+    if method == "bootstrap":
+        fitted.need_one_place("A bootstrap test", "Leave out method")
+        fitted.need_all_causes("A parametric bootstrap")
+
+
+def can_simulate(fitted: Fitted) -> bool:
+    data = fitted.outline
+    is_whole = fitted.has_rows and are_counts(data.counts)
+    return is_whole and data.background is None and not obstacle_to_simulation(data)
+
+
+def surer_test(fitted: Fitted, method: str, call: str = "method='bootstrap'") -> str:
+    """What to do about a nominal p-value."""
+    if fitted.kind.name == "cluster":
+        return "use wald_test(), which allows for clusters"
+    if method == "bootstrap" or fitted.falls or not can_simulate(fitted):
+        return "compare the fits by their AIC as well"
+    return f"use {call}"
+
+
+def law_between(
+    full: Plan, full_data: Observations, inner: Plan, inner_data: Observations
+) -> NullLaw:
+    return null_law(full, reduced(full_data, full.splits), inner, reduced(inner_data, inner.splits))
+
+
+def lr_test(
+    fitted: Fitted, restricted: Fitted, method: str, assume_nested: bool, replicates: Replicates
+) -> LRTest:
     for one in (fitted, restricted):
-        one.need_maximum_likelihood("A likelihood ratio test")
-        if method == "bootstrap":
-            one.need_one_place("A bootstrap test", "Leave out method")
+        check_method(one, method)
     own, inner = _same_rows(fitted, restricted)
     try:
-        law = _law(fitted.plan, own, restricted.plan, inner)
+        law = law_between(fitted.plan, own, restricted.plan, inner)
     except NotNested as reason:
         df = len(fitted.plan.labels) - len(restricted.plan.labels)
         if not (assume_nested and df > 0):
@@ -54,107 +243,24 @@ def lr_test(
                 "nested, fit it as the larger family with fixed=, or pass assume_nested=True."
             ) from None
         law = NullLaw(df)
-    value = statistic(fitted.llf, restricted.llf)
-    cautions = _cautions(fitted) + _cautions(restricted)
-    if restricted.llf > fitted.llf + 1e-5:
-        cautions.append(
-            "The smaller model fits better, so the larger fit is not at its highest point; "
-            "the statistic is set to 0."
-        )
-    if method == "bootstrap":
-        fitted.need_all_causes("A parametric bootstrap")
-        pvalue = ratio_pvalue(
-            fitted.plan.request,
-            fitted.workspace.data,
-            restricted.estimate,
-            inner,
-            value,
-            nrep,
-            seed,
-            n_jobs,
-        )
+    is_in_order = restricted.partitioned or inner is restricted.workspace.data
+    workspace = restricted.workspace if is_in_order else Workspace(inner)
+    if fitted.estimate.is_penalised or restricted.estimate.is_penalised:
+        hypothesis = Hypothesis.fitted(fitted, restricted.plan, workspace, law)
     else:
-        pvalue = (law if method == "auto" else NullLaw(law.df)).pvalue(value)
-        if law.irregular:
-            cautions.append(f"No chi-squared law holds for this null: {law.irregular}.")
-        if cautions:
-            cautions.append(f"The p-value is only nominal; {_surer_test(fitted, restricted)}.")
+        outcome = restricted.estimate.outcome
+        hypothesis = Hypothesis(fitted, restricted.plan, workspace, outcome, law)
+    test, cautions = hypothesis.tested(method, replicates)
+    if doubts := _doubts_of(restricted):
+        cautions += doubts.values()
+        test.by(f"{NOMINAL}: {next(iter(doubts))}", test.nrep)
+    if test.law.startswith(NOMINAL):
+        remedy = surer_test(restricted if doubts else fitted, method)
+        remedy = "try fit(penalty=True) or a smaller family" if hypothesis.has_spike else remedy
+        cautions.append(f"The p-value is only nominal; {remedy}.")
     if cautions:
         warn(" ".join(dict.fromkeys(cautions)))
-    return LRTest(value, pvalue, law.df)
-
-
-def submodel_tests(fitted: Fitted) -> pd.DataFrame:
-    pairs = submodel_plans(fitted.plan, fitted.workspace)
-    plans = {plan.request.variant.name: (plan, workspace) for plan, workspace in pairs}
-    if fitted.plan.structure.estimates_threshold:
-        plain = fitted.workspace.plan(replace(fitted.plan.request, threshold=False))
-        plans = {f"{fitted.name} without a threshold": (plain, fitted.workspace), **plans}
-    if fitted.plan.structure.options[VARIANCE] is None:
-        plain = fitted.workspace.plan(replace(fitted.plan.request, frailty=None, recurrent=False))
-        plans = {f"{fitted.name} without a frailty": (plain, fitted.workspace), **plans}
-    return _table(fitted, plans, "model")
-
-
-def drop1(fitted: Fitted) -> pd.DataFrame:
-    workspace = fitted.workspace
-    plans = {
-        name: without_columns(fitted.plan, workspace, {key: columns})
-        for name, key, columns in droppable_terms(fitted.plan, fitted.description.designs)
-    }
-    return _table(fitted, plans, "term")
-
-
-def _law(full: Plan, full_data: Observations, inner: Plan, inner_data: Observations) -> NullLaw:
-    return null_law(full, reduced(full_data, full.splits), inner, reduced(inner_data, inner.splits))
-
-
-def _surer_test(fitted: Fitted, restricted: Fitted) -> str:
-    if "cluster" in (fitted.kind.name, restricted.kind.name):
-        return "use wald_test(), which allows for clusters"
-    data = fitted.outline
-    is_whole = fitted.has_rows and are_counts(data.counts)
-    if not is_whole or data.background is not None or obstacle_to_simulation(data):
-        return "compare the fits by their AIC as well"
-    return "use method='bootstrap'"
-
-
-def _cautions(fitted: Fitted) -> list[str]:
-    found = []
-    if fitted.verdict != "regular":
-        found.append(f"The {fitted.name} fit is not regular: its verdict is {fitted.verdict!r}.")
-    if fitted.falls:
-        found.append(f"The {fitted.name} fit has a negative hazard within the range of the data.")
-    if fitted.kind.name == "cluster":
-        found.append("A likelihood ratio takes the rows as independent, whatever their clusters.")
-    return found
-
-
-def _table(
-    fitted: Fitted, plans: dict[str, tuple[Plan, Workspace]], index_name: str
-) -> pd.DataFrame:
-    fitted.need_maximum_likelihood("A likelihood ratio test")
-    if cautions := _cautions(fitted):
-        warn(" ".join([*cautions, "The p-values are only nominal."]))
-    rows = {}
-    for name, (plan, workspace) in plans.items():
-        try:
-            law = _law(fitted.plan, fitted.workspace.outline, plan, workspace.outline)
-            fit = workspace.fit(plan, fitted.effort)
-        except ValueError as error:
-            rows[name] = (*[np.nan] * 5, "not tested", str(error))
-            continue
-        value, verdicts = statistic(fitted.llf, fit.llf), {fitted.verdict, fit.best.verdict}
-        if "unbounded" in verdicts:
-            value = np.nan
-        text = (
-            law.description
-            if law.irregular or verdicts == {"regular"}
-            else "nominal: a fit is not regular"
-        )
-        aic = 2 * len(plan.labels) - 2 * fit.llf
-        rows[name] = (fit.llf, aic, value, law.pvalue(value), law.df, fit.best.verdict, text)
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=index_name), _TABLE_COLUMNS)
+    return test
 
 
 def _same_rows(fitted: Fitted, other: Fitted) -> tuple[Observations, Observations]:

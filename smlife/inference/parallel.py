@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from smlife.distributions.functions import generator_for
 from smlife.numerics.progress import progress, unwatched
 
 Result = TypeVar("Result")
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 _MOST_REPLICATES = 1_000_000
 
 

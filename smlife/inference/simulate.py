@@ -64,7 +64,9 @@ class Simulator:
                 f"numbers that sum to at most {_MOST_ROWS:,}"
             )
         self.data, self._scheme = single, Scheme.of(single)
-        self._laws = RowLaws(plan, theta, single.designs, single.offsets, len(single))
+        # The rows may carry another model's offsets along.
+        offsets = {key: own for key, own in single.offsets.items() if key in plan.splits}
+        self._laws = RowLaws(plan, theta, single.designs, offsets, len(single))
 
     @property
     def doubt(self) -> str:

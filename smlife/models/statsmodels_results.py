@@ -16,7 +16,17 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from smlife.distributions.frozen import Distribution
-from smlife.inference import draws, intervals, lazy, lr_tests, queries, residuals, score, wald
+from smlife.inference import (
+    draws,
+    intervals,
+    lazy,
+    lr_tables,
+    lr_tests,
+    queries,
+    residuals,
+    score,
+    wald,
+)
 from smlife.inference.acceleration import acceleration_factor
 from smlife.inference.averaging import weights_for
 from smlife.inference.bootstrap import Bootstrap, case_bootstrap
@@ -26,8 +36,8 @@ from smlife.inference.forecast import OtherUnits, forecast
 from smlife.inference.frailties import frailties
 from smlife.inference.information import expected_information
 from smlife.inference.lr_tests import LRTest
-from smlife.inference.monte_carlo import goodness_of_fit
-from smlife.inference.parallel import one_seed
+from smlife.inference.monte_carlo import Replicates, goodness_of_fit
+from smlife.inference.parallel import Seed, one_seed
 from smlife.inference.parameter_draws import sample_params
 from smlife.inference.prediction import Prediction
 from smlife.inference.prediction_limits import predicted
@@ -402,39 +412,70 @@ class LifetimeResults(compat.Results):
     ) -> LRTest:
         """Test a smaller fit of the same rows against this one.
 
-        Nesting is checked across families, fixed values and designs.
+        Nesting is checked across families, fixed values and designs. If either fit has a penalty,
+        the smaller model is refitted as this one was.
 
         Parameters
         ----------
         method : {"auto", "chi2", "bootstrap"}
-            ``"auto"`` uses the chi-squared law, or its mixture when the null puts a parameter at 0,
-            and warns where neither holds. ``"chi2"`` never uses the mixture. ``"bootstrap"``
-            simulates ``nrep`` samples from the smaller fit, censored as the data are.
+            On a bare fit, ``"auto"`` uses the chi-squared law, or its mixture when the null puts a
+            parameter at 0, and warns where neither holds. On a penalised fit it tests coefficients
+            by an F law, and anything else by the bootstrap. ``"chi2"`` gives the papers' number:
+            the two fits as they are, and never the mixture. ``"bootstrap"`` simulates samples from
+            the smaller fit, observed as the data were.
         assume_nested : bool
             Test models whose nesting smlife cannot establish, taking the null to be interior.
+        nrep : int
+            The most replicates. A bootstrap stops early once its p-value is plainly above 0.1.
 
         Returns
         -------
         (statistic, pvalue, df_diff)
+            It also has ``law``, which says what the p-value is from, and the ``nrep`` used.
         """
         if not isinstance(restricted, LifetimeResults):
             raise TypeError("restricted must be the results of another smlife fit")
-        seed = one_seed(seed, aliases)
-        return lr_tests.lr_test(
-            self.record, restricted.record, method, assume_nested, nrep, seed, n_jobs
-        )
+        replicates = Replicates(nrep, one_seed(seed, aliases), n_jobs)
+        return lr_tests.lr_test(self.record, restricted.record, method, assume_nested, replicates)
 
-    def submodel_tests(self) -> pd.DataFrame:
-        """The likelihood ratio test against each named sub-model, indexed by its class name.
+    def submodel_tests(
+        self,
+        method: str = "auto",
+        *,
+        nrep: int = 199,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        models: lr_tables.Picks = None,
+    ) -> pd.DataFrame:
+        """The test of ``compare_lr_test`` against each named sub-model, or those in ``models``.
 
-        The column ``law`` says what the p-value is from. Where it says "nominal", confirm the
-        result with ``compare_lr_test(..., method="bootstrap")``.
+        ``law`` says what each p-value is from. ``allowed`` says whether the data allow the smaller
+        model at the 5% level, and is missing where the p-value is nominal or ``nrep`` too small.
+
+        Examples
+        --------
+        >>> import smlife
+        >>> results = smlife.EGGM(smlife.datasets.load_aarset()["time"]).fit(penalty=True)
+        >>> table = results.submodel_tests(nrep=39, models=["Gompertz"])
+        >>> table.loc["Gompertz", "law"], bool(table.loc["Gompertz", "allowed"])
+        ('bootstrap', False)
         """
-        return lr_tests.submodel_tests(self.record)
+        return lr_tables.submodel_tests(self.record, method, Replicates(nrep, seed, n_jobs), models)
 
-    def drop1(self) -> pd.DataFrame:
-        """The likelihood ratio test of each term that no interaction contains."""
-        return lr_tests.drop1(self.record)
+    def drop1(
+        self,
+        method: str = "auto",
+        *,
+        nrep: int = 199,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        terms: lr_tables.Picks = None,
+    ) -> pd.DataFrame:
+        """The test of each term that no interaction contains, or of those in ``terms``.
+
+        The arguments and the table are as in ``submodel_tests``.
+        """
+        return lr_tables.drop1(self.record, method, Replicates(nrep, seed, n_jobs), terms)
 
     # Prediction
 

@@ -54,6 +54,15 @@ class Outcome:
         )
         return top if top.value > self.best.value + _HIGHER else None
 
+    @property
+    def highest(self) -> End:
+        """The end that a likelihood ratio takes."""
+        return self.passed_over or self.best
+
+    @property
+    def highest_llf(self) -> float:
+        return self.llf_at(self.highest)
+
     def llf_at(self, end: End) -> float:
         """The plain log-likelihood of time."""
         if end.llf is not None:

@@ -76,7 +76,7 @@ def _facts(
         "BIC:": fitted.criteria["bic"],
     }
     right = [(name, f"{value:.3f}") for name, value in figures.items() if not np.isnan(value)]
-    if fitted.plan.slope_count and fitted.is_maximum_likelihood:
+    if fitted.plan.slope_count and fitted.has_likelihood_criterion:
         right += [
             ("LL-Null:", f"{fitted.llnull:.3f}"),
             ("LLR p-value:", f"{fitted.llr_pvalue:.3g}"),
