@@ -18,6 +18,7 @@ from smlife.inference.parallel import run_all, worker_count
 from smlife.models import arguments, subclassing
 from smlife.models.comparison import Comparison, ranked
 from smlife.models.entrants import FORMS, entrants
+from smlife.models.finished_fits import finished_fits
 from smlife.models.model import LifetimeModel
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.interfaces import array_sample
@@ -44,8 +45,9 @@ def compare(
 
     Parameters
     ----------
-    endog_or_formula : array_like or str
-        The times, or a formula to be read in ``data``.
+    endog_or_formula : array_like, str, or list or dict of results
+        The times, or a formula to be read in ``data``. Finished fits of the same rows are ranked
+        as they are, under a dict's labels, and take no other argument than ``sort_by``.
     families : sequence of classes or names, optional
         By default every named family that is not a mixture.
     sort_by : {"aic", "aicc", "bic", "hqic"}
@@ -77,6 +79,16 @@ def compare(
     """
     if sort_by not in CRITERIA:
         raise ValueError(f"sort_by must be one of {', '.join(CRITERIA)}, not {sort_by!r}")
+    if fits := finished_fits(endog_or_formula):
+        others = data, families, n_jobs, search, exog, subset
+        if (
+            any(own is not None for own in others)
+            or options
+            or penalty
+            or criterion != "likelihood"
+        ):
+            raise ValueError("finished fits are ranked as they are, so pass only sort_by with them")
+        return ranked(fits, {}, sort_by)
     keywords = arguments.checked("compare", options, dict.fromkeys(FORMS))
     effort, strength = effort_of(search), strength_of(penalty)
     entries = entrants(families, options)

@@ -1,5 +1,6 @@
 """Plots that check a fit: points near the line mean agreement."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,32 @@ from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, curves
 from smlife.plots.canvas import Panel
+from smlife.plots.subjects import Drawable, subjects_of
 
 _MOST_POINTS = 400
+_MARKERS = "os^Dvph"
 # The ticks of matplotlib's log axes overflow near the ends of a float's range.
 _MOST_DECADES = 100
 
 
-def pp(results: LifetimeResults, *, ax: Any = None) -> Any:
-    """Each event's fitted probability of failure against the observed one."""
-    panel, steps = Panel(ax), _residual_steps(canvas.record_of(results))
-    _against_line(panel, steps.positions, -np.expm1(-steps.times))
-    return panel.finished(_title("P-P", results), "observed probability", "fitted probability")
+def pp(results: Drawable, *, ax: Any = None) -> Any:
+    """Each event's fitted probability of failure against the observed one.
+
+    Several fits may come as a list, a dict by label, or the table from ``compare``.
+    """
+    subjects = subjects_of(results, is_overlay=False)[0]
+    fits = [one.source for one in subjects if isinstance(one.source, Fitted)]
+    if len(fits) < len(subjects):
+        raise TypeError("a P-P plot sets fits against their data, and a distribution has none")
+    every, panel = [_residual_steps(fit) for fit in fits], Panel(ax)
+    for subject, steps, marker in zip(subjects, every, cycle(_MARKERS)):
+        style = {"label": subject.labels[0], "fillstyle": "none"}
+        is_alone = isinstance(results, LifetimeResults)
+        fitted = -np.expm1(-steps.times)
+        panel.line(steps.positions, fitted, marker, markersize=4, **{} if is_alone else style)
+    _diagonal(panel, -np.expm1(-every[0].times))
+    title = ", ".join(filter(None, dict.fromkeys(["P-P", *map(frailty_view, fits)])))
+    return panel.finished(title, "observed probability", "fitted probability")
 
 
 def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
@@ -129,5 +145,9 @@ def _residual_steps(fitted: Fitted) -> Steps:
 
 def _against_line(panel: Panel, x: Array, y: Array) -> None:
     panel.line(x, y, "o", markersize=4)
+    _diagonal(panel, y)
+
+
+def _diagonal(panel: Panel, y: Array) -> None:
     middle = float(np.median(y[np.isfinite(y)])) if np.isfinite(y).any() else 0.0
     panel.ax.axline((middle, middle), slope=1, color=canvas.DATA_COLOUR, linewidth=1)

@@ -36,7 +36,11 @@ def comparison_as_latex(
     if label is not None and caption is None:
         raise ValueError("LaTeX numbers only a table that has a caption; give caption= with label=")
     shown = {name: fit for name, fit in fits.items() if latex_fits.has_figures(fit)}
-    names, footnotes = _marked_names(table.index, fits)
+    conventions = {name: list(latex_fits.conventions(fit)) for name, fit in shown.items()}
+    first = next(iter(conventions.values()), [])
+    shared = [note for note in first if all(note in own for own in conventions.values())]
+    peculiar = {name: [k for k in own if k not in shared] for name, own in conventions.items()}
+    names, footnotes = _marked_names(table.index, fits, peculiar)
     parts, notes = [], []
     if estimates:
         cells = {name: latex_fits.cells_of(fit, digits, symbols) for name, fit in shown.items()}
@@ -44,7 +48,7 @@ def comparison_as_latex(
         used = {cell.error for own in cells.values() for cell in own.values()}
         notes.append("Standard errors are in parentheses.")
         notes += [f"{mark}: {text}." for mark, text in latex_fits.MEANINGS.items() if mark in used]
-    notes += dict.fromkeys(note for fit in shown.values() for note in latex_fits.conventions(fit))
+    notes += shared
     if columns:
         statistics = Statistics(shown, columns)
         rows = [[names[name], *statistics.row(name, row)] for name, row in table.iterrows()]
@@ -78,13 +82,15 @@ def _check(fits: Mapping[str, Fitted], digits: int, symbols: Mapping[str, str]) 
             )
 
 
-def _marked_names(index: pd.Index, fits: Mapping[str, Fitted]) -> tuple[dict[str, str], list[str]]:
+def _marked_names(
+    index: pd.Index, fits: Mapping[str, Fitted], peculiar: Mapping[str, list[str]]
+) -> tuple[dict[str, str], list[str]]:
     """Each row's name with its footnote marks, and the footnotes."""
     letters: dict[str, str] = {}
     names = {}
     for name in index:
         own = []
-        for text in latex_fits.cautions(fits.get(name)):
+        for text in (*latex_fits.cautions(fits.get(name)), *peculiar.get(name, ())):
             rounds, place = divmod(len(letters), len(ascii_lowercase))
             own.append(letters.setdefault(text, ascii_lowercase[place] * (rounds + 1)))
         names[name] = escaped(name) + f"$^{{{','.join(own)}}}$" * bool(own)

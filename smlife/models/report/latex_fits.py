@@ -123,7 +123,7 @@ def cautions(fitted: Fitted | None) -> Iterator[str]:
 
 
 def conventions(fitted: Fitted) -> Iterator[str]:
-    """What all the fits of a comparison share."""
+    """What the fits of a comparison usually share."""
     plan = fitted.plan
     if plan.structure.penalty:
         yield (
