@@ -135,7 +135,7 @@ def check_errors(case, results):
                 for side in (step, -step)
             )
             slopes = np.subtract(ahead, behind)
-        expected = np.linalg.norm(slopes, axis=0).ravel() / (2 * step)
+        expected = np.hypot.reduce(np.abs(slopes), axis=0).ravel() / (2 * step)
         # A difference cannot show a change in the last digits of the value.
         rounding = 4 * np.spacing(prediction.values) / step * np.sqrt(len(moves))
         rounding += 1e-10 * np.nanmax([0, *found])
