@@ -53,6 +53,9 @@ def check_likelihood(case, results):
     lower, upper = data["time"], data["upper"]
     with np.errstate(all="ignore"):
         hazard = at("hazard", lower) + data["rate"] * case.has("background")
+        if results.record.falls and hazard[lower == upper].isna().any():
+            # The fit has warned that a negative excess hazard is given as NaN.
+            return
         terms = np.where(lower == upper, np.log(hazard), 0.0) - at("cumhaz", lower)
         terms = np.where((lower < upper) & (upper < np.inf), log_mass(lower, upper), terms)
         seen = -at("cumhaz", data["entry"])
