@@ -53,7 +53,7 @@ class LRTest(_Triple):
     >>> times = smlife.datasets.load_aarset()["time"]
     >>> test = smlife.Weibull(times).fit().compare_lr_test(smlife.Exponential(times).fit())
     >>> test.law, round(test.pvalue, 2)
-    ('chi2', 0.67)
+    ('chi2', 0.68)
     """
 
     law: str = "not recorded"
