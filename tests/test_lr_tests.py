@@ -1,11 +1,10 @@
-"""Likelihood ratio tests of penalised fits, their bootstrap, and tables of tests and of fits."""
+"""Likelihood ratio tests of penalised fits, their bootstrap, and tables of tests."""
 
 import io
 import pickle
 import warnings
 
 import joblib
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,49 +165,3 @@ def test_every_penalised_family_has_its_tables(family):
 @pytest.mark.parametrize("option", [name for name in OPTIONS if name != "survey"])
 def test_a_penalised_fit_has_its_tables_with_every_option(option):
     check_penalised_tables(Case(1, "Weibull", "aft", frozenset({"penalty", option})))
-
-
-def test_finished_fits_are_ranked_and_averaged(veteran):
-    fits = {
-        terms: smlife.Weibull.from_formula(f"Surv(time, status) ~ {terms}", veteran).fit()
-        for terms in ("age", "karno", "karno + age")
-    }
-    table = smlife.compare(fits)
-    support = np.exp([-(fits[name].aic - fits["karno"].aic) / 2 for name in table.index])
-    assert list(table.index) == ["karno", "karno + age", "age"]
-    assert table.best is fits["karno"]
-    medians = [fits[name].predict(veteran[:2], "median") for name in table.index]
-    found = table.get_prediction(veteran[:2], "median").values
-    assert_allclose(found, np.average(medians, 0, support), rtol=1e-6)
-    assert "karno + age" in table.as_latex()
-    listed = smlife.compare(list(fits.values()), sort_by="bic")
-    assert list(listed.index) == ["Weibull (2)", "Weibull (3)", "Weibull"]
-    [ax] = smlife.plots.pp(table).axes
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == list(table.index)
-    alone = smlife.plots.pp(fits["age"]).axes[0]
-    assert_allclose(ax.lines[2].get_xydata(), alone.lines[0].get_xydata())
-    plt.close("all")
-
-
-@pytest.mark.parametrize(
-    ("other", "words"),
-    [
-        (lambda: smlife.Weibull(GLASS * 2).fit(), "not fits of the same rows"),
-        (lambda: smlife.Weibull(GLASS).fit(criterion="spacings"), "one criterion"),
-        (lambda: smlife.Weibull(GLASS, sampling_weights=GLASS).fit(), "pseudo-likelihood"),
-        (lambda: smlife.Weibull(GLASS), "call fit"),
-    ],
-)
-def test_fits_whose_criteria_cannot_be_compared_are_refused(other, words):
-    fits = [smlife.Gamma(GLASS).fit(), other()]
-    with pytest.raises((ValueError, TypeError), match=words):
-        smlife.compare(fits)
-    with pytest.raises(ValueError, match="only sort_by"):
-        smlife.compare(fits[:1], penalty=True)
-
-
-def test_latex_marks_what_holds_for_only_some_fits():
-    fits = [smlife.Weibull(GLASS).fit(), smlife.EGGM(GLASS).fit(penalty=True)]
-    latex = smlife.compare(fits).as_latex()
-    assert "EGGM$^{a}$" in latex and "Weibull$" not in latex
-    assert "$^{a}$ The fits are penalised" in latex

@@ -15,16 +15,12 @@ from smlife.inference.states.diagram import covariance_between
 from smlife.models import arguments, subclassing
 from smlife.models.causes import causes_in, sample_of_cause
 from smlife.models.competing_results import CompetingRisksResults
-from smlife.models.entrants import FORMS, class_for
+from smlife.models.entrants import FORMS, Choice
 from smlife.models.model import LifetimeModel
 from smlife.numerics.alerts import collected
 from smlife.sample.interfaces import formula_sample
-from smlife.sample.messages import listed, warn
+from smlife.sample.messages import warn
 from smlife.sample.sample import Sample
-
-#: The options that may differ between causes. The others settle the rows, which all must share.
-_OF_A_CAUSE = ("fixed", "effect", "param_formulas", "cure", "defective", "threshold", *FORMS)
-_OF_A_CAUSE += ("frailty", "groups", "offset", "formula")
 
 
 class CompetingRisks:
@@ -91,14 +87,15 @@ class CompetingRisks:
         whole = sample_for(shared, formula)
         labels = causes_in(whole, cause, named)
         chosen = {
-            label: _family(families if named is None else families[label]) for label in labels
+            label: Choice.of(families if named is None else families[label], "cause")
+            for label in labels
         }
         _check_used(options, [family for family, _ in chosen.values()])
         models = {}
         for label, (family, own) in chosen.items():
             with _about(label):
                 taken = {k: v for k, v in options.items() if _takes(family, k)} | own
-                text = taken.pop("formula", formula)
+                text = str(taken.pop("formula", formula))
                 keywords = arguments.checked(family.__name__, taken, family.own_defaults)
                 sample = _on_rows_of(whole, sample_for(keywords, text)) if own else whole
                 sample = sample_of_cause(sample, cause, label)
@@ -129,17 +126,6 @@ class CompetingRisks:
 
 def _named(families: Any) -> list[Hashable] | None:
     return list(families) if isinstance(families, Mapping) else None
-
-
-def _family(given: Any) -> tuple[type[LifetimeModel], dict[str, Any]]:
-    is_pair = isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], Mapping)
-    family, own = given if is_pair else (given, {})
-    if strangers := [name for name in own if name not in _OF_A_CAUSE]:
-        raise ValueError(
-            f"{listed(strangers)} cannot be given to one cause, whose own options are "
-            f"{listed(_OF_A_CAUSE)}. Pass it for all."
-        )
-    return class_for(family), dict(own)
 
 
 def _takes(family: type[LifetimeModel], option: str) -> bool:

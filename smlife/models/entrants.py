@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -13,15 +13,41 @@ from smlife.models.derived import variant_of
 from smlife.models.knotted import KnottedModel, PiecewiseExponential, RoystonParmar
 from smlife.models.model import LifetimeModel
 from smlife.models.named import BY_NAME, EVERY_CLASS
-from smlife.sample.messages import suggestion
+from smlife.sample.messages import listed, suggestion
 
 #: The keywords that belong to one class, and may list several forms of it.
 FORMS = {"knots": RoystonParmar, "scale": RoystonParmar, "cuts": PiecewiseExponential}
+#: The options that may differ between models of the same rows. The others settle those rows.
+_OF_ONE_MODEL = ("fixed", "effect", "param_formulas", "cure", "defective", "threshold", *FORMS)
+_OF_ONE_MODEL += ("frailty", "groups", "offset", "formula")
+_ENTRY = (str, type, tuple)
+
+
+class Choice(NamedTuple):
+    """A family, and the options that only it is given."""
+
+    cls: type[LifetimeModel]
+    own: dict[str, object]
+
+    @classmethod
+    def of(cls, given: object, noun: str) -> "Choice":
+        family, own = given if _is_pair(given) else (given, {})
+        if strangers := [name for name in own if name not in _OF_ONE_MODEL]:
+            raise ValueError(
+                f"{listed(strangers)} cannot be given to one {noun}, whose own options are "
+                f"{listed(_OF_ONE_MODEL)}. Pass it for all."
+            )
+        return cls(class_for(family), dict(own))
 
 
 class Entrant(NamedTuple):
     cls: type[LifetimeModel]
     keywords: Mapping[str, Any]
+    own: Mapping[str, object]
+
+    @property
+    def shares_designs(self) -> bool:
+        return self.own.keys().isdisjoint({"formula", *arguments.OF_THE_ROWS})
 
 
 def entrants(families: Any, options: Mapping[str, Any]) -> dict[str, Entrant]:
@@ -30,15 +56,17 @@ def entrants(families: Any, options: Mapping[str, Any]) -> dict[str, Entrant]:
     if families is None:
         plain = [cls for cls in BY_NAME.values() if not cls.variant.family.parts]
         families = [*plain, *(FORMS[key] for key in forms)]
-    classes = _classes(families)
+    choices = _choices(families)
     for key in forms:
-        if not any(key in cls.own_defaults for cls in classes.values()):
+        if not any(key in cls.own_defaults for cls, _ in choices.values()):
             raise ValueError(f"{key} is for {FORMS[key].__name__}; add that to families")
-    return {
-        name + suffix: Entrant(cls, arguments.checked("compare", shared | own, cls.own_defaults))
-        for name, cls in classes.items()
-        for suffix, own in _forms_of(cls, forms)
-    }
+    found = {}
+    for name, (cls, own) in choices.items():
+        for suffix, form in _forms_of(cls, {k: v for k, v in forms.items() if k not in own}):
+            given = shared | form | {k: v for k, v in own.items() if k != "formula"}
+            keywords = arguments.checked("compare", given, cls.own_defaults)
+            found[name + suffix] = Entrant(cls, keywords, own)
+    return found
 
 
 def class_for(family: Any) -> type[LifetimeModel]:
@@ -57,15 +85,37 @@ def _named(name: str) -> type[LifetimeModel]:
     raise ValueError(f"there is no family {name!r}. {UNCLEAR.get(short, hint)}")
 
 
-def _classes(families: Any) -> dict[str, type[LifetimeModel]]:
-    classes: dict[str, type[LifetimeModel]] = {}
-    for item in [families] if isinstance(families, str | type) else families:
-        cls = class_for(item)
-        if classes.setdefault(cls.__name__, cls) is not cls:
-            raise ValueError(f"two different families are both named {cls.__name__}; rename one")
-    if not classes:
+def _is_pair(given: object) -> TypeGuard[tuple[object, Mapping[str, object]]]:
+    return isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], Mapping)
+
+
+def _choices(families: Any) -> dict[str, Choice]:
+    if isinstance(families, str | type) or _is_pair(families):
+        families = [families]
+    # Any other dict, such as a comparison's results, lists its families as its keys.
+    if isinstance(families, Mapping) and any(isinstance(v, _ENTRY) for v in families.values()):
+        named = [(str(label), Choice.of(item, "family")) for label, item in families.items()]
+    else:
+        named = [(_label(one), one) for one in (Choice.of(item, "family") for item in families)]
+    choices: dict[str, Choice] = {}
+    for name, choice in named:
+        first = choices.setdefault(name, choice)
+        if first is not choice and (first.cls is not choice.cls or first.own or choice.own):
+            raise ValueError(
+                f"two different families are both named {name}; pass them as a dict by label"
+            )
+    if not choices:
         raise ValueError("families is empty; leave it out to compare them all")
-    return classes
+    return choices
+
+
+def _label(choice: Choice) -> str:
+    """The family's name with its own options, and held values as a sub-model shows them."""
+    own = dict(choice.own)
+    held = own.pop("fixed", None)
+    shown = [f"{k}={_text(v)}" for k, v in held.items()] if isinstance(held, Mapping) else []
+    shown += [k if k in ("offset", "groups") else f"{k}={_text(v)}" for k, v in own.items()]
+    return choice.cls.__name__ + (f"({', '.join(shown)})" if shown else "")
 
 
 def _forms_of(
@@ -98,6 +148,10 @@ def _several(key: str, value: Any) -> list[Any]:
 def _text(value: Any) -> str:
     if isinstance(value, str):
         return repr(value)
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{k}: {_text(v)}' for k, v in value.items())}}}"
+    if getattr(value, "ndim", 0) > 1:
+        return "matrix"
     if np.iterable(value):
         return f"[{', '.join(map(_text, value))}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from smlife.inference.fitted import Fitted
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.partitions.pairs import spanning_rows
+from smlife.sample.partitions.sample import AnySample, PartitionedSample
 
 
 def finished_fits(given: object) -> dict[str, LifetimeResults] | None:
@@ -45,9 +46,16 @@ def _check_comparable(first: Fitted, other: Fitted, both: str) -> None:
     if first.estimate.by_spacings != other.estimate.by_spacings:
         raise ValueError(f"of {both}, only one maximises the likelihood; give both one criterion")
     if first.partitioned and other.partitioned:
-        spanning_rows(first.partitioned, other.partitioned)
+        check_same_rows(first.partitioned, other.partitioned, both)
+    else:
+        check_same_rows(first.sample, other.sample, both)
+
+
+def check_same_rows(first: AnySample, other: AnySample, both: str) -> None:
+    if isinstance(first, PartitionedSample) and isinstance(other, PartitionedSample):
+        spanning_rows(first, other)
         return
-    is_same = first.sample.observations.has_the_lives_of(other.sample.observations)
+    is_same = first.outline.has_the_lives_of(other.outline)
     if not is_same or first.description.nobs != other.description.nobs:
         raise ValueError(
             f"{both} are not fits of the same rows in the same order, so their criteria cannot be "
