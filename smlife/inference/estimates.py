@@ -165,6 +165,12 @@ class Estimate:
             return margin**2 / 2
         return (self.dof + self.effective_count) / 2 * float(np.log1p(margin**2 / self.dof))
 
+    def joint_drop(self, alpha: float) -> float:
+        """The fall that bounds a region of two values at level 1 - alpha, by the same rule."""
+        if np.isinf(self.dof):
+            return -float(np.log(alpha))
+        return -float(np.log(alpha)) * (self.dof + self.effective_count) / self.dof
+
     @np.errstate(all="ignore")
     def determines(self, gradient: Array, size: Array | float = 1.0) -> Array:
         """Whether a quantity stays put along all the loose directions.

@@ -58,9 +58,7 @@ class _RidgeRegained(Exception):
 class Profile:
     """Follows the ridge from the estimate, starting each fit from the nearest ones already made."""
 
-    def __init__(self, fitted: Fitted, label: str) -> None:
-        check_profile(fitted)
-        estimate, workspace = fitted.estimate, fitted.workspace
+    def __init__(self, estimate: Estimate, workspace: Workspace, label: str) -> None:
         self.estimate, self.label = estimate, label
         self.place = estimate.plan.labels.index(label)
         self.link = estimate.plan.links[self.place]
@@ -70,6 +68,15 @@ class Profile:
         #: The drop at the limit being sought. Points well above it need not reach their tops.
         self._allowed = -np.inf
         self._visited: dict[float, tuple[Plan, End]] = {self.centre: (estimate.plan, estimate.end)}
+
+    @classmethod
+    def of(cls, fitted: Fitted, label: str) -> Profile:
+        check_profile(fitted)
+        return cls(fitted.estimate, fitted.workspace, label)
+
+    def across(self, linked: float, label: str) -> Profile:
+        """That of a second value, with this one held at a place whose drop has been found."""
+        return Profile(self.held_at(linked), self._plan_at(linked)[0], label)
 
     def drop(self, linked: float) -> float:
         """How far the log-likelihood lies below the fit's when the value is held here."""
@@ -321,7 +328,7 @@ def profile_limits(fitted: Fitted, labels: list[str], margins: Array) -> Array:
     """
 
     def limits(label: str) -> Array:
-        profile = Profile(fitted, label)
+        profile = Profile.of(fitted, label)
         linked = [
             profile.limit(int(np.sign(margin)), fitted.estimate.allowed_drop(margin))
             if 0 < abs(margin) < np.inf
@@ -333,6 +340,17 @@ def profile_limits(fitted: Fitted, labels: list[str], margins: Array) -> Array:
     return np.array(run_all(limits, labels, 1, "profile"))
 
 
+def span_to_show(estimate: Estimate, place: int, ends: Array) -> tuple[float, float]:
+    """A profile's two ends as link values, an open one placed well beyond all that is known."""
+    centre = estimate.linked[place]
+    bound = HOLDABLE if estimate.plan.links[place].name == "log" else np.inf
+    known = np.clip([v for v in (*ends, centre) if np.isfinite(v)] or [0.0], -bound, bound)
+    reach = max(np.ptp(known), 4 / estimate.plan.sizes[place])
+    span = np.where(np.isfinite(ends), ends, [known.min() - reach, known.max() + reach])
+    first, last = span.clip(-bound, bound)
+    return first, last
+
+
 def profile_values(fitted: Fitted, name: str, values: Any) -> Array:
     """As floats. A scale is a time, so it may be given in timedeltas."""
     if name.partition("_")[0] == "scale":
@@ -342,7 +360,7 @@ def profile_values(fitted: Fitted, name: str, values: Any) -> Array:
 
 def profile_heights(fitted: Fitted, name: str, values: Array) -> list[float]:
     """The highest log-likelihood, less any penalty, with a reported value held at each value."""
-    profile = Profile(fitted, fitted.plan.labels[fitted.plan.place(name)])
+    profile = Profile.of(fitted, fitted.plan.labels[fitted.plan.place(name)])
     parameter = fitted.plan.parameter(profile.label)
     for value in values[~parameter.allows(values)]:
         raise ValueError(f"values of {profile.label} must be {parameter.range_text}, not {value:g}")

@@ -51,7 +51,7 @@ def reach_of_threshold(estimate: Estimate) -> float:
 @np.errstate(all="ignore")
 def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
     """From one end of the profile interval to the other, closer together near the ends."""
-    estimate, profile = fitted.estimate, Profile(fitted, THRESHOLD)
+    estimate, profile = fitted.estimate, Profile.of(fitted, THRESHOLD)
     allowed, link = estimate.allowed_drop(margin), profile.link
     ends = np.array([profile.limit(side, allowed) for side in (-1, 1)])
     ends = np.where(np.isnan(ends), profile.centre, ends)

@@ -3,12 +3,13 @@
 Each takes ``ax=`` and returns the figure.
 """
 
-from smlife.plots.checks import cox_snell, diagnostics, pp, profile, qq
+from smlife.plots.checks import cox_snell, diagnostics, pp, qq
 from smlife.plots.curves import density, hazard, models, reversed_hazard, survival
 from smlife.plots.hazard_ratio import hazard_ratio
 from smlife.plots.life_stress import life_stress
 from smlife.plots.paper import weibull_paper
 from smlife.plots.probability import probability
+from smlife.plots.profiles import profile
 from smlife.plots.states import incidence, states
 from smlife.plots.total_time import ttt
 

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from smlife.inference.fitted import Fitted
-from smlife.inference.levels import Tails
 from smlife.inference.nonparametric import Steps, survival_steps
 from smlife.inference.population import Population
-from smlife.inference.profile import HOLDABLE
 from smlife.inference.residuals import by_subject, frailty_view
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
@@ -19,8 +17,6 @@ from smlife.plots.subjects import Drawable, subjects_of
 
 _MOST_POINTS = 400
 _MARKERS = "os^Dvph"
-# The ticks of matplotlib's log axes overflow near the ends of a float's range.
-_MOST_DECADES = 100
 
 
 def pp(results: Drawable, *, ax: Any = None) -> Any:
@@ -69,49 +65,6 @@ def cox_snell(results: LifetimeResults, *, ax: Any = None) -> Any:
     return panel.finished(
         _title("Cox-Snell residuals", results), "residual", f"cumulative hazard ({steps.method})"
     )
-
-
-def profile(
-    results: LifetimeResults, name: str, *, values: Any = None, alpha: float = 0.05, ax: Any = None
-) -> Any:
-    """The profile log-likelihood of one parameter, with the level that bounds its interval."""
-    fitted, panel = canvas.record_of(results), Panel(ax)
-    ax, is_logged = panel.ax, fitted.plan.links[fitted.plan.place(name)].name == "log"
-    heights = results.profile(name, _profiled(results, name, alpha) if values is None else values)
-    held, best, label = heights.index.to_numpy(), results.params[name], name
-    if is_logged and held.min() > 0:
-        if np.abs(np.log10(held)).max() > _MOST_DECADES:
-            held, best, label = np.log10(held), np.log10(best) if best else -np.inf, f"log10 {name}"
-        elif held.max() > 20 * held.min():
-            ax.set_xscale("log")
-    ax.plot(held, heights)
-    estimate = fitted.estimate
-    top = estimate.end.value + estimate.outcome.log_jacobian
-    level = top - estimate.allowed_drop(Tails.of(alpha).margins(estimate.dof)[1])
-    ax.axhline(
-        level,
-        color=canvas.DATA_COLOUR,
-        linestyle="--",
-        linewidth=1,
-        label=f"{100 * (1 - alpha):g}% limit",
-    )
-    if held.min() <= best <= held.max():
-        ax.plot(best, top, "o", color="C0", label="estimate")
-    return panel.finished("Profile likelihood", label, estimate.maximised)
-
-
-def _profiled(results: LifetimeResults, name: str, alpha: float) -> Array:
-    """Values that reach a little beyond the interval."""
-    fitted = canvas.record_of(results)
-    place = fitted.plan.place(name)
-    link, centre = fitted.plan.links[place], fitted.estimate.linked[place]
-    bound = HOLDABLE if link.name == "log" else np.inf
-    ends = link.to_link(results.conf_int(alpha / 5, "profile", [name]).to_numpy()[0])
-    known = np.clip([v for v in (*ends, centre) if np.isfinite(v)] or [0.0], -bound, bound)
-    reach = max(np.ptp(known), 4 / fitted.plan.sizes[place])
-    span = np.where(np.isfinite(ends), ends, [known.min() - reach, known.max() + reach])
-    first, last = span.clip(-bound, bound)
-    return link.to_natural(np.linspace(first, last, 31))
 
 
 def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
