@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from drawn_cases import Case
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import smlife
 
@@ -145,3 +145,27 @@ def test_a_variance_that_no_float_holds_is_named():
     assert_allclose(tiny.bse, usual.bse * [1e-170, 1])
     assert_allclose(tiny.conf_int().iloc[0], usual.conf_int().iloc[0] * 1e-170)
     assert_allclose(tiny.t_test(([1, 0], 1e-170)).pvalue, usual.t_test(([1, 0], 1)).pvalue)
+
+
+@pytest.mark.parametrize(("seed", "is_open"), [(1, True), (3, False)])
+def test_a_profile_is_followed_up_to_where_the_mean_diverges(seed, is_open):
+    """Over a gamma frailty, a Weibull's mean is infinite once the variance reaches the shape."""
+    random, site = np.random.default_rng(seed), np.arange(100) // 4
+    lives = 10 * (random.exponential(size=100) / random.gamma(1 / 0.9, 0.9, 25)[site]) ** (1 / 1.5)
+    times, failed = np.minimum(lives, 40), lives < 40
+    results = smlife.Weibull(times, status=failed, frailty="gamma", groups=site).fit()
+    upper = results.get_prediction(average=True, method="profile").conf_int().iloc[0, 1]
+    assert np.isinf(upper) == is_open
+
+    def loss(point):
+        shape, variance = point[0], point[0] * special.expit(point[1])
+        k, events = 1 / variance, np.bincount(site, failed)
+        unit_mean = k ** (1 + 1 / shape) * special.beta(k - 1 / shape, 1 + 1 / shape)
+        cumhaz = (times * unit_mean / min(upper, 1e8)) ** shape
+        shared = special.gammaln(k + events) - special.gammaln(k) - events * np.log(k)
+        shared -= (k + events) * np.log1p(np.bincount(site, cumhaz) / k)
+        return -np.log(shape * cumhaz / times)[failed].sum() - shared.sum()
+
+    start = [1.4, np.log(min(upper, 1e8) / 10)]
+    ratio = 2 * (results.llf + optimize.minimize(loss, start, method="Nelder-Mead").fun)
+    assert ratio < CHI2 if is_open else ratio == pytest.approx(CHI2, abs=1e-3)

@@ -97,8 +97,8 @@ def _walk(
             if not abs(value - start) < max(_OPEN_UNITS * unit, _OPEN_DISTANCE):
                 return side * np.inf
             if abs(value - before) < 1e-9 * unit:
-                # No parameter can take it further.
-                return value
+                # No parameter can take it further, unless the climb has merely stalled.
+                return np.nan if pull in unfinished else value
             inside, pull = pull, pull * min(1.1 * wanted / (wanted + miss(pull)), 2.0)
     except _Stop as stop:
         return stop.args[0]

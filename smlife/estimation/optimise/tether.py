@@ -36,6 +36,9 @@ class Bend:
         ):
             moved = [self._quantity(point + _STEP * step)[1] for step in np.diag(self._steps)]
             bend = (np.array(moved) - slope) / (_STEP * self._steps[:, None])
+            if not np.isfinite(bend).all():
+                # Kept, it would bar the points nearby at which the quantity is finite.
+                return np.zeros_like(bend)
             self._last = point.copy(), (bend + bend.T) / 2
         return self._last[1]
 
