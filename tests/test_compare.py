@@ -59,7 +59,7 @@ def test_a_listed_pair_shows_its_options_in_its_label(veteran):
     assert list(smlife.compare(GLASS, families=OWN["held"]).index) == ["Weibull(shape=1.5)"]
 
 
-def test_a_dict_of_anything_else_still_lists_its_keys():
+def test_a_dict_of_results_lists_its_keys():
     table = smlife.compare(GLASS, families=["Weibull", "Gamma"])
     assert list(smlife.compare(GLASS * 2, families=table.results).index) == ["Weibull", "Gamma"]
 
@@ -85,6 +85,9 @@ def test_the_covariance_goes_to_each_fit_and_is_saved(veteran):
         ([("Weibull", {"offset": "trt"}), ("Weibull", {"offset": "age"})], "as a dict by label"),
         ({1: "Weibull", "1": "Gamma"}, "both named 1"),
         ([("Weibull", {"knots": 2})], "It is for RoystonParmar"),
+        ({"Weibull": {"cure": True}}, "options as a tuple"),
+        ({"Weibull": ["LogNormal", {"cure": True}]}, "options as a tuple"),
+        ({"Weibull": 3}, "model class"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*missing")
@@ -92,6 +95,16 @@ def test_entries_that_cannot_be_compared_are_refused(veteran, families, words):
     data = veteran.assign(gappy=veteran["age"].mask(veteran.index == 3))
     with pytest.raises((ValueError, TypeError), match=words):
         smlife.compare(FORMULA, data, families)
+
+
+def test_rows_without_their_fits_are_refused_with_advice_that_works():
+    table = smlife.compare(GLASS, families={"a": "Weibull", "b": OWN["held"], "c": "Gamma"})
+    assert table.loc["b", "note"] == ""
+    with pytest.raises(ValueError, match=r"pick rows with \.loc"):
+        pd.concat([table.head(1), table.tail(1)]).as_latex()
+    assert table.loc[["b", "c"]].best is table.results["c"]
+    with pytest.raises(ValueError, match="has no rows"):
+        table[table["aic"] < 0].get_prediction()
 
 
 def test_an_own_formula_needs_data():

@@ -161,11 +161,14 @@ class Comparison(pd.DataFrame):
         if strangers:
             raise ValueError(
                 f"the row {strangers[0]!r} is not one of this table's fits. Use the table as "
-                "compare() gave it, or some of its rows, under their own names."
+                "compare() gave it, or pick rows with .loc, under their own names; pd.concat loses "
+                "the fits."
             )
         return {name: results[name].record for name in self.index if name in results}
 
     def _weights(self) -> pd.Series:
+        if not len(self):
+            raise ValueError("this table has no rows; select at least one fit")
         weights = _weights(_scores(self._records(), self.criterion))
         if weights.empty:
             raise ValueError(
@@ -280,7 +283,7 @@ def _as_a_case(record: Fitted) -> str:
         for other in NAMED.values()
         if other.family is variant.family and other.fixed_items < variant.fixed_items
     ]
-    if not larger:
+    if not larger or record.plan.request.fixed.keys() & set(variant.free):
         return ""
     # Of two that are as small, the one declared last is the better known.
     parent = min(reversed(larger), key=lambda other: len(other.free))

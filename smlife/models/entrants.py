@@ -13,6 +13,7 @@ from smlife.models.derived import variant_of
 from smlife.models.knotted import KnottedModel, PiecewiseExponential, RoystonParmar
 from smlife.models.model import LifetimeModel
 from smlife.models.named import BY_NAME, EVERY_CLASS
+from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.messages import listed, suggestion
 
 #: The keywords that belong to one class, and may list several forms of it.
@@ -20,7 +21,6 @@ FORMS = {"knots": RoystonParmar, "scale": RoystonParmar, "cuts": PiecewiseExpone
 #: The options that may differ between models of the same rows. The others settle those rows.
 _OF_ONE_MODEL = ("fixed", "effect", "param_formulas", "cure", "defective", "threshold", *FORMS)
 _OF_ONE_MODEL += ("frailty", "groups", "offset", "formula")
-_ENTRY = (str, type, tuple)
 
 
 class Choice(NamedTuple):
@@ -32,6 +32,11 @@ class Choice(NamedTuple):
     @classmethod
     def of(cls, given: object, noun: str) -> "Choice":
         family, own = given if _is_pair(given) else (given, {})
+        if isinstance(family, Mapping | list):
+            raise TypeError(
+                f"a {type(family).__name__} stands where a family is expected. Give a family its "
+                "options as a tuple, as ('Weibull', {'cure': True})."
+            )
         if strangers := [name for name in own if name not in _OF_ONE_MODEL]:
             raise ValueError(
                 f"{listed(strangers)} cannot be given to one {noun}, whose own options are "
@@ -89,11 +94,15 @@ def _is_pair(given: object) -> TypeGuard[tuple[object, Mapping[str, object]]]:
     return isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], Mapping)
 
 
+def _lists_its_keys(families: Mapping[object, object]) -> bool:
+    """As a comparison's ``results`` do, whose values say nothing of what to fit."""
+    return all(isinstance(value, LifetimeResults | None) for value in families.values())
+
+
 def _choices(families: Any) -> dict[str, Choice]:
     if isinstance(families, str | type) or _is_pair(families):
         families = [families]
-    # Any other dict, such as a comparison's results, lists its families as its keys.
-    if isinstance(families, Mapping) and any(isinstance(v, _ENTRY) for v in families.values()):
+    if isinstance(families, Mapping) and not _lists_its_keys(families):
         named = [(str(label), Choice.of(item, "family")) for label, item in families.items()]
     else:
         named = [(_label(one), one) for one in (Choice.of(item, "family") for item in families)]

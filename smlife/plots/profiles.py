@@ -146,8 +146,6 @@ def _regions(fitted: Fitted, names: list[str], alphas: list[float], ax: Axes | N
         colour = line.get_color()
     if is_shown:
         panel.ax.plot(x.place(best[0]), y.place(best[1]), "o", color=colour, label="estimate")
-    if not all(is_closed):
-        panel.caption("An open region goes on beyond the ends of its lines.")
     return panel.finished(f"Joint regions of the {estimate.maximised}", x.label, y.label)
 
 
