@@ -106,7 +106,7 @@ def test_generalized_f(case):
     check_estimates(results, *({k: case[v + end] for k, v in names.items()} for end in ("", "_se")))
     assert (results.params["p"] == 0) == case["boundary"]
     check_predictions(results, case)
-    inner = results.submodel_tests().loc["GeneralizedGamma"]
+    inner = results.submodel_tests(models="GeneralizedGamma").iloc[0]
     assert inner["llf"] == pytest.approx(case["llf_gengamma"], abs=1e-5)
     statistic = 2 * (case["llf"] - case["llf_gengamma"])
     assert inner["law"] == "chi2 mixture (p at 0)"
