@@ -96,7 +96,7 @@ def check_against_the_profile(case):
     """A region reaches as far along one value as that value's own profile allows."""
     results = case.fit(case.data)[0]
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        lines = drawn(results, ["g", results.params.index[-1]], alpha=0.1)
+        lines = drawn(results, ["g", results.params.drop("g").index[-1]], alpha=0.1)
         edge = next(iter(lines.values()))
         heights = results.profile("g", [results.params["g"], edge[:, 0].min(), edge[:, 0].max()])
     dof = results.df_resid_inference if results.use_t else np.inf
