@@ -480,3 +480,18 @@ def test_coverage_and_size(kind, variance):
     regular, slope, spread, rejected = np.mean(trials, axis=0)
     print(f"\n{kind} {variance}: {regular=:.3f} {slope=:.3f} {spread=:.3f} {rejected=:.3f}")
     assert regular == 1 and min(slope, spread) > 0.91 and (variance or rejected < 0.085)
+
+
+def test_a_narrow_component_keeps_its_digits_over_a_lognormal_frailty():
+    family = smlife.mixture(smlife.Weibull, smlife.LogNormal)
+    times = np.linspace(0.05, 0.4, 12)
+    model = family(times, frailty="lognormal", groups=np.arange(12) // 3)
+    params = {"p": 0.28, "scale_1": 0.14, "shape_1": 53, "scale_2": 0.54, "sigma_2": 1.8}
+    params["frailty_variance"] = 0.18
+    found = model.predict([params[name] for name in model.exog_names], None, "pdf", times)
+    scores = np.linspace(-10, 10, 40_001)[:, None]
+    speed = np.exp(np.sqrt(0.18) * scores)
+    narrow, wide = stats.weibull_min(53, scale=0.14), stats.lognorm(1.8, scale=0.54)
+    given = speed * (0.28 * narrow.pdf(times * speed) + 0.72 * wide.pdf(times * speed))
+    expected = np.trapezoid(given * stats.norm.pdf(scores), scores, axis=0)
+    assert_allclose(np.asarray(found)[0], expected, rtol=1e-9)

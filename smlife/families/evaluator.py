@@ -30,6 +30,8 @@ _RATIOS = {"log_hazard": "log_sf", "log_reversed_hazard": "log_cdf"}
 _VANISHING = ("log_density", "log_reversed_hazard")
 # A small probability with `given` is the difference of two averages, and needs all their digits.
 _MARGINAL = Rule(settled=1e-8)
+# A narrow component is a second peak, far from where the nodes are densest.
+_MARGINAL_OF_PARTS = _MARGINAL._replace(most=1536)
 
 
 def _exact_near_one(own: Expr, other: Expr) -> Expr:
@@ -199,6 +201,7 @@ class Averaging(Evaluator):
         shape = np.broadcast_shapes(np.shape(log_t), *map(np.shape, links.values()))
         flat = [np.broadcast_to(item, shape).ravel() for item in (log_t, *links.values())]
         found = np.empty((len(flat[0]), 1 + with_gradient * (len(self.family.names) + 1)))
+        rule = _MARGINAL_OF_PARTS if _has_parts(self.family) else _MARGINAL
         for cells in (
             slice(k, k + _AVERAGED_AT_ONCE) for k in range(0, len(found), _AVERAGED_AT_ONCE)
         ):
@@ -206,7 +209,7 @@ class Averaging(Evaluator):
                 flat[0][cells],
                 dict(zip(links, (link[cells] for link in flat[1:]), strict=True)),
             )
-            nodes = about_peaks(partial(self._weighted, quantity, x, own), x.shape, _MARGINAL)
+            nodes = about_peaks(partial(self._weighted, quantity, x, own), x.shape, rule)
             found[cells, 0] = np.where(np.isnan(x + own[VARIANCE]), np.nan, nodes.log_integral)
             if with_gradient:
                 slopes = self.gradient(quantity, x, {**own, SCORE: without_idle(nodes)})
@@ -217,6 +220,12 @@ class Averaging(Evaluator):
         self, quantity: str, x: Array, links: Mapping[str, Array], scores: Array
     ) -> Array:
         return self(quantity, x, {**links, SCORE: scores}) - scores * scores / 2 - LOG_SQRT_2PI
+
+
+def _has_parts(family: Family) -> bool:
+    """Under whatever generators, threshold or frailty."""
+    inner = (item for item in family.recipe[1] if isinstance(item, Family))
+    return bool(family.parts) or any(map(_has_parts, inner))
 
 
 def evaluator(variant: Variant) -> Evaluator:
