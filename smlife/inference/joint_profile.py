@@ -40,13 +40,13 @@ def joint_profile(fitted: Fitted, labels: Sequence[str], drop: float) -> Surface
 
     def span(label: str, allowed: float) -> tuple[float, float]:
         profile = Profile(estimate, workspace, label)
-        return span_to_show(estimate, profile.place, _limits(profile, allowed))
+        return span_to_show(estimate, profile.place, profile.limits(allowed))
 
     def columns_at(places: Array) -> Iterator[Surface]:
         for place, fallen in zip(places.tolist(), along.drops(places), strict=True):
             if np.isfinite(fallen):
                 left = max(_ACROSS * drop - fallen, (_ACROSS - _ALONG) * drop)
-                ends = _limits(along.across(place, labels[1]), left)
+                ends = along.across(place, labels[1]).limits(left)
                 low, high = np.where(np.isnan(ends), widest, ends).clip(*widest)
                 rows = np.linspace(low, high, _ROWS)
                 # A profile that has sought a limit no longer climbs each point to its top.
@@ -66,10 +66,6 @@ def joint_profile(fitted: Fitted, labels: Sequence[str], drop: float) -> Surface
             columns.sort(key=lambda column: column.first[0])
     mesh: Array = np.swapaxes(columns, 0, 1)
     return Surface(*(_refined(values, mesh[0, :, 0]) for values in mesh))
-
-
-def _limits(profile: Profile, allowed: float) -> Array:
-    return np.array([profile.limit(side, allowed) for side in (-1, 1)])
 
 
 def _between_unlike(columns: Sequence[Surface], drop: float) -> Array:

@@ -8,6 +8,11 @@ from scipy import stats
 from smlife.numerics import Array
 
 
+def check_alpha(alpha: float) -> None:
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, as 0.05 for 95%; it is {alpha!r}")
+
+
 class Tails(NamedTuple):
     """The probability left below and above an interval. An end with none is open."""
 
@@ -16,8 +21,7 @@ class Tails(NamedTuple):
 
     @classmethod
     def of(cls, alpha: float, side: str | None = None) -> "Tails":
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1, as 0.05 for 95%; it is {alpha!r}")
+        check_alpha(alpha)
         shares = {None: (0.5, 0.5), "both": (0.5, 0.5), "lower": (1, 0), "upper": (0, 1)}
         if side not in shares:
             raise ValueError(f"side must be 'lower', 'upper' or 'both', not {side!r}")

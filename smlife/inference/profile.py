@@ -94,6 +94,9 @@ class Profile:
         self._allowed = allowed
         return self._walk(side, start, self._edge(side))
 
+    def limits(self, allowed: float) -> Array:
+        return np.array([self.limit(side, allowed) for side in (-1, 1)])
+
     def drops(self, linked: Array) -> list[float]:
         outward = linked[np.argsort(np.abs(linked - np.clip(self.centre, -1e3, 1e3)))].tolist()
         if self._is_beyond_floats:

@@ -53,7 +53,7 @@ def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
     """From one end of the profile interval to the other, closer together near the ends."""
     estimate, profile = fitted.estimate, Profile.of(fitted, THRESHOLD)
     allowed, link = estimate.allowed_drop(margin), profile.link
-    ends = np.array([profile.limit(side, allowed) for side in (-1, 1)])
+    ends = profile.limits(allowed)
     ends = np.where(np.isnan(ends), profile.centre, ends)
     latest = min(max(profile.centre, 0.0) + _OPEN_END, THRESHOLD_WALL - 1)
     low, high = link.to_natural(ends.clip(max=latest))

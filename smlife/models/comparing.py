@@ -19,7 +19,7 @@ from smlife.inference.parallel import run_all, worker_count
 from smlife.models import arguments, subclassing
 from smlife.models.comparison import Comparison, ranked
 from smlife.models.entrants import FORMS, Entrant, entrants
-from smlife.models.finished_fits import check_same_rows, finished_fits
+from smlife.models.finished_fits import check_same_lives, finished_fits
 from smlife.models.model import LifetimeModel
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.interfaces import array_sample
@@ -69,7 +69,7 @@ class _Source:
         if "formula" in entry.own and not isinstance(self.response, str):
             raise ValueError(f"{name} has a formula, so give compare a formula and data too")
         own = self.rows(entry.keywords, entry.own.get("formula"))
-        check_same_rows(shared.sample, own.sample, f"{name} and the rest")
+        check_same_lives(shared.sample, own.sample, f"{name} and the rest")
         return own
 
 

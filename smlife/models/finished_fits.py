@@ -46,12 +46,12 @@ def _check_comparable(first: Fitted, other: Fitted, both: str) -> None:
     if first.estimate.by_spacings != other.estimate.by_spacings:
         raise ValueError(f"of {both}, only one maximises the likelihood; give both one criterion")
     if first.partitioned and other.partitioned:
-        check_same_rows(first.partitioned, other.partitioned, both)
+        check_same_lives(first.partitioned, other.partitioned, both)
     else:
-        check_same_rows(first.sample, other.sample, both)
+        check_same_lives(first.sample, other.sample, both)
 
 
-def check_same_rows(first: AnySample, other: AnySample, both: str) -> None:
+def check_same_lives(first: AnySample, other: AnySample, both: str) -> None:
     if isinstance(first, PartitionedSample) and isinstance(other, PartitionedSample):
         spanning_rows(first, other)
         return

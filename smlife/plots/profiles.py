@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from smlife.inference.fitted import Fitted
 from smlife.inference.joint_profile import Surface, joint_profile
-from smlife.inference.levels import Tails
+from smlife.inference.levels import Tails, check_alpha
 from smlife.inference.profile import span_to_show
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
@@ -83,8 +83,10 @@ def profile(
     if len(names) not in (1, 2) or len(set(names)) < len(names):
         raise ValueError(f"name one parameter, or two different ones, and not {given}")
     alphas = np.ravel(_USUAL_JOINT if alpha is _USUAL and len(names) == 2 else alpha).tolist()
-    if not [Tails.of(own) for own in alphas]:
+    if not alphas:
         raise ValueError("alpha is empty; give at least one, as 0.05 for 95%")
+    for own in alphas:
+        check_alpha(own)
     if len(names) == 1:
         return _curve(results, names[0], values, alphas, ax)
     if values is not None:
