@@ -1,19 +1,21 @@
-"""How often the tests of penalised fits reject a true null, at the 5% level.
+"""How often likelihood ratio tests reject a true null at the 5% level, and how often a false one.
 
 Run with ``pytest -m slow -s tests/test_lr_size.py``, which prints the figures of docs/accuracy.md.
 """
 
 import warnings
+from itertools import product
+from unittest import mock
 
 import numpy as np
-import pandas as pd
 import pytest
 from joblib import Parallel, delayed
+from scipy import stats
 from support import simulate
 from test_coverage import TRUTHS, family_of
 
 import smlife
-from smlife.inference.simulate import Simulator
+from smlife.inference import monte_carlo
 
 pytestmark = pytest.mark.slow
 
@@ -24,50 +26,127 @@ NULLS = {
     "GEMW": {"Weibull": (1, 3), "ModifiedWeibull": (0.5, 0.3, 0.6), "GEE": (2, 1, 1.5)},
     "MEGWG": {"EGWG": (0.1, 1, 1, 1.5, 2)},
 }
-#: Rows, the share censored, the slopes and the formula's terms.
-DESIGNS = [(50, 0, (0, 0), "1"), (150, 0.25, (0.5, -0.4), "x + group")]
+#: The share censored, and the formula's terms. A bare fit is dear, and gets the first two.
+DESIGNS = [(0, "1"), (0.25, "x + group"), (0.25, "1"), (0, "x + group")]
 
 
-def statistics(family, null, design, seed):
-    """That of a sample, and of one replicate drawn as the bootstrap draws them."""
-    size, censored, slopes, terms = design
+def sample(law, size, design, seed):
+    censored, terms = design
+    seeds = [*seed, size, DESIGNS.index(design)]
+    return simulate(law, size, seeds, censored, (0, 0) if terms == "1" else (0.5, -0.4))
 
-    def tested(data):
-        larger, smaller = (
-            getattr(smlife, name)
-            .from_formula(f"Surv(time, status) ~ {terms}", data)
-            .fit(penalty=True)
-            for name in (family, null)
-        )
-        return larger.compare_lr_test(smaller, "chi2").statistic, smaller.record
 
+def fits(names, data, design, penalty):
+    formula = f"Surv(time, status) ~ {design[1]}"
+    return [
+        getattr(smlife, name).from_formula(formula, data).fit(penalty=penalty) for name in names
+    ]
+
+
+def null_fits(family, null, size, design, penalty, seed):
     law = getattr(smlife, null).distribution(*NULLS[family][null])
-    data = simulate(law, size, [seed, size, *(family + null).encode()], censored, slopes)
-    with warnings.catch_warnings(action="ignore"):
-        observed, fit = tested(data)
-        simulator = Simulator(fit.plan, fit.estimate.end.theta, fit.sample.observations)
-        rows = simulator.draw(np.random.default_rng([seed, 1]))
-        design = pd.DataFrame(rows.designs.get(""), range(size), fit.plan.request.columns.get(""))
-        return observed, tested(design.assign(time=rows.lower, status=rows.failed))[0]
+    data = sample(law, size, design, [seed, *(family + null).encode()])
+    return fits([family, null], data, design, penalty)
+
+
+def with_one_replicate(larger, smaller, seed):
+    """The bootstrap's statistic and that of its first replicate; NaN for a spike."""
+    measure, simulated = monte_carlo._Ratio.__call__, []
+
+    def recorded(ratio, data):
+        if not simulated:
+            simulated.extend(measure(ratio, data))
+        return simulated
+
+    with mock.patch.object(monte_carlo._Ratio, "__call__", recorded):
+        test = larger.compare_lr_test(smaller, "bootstrap", nrep=2, seed=seed)
+    return test.statistic if test.law == "bootstrap" else np.nan, (*simulated, np.nan)[0]
+
+
+def rejections(observed, simulated):
+    """With all samples' replicates as each one's own (Giacomini, Politis and White 2013)."""
+    observed, simulated = observed[~np.isnan(observed)], simulated[~np.isnan(simulated)]
+    reaching = (simulated >= observed[:, None] - 1e-9).sum(axis=1)
+    return (1 + reaching) / (1 + len(simulated)) <= 0.05
+
+
+def each(function, cases):
+    def quietly(*case):
+        with warnings.catch_warnings(action="ignore"):
+            return function(*case)
+
+    return np.array(Parallel(n_jobs=-1)(delayed(quietly)(*case) for case in cases))
+
+
+def null_statistics(*case):
+    return with_one_replicate(*null_fits(*case), seed=case[-1])
 
 
 @pytest.mark.parametrize("family", NULLS)
-def test_the_bootstrap_of_a_family_holds_its_size(family):
-    """By one replicate for each sample (Giacomini, Politis and White 2013).
+@pytest.mark.parametrize("penalty", [True, False], ids=["penalised", "bare"])
+def test_the_bootstrap_of_a_family_holds_its_size(family, penalty):
+    """The critical value is as uncertain as the count, which doubles the variance."""
+    count, cells = 39 if family == "MEGWG" else 59, []
+    for cell in product(NULLS[family], [50, 150, 500], DESIGNS if penalty else DESIGNS[:2]):
+        found = each(null_statistics, [(family, *cell, penalty, seed) for seed in range(count)])
+        cells.append(rejections(*found.T))
+        print(f"\n{family} against {cell}: {cells[-1].sum()} of {len(cells[-1])}", flush=True)
+    pooled = np.concatenate(cells)
+    error = np.sqrt(2 * 0.05 * 0.95 / len(pooled))
+    print(f"{family}: {pooled.mean():.3f} of {len(pooled)}, error {error:.3f}", flush=True)
+    assert abs(pooled.mean() - 0.05) < 2.6 * error
+    # If the two statistics have one law, a cell's count is beta-binomial.
+    chances = [
+        stats.betabinom.sf(own.sum() - 1, len(own), (count + 1) / 20, 0.95 * (count + 1))
+        for own in cells
+    ]
+    assert min(chances) > 0.01 / len(cells)
 
-    The critical value is as uncertain as the count, which doubles the variance.
-    """
-    count, rates = 100 if family == "MEGWG" else 200, []
-    error = np.sqrt(2 * 0.05 * 0.95 / count)
-    for null in NULLS[family]:
-        for design in DESIGNS:
-            tasks = (delayed(statistics)(family, null, design, seed) for seed in range(count))
-            observed, simulated = np.array(Parallel(n_jobs=-1)(tasks)).T
-            rates.append(np.mean(observed > np.quantile(simulated, 0.95, method="weibull")))
-            print(f"\n{family} against {null}, n = {design[0]}: {rates[-1]:.3f}", flush=True)
-    print(f"{family}: {np.mean(rates):.3f}", flush=True)
-    assert max(rates) < 0.05 + 3.1 * error
-    assert abs(np.mean(rates) - 0.05) < 2.6 * error / np.sqrt(len(rates))
+
+def whole_call(*case):
+    larger, smaller = null_fits(*case)
+    return larger.compare_lr_test(smaller, nrep=19, seed=case[-1]).pvalue
+
+
+@pytest.mark.parametrize(
+    ("family", "null", "size", "design"),
+    [
+        ("EGWG", "Weibull", 50, DESIGNS[0]),
+        ("EGPGW", "Weibull", 100, DESIGNS[1]),
+        ("EGGM", "Gompertz", 100, DESIGNS[1]),
+    ],
+)
+def test_the_whole_call_holds_its_size(family, null, size, design):
+    cases = [(family, null, size, design, True, seed) for seed in range(1000, 1400)]
+    rate = np.mean(each(whole_call, cases) <= 0.05)
+    print(f"\n{family} against {null}: {rate:.3f}", flush=True)
+    assert abs(rate - 0.05) < 2.6 * np.sqrt(0.05 * 0.95 / len(cases))
+
+
+def departure_statistics(family, null, truth, seed):
+    law = getattr(smlife, family_of(truth)).distribution(**TRUTHS[truth])
+    data = sample(law, 100, DESIGNS[1], [seed, *truth.encode()])
+    return [
+        with_one_replicate(*fits([family, null], data, DESIGNS[1], penalty), seed)
+        for penalty in (True, False)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("family", "null", "truth"),
+    [
+        ("EGWG", "Weibull", "EGWG 1"),
+        ("EGPGW", "Weibull", "Gamma"),
+        ("EGPGW", "Weibull", "LogNormal"),
+        ("EGGM", "Gompertz", "EGGM 2"),
+        ("GEMW", "Weibull", "GEMW 2"),
+    ],
+)
+def test_the_penalised_bootstrap_has_the_power_of_the_bare_one(family, null, truth):
+    found = each(departure_statistics, [(family, null, truth, seed) for seed in range(119)])
+    penalised, bare = (rejections(*found[:, k].T).sum() / len(found) for k in range(2))
+    print(f"\n{family} against {null}, truth {truth}: {penalised:.3f}, bare {bare:.3f}", flush=True)
+    assert penalised > max(bare - 0.15, 0.05)
 
 
 def coefficient_pvalues(truth, size, seed):
