@@ -65,6 +65,11 @@ def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -
     return " ".join(filter(None, [fault, higher, *on_rows, *others]))
 
 
+def is_of_form_alone(warning: str, estimate: Estimate) -> bool:
+    """Whether a fit's warning, if it has one, leaves its likelihood and tests unaffected."""
+    return warning.strip() == _beyond_a_float(estimate).strip()
+
+
 def _without_excess(estimate: Estimate, search: Search) -> str:
     """An excess of 0 lies at infinity, so no standard error can show that the data accept it."""
     if search.rows.data.background is None:

@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 from smlife.estimation.model.plan import Plan, reduced
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
+from smlife.inference.large_samples import (
+    ROWS_FOR_A_RATIO,
+    Doubts,
+    about_coefficients,
+    about_shapes,
+    about_size,
+    point_of_null,
+)
 from smlife.inference.likelihood_ratio import (
     NotNested,
     NullLaw,
@@ -27,8 +35,9 @@ from smlife.sample.partitions.pairs import spanning_rows
 
 NOMINAL = "nominal"
 SPIKE = "A fit that is a spike has no usable likelihood."
-#: For each reason that a law may not hold, the sentence that tells of it.
-Doubts: TypeAlias = dict[str, str]
+# With fewer parameters in its law, a ratio keeps its size however alike their scores are.
+_FLEXIBLE = 4
+_EVENTS_PER_INFLATION = 2
 
 
 class _Triple(NamedTuple):
@@ -117,7 +126,9 @@ class Hypothesis:
             doubts = {self.law.irregular: sentence} | doubts
         if self.larger.estimate.is_penalised:
             doubts["the fits are penalised"] = "No chi-squared law holds between penalised fits."
-        return self._judged(value, law.pvalue(value), law.description, doubts)
+        return self._judged(
+            value, law.pvalue(value), law.description, doubts or self._doubts_of_size
+        )
 
     def _by_f(self) -> Tested:
         larger = self.larger
@@ -151,6 +162,20 @@ class Hypothesis:
         for reason, sentence in filter(None, (_irregularity(*fit) for fit in fits)):
             doubts[reason] = f"{doubts.get(reason, '')} {sentence}".strip()
         return doubts | self._doubts_of_any_law
+
+    @property
+    def _doubts_of_size(self) -> Doubts:
+        """Between regular bare fits, where chi-squared would hold in a large enough sample."""
+        larger, plan = self.larger, self.larger.plan
+        own, inner = plan.structure.baseline, self.plan.structure.baseline
+        of_spread = len(inner.free) == 1 < len(own.free)
+        doubts = about_size(larger, len(plan.labels), ROWS_FOR_A_RATIO, of_spread)
+        if self.plan.slope_count < plan.slope_count:
+            doubts |= about_coefficients(larger)
+        if len(plan.structure.free) >= _FLEXIBLE and not _is_same_law(plan, self.plan):
+            null = point_of_null(larger, self.outcome)
+            doubts |= about_shapes(plan, larger.workspace, null, _EVENTS_PER_INFLATION)
+        return doubts
 
     @property
     def _doubts_of_any_law(self) -> Doubts:
@@ -206,9 +231,10 @@ def check_method(fitted: Fitted, method: str) -> None:
 
 
 def can_simulate(fitted: Fitted) -> bool:
+    if not fitted.has_rows:
+        return False
     data = fitted.outline
-    is_whole = fitted.has_rows and are_counts(data.counts)
-    return is_whole and data.background is None and not obstacle_to_simulation(data)
+    return are_counts(data.counts) and data.background is None and not obstacle_to_simulation(data)
 
 
 def surer_test(fitted: Fitted, method: str, call: str = "method='bootstrap'") -> str:
@@ -218,6 +244,16 @@ def surer_test(fitted: Fitted, method: str, call: str = "method='bootstrap'") ->
     if method == "bootstrap" or fitted.falls or not can_simulate(fitted):
         return "compare the fits by their AIC as well"
     return f"use {call}"
+
+
+def warn_if_nominal(fitted: Fitted, doubts: Doubts) -> None:
+    """For the tests that need only one fit."""
+    if not doubts:
+        return
+    has_ratio = fitted.has_likelihood_criterion and fitted.verdict != "unbounded"
+    has_remedy = has_ratio and not _doubts_of(fitted) and can_simulate(fitted)
+    remedy = "; use compare_lr_test with method='bootstrap'" if has_remedy else ""
+    warn(f"{' '.join(doubts.values())} The p-value is only nominal{remedy}.")
 
 
 def law_between(

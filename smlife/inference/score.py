@@ -1,6 +1,6 @@
 """Rao's score test, which needs only the smaller fit."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,12 +12,23 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import Fitted
+from smlife.inference.large_samples import (
+    ROWS_FOR_ONE_FIT,
+    Doubts,
+    about_coefficients,
+    about_shapes,
+    about_size,
+)
 from smlife.inference.likelihood_ratio import NullLaw
+from smlife.inference.lr_tests import warn_if_nominal
 from smlife.inference.wald import joint_statistic
 from smlife.numerics import Array
 from smlife.sample.interfaces import extra_columns
 from smlife.sample.observations import MAIN
 from smlife.sample.sample import Sample
+
+# Away from a maximum the observed information of a shape is erratic, so its test needs more.
+_ROWS_FOR_A_SHAPE, _EVENTS_PER_INFLATION = 30, 30
 
 
 class ScoreTest(NamedTuple):
@@ -33,6 +44,7 @@ class Scores(NamedTuple):
     correlation: Array
     #: -1 on the lower end of a range, 1 on the upper, and otherwise 0.
     ends: Array
+    doubts: Doubts
 
     def test(self) -> tuple[float, float, int]:
         """The statistic, p-value and df. A step beyond an end is no evidence against that end."""
@@ -58,11 +70,13 @@ def score_test(fitted: Fitted, exog_extra: Any, hypothesis: str) -> ScoreTest:
     tested = list(extra or fitted.plan.request.fixed)
     if not tested:
         raise ValueError("nothing to test: pass exog_extra, or fit with the null values in fixed=")
+    groups = [[name] for name in tested] if hypothesis == "separate" else [tested]
+    each = [_scores(fitted, names, extra) for names in groups]
+    warn_if_nominal(fitted, {k: v for scores in each for k, v in scores.doubts.items()})
     if hypothesis == "separate":
-        each = [_scores(fitted, [name], extra) for name in tested]
         steps = np.concatenate([scores.steps for scores in each])
         return ScoreTest(steps, np.array([scores.test()[1] for scores in each]), 1)
-    return ScoreTest(*_scores(fitted, tested, extra).test())
+    return ScoreTest(*each[0].test())
 
 
 def _scores(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> Scores:
@@ -96,20 +110,31 @@ def _scores(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> Score
         )
     for label, link in zip(larger.labels, larger.links, strict=True):
         links.setdefault(label, float(link.to_link(plan.request.fixed.get(label, 0.0))))
-    return _standard_scores(larger, workspace, links, tested, fitted.kind, fitted.sample)
+    linked = np.array([links[k] for k in larger.labels])
+    found = _standard_scores(larger, workspace, linked, tested, fitted.kind, fitted.sample)
+    return Scores(*found, _doubts(fitted, larger, workspace, linked))
+
+
+def _doubts(fitted: Fitted, larger: Plan, workspace: Workspace, linked: Array) -> Doubts:
+    own, inner = larger.structure, fitted.plan.structure
+    count, doubts = len(larger.labels), about_coefficients(fitted)
+    if own.free == inner.free:
+        return doubts | about_size(fitted, count, ROWS_FOR_ONE_FIT)
+    of_spread = len(inner.baseline.free) == 1 < len(own.baseline.free)
+    doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, of_spread)
+    return doubts | about_shapes(larger, workspace, larger.point(linked), _EVENTS_PER_INFLATION)
 
 
 def _standard_scores(
     plan: Plan,
     workspace: Workspace,
-    links: Mapping[str, float],
+    linked: Array,
     tested: Collection[str],
     kind: CovarianceKind,
     sample: Sample,
-) -> Scores:
+) -> tuple[Array, Array, Array]:
     """From the observed information. Away from a maximum that may not be positive definite, and
     the outer product of the scores then takes its place."""
-    linked = np.array([links[k] for k in plan.labels])
     likelihood = ReportedLikelihood(plan, workspace.rows(plan), linked)
     is_tested = np.isin(plan.labels, list(tested))
     used = is_tested | ~likelihood.resting
@@ -130,4 +155,4 @@ def _standard_scores(
     )
     errors = np.sqrt(np.diag(covariance))
     ends = np.where(likelihood.resting, np.sign(linked), 0.0)[is_tested]
-    return Scores(step / errors, covariance / np.outer(errors, errors), ends)
+    return step / errors, covariance / np.outer(errors, errors), ends

@@ -10,11 +10,21 @@ import patsy
 
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
+from smlife.inference.large_samples import (
+    ROWS_FOR_ONE_FIT,
+    Doubts,
+    about_coefficients,
+    about_size,
+)
+from smlife.inference.lr_tests import warn_if_nominal
 from smlife.inference.smaller import terms
 from smlife.numerics import Array
 from smlife.numerics.special import fits_a_float
 from smlife.sample.messages import listed, warn
 from smlife.sample.observations import MAIN
+
+# Beyond this error of its log, a symmetric test of a positive parameter errs in one tail alone.
+_WIDEST_LINK_ERROR = 0.25
 
 
 def constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
@@ -98,6 +108,27 @@ def standardised(
     effect, errors, correlation = contrasts(estimate, matrix, covariance)
     with np.errstate(all="ignore"):
         return effect, errors, (effect - null) / errors, correlation
+
+
+def doubts_about_tests(fitted: Fitted) -> Doubts:
+    """Of any Wald test. A penalised fit's errors allow for a small sample."""
+    if fitted.estimate.is_penalised:
+        return {}
+    size = about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT)
+    return about_coefficients(fitted) | size
+
+
+def check_tests(fitted: Fitted, hypotheses: Iterable[object]) -> None:
+    """One warning, if the normal law cannot be trusted for some of them."""
+    plan, doubts = fitted.plan, doubts_about_tests(fitted)
+    used = np.zeros(len(plan.labels), dtype=bool)
+    for hypothesis in hypotheses:
+        used |= constraints(hypothesis, plan.labels)[0].any(axis=0)
+    has_end = np.array([link.name != "identity" for link in plan.links], dtype=bool)
+    if (skewed := used & has_end & (fitted.estimate.link_errors > _WIDEST_LINK_ERROR)).any():
+        names = listed(np.array(plan.labels)[skewed])
+        doubts["skewed"] = f"The data tell too little of {names} for a symmetric test."
+    warn_if_nominal(fitted, doubts)
 
 
 def term_constraints(

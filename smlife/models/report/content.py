@@ -18,6 +18,7 @@ from smlife.inference.intervals import (
     parameter_limits,
     past_the_threshold,
 )
+from smlife.inference.large_samples import ROWS_FOR_ONE_FIT, about_size
 from smlife.inference.rival import rival_maximum
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
@@ -115,10 +116,18 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
             "log-likelihood and criteria are those at these estimates."
         )
     notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted)]
+    notes += _on_size(fitted)
     notes += [*_on_small_components(fitted), _on_higher_point(fitted)]
     if fitted.has_likelihood and (rival := rival_maximum(fitted.estimate)):
         notes.append(f"{rival} See results.maxima, and use conf_int(method='profile').")
     return [note for note in notes if note]
+
+
+def _on_size(fitted: Fitted) -> list[str]:
+    if fitted.estimate.is_penalised or not fitted.plan.slope_count:
+        return []
+    doubts = about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT)
+    return [f"The p-values are only nominal. {sentence}" for sentence in doubts.values()]
 
 
 def _on_frailty(fitted: Fitted) -> str:

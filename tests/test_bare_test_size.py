@@ -1,0 +1,118 @@
+"""A bare fit's instant tests hold their size or warn.
+
+Run with ``pytest -m slow -s tests/test_bare_test_size.py``, which prints the figures of
+docs/accuracy.md. The rules were chosen on other truths and seeds.
+"""
+
+import warnings
+from itertools import product
+
+import numpy as np
+import pytest
+from joblib import Parallel, delayed
+from scipy import stats
+from support import simulate
+from test_coverage import PAPERS, TRUTHS, family_of
+
+import smlife
+
+pytestmark = pytest.mark.slow
+
+NULLS = {
+    "Exponential": (1,),
+    "Weibull": (1, 1.5),
+    "Gompertz": (0.05, 1),
+    "GompertzMakeham": (0.2, 0.02, 1),
+    "GeneralizedGompertz": (0.3, 1, 2),
+    "PGW": (1, 2, 0.5),
+    "ModifiedWeibull": (0.5, 0.3, 0.6),
+}
+ORDINARY = [
+    ("Weibull", "Exponential"),
+    ("Gompertz", "Exponential"),
+    ("GeneralizedGamma", "Weibull"),
+    ("ExponentiatedWeibull", "Weibull"),
+    ("PGW", "Weibull"),
+    ("ModifiedWeibull", "Weibull"),
+    ("GompertzMakeham", "Gompertz"),
+    ("GeneralizedGompertz", "Gompertz"),
+]
+FLEXIBLE = [
+    ("EGGM", "Gompertz"),
+    ("EGGM", "GompertzMakeham"),
+    ("EGGM", "GeneralizedGompertz"),
+    ("EPGW", "Weibull"),
+    ("EPGW", "PGW"),
+    ("EGPGW", "PGW"),
+    ("EMW", "Weibull"),
+    ("GEMW", "ModifiedWeibull"),
+    ("EGWG", "Gompertz"),
+]
+#: The share censored, and the formula's terms.
+DESIGNS = [(0, "1"), (0.25, "x + group")]
+
+
+def fit(family, terms, data, **options):
+    formula = f"Surv(time, status) ~ {terms}"
+    with warnings.catch_warnings(action="ignore"):
+        return getattr(smlife, family).from_formula(formula, data, **options).fit()
+
+
+def unwarned(pvalue_of):
+    """NaN if the test warns, whatever its fits did."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        pvalue = pvalue_of()
+    return np.nan if caught else float(pvalue)
+
+
+def each(function, cases):
+    return np.array(Parallel(n_jobs=-1)(delayed(function)(*case) for case in cases))
+
+
+def holds_its_size(label, pvalues):
+    """Unless so many rejections would be rare at a true rate of 7.5%."""
+    silent, rejected = np.sum(~np.isnan(pvalues)), np.sum(pvalues <= 0.05)
+    print(f"\n{label}: {rejected} of the {silent} silent in {pvalues.size}", flush=True)
+    return stats.binom.sf(rejected - 1, silent, 0.075) > 0.01
+
+
+def family_pvalue(family, null, size, design, seed):
+    law, (censored, terms) = getattr(smlife, null).distribution(*NULLS[null]), design
+    slopes = (0, 0) if terms == "1" else (0.5, -0.4)
+    data = simulate(law, size, [seed, size, *(family + null + terms).encode()], censored, slopes)
+    larger, smaller = fit(family, terms, data), fit(null, terms, data)
+    return unwarned(lambda: larger.compare_lr_test(smaller).pvalue)
+
+
+@pytest.mark.parametrize(("family", "null"), ORDINARY + FLEXIBLE)
+def test_a_silent_test_of_a_family_holds_its_size(family, null):
+    is_ordinary = (family, null) in ORDINARY
+    sizes, count = ([50, 150, 400], 100) if is_ordinary else ([100, 500, 2000], 50)
+    cases = product([family], [null], sizes, DESIGNS, range(count))
+    found = each(family_pvalue, cases).reshape(len(sizes), -1)
+    silent = (~np.isnan(found)).mean(axis=1)
+    print(f"\nsilent at {sizes}: {silent}, rejected {(found <= 0.05).sum(axis=1)}")
+    assert holds_its_size(f"{family} against {null}", found)
+    assert silent[-1] > 0.95 or not is_ordinary
+
+
+def coefficient_pvalues(truth, size, seed):
+    family = family_of(truth)
+    law = getattr(smlife, family).distribution(**TRUTHS[truth])
+    data = simulate(law, size, [seed, size, 7, *truth.encode()], 0.25, (0, 0))
+    larger, smaller = fit(family, "x + group", data), fit(family, "1", data)
+    return (
+        unwarned(lambda: larger.compare_lr_test(smaller).pvalue),
+        unwarned(lambda: larger.wald_test("x = 0, group = 0").pvalue),
+        unwarned(lambda: smaller.score_test(data[["x", "group"]]).pvalue)
+        if smaller.converged
+        else np.nan,
+    )
+
+
+@pytest.mark.parametrize("family", PAPERS)
+def test_silent_tests_of_coefficients_hold_their_size(family):
+    truths = [name for name in TRUTHS if family_of(name) == family]
+    found = each(coefficient_pvalues, product(truths, [100, 150, 500], range(50)))
+    tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
+    assert all([holds_its_size(f"{family}, {name}", pvalues) for name, pvalues in tests])  # noqa: C419
