@@ -10,6 +10,7 @@ from scipy.optimize import lsq_linear
 from smlife.estimation.likelihood.reported import ReportedLikelihood
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
+from smlife.families.frailty import VARIANCE
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import Fitted
 from smlife.inference.large_samples import (
@@ -118,7 +119,7 @@ def _scores(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> Score
 def _doubts(fitted: Fitted, larger: Plan, workspace: Workspace, linked: Array) -> Doubts:
     own, inner = larger.structure, fitted.plan.structure
     count, doubts = len(larger.labels), about_coefficients(fitted)
-    if own.free == inner.free:
+    if set(own.free) <= {*inner.free, VARIANCE}:
         return doubts | about_size(fitted, count, ROWS_FOR_ONE_FIT)
     of_spread = len(inner.baseline.free) == 1 < len(own.baseline.free)
     doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, of_spread)
