@@ -29,7 +29,7 @@ NULLS = {
 }
 ORDINARY = [
     ("Weibull", "Exponential"),
-    ("Gompertz", "Exponential"),
+    ("Gamma", "Exponential"),
     ("GeneralizedGamma", "Weibull"),
     ("ExponentiatedWeibull", "Weibull"),
     ("PGW", "Weibull"),
@@ -37,7 +37,9 @@ ORDINARY = [
     ("GompertzMakeham", "Gompertz"),
     ("GeneralizedGompertz", "Gompertz"),
 ]
-FLEXIBLE = [
+OTHERS = [
+    ("Gompertz", "Exponential"),
+    ("ModifiedWeibull", "Exponential"),
     ("EGGM", "Gompertz"),
     ("EGGM", "GompertzMakeham"),
     ("EGGM", "GeneralizedGompertz"),
@@ -73,7 +75,7 @@ def holds_its_size(label, pvalues):
     """Unless so many rejections would be rare at a true rate of 7.5%."""
     silent, rejected = np.sum(~np.isnan(pvalues)), np.sum(pvalues <= 0.05)
     print(f"\n{label}: {rejected} of the {silent} silent in {pvalues.size}", flush=True)
-    return stats.binom.sf(rejected - 1, silent, 0.075) > 0.01
+    return stats.binom.sf(rejected - 1, silent, 0.075) > 0.05
 
 
 def family_pvalue(family, null, size, design, seed):
@@ -84,7 +86,7 @@ def family_pvalue(family, null, size, design, seed):
     return unwarned(lambda: larger.compare_lr_test(smaller).pvalue)
 
 
-@pytest.mark.parametrize(("family", "null"), ORDINARY + FLEXIBLE)
+@pytest.mark.parametrize(("family", "null"), ORDINARY + OTHERS)
 def test_a_silent_test_of_a_family_holds_its_size(family, null):
     is_ordinary = (family, null) in ORDINARY
     sizes, count = ([50, 150, 400], 100) if is_ordinary else ([100, 500, 2000], 50)

@@ -104,6 +104,12 @@ def test_many_coefficients_leave_too_little_to_test_the_spread():
     assert set(larger.drop1()["law"]) == {"chi2"}
 
 
+def test_a_one_sided_test_of_the_spread_needs_hundreds_of_rows():
+    """The half-and-half mixture rejects 11% of exponential samples of 100 with two covariates."""
+    for size, law in [(100, "nominal: the sample is small"), (500, "chi2 mixture (growth at 0)")]:
+        assert law_of(fit("Gompertz", weibull(size)), fit("Exponential", weibull(size))) == law
+
+
 TESTS = {
     "drop1": lambda results: results.drop1(),
     "t": lambda results: results.t_test("x = 0"),

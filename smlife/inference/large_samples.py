@@ -31,13 +31,22 @@ ROWS_FOR_A_RATIO, ROWS_FOR_ONE_FIT = 7, 10
 _NEAR_AN_END = 25.0
 
 
-def about_size(fitted: Fitted, count: int, rows_each: int, of_spread: bool = False) -> Doubts:
-    """For a model of ``count`` parameters. Censored rows count up to as many as the events.
+def rows_for_the_spread(larger: Plan, smaller: Plan, on_boundary: bool) -> int:
+    """What a test needs if the null leaves only a scale free, and so fixes the spread.
 
-    Every coefficient takes up some of the spread, so a test of that needs far more rows.
+    A fit with k coefficients understates the spread by about (k + 2) / sqrt(n) standard errors.
+    In a two-sided test, one tail makes up for most of what the other gains.
     """
+    if not len(smaller.structure.baseline.free) == 1 < len(larger.structure.baseline.free):
+        return 0
+    is_one_sided = on_boundary and len(larger.labels) == len(smaller.labels) + 1
+    return (30 if is_one_sided else 3) * (larger.slope_count + 2) ** 2
+
+
+def about_size(fitted: Fitted, count: int, rows_each: int, least: int = 0) -> Doubts:
+    """For a model of ``count`` parameters. Censored rows count up to as many as the events."""
     rows, events = fitted.description.nobs, fitted.description.nevents
-    needed = max(rows_each * count, 3 * (fitted.plan.slope_count + 2) ** 2 if of_spread else 0)
+    needed = max(rows_each * count, least)
     if min(rows, 2 * events) >= needed:
         return {}
     return {

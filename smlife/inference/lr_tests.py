@@ -17,6 +17,7 @@ from smlife.inference.large_samples import (
     about_shapes,
     about_size,
     point_of_null,
+    rows_for_the_spread,
 )
 from smlife.inference.likelihood_ratio import (
     NotNested,
@@ -167,9 +168,8 @@ class Hypothesis:
     def _doubts_of_size(self) -> Doubts:
         """Between regular bare fits, where chi-squared would hold in a large enough sample."""
         larger, plan = self.larger, self.larger.plan
-        own, inner = plan.structure.baseline, self.plan.structure.baseline
-        of_spread = len(inner.free) == 1 < len(own.free)
-        doubts = about_size(larger, len(plan.labels), ROWS_FOR_A_RATIO, of_spread)
+        least = rows_for_the_spread(plan, self.plan, bool(self.law.on_boundary))
+        doubts = about_size(larger, len(plan.labels), ROWS_FOR_A_RATIO, least)
         if self.plan.slope_count < plan.slope_count:
             doubts |= about_coefficients(larger)
         if len(plan.structure.free) >= _FLEXIBLE and not _is_same_law(plan, self.plan):

@@ -19,6 +19,7 @@ from smlife.inference.large_samples import (
     about_coefficients,
     about_shapes,
     about_size,
+    rows_for_the_spread,
 )
 from smlife.inference.likelihood_ratio import NullLaw
 from smlife.inference.lr_tests import warn_if_nominal
@@ -121,8 +122,8 @@ def _doubts(fitted: Fitted, larger: Plan, workspace: Workspace, linked: Array) -
     count, doubts = len(larger.labels), about_coefficients(fitted)
     if set(own.free) <= {*inner.free, VARIANCE}:
         return doubts | about_size(fitted, count, ROWS_FOR_ONE_FIT)
-    of_spread = len(inner.baseline.free) == 1 < len(own.baseline.free)
-    doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, of_spread)
+    least = rows_for_the_spread(larger, fitted.plan, bool(np.isinf(linked).any()))
+    doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, least)
     return doubts | about_shapes(larger, workspace, larger.point(linked), _EVENTS_PER_INFLATION)
 
 
