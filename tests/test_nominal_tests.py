@@ -172,6 +172,14 @@ def test_a_poorly_known_shape_has_no_symmetric_test_and_no_score_test():
         fit("Weibull", data, fixed={"shape": 1}).score_test()
 
 
+def test_a_score_test_at_a_sharp_edge_warns_though_the_fit_without_covariates_does_not():
+    """There, it rejects 20 to 50% of true nulls."""
+    with warnings.catch_warnings(action="error"):
+        results = smlife.EMWE(smlife.datasets.load_aarset()["time"]).fit()
+    with pytest.warns(UserWarning, match="needs 45 informative rows"):
+        results.score_test(np.cos(np.arange(50)))
+
+
 def check_bare_tables(case):
     results = case.fit(case.data)[0]
     for table in (results.drop1, results.submodel_tests):

@@ -9,6 +9,7 @@ from scipy.optimize import lsq_linear
 
 from smlife.estimation.likelihood.reported import ReportedLikelihood
 from smlife.estimation.model.plan import Plan
+from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.workspace import Workspace
 from smlife.families.frailty import VARIANCE
 from smlife.inference.covariance import CovarianceKind
@@ -23,14 +24,17 @@ from smlife.inference.large_samples import (
 )
 from smlife.inference.likelihood_ratio import NullLaw
 from smlife.inference.lr_tests import warn_if_nominal
+from smlife.inference.quadratic import informative_rows
 from smlife.inference.wald import joint_statistic
 from smlife.numerics import Array
 from smlife.sample.interfaces import extra_columns
 from smlife.sample.observations import MAIN
 from smlife.sample.sample import Sample
 
-# Away from a maximum the observed information of a shape is erratic, so its test needs more.
+# Away from a maximum the observed information is erratic, so this test needs more than the others.
 _ROWS_FOR_A_SHAPE, _EVENTS_PER_INFLATION = 30, 30
+# The informative rows for each coefficient tested.
+_INFORMATIVE, _INFORMATIVE_IF_CLASSICAL = 45, 25
 
 
 class ScoreTest(NamedTuple):
@@ -118,13 +122,29 @@ def _scores(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> Score
 
 
 def _doubts(fitted: Fitted, larger: Plan, workspace: Workspace, linked: Array) -> Doubts:
-    own, inner = larger.structure, fitted.plan.structure
-    count, doubts = len(larger.labels), about_coefficients(fitted)
-    if set(own.free) <= {*inner.free, VARIANCE}:
-        return doubts | about_size(fitted, count, ROWS_FOR_ONE_FIT)
-    least = rows_for_the_spread(larger, fitted.plan, bool(np.isinf(linked).any()))
-    doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, least)
-    return doubts | about_shapes(larger, workspace, larger.point(linked), _EVENTS_PER_INFLATION)
+    count, null, doubts = len(larger.labels), larger.point(linked), about_coefficients(fitted)
+    if set(larger.structure.free) <= {*fitted.plan.structure.free, VARIANCE}:
+        doubts |= about_size(fitted, count, ROWS_FOR_ONE_FIT)
+    else:
+        least = rows_for_the_spread(larger, fitted.plan, bool(np.isinf(linked).any()))
+        doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, least)
+        doubts |= about_shapes(larger, workspace, null, _EVENTS_PER_INFLATION)
+    return doubts or _about_added_coefficients(fitted, larger, workspace.problem(larger), null)
+
+
+@np.errstate(all="ignore")
+def _about_added_coefficients(
+    fitted: Fitted, larger: Plan, problem: Problem, null: Array
+) -> Doubts:
+    is_classical = larger.structure.baseline.is_log_concave("aft")
+    each = _INFORMATIVE_IF_CLASSICAL if is_classical else _INFORMATIVE
+    needed = each * (larger.slope_count - fitted.plan.slope_count)
+    if not needed or (rows := informative_rows(problem, null)) >= needed:
+        return {}
+    return {
+        "few rows are informative": f"This score test needs {needed} informative rows, and there "
+        f"are about {max(1.0, np.floor(rows)):.0f}."
+    }
 
 
 def _standard_scores(
