@@ -100,14 +100,14 @@ def test_many_coefficients_leave_too_little_to_test_the_spread():
     larger, smaller = (
         fit(k, data, f"{FORMULA} + a + b + c + d") for k in ("Weibull", "Exponential")
     )
-    assert law_of(larger, smaller) == "nominal: the sample is small"
+    assert law_of(larger, smaller).startswith("nominal: the sample is small; it needs 192")
     assert set(larger.drop1()["law"]) == {"chi2"}
 
 
 def test_a_one_sided_test_of_the_spread_needs_hundreds_of_rows():
     """The half-and-half mixture rejects 11% of exponential samples of 100 with two covariates."""
     for size, law in [(100, "nominal: the sample is small"), (500, "chi2 mixture (growth at 0)")]:
-        assert law_of(fit("Gompertz", weibull(size)), fit("Exponential", weibull(size))) == law
+        assert law in law_of(fit("Gompertz", weibull(size)), fit("Exponential", weibull(size)))
 
 
 TESTS = {
@@ -125,7 +125,7 @@ TESTS = {
 @pytest.mark.parametrize(
     ("family", "data", "reason"),
     [
-        ("Weibull", weibull(20), "observations and .* events|only nominal in 2 of 2"),
+        ("Weibull", weibull(20), "needs .* observations|only nominal in 2 of 2"),
         ("EGGM", gompertz(100), "fit has a warning|only nominal in 2 of 2"),
     ],
 )
@@ -147,6 +147,32 @@ def test_a_penalised_fit_allows_for_a_small_sample_and_a_bare_summary_says_that_
     assert "only nominal" not in str(penalised.summary())
 
 
+@pytest.mark.parametrize("penalty", [False, True])
+def test_few_clusters_make_tests_nominal_however_many_the_rows(penalty):
+    data = weibull(300)
+    few, many = (
+        smlife.Weibull.from_formula(FORMULA, data).fit(
+            penalty=penalty, cov_type="cluster", cov_kwds={"groups": data.index % count}
+        )
+        for count in (3, 60)
+    )
+    with pytest.warns(UserWarning, match=r"40 clusters, and these data have 3\. .*nominal\.$"):
+        few.wald_test("x = 0, group = 0")
+    with warnings.catch_warnings(action="error"):
+        many.wald_test("x = 0, group = 0")
+    assert "only nominal" in str(few.summary()) and "only nominal" not in str(many.summary())
+    assert "LLR p-value takes the rows as independent" in str(many.summary())
+    if not penalty:
+        with pytest.warns(UserWarning, match="50 clusters"):
+            few.score_test(data["x"] ** 2)
+
+
+def test_a_threshold_has_no_symmetric_test():
+    results = smlife.Weibull(5 + np.random.default_rng(0).weibull(3, 2000), threshold=True).fit()
+    with pytest.warns(UserWarning, match="too skewed in threshold"):
+        results.t_test("threshold = 5")
+
+
 def test_a_fit_without_rows_still_warns_and_names_no_call_that_needs_them():
     results = fit("EGGM", gompertz(100))
     results.remove_data()
@@ -163,7 +189,7 @@ def test_a_parameter_beyond_a_float_does_not_make_tests_nominal():
 
 def test_a_poorly_known_shape_has_no_symmetric_test_and_no_score_test():
     data = weibull(200)
-    with pytest.warns(UserWarning, match="too little of power"):
+    with pytest.warns(UserWarning, match="too skewed in power"):
         fit("ExponentiatedWeibull", data).t_test("power = 1")
     with pytest.warns(UserWarning, match="too often"):
         fit("ExponentiatedWeibull", data, fixed={"power": 1}).score_test()

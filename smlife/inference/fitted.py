@@ -217,7 +217,7 @@ class Fitted:
         if not self.has_likelihood:
             raise ValueError(
                 f"{what} has no meaning with sampling_weights, which give only a "
-                "pseudo-likelihood. Use Wald tests or the bootstrap."
+                "pseudo-likelihood. Use Wald tests, or results.bootstrap()."
             )
 
     def need_one_place(self, what: str, instead: str = "") -> None:

@@ -49,9 +49,21 @@ def about_size(fitted: Fitted, count: int, rows_each: int, least: int = 0) -> Do
     needed = max(rows_each * count, least)
     if min(rows, 2 * events) >= needed:
         return {}
+    need = f"{needed} observations, of which {ceil(needed / 2)} are events"
     return {
-        "the sample is small": f"With {count} parameters, such a test needs {needed} observations "
-        f"and {ceil(needed / 2)} events; there are {rows:.10g} and {events:.10g}."
+        f"the sample is small; it needs {need}": f"With {count} parameters, such a test needs "
+        f"{need}. These data have {rows:.10g}, with {events:.10g} events."
+    }
+
+
+def about_clusters(fitted: Fitted, count: int) -> Doubts:
+    """A sandwich has one row of scores for each cluster."""
+    codes, needed = fitted.kind.clusters, ROWS_FOR_ONE_FIT * count
+    if not isinstance(codes, np.ndarray) or codes.max() + 1 >= needed:
+        return {}
+    return {
+        "the clusters are few": f"With {count} parameters, such a test needs {needed} clusters, "
+        f"and these data have {codes.max() + 1}."
     }
 
 
@@ -78,8 +90,8 @@ def about_shapes(plan: Plan, workspace: Workspace, null: Array, events_each: int
     if rows.events >= events_each * _largest_inflation(products):
         return {}
     return {
-        "the shapes are hard to tell apart": "Near the null, the larger model's parameters do too "
-        "nearly the same for a sample of this size, and chi-squared can then reject too often."
+        "the shapes are hard to tell apart": "A sample of this size can hardly tell the larger "
+        "model's shapes apart near the null, and chi-squared can then reject too often."
     }
 
 

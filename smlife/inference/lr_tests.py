@@ -251,9 +251,13 @@ def warn_if_nominal(fitted: Fitted, doubts: Doubts) -> None:
     if not doubts:
         return
     has_ratio = fitted.has_likelihood_criterion and fitted.verdict != "unbounded"
-    has_remedy = has_ratio and not _doubts_of(fitted) and can_simulate(fitted)
-    remedy = "; use compare_lr_test with method='bootstrap'" if has_remedy else ""
-    warn(f"{' '.join(doubts.values())} The p-value is only nominal{remedy}.")
+    sentences = [*doubts.values(), "The p-value is only nominal."]
+    if has_ratio and not _doubts_of(fitted) and can_simulate(fitted):
+        sentences.append(
+            "Fit both models, holding values with fixed= if need be, and use compare_lr_test with "
+            "method='bootstrap'."
+        )
+    warn(" ".join(sentences))
 
 
 def law_between(

@@ -17,6 +17,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.large_samples import (
     ROWS_FOR_ONE_FIT,
     Doubts,
+    about_clusters,
     about_coefficients,
     about_shapes,
     about_size,
@@ -129,6 +130,7 @@ def _doubts(fitted: Fitted, larger: Plan, workspace: Workspace, linked: Array) -
         least = rows_for_the_spread(larger, fitted.plan, bool(np.isinf(linked).any()))
         doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, least)
         doubts |= about_shapes(larger, workspace, null, _EVENTS_PER_INFLATION)
+    doubts |= about_clusters(fitted, count)
     return doubts or _about_added_coefficients(fitted, larger, workspace.problem(larger), null)
 
 

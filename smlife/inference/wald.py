@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from smlife.families.threshold import THRESHOLD
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.large_samples import (
     ROWS_FOR_ONE_FIT,
     Doubts,
+    about_clusters,
     about_coefficients,
     about_size,
 )
@@ -110,25 +112,34 @@ def standardised(
         return effect, errors, (effect - null) / errors, correlation
 
 
-def doubts_about_tests(fitted: Fitted) -> Doubts:
-    """Of any Wald test. A penalised fit's errors allow for a small sample."""
-    if fitted.estimate.is_penalised:
-        return {}
-    size = about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT)
-    return about_coefficients(fitted) | size
+def doubts_of_size(fitted: Fitted) -> Doubts:
+    """Of any Wald test. A penalised fit's errors allow for few rows."""
+    count = len(fitted.plan.labels)
+    rows = {} if fitted.estimate.is_penalised else about_size(fitted, count, ROWS_FOR_ONE_FIT)
+    return rows or about_clusters(fitted, count)
 
 
 def check_tests(fitted: Fitted, hypotheses: Iterable[object]) -> None:
     """One warning, if the normal law cannot be trusted for some of them."""
-    plan, doubts = fitted.plan, doubts_about_tests(fitted)
-    used = np.zeros(len(plan.labels), dtype=bool)
+    labels = np.array(fitted.plan.labels)
+    used = np.zeros(len(labels), dtype=bool)
     for hypothesis in hypotheses:
-        used |= constraints(hypothesis, plan.labels)[0].any(axis=0)
-    has_end = np.array([link.name != "identity" for link in plan.links], dtype=bool)
-    if (skewed := used & has_end & (fitted.estimate.link_errors > _WIDEST_LINK_ERROR)).any():
-        names = listed(np.array(plan.labels)[skewed])
-        doubts["skewed"] = f"The data tell too little of {names} for a symmetric test."
+        used |= constraints(hypothesis, fitted.plan.labels)[0].any(axis=0)
+    doubts = {} if fitted.estimate.is_penalised else about_coefficients(fitted)
+    doubts |= doubts_of_size(fitted)
+    if (skewed := used & _is_skewed(fitted.estimate)).any():
+        doubts["the likelihood is skewed"] = (
+            f"The likelihood is too skewed in {listed(labels[skewed])} for a symmetric test."
+        )
     warn_if_nominal(fitted, doubts)
+
+
+def _is_skewed(estimate: Estimate) -> Array:
+    """A threshold's likelihood ends at the first failure, however well it is known."""
+    plan = estimate.plan
+    has_end = np.array([link.name != "identity" for link in plan.links], dtype=bool)
+    is_threshold = np.isin(plan.labels, [THRESHOLD]) & plan.structure.estimates_threshold
+    return has_end & (is_threshold | (estimate.link_errors > _WIDEST_LINK_ERROR))
 
 
 def term_constraints(

@@ -18,8 +18,8 @@ from smlife.inference.intervals import (
     parameter_limits,
     past_the_threshold,
 )
-from smlife.inference.large_samples import ROWS_FOR_ONE_FIT, about_size
 from smlife.inference.rival import rival_maximum
+from smlife.inference.wald import doubts_of_size
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
@@ -116,18 +116,20 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
             "log-likelihood and criteria are those at these estimates."
         )
     notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted)]
-    notes += _on_size(fitted)
+    notes += _on_pvalues(fitted)
     notes += [*_on_small_components(fitted), _on_higher_point(fitted)]
     if fitted.has_likelihood and (rival := rival_maximum(fitted.estimate)):
         notes.append(f"{rival} See results.maxima, and use conf_int(method='profile').")
     return [note for note in notes if note]
 
 
-def _on_size(fitted: Fitted) -> list[str]:
-    if fitted.estimate.is_penalised or not fitted.plan.slope_count:
-        return []
-    doubts = about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT)
-    return [f"The p-values are only nominal. {sentence}" for sentence in doubts.values()]
+def _on_pvalues(fitted: Fitted) -> Iterator[str]:
+    if not fitted.plan.slope_count:
+        return
+    for sentence in doubts_of_size(fitted).values():
+        yield f"The p-values are only nominal. {sentence}"
+    if fitted.kind.name == "cluster" and fitted.has_likelihood_criterion:
+        yield "The LLR p-value takes the rows as independent; wald_test() allows for clusters."
 
 
 def _on_frailty(fitted: Fitted) -> str:
