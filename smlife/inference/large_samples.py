@@ -27,6 +27,8 @@ Doubts: TypeAlias = dict[str, str]
 
 #: The rows that a test needs for each parameter: a likelihood ratio, and Wald's or Rao's.
 ROWS_FOR_A_RATIO, ROWS_FOR_ONE_FIT = 7, 10
+# For each degree of freedom of the test.
+_CLUSTERS_EACH = 30
 # On an end of its range a link has no score. So near to it, the score has the same direction.
 _NEAR_AN_END = 25.0
 
@@ -56,15 +58,13 @@ def about_size(fitted: Fitted, count: int, rows_each: int, least: int = 0) -> Do
     }
 
 
-def about_clusters(fitted: Fitted, count: int) -> Doubts:
+def about_clusters(fitted: Fitted, df: int) -> Doubts:
     """A sandwich has one row of scores for each cluster."""
-    codes, needed = fitted.kind.clusters, ROWS_FOR_ONE_FIT * count
-    if not isinstance(codes, np.ndarray) or codes.max() + 1 >= needed:
+    codes, needed = fitted.kind.clusters, _CLUSTERS_EACH * df
+    if not isinstance(codes, np.ndarray) or (count := codes.max() + 1) >= needed:
         return {}
-    return {
-        "the clusters are few": f"With {count} parameters, such a test needs {needed} clusters, "
-        f"and these data have {codes.max() + 1}."
-    }
+    sentence = f"Such a test needs {needed} clusters, and these data have {count}."
+    return {"the clusters are few": sentence}
 
 
 def about_coefficients(fitted: Fitted) -> Doubts:

@@ -130,7 +130,7 @@ def _doubts(fitted: Fitted, larger: Plan, workspace: Workspace, linked: Array) -
         least = rows_for_the_spread(larger, fitted.plan, bool(np.isinf(linked).any()))
         doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, least)
         doubts |= about_shapes(larger, workspace, null, _EVENTS_PER_INFLATION)
-    doubts |= about_clusters(fitted, count)
+    doubts |= about_clusters(fitted, count - len(fitted.plan.labels))
     return doubts or _about_added_coefficients(fitted, larger, workspace.problem(larger), null)
 
 

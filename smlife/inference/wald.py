@@ -112,21 +112,22 @@ def standardised(
         return effect, errors, (effect - null) / errors, correlation
 
 
-def doubts_of_size(fitted: Fitted) -> Doubts:
+def doubts_of_size(fitted: Fitted, df: int = 1) -> Doubts:
     """Of any Wald test. A penalised fit's errors allow for few rows."""
     count = len(fitted.plan.labels)
     rows = {} if fitted.estimate.is_penalised else about_size(fitted, count, ROWS_FOR_ONE_FIT)
-    return rows or about_clusters(fitted, count)
+    return rows or about_clusters(fitted, df)
 
 
-def check_tests(fitted: Fitted, hypotheses: Iterable[object]) -> None:
+def check_tests(fitted: Fitted, hypotheses: Iterable[object], jointly: bool) -> None:
     """One warning, if the normal law cannot be trusted for some of them."""
     labels = np.array(fitted.plan.labels)
-    used = np.zeros(len(labels), dtype=bool)
-    for hypothesis in hypotheses:
-        used |= constraints(hypothesis, fitted.plan.labels)[0].any(axis=0)
+    matrices = [constraints(own, fitted.plan.labels)[0] for own in hypotheses]
+    if not matrices:
+        return
+    used = np.vstack(matrices).any(axis=0)
     doubts = {} if fitted.estimate.is_penalised else about_coefficients(fitted)
-    doubts |= doubts_of_size(fitted)
+    doubts |= doubts_of_size(fitted, max(map(len, matrices)) if jointly else 1)
     if (skewed := used & _is_skewed(fitted.estimate)).any():
         doubts["the likelihood is skewed"] = (
             f"The likelihood is too skewed in {listed(labels[skewed])} for a symmetric test."

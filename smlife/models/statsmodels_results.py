@@ -337,7 +337,7 @@ class LifetimeResults(compat.Results):
         self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
     ) -> ContrastResults:
         """Test linear combinations of ``params`` one at a time, as in statsmodels."""
-        wald.check_tests(self.record, [r_matrix])
+        wald.check_tests(self.record, [r_matrix], jointly=False)
         return compat.t_results(
             wald.standardised(self.record.estimate, r_matrix, cov_p),
             self.use_t if use_t is None else use_t,
@@ -348,7 +348,7 @@ class LifetimeResults(compat.Results):
         self, r_matrix: Any, cov_p: Any = None, *, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
         """Test linear combinations of ``params`` jointly, as in statsmodels."""
-        wald.check_tests(self.record, [r_matrix])
+        wald.check_tests(self.record, [r_matrix], jointly=True)
         return self._wald_test(r_matrix, cov_p, use_f, scalar)
 
     def _wald_test(
@@ -378,7 +378,7 @@ class LifetimeResults(compat.Results):
         """A joint Wald test for each term of the formulas, as in statsmodels."""
         tests = wald.term_constraints(self.record, skip_single, combine_terms)
         tests += extra_constraints or ()
-        wald.check_tests(self.record, [matrix for _, matrix in tests])
+        wald.check_tests(self.record, [matrix for _, matrix in tests], jointly=True)
         return compat.term_results([(name, self._wald_test(matrix)) for name, matrix in tests])
 
     def t_test_pairwise(
