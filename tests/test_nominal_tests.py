@@ -154,16 +154,16 @@ def test_few_clusters_make_tests_nominal_however_many_the_rows(penalty):
         smlife.Weibull.from_formula(FORMULA, data).fit(
             penalty=penalty, cov_type="cluster", cov_kwds={"groups": data.index % count}
         )
-        for count in (3, 60)
+        for count in (3, 100)
     )
-    with pytest.warns(UserWarning, match=r"60 clusters, and these data have 3\. .*nominal\.$"):
+    with pytest.warns(UserWarning, match=r"80 clusters, and these data have 3\. .*nominal\.$"):
         few.wald_test("x = 0, group = 0")
     with warnings.catch_warnings(action="error"):
         many.wald_test("x = 0, group = 0")
     assert "only nominal" in str(few.summary()) and "only nominal" not in str(many.summary())
     assert "LLR p-value takes the rows as independent" in str(many.summary())
     if not penalty:
-        with pytest.warns(UserWarning, match="30 clusters"):
+        with pytest.warns(UserWarning, match="40 clusters"):
             few.score_test(data["x"] ** 2)
 
 

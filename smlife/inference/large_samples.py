@@ -28,7 +28,7 @@ Doubts: TypeAlias = dict[str, str]
 #: The rows that a test needs for each parameter: a likelihood ratio, and Wald's or Rao's.
 ROWS_FOR_A_RATIO, ROWS_FOR_ONE_FIT = 7, 10
 # For each degree of freedom of the test.
-_CLUSTERS_EACH = 30
+_CLUSTERS_EACH = 40
 # On an end of its range a link has no score. So near to it, the score has the same direction.
 _NEAR_AN_END = 25.0
 
