@@ -1,7 +1,7 @@
 """A bare fit's instant tests hold their size or warn.
 
 Run with ``pytest -m slow -s tests/test_bare_test_size.py``, which prints the figures of
-docs/accuracy.md. The rules were chosen on other truths and seeds.
+docs/accuracy.md. The rules' constants were chosen on other truths and seeds.
 """
 
 import warnings

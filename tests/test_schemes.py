@@ -167,3 +167,11 @@ def test_bootstrap_pvalues_are_uniform(scheme):
     print(f"\n{scheme}: mean {means.round(3)}, rejected {rejected.round(3)}", flush=True)
     assert_allclose(means, 0.525, atol=3.3 * 0.288 / np.sqrt(count))
     assert_allclose(rejected, 0.05, atol=3.3 * np.sqrt(0.05 * 0.95 / count))
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="A* is conservative: its law moves with the fitted shape")
+def test_a_star_is_uniform_in_a_longer_run_under_a_short_follow_up_from_entry():
+    tasks = (delayed(pvalues)("entry, a fixed follow-up", seed) for seed in range(5000, 6000))
+    found = np.array(Parallel(n_jobs=-1)(tasks))[:, 1]
+    assert_allclose(found.mean(), 0.525, atol=3.3 * 0.288 / np.sqrt(len(found)))
