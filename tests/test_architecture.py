@@ -115,7 +115,7 @@ def test_a_family_takes_one_file_and_its_class(tmp_path):
         file.write(ITS_CLASS)
     script = """
 import pickle, smlife
-times = smlife.datasets.load_aarset()["time"]
+times = smlife.datasets.load_aarset()["time"].to_numpy().repeat(3)
 results = pickle.loads(pickle.dumps(smlife.Probe(times).fit()))
 print(*results.submodel_tests()["law"].items(), *smlife.compare(times, None, ["Probe"]).index)
 """

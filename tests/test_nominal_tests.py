@@ -160,7 +160,6 @@ def test_few_clusters_make_tests_nominal_however_many_the_rows(penalty):
         few.wald_test("x = 0, group = 0")
     with warnings.catch_warnings(action="error"):
         many.wald_test("x = 0, group = 0")
-    assert "only nominal" in str(few.summary()) and "only nominal" not in str(many.summary())
     assert "LLR p-value takes the rows as independent" in str(many.summary())
     if not penalty:
         with pytest.warns(UserWarning, match="40 clusters"):

@@ -112,11 +112,11 @@ def standardised(
         return effect, errors, (effect - null) / errors, correlation
 
 
-def doubts_of_size(fitted: Fitted, df: int = 1) -> Doubts:
+def doubts_of_size(fitted: Fitted) -> Doubts:
     """Of any Wald test. A penalised fit's errors allow for few rows."""
-    count = len(fitted.plan.labels)
-    rows = {} if fitted.estimate.is_penalised else about_size(fitted, count, ROWS_FOR_ONE_FIT)
-    return rows or about_clusters(fitted, df)
+    if fitted.estimate.is_penalised:
+        return {}
+    return about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT)
 
 
 def check_tests(fitted: Fitted, hypotheses: Iterable[object], jointly: bool) -> None:
@@ -127,7 +127,8 @@ def check_tests(fitted: Fitted, hypotheses: Iterable[object], jointly: bool) -> 
         return
     used = np.vstack(matrices).any(axis=0)
     doubts = {} if fitted.estimate.is_penalised else about_coefficients(fitted)
-    doubts |= doubts_of_size(fitted, max(map(len, matrices)) if jointly else 1)
+    doubts |= doubts_of_size(fitted)
+    doubts |= about_clusters(fitted, max(map(len, matrices)) if jointly else 1)
     if (skewed := used & _is_skewed(fitted.estimate)).any():
         doubts["the likelihood is skewed"] = (
             f"The likelihood is too skewed in {listed(labels[skewed])} for a symmetric test."
