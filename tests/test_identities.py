@@ -272,3 +272,11 @@ def test_drawn_cases(seed, request):
     if seed in MISSES:
         request.applymarker(pytest.mark.xfail(reason=MISSES[seed], strict=True))
     check(Case.drawn(seed))
+
+
+def test_a_sandwich_on_a_level_ridge_keeps_its_digits_and_the_ridge_its_error():
+    """Another maximum of the same height has k = 72 in place of 13."""
+    case = Case.drawn(204995)
+    results = case.fit(case.data)[0]
+    check_errors(case, results)
+    assert results.bse["k"] > 72

@@ -16,6 +16,8 @@ from smlife.sample.sample import Sample
 KINDS = ("nonrobust", "HC0", "HC1", "cluster")
 # A robust variance that is this share of the model's is rounding.
 _NO_SCORE = 1e-8
+# With such a variance in the coordinates a ridge is level. Its scores vanish, but it is not known.
+_LEVEL = 1e4
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,13 @@ def row_scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:
 
 def sandwich(bread: Array, meat: Array, penalty_curvature: Array) -> Array:
     """A penalty's information is as uncertain as it says, whatever the rows' scores are."""
-    if not penalty_curvature.any():
-        return bread @ meat @ bread
     variances, axes = np.linalg.eigh(bread)
+    if not penalty_curvature.any():
+        # Along the bread's axes, the rounding of a level direction stays out of the others.
+        inner = axes.T @ meat @ axes * np.outer(variances, variances)
+        least = np.where(variances > _LEVEL, variances, 0.0)
+        np.fill_diagonal(inner, np.maximum(np.diag(inner), least))
+        return axes @ inner @ axes.T
     root = axes * np.sqrt(variances.clip(0))
     # Where a penalty flattens off, its curvature is negative.
     shares, axes = np.linalg.eigh(root.T @ penalty_curvature @ root)
