@@ -113,11 +113,15 @@ class Estimate:
             return self.link_covariance * self.slopes * self.slopes[:, None]
 
     @property
+    def has_end(self) -> Array:
+        """The values whose range has an end."""
+        return np.array([link.name != "identity" for link in self.plan.links], dtype=bool)
+
+    @property
     def scores(self) -> Array:
         """Values over their errors: NaN for a parameter whose range has an end."""
-        unbounded = np.array([link.name == "identity" for link in self.plan.links], dtype=bool)
         with np.errstate(all="ignore"):
-            return np.where(unbounded, self.linked / self.link_errors, np.nan)
+            return np.where(self.has_end, np.nan, self.linked / self.link_errors)
 
     @property
     def pvalues(self) -> Array:

@@ -139,9 +139,8 @@ def check_tests(fitted: Fitted, hypotheses: Iterable[object], jointly: bool) -> 
 def _is_skewed(estimate: Estimate) -> Array:
     """A threshold's likelihood ends at the first failure, however well it is known."""
     plan = estimate.plan
-    has_end = np.array([link.name != "identity" for link in plan.links], dtype=bool)
     is_threshold = np.isin(plan.labels, [THRESHOLD]) & plan.structure.estimates_threshold
-    return has_end & (is_threshold | (estimate.link_errors > _WIDEST_LINK_ERROR))
+    return estimate.has_end & (is_threshold | (estimate.link_errors > _WIDEST_LINK_ERROR))
 
 
 def term_constraints(
