@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import Parallel, delayed
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 import smlife
@@ -34,6 +35,16 @@ def quiet_fit(model, *args, **kwargs):
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.simplefilter("ignore", ValueWarning)
         return model.fit(*args, **kwargs)
+
+
+def each(function, cases):
+    """A simulation's results for each tuple of arguments, on all cores and without warnings."""
+
+    def quietly(*case):
+        with warnings.catch_warnings(action="ignore"):
+            return function(*case)
+
+    return np.array(Parallel(n_jobs=-1)(delayed(quietly)(*case) for case in cases))
 
 
 def fit_formula(name, formula, data, **options):

@@ -9,9 +9,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from joblib import Parallel, delayed
 from scipy import stats
-from support import simulate
+from support import each, simulate
 from test_coverage import PAPERS, TRUTHS, family_of
 
 import smlife
@@ -56,8 +55,7 @@ DESIGNS = [(0, "1"), (0.25, "x + group")]
 
 def fit(family, terms, data, **options):
     formula = f"Surv(time, status) ~ {terms}"
-    with warnings.catch_warnings(action="ignore"):
-        return getattr(smlife, family).from_formula(formula, data, **options).fit()
+    return getattr(smlife, family).from_formula(formula, data, **options).fit()
 
 
 def unwarned(pvalue_of):
@@ -65,10 +63,6 @@ def unwarned(pvalue_of):
     with warnings.catch_warnings(record=True, action="always") as caught:
         pvalue = pvalue_of()
     return np.nan if caught else float(pvalue)
-
-
-def each(function, cases):
-    return np.array(Parallel(n_jobs=-1)(delayed(function)(*case) for case in cases))
 
 
 def holds_its_size(label, pvalues):
@@ -105,6 +99,7 @@ def coefficient_pvalues(truth, size, seed):
     larger, smaller = fit(family, "x + group", data), fit(family, "1", data)
     return (
         unwarned(lambda: larger.compare_lr_test(smaller).pvalue),
+        unwarned(lambda: larger.llr_pvalue),
         unwarned(lambda: larger.wald_test("x = 0, group = 0").pvalue),
         unwarned(lambda: smaller.score_test(data[["x", "group"]]).pvalue)
         if smaller.converged
@@ -116,5 +111,33 @@ def coefficient_pvalues(truth, size, seed):
 def test_silent_tests_of_coefficients_hold_their_size(family):
     truths = [name for name in TRUTHS if family_of(name) == family]
     found = each(coefficient_pvalues, product(truths, [100, 150, 500], range(50)))
-    tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
+    tests = zip(["likelihood ratio", "llr_pvalue", "Wald", "score"], found.T, strict=True)
     assert all([holds_its_size(f"{family}, {name}", pvalues) for name, pvalues in tests])  # noqa: C419
+
+
+def level_pvalues(parameter, levels, events, censored, seed):
+    """A reference level of 200 rows, and others with so many expected events each."""
+    level = np.repeat(np.arange(levels + 1), [200] + [round(events / (1 - censored))] * levels)
+    law = smlife.Weibull.distribution(*NULLS["Weibull"])
+    data = simulate(law, len(level), [seed, levels, events, 8], censored, (0, 0))
+    data["level"] = level
+    options = {"param_formulas": {"shape": "~ C(level)"}} if parameter == "shape" else {}
+    larger = fit("Weibull", "C(level)", data, **options)
+    tested = [label for label in larger.params.index if "level" in label][-levels:]
+    smaller = fit("Weibull", "C(level)", data, **options, fixed=dict.fromkeys(tested, 0))
+    return (
+        unwarned(lambda: larger.compare_lr_test(smaller).pvalue),
+        unwarned(lambda: larger.wald_test([f"{label} = 0" for label in tested]).pvalue),
+        unwarned(lambda: smaller.score_test().pvalue) if smaller.converged else np.nan,
+    )
+
+
+@pytest.mark.parametrize(
+    ("parameter", "sizes"), [("scale", [2, 6, 12, 18]), ("shape", [8, 20, 32, 48])]
+)
+def test_silent_tests_of_rare_levels_hold_their_size(parameter, sizes):
+    found = each(level_pvalues, product([parameter], [1, 4], sizes, [0, 0.5], range(100)))
+    by_size = found.reshape(2 * len(sizes), -1, 3)
+    print("\nsilent, rejected:", np.c_[np.isfinite(by_size).sum(1), (by_size <= 0.05).sum(1)])
+    tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
+    assert all([holds_its_size(f"{parameter}, {name}", own) for name, own in tests])  # noqa: C419

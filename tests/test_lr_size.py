@@ -3,15 +3,13 @@
 Run with ``pytest -m slow -s tests/test_lr_size.py``, which prints the figures of docs/accuracy.md.
 """
 
-import warnings
 from itertools import product
 from unittest import mock
 
 import numpy as np
 import pytest
-from joblib import Parallel, delayed
 from scipy import stats
-from support import simulate
+from support import each, simulate
 from test_coverage import TRUTHS, family_of
 
 import smlife
@@ -68,14 +66,6 @@ def rejections(observed, simulated):
     observed, simulated = observed[~np.isnan(observed)], simulated[~np.isnan(simulated)]
     reaching = (simulated >= observed[:, None] - 1e-9).sum(axis=1)
     return (1 + reaching) / (1 + len(simulated)) <= 0.05
-
-
-def each(function, cases):
-    def quietly(*case):
-        with warnings.catch_warnings(action="ignore"):
-            return function(*case)
-
-    return np.array(Parallel(n_jobs=-1)(delayed(quietly)(*case) for case in cases))
 
 
 def null_statistics(*case):
@@ -153,17 +143,15 @@ def coefficient_pvalues(truth, size, seed):
     family = getattr(smlife, family_of(truth))
     law = family.distribution(**TRUTHS[truth])
     data = simulate(law, size, [seed, size, 6, *truth.encode()], 0.25, (0, 0))
-    with warnings.catch_warnings(action="ignore"):
-        results = family.from_formula("Surv(time, status) ~ x + group", data).fit(penalty=True)
-        return [*results.drop1()["pvalue"], results.llr_pvalue]
+    results = family.from_formula("Surv(time, status) ~ x + group", data).fit(penalty=True)
+    return [*results.drop1()["pvalue"], results.llr_pvalue]
 
 
 @pytest.mark.parametrize("size", [50, 150])
 def test_the_f_law_of_coefficients_holds_its_size(size):
     """The law was chosen on other seeds."""
     truths = [name for name in TRUTHS if family_of(name) in ("EGWG", "EGPGW", "EGGM", "GEMW")]
-    tasks = (delayed(coefficient_pvalues)(own, size, seed) for own in truths for seed in range(100))
-    is_rejected = np.array(Parallel(n_jobs=-1)(tasks)) < 0.05
+    is_rejected = each(coefficient_pvalues, product(truths, [size], range(100))) < 0.05
     rates = np.array([is_rejected[:, :2].mean(), is_rejected[:, 2].mean()])
     print(f"\nn = {size}: one term {rates[0]:.3f}, all covariates {rates[1]:.3f}", flush=True)
     print(is_rejected.reshape(len(truths), -1).mean(axis=1).round(3), flush=True)

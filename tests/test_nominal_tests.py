@@ -1,5 +1,6 @@
 """When a bare fit's tests are called nominal. test_bare_test_size.py simulates their sizes."""
 
+import io
 import warnings
 
 import numpy as np
@@ -161,9 +162,129 @@ def test_few_clusters_make_tests_nominal_however_many_the_rows(penalty):
     with warnings.catch_warnings(action="error"):
         many.wald_test("x = 0, group = 0")
     assert "LLR p-value takes the rows as independent" in str(many.summary())
+    with pytest.warns(UserWarning, match="as independent.*use wald_test"):
+        assert many.llr_pvalue == few.record.llr_pvalue
     if not penalty:
         with pytest.warns(UserWarning, match="40 clusters"):
             few.score_test(data["x"] ** 2)
+
+
+def without_rows(data, fit_to):
+    results = fit_to(data)
+    results.remove_data()
+    return results
+
+
+def reopened(results):
+    file = io.BytesIO()
+    results.save(file)
+    file.seek(0)
+    return smlife.load(file)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        without_rows,
+        lambda data, fit_to: reopened(without_rows(data, fit_to)),
+        pytest.param(lambda data, fit_to: fit_to(on_dask(data)[0]), marks=pytest.mark.sweep),
+    ],
+    ids=["removed", "saved", "dask"],
+)
+def test_a_fit_without_its_clusters_knows_how_many_they_were(form):
+    def fit_to(data):
+        model = smlife.Weibull.from_formula(FORMULA, data)
+        return model.fit(cov_type="cluster", cov_kwds={"groups": "site"})
+
+    results = form(weibull(300).assign(site=np.arange(300) % 6), fit_to)
+    with pytest.warns(UserWarning, match="40 clusters, and these data have 6"):
+        results.wald_test("x = 0")
+    assert "these data have 6" in " ".join(str(results.summary()).split())
+    results.use_t = True
+    assert_allclose(results.pvalues["group"], 2 * stats.t.sf(abs(results.tvalues["group"]), 5))
+
+
+def with_levels(*sizes):
+    """Of 300 lives without censoring. The reference level has the rest."""
+    level = np.repeat(np.arange(len(sizes) + 1), [300 - sum(sizes), *sizes])
+    return simulate(smlife.Weibull.distribution(1, 1.5), 300, 1, 0).assign(level=level)
+
+
+def as_counts(data):
+    return data.assign(count=1 + data.index % 2 * (data["level"] == 0)), {"freq_weights": "count"}
+
+
+@pytest.mark.parametrize("penalty", [False, True])
+@pytest.mark.parametrize("form", [lambda data: (data, {}), as_periods, as_counts])
+def test_a_wald_test_of_a_rare_level_warns_and_the_others_do_not(form, penalty):
+    data, options = form(with_levels(3, 60))
+    model = smlife.Weibull.from_formula(f"{FORMULA} + C(level)", data, **options)
+    results = model.fit(penalty=penalty)
+    for test in (results.wald_test_terms, lambda: results.t_test("C(level)[T.1] = 0")):
+        with pytest.warns(UserWarning, match=r"decide C\(level\)\[T.1\]\. ") as caught:
+            test()
+        assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        results.t_test("C(level)[T.2] = 0, x = 0")
+        assert results.drop1(terms="C(level)")["law"].item() in ("chi2", "F")
+
+
+@pytest.mark.parametrize(
+    ("sizes", "wald", "score"),
+    [((4,), 5, 7), ((6,), None, 7), ((8,), None, None), ((8, 8, 8, 8), 10, 14)],
+)
+def test_levels_that_are_tested_together_need_more_events_each(sizes, wald, score):
+    data = with_levels(*sizes)
+    larger = fit("Weibull", data, "time ~ C(level)")
+    columns = pd.get_dummies(data["level"], drop_first=True, dtype=float).add_prefix("level")
+    tests = larger.wald_test_terms, lambda: fit("Weibull", data, "time ~ 1").score_test(columns)
+    for test, needed in zip(tests, (wald, score), strict=True):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            test()
+        said = [f"to expect {needed} events" in str(own.message) for own in caught]
+        assert said == [True] * bool(needed)
+
+
+def test_a_rare_level_is_found_in_any_coding():
+    data = with_levels(3)
+    for formula in ("C(level, Sum)", "C(level, Treatment(1))", "0 + C(level)", "I(1e6 + level)"):
+        with pytest.warns(UserWarning, match="rare level"):
+            fit("Weibull", data, f"time ~ {formula}").wald_test_terms()
+
+
+def test_a_shape_of_its_own_needs_a_larger_level_even_in_a_likelihood_ratio():
+    few, enough = (
+        fit("Weibull", with_levels(size), "time ~ level", param_formulas={"shape": "~ level"})
+        for size in (10, 20)
+    )
+    for test in (few.wald_test_terms, lambda: few.llr_pvalue):
+        with pytest.warns(UserWarning, match=r"decide log_shape_level\. .* 20 events"):
+            test()
+    with pytest.warns(UserWarning, match="only nominal in 2 of 2"):
+        assert set(few.drop1()["law"]) == {"nominal: a few rows decide log_shape_level"}
+    with warnings.catch_warnings(action="error"):
+        assert set(few.drop1(method="bootstrap", nrep=2)["law"]) == {"bootstrap"}
+        assert set(few.model.fit(penalty=True).drop1(nrep=2)["law"]) == {"bootstrap"}
+        assert set(enough.model.fit(penalty=True).drop1()["law"]) == {"F"}
+        assert set(enough.drop1()["law"]) == {"chi2"}
+        enough.wald_test_terms()
+
+
+@pytest.mark.parametrize(
+    ("family", "data", "reason"),
+    [("Weibull", weibull(20), "needs 28 observations"), ("EGGM", gompertz(100), "has a warning")],
+)
+def test_the_test_of_all_covariates_warns_as_the_same_test_of_two_fits_does(family, data, reason):
+    larger, smaller = fit(family, data), fit(family, data, "Surv(time, status) ~ 1")
+    with pytest.warns(UserWarning, match=f"{reason}.*method='bootstrap'"):
+        pvalue = larger.llr_pvalue
+    with pytest.warns(UserWarning, match="only nominal"):
+        assert_allclose(pvalue, larger.compare_lr_test(smaller).pvalue)
+    with warnings.catch_warnings(action="error"):
+        assert np.isnan(smaller.llr_pvalue)
+        assert fit("Weibull", weibull(100)).llr_pvalue < 0.05
+        penalised = quiet_fit(larger.model, penalty=True)
+        assert_allclose(penalised.llr_pvalue, penalised.compare_lr_test(smaller).pvalue, rtol=1e-4)
 
 
 def test_a_threshold_has_no_symmetric_test():
@@ -213,6 +334,11 @@ def check_bare_tables(case):
         assert not [own for own in caught if own.category is RuntimeWarning]
         assert len(caught) == any(law.startswith(("nominal", "none")) for law in laws)
         assert all(law.startswith(("chi2", "nominal", "none")) for law in laws)
+    for test in (results.wald_test_terms, lambda: results.llr_pvalue):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            test()
+        assert all("only nominal" in str(own.message) for own in caught) and len(caught) < 2
+        assert case.has("shape formula") or not any("rare" in str(own.message) for own in caught)
 
 
 @pytest.mark.sweep

@@ -26,6 +26,13 @@ class CovarianceKind:
     #: A code for each row, or the ``Clusters`` of a Dask frame.
     clusters: Any = None
     corrected: bool = False
+    #: The number of clusters, for a fit that does not have their codes.
+    counted: int | None = None
+
+    @property
+    def cluster_count(self) -> int | None:
+        has_codes = isinstance(self.clusters, np.ndarray)
+        return int(self.clusters.max()) + 1 if has_codes else self.counted
 
     @classmethod
     def chosen(
@@ -56,14 +63,16 @@ class CovarianceKind:
         totals = by_code(self.clusters, weighted)
         return self._corrected(totals.T @ totals, sample, len(totals))
 
-    def meat_at(self, plan: Plan, theta: Array, sample: AnySample, workspace: Workspace) -> Array:
-        """The same for the scores in the coordinates, wherever the rows are."""
+    def meat_at(
+        self, plan: Plan, theta: Array, sample: AnySample, workspace: Workspace
+    ) -> tuple[Array, int | None]:
+        """The same in the coordinates, wherever the rows are; and the number of clusters."""
         if not isinstance(sample, PartitionedSample):
-            return self.meat(row_scores(workspace, plan, theta), sample)
+            return self.meat(row_scores(workspace, plan, theta), sample), self.cluster_count
         if not isinstance(self.clusters, Clusters):
-            return self._corrected(over_rows(sample, plan, theta), sample)
+            return self._corrected(over_rows(sample, plan, theta), sample), None
         products, groups = over_clusters(self.clusters, plan, theta)
-        return self._corrected(products, sample, groups)
+        return self._corrected(products, sample, groups), groups
 
     def _corrected(self, products: Array, sample: AnySample, groups: int | None = None) -> Array:
         """The small-sample factors are statsmodels'."""

@@ -70,7 +70,8 @@ class Fitted:
                 "cov_type and sampling_weights need. Leave one of them out."
             )
         if covariance is not None and kind.name != "nonrobust":
-            meat = kind.meat_at(plan, theta, sample, workspace)
+            meat, clusters = kind.meat_at(plan, theta, sample, workspace)
+            kind = replace(kind, counted=clusters)
             curvature = penalty_at(plan.coordinates, theta[None]).hessian[0]
             covariance = sandwich(covariance, meat, curvature)
         estimate = Estimate(plan, outcome, covariance)
@@ -95,7 +96,7 @@ class Fitted:
         covariance, theta = self.estimate.end.covariance, self.estimate.end.theta
         if covariance is not None:
             # Inverted within the directions that have an error.
-            meat = CovarianceKind("HC0").meat_at(self.plan, theta, *self._data)
+            meat = CovarianceKind("HC0").meat_at(self.plan, theta, *self._data)[0]
             robust = covariance @ meat @ covariance
             covariance = covariance @ np.linalg.pinv(robust, hermitian=True) @ covariance
         return replace(self.estimate, covariance=covariance).natural_covariance
@@ -103,11 +104,11 @@ class Fitted:
     @property
     def usual_dof(self) -> float:
         """For Student's t: as in statsmodels, unless a penalty has a rule of its own."""
-        description, clusters = self.description, self.kind.clusters
+        description, clusters = self.description, self.kind.cluster_count
         if self.estimate.is_penalised:
             return max(description.nevents - self.estimate.effective_count, 1.0)
-        if isinstance(clusters, np.ndarray):
-            return float(clusters.max())
+        if clusters:
+            return clusters - 1.0
         return description.nobs - len(self.plan.labels)
 
     def with_dof(self, dof: float) -> Fitted:
@@ -116,7 +117,7 @@ class Fitted:
         return replace(self, estimate=replace(self.estimate, dof=dof), known=self.worked_out)
 
     def without_rows(self, description: Description) -> Fitted:
-        kind = replace(self.kind, clusters=None)
+        kind = replace(self.kind, clusters=None, counted=self.kind.cluster_count)
         known = {name: getattr(self, name) for name in FINDINGS}
         return Fitted(self.estimate, description, None, kind, self.settings, known)
 

@@ -5,7 +5,7 @@ constants are where simulated tests at 5% begin to reject about 7%.
 """
 
 from functools import partial
-from math import ceil
+from math import ceil, sqrt
 from typing import TypeAlias
 
 import numpy as np
@@ -17,10 +17,13 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.search.ladder import carried
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
+from smlife.families.generators import CURE
 from smlife.families.nesting import find_nesting
 from smlife.inference.diagnosis import is_of_form_alone
 from smlife.inference.fitted import Fitted
 from smlife.numerics import Array
+from smlife.sample.messages import listed
+from smlife.sample.observations import MAIN
 
 #: For each reason that a law may not hold, the sentence that tells of it.
 Doubts: TypeAlias = dict[str, str]
@@ -29,6 +32,7 @@ Doubts: TypeAlias = dict[str, str]
 ROWS_FOR_A_RATIO, ROWS_FOR_ONE_FIT = 7, 10
 # For each degree of freedom of the test.
 _CLUSTERS_EACH = 40
+_EVENTS_FOR_A_SHAPE = 20
 # On an end of its range a link has no score. So near to it, the score has the same direction.
 _NEAR_AN_END = 25.0
 
@@ -60,11 +64,45 @@ def about_size(fitted: Fitted, count: int, rows_each: int, least: int = 0) -> Do
 
 def about_clusters(fitted: Fitted, df: int) -> Doubts:
     """A sandwich has one row of scores for each cluster."""
-    codes, needed = fitted.kind.clusters, _CLUSTERS_EACH * df
-    if not isinstance(codes, np.ndarray) or (count := codes.max() + 1) >= needed:
+    count, needed = fitted.kind.cluster_count, _CLUSTERS_EACH * df
+    if count is None or count >= needed:
         return {}
     sentence = f"Such a test needs {needed} clusters, and these data have {count}."
     return {"the clusters are few": sentence}
+
+
+def about_rare_levels(
+    plan: Plan, workspace: Workspace, contrasts: Array, df: int, events_each: int
+) -> Doubts:
+    """Whether a few rows decide one of the contrasts, which are tested ``df`` at a time.
+
+    The rows are given the whole sample's share of events, since their own depend on the statistic.
+    """
+    rows, needed = _lives(plan, workspace), ceil(events_each * sqrt(df))
+    # A level with just enough rows must not warn for a rounding error.
+    fewest, labels = needed * rows.total / rows.events - 1e-6, np.array(plan.labels)
+    is_rare = np.zeros(len(labels), dtype=bool)
+    for key in filter(plan.scaling.size, plan.coefficients):
+        is_own = np.isin(labels, plan.coefficients[key])
+        for contrast in contrasts[:, is_own]:
+            if contrast.any() and _rows_behind(contrast, key, rows) < fewest:
+                is_rare[is_own] |= contrast != 0
+    if not is_rare.any():
+        return {}
+    names = listed(labels[is_rare])
+    return {
+        f"a few rows decide {names}": f"A few rows, such as those of a rare level, decide {names}. "
+        f"The test needs enough of them to expect {needed} events."
+    }
+
+
+def about_rare_shapes(plan: Plan, workspace: Workspace) -> Doubts:
+    """A shape that a few rows decide makes their spread too small, in a test of any coefficient."""
+    labels = [k for key, own in plan.coefficients.items() if key not in (MAIN, CURE) for k in own]
+    slopes = np.eye(len(plan.labels))[plan.is_slope & np.isin(plan.labels, labels)]
+    if not len(slopes):
+        return {}
+    return about_rare_levels(plan, workspace, slopes, len(slopes), _EVENTS_FOR_A_SHAPE)
 
 
 def about_coefficients(fitted: Fitted) -> Doubts:
@@ -84,7 +122,7 @@ def about_shapes(plan: Plan, workspace: Workspace, null: Array, events_each: int
     """
     if plan.structure.knots:
         return {}
-    rows = workspace.rows(plan) if plan.structure.has_frailty else workspace.rows(plan).as_lives
+    rows = _lives(plan, workspace)
     theta = np.nan_to_num(null, nan=np.nan, posinf=_NEAR_AN_END, neginf=-_NEAR_AN_END)
     products = rows.reduce(partial(_score_products, plan.coordinates, theta))
     if rows.events >= events_each * _largest_inflation(products):
@@ -103,6 +141,22 @@ def point_of_null(larger: Fitted, smaller: Outcome) -> Array:
         return theta
     law = smaller.coordinates.to_points(smaller.best.theta[None]).links
     return carried(Points(law, target.to_points(theta[None]).slopes), target, nesting.lift, {})[0]
+
+
+def _lives(plan: Plan, workspace: Workspace) -> Rows:
+    return workspace.rows(plan) if plan.structure.has_frailty else workspace.rows(plan).as_lives
+
+
+def _rows_behind(contrast: Array, key: str, rows: Rows) -> float:
+    """From each row's pull on the contrast in least squares. For a rare level it is its count."""
+    basis, contrast = rows.scaling.bases[key], contrast / np.abs(contrast).max()
+    level = 0.0 if basis.constant is None else contrast @ basis.constant
+    direction = contrast @ basis.to_coefficients - level * basis.origin_shift
+    groups = [group for group in rows.groups if group.sign > 0]
+    pulls = np.concatenate([level + direction @ group.covariates[key] for group in groups])
+    weights = np.concatenate([group.weights for group in groups])
+    squares = (pulls / np.abs(pulls).max()) ** 2
+    return (weights @ squares) ** 2 / (weights @ squares**2)
 
 
 @np.errstate(all="ignore")

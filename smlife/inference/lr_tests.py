@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from smlife.estimation.model.plan import Plan, reduced
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
@@ -14,6 +16,7 @@ from smlife.inference.large_samples import (
     ROWS_FOR_A_RATIO,
     Doubts,
     about_coefficients,
+    about_rare_shapes,
     about_shapes,
     about_size,
     point_of_null,
@@ -109,10 +112,11 @@ class Hypothesis:
         if method == "bootstrap":
             return self._by_simulation(replicates)
         if method == "auto" and self.larger.estimate.is_penalised:
-            if _is_same_law(self.larger.plan, self.plan):
-                return self._by_f()
-            if can_simulate(self.larger):
+            has_f_law = _is_same_law(self.larger.plan, self.plan)
+            if can_simulate(self.larger) and (not has_f_law or _doubts_of_levels(self.larger)):
                 return self._by_simulation(replicates)
+            if has_f_law:
+                return self._by_f()
         return self._by_chi2(as_printed=method == "chi2")
 
     def _by_chi2(self, as_printed: bool) -> Tested:
@@ -136,7 +140,8 @@ class Hypothesis:
         value = penalised_statistic(larger.estimate.outcome, self.outcome)
         counts = larger.usual_dof, larger.estimate.effective_count
         pvalue = penalised_pvalue(value, self.law.df, *counts)
-        return self._judged(value, pvalue, "F", self._doubts_of_large_sample_laws)
+        doubts = self._doubts_of_large_sample_laws | _doubts_of_levels(larger)
+        return self._judged(value, pvalue, "F", doubts)
 
     def _by_simulation(self, replicates: Replicates) -> Tested:
         larger = self.larger
@@ -171,7 +176,7 @@ class Hypothesis:
         least = rows_for_the_spread(plan, self.plan, bool(self.law.on_boundary))
         doubts = about_size(larger, len(plan.labels), ROWS_FOR_A_RATIO, least)
         if self.plan.slope_count < plan.slope_count:
-            doubts |= about_coefficients(larger)
+            doubts |= about_coefficients(larger) | _doubts_of_levels(larger)
         if len(plan.structure.free) >= _FLEXIBLE and not _is_same_law(plan, self.plan):
             null = point_of_null(larger, self.outcome)
             doubts |= about_shapes(plan, larger.workspace, null, _EVENTS_PER_INFLATION)
@@ -213,6 +218,10 @@ def _doubts_of(fitted: Fitted) -> Doubts:
             "A likelihood ratio takes the rows as independent, whatever their clusters."
         )
     return found
+
+
+def _doubts_of_levels(fitted: Fitted) -> Doubts:
+    return about_rare_shapes(fitted.plan, fitted.workspace) if fitted.has_rows else {}
 
 
 def _is_same_law(larger: Plan, smaller: Plan) -> bool:
@@ -258,6 +267,21 @@ def warn_if_nominal(fitted: Fitted, doubts: Doubts) -> None:
             "method='bootstrap'."
         )
     warn(" ".join(sentences))
+
+
+def pvalue_of_all_covariates(fitted: Fitted) -> float:
+    """With the larger fit's doubts. Of the smaller, a saved fit keeps only the likelihood."""
+    doubts = dict(filter(None, [_irregularity(fitted.name, fitted.estimate.outcome)]))
+    doubts |= _doubts_of(fitted)
+    if not (doubts or fitted.estimate.is_penalised):
+        doubts = about_size(fitted, len(fitted.plan.labels), ROWS_FOR_A_RATIO)
+        doubts |= about_coefficients(fitted)
+    doubts |= _doubts_of_levels(fitted)
+    if doubts and not np.isnan(fitted.llr_pvalue):
+        call = "compare_lr_test with the fit without covariates and method='bootstrap'"
+        remedy = surer_test(fitted, "auto", call)
+        warn(f"{' '.join(doubts.values())} The p-value is only nominal; {remedy}.")
+    return fitted.llr_pvalue
 
 
 def law_between(

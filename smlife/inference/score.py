@@ -1,6 +1,5 @@
 """Rao's score test, which needs only the smaller fit."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,16 +8,16 @@ from scipy.optimize import lsq_linear
 
 from smlife.estimation.likelihood.reported import ReportedLikelihood
 from smlife.estimation.model.plan import Plan
-from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.workspace import Workspace
 from smlife.families.frailty import VARIANCE
-from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import Fitted
 from smlife.inference.large_samples import (
     ROWS_FOR_ONE_FIT,
     Doubts,
     about_clusters,
     about_coefficients,
+    about_rare_levels,
+    about_rare_shapes,
     about_shapes,
     about_size,
     rows_for_the_spread,
@@ -30,18 +29,27 @@ from smlife.inference.wald import joint_statistic
 from smlife.numerics import Array
 from smlife.sample.interfaces import extra_columns
 from smlife.sample.observations import MAIN
-from smlife.sample.sample import Sample
 
 # Away from a maximum the observed information is erratic, so this test needs more than the others.
 _ROWS_FOR_A_SHAPE, _EVENTS_PER_INFLATION = 30, 30
 # The informative rows for each coefficient tested.
 _INFORMATIVE, _INFORMATIVE_IF_CLASSICAL = 45, 25
+_EVENTS_IN_A_LEVEL = 7
 
 
 class ScoreTest(NamedTuple):
     statistic: Any
     pvalue: Any
     df: int
+
+
+class NullPoint(NamedTuple):
+    """The fit, as a point on the link scale of the larger model."""
+
+    larger: Plan
+    workspace: Workspace
+    linked: Array
+    is_tested: Array
 
 
 class Scores(NamedTuple):
@@ -51,7 +59,6 @@ class Scores(NamedTuple):
     correlation: Array
     #: -1 on the lower end of a range, 1 on the upper, and otherwise 0.
     ends: Array
-    doubts: Doubts
 
     def test(self) -> tuple[float, float, int]:
         """The statistic, p-value and df. A step beyond an end is no evidence against that end."""
@@ -78,15 +85,20 @@ def score_test(fitted: Fitted, exog_extra: Any, hypothesis: str) -> ScoreTest:
     if not tested:
         raise ValueError("nothing to test: pass exog_extra, or fit with the null values in fixed=")
     groups = [[name] for name in tested] if hypothesis == "separate" else [tested]
-    each = [_scores(fitted, names, extra) for names in groups]
-    warn_if_nominal(fitted, {k: v for scores in each for k, v in scores.doubts.items()})
+    each: list[Scores] = []
+    doubts: Doubts = {}
+    for names in groups:
+        null = _null_point(fitted, names, extra)
+        each.append(_standard_scores(fitted, null))
+        doubts |= _doubts(fitted, null)
+    warn_if_nominal(fitted, doubts)
     if hypothesis == "separate":
         steps = np.concatenate([scores.steps for scores in each])
         return ScoreTest(steps, np.array([scores.test()[1] for scores in each]), 1)
     return ScoreTest(*each[0].test())
 
 
-def _scores(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> Scores:
+def _null_point(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> NullPoint:
     workspace, plan = fitted.workspace, fitted.plan
     links = dict(zip(plan.labels, fitted.estimate.linked, strict=True))
     request = plan.with_fixed({})
@@ -118,30 +130,36 @@ def _scores(fitted: Fitted, tested: list[str], extra: dict[str, Array]) -> Score
     for label, link in zip(larger.labels, larger.links, strict=True):
         links.setdefault(label, float(link.to_link(plan.request.fixed.get(label, 0.0))))
     linked = np.array([links[k] for k in larger.labels])
-    found = _standard_scores(larger, workspace, linked, tested, fitted.kind, fitted.sample)
-    return Scores(*found, _doubts(fitted, larger, workspace, linked))
+    return NullPoint(larger, workspace, linked, np.isin(larger.labels, tested))
 
 
-def _doubts(fitted: Fitted, larger: Plan, workspace: Workspace, linked: Array) -> Doubts:
-    count, null, doubts = len(larger.labels), larger.point(linked), about_coefficients(fitted)
+def _doubts(fitted: Fitted, null: NullPoint) -> Doubts:
+    larger, workspace, linked, is_tested = null
+    count, df, doubts = len(linked), int(is_tested.sum()), about_coefficients(fitted)
     if set(larger.structure.free) <= {*fitted.plan.structure.free, VARIANCE}:
         doubts |= about_size(fitted, count, ROWS_FOR_ONE_FIT)
     else:
         least = rows_for_the_spread(larger, fitted.plan, bool(np.isinf(linked).any()))
         doubts |= about_size(fitted, count, _ROWS_FOR_A_SHAPE, least)
-        doubts |= about_shapes(larger, workspace, null, _EVENTS_PER_INFLATION)
-    doubts |= about_clusters(fitted, count - len(fitted.plan.labels))
-    return doubts or _about_added_coefficients(fitted, larger, workspace.problem(larger), null)
+        doubts |= about_shapes(larger, workspace, larger.point(linked), _EVENTS_PER_INFLATION)
+    doubts |= about_clusters(fitted, df)
+    return (
+        doubts
+        or _about_added_coefficients(fitted, null)
+        or about_rare_shapes(larger, workspace)
+        or about_rare_levels(larger, workspace, np.eye(count)[is_tested], df, _EVENTS_IN_A_LEVEL)
+    )
 
 
 @np.errstate(all="ignore")
-def _about_added_coefficients(
-    fitted: Fitted, larger: Plan, problem: Problem, null: Array
-) -> Doubts:
+def _about_added_coefficients(fitted: Fitted, null: NullPoint) -> Doubts:
+    larger = null.larger
+    if not (added := larger.slope_count - fitted.plan.slope_count):
+        return {}
     is_classical = larger.structure.baseline.is_log_concave("aft")
-    each = _INFORMATIVE_IF_CLASSICAL if is_classical else _INFORMATIVE
-    needed = each * (larger.slope_count - fitted.plan.slope_count)
-    if not needed or (rows := informative_rows(problem, null)) >= needed:
+    needed = added * (_INFORMATIVE_IF_CLASSICAL if is_classical else _INFORMATIVE)
+    rows = informative_rows(null.workspace.problem(larger), larger.point(null.linked))
+    if rows >= needed:
         return {}
     return {
         "few rows are informative": f"This score test needs {needed} informative rows, and there "
@@ -149,18 +167,11 @@ def _about_added_coefficients(
     }
 
 
-def _standard_scores(
-    plan: Plan,
-    workspace: Workspace,
-    linked: Array,
-    tested: Collection[str],
-    kind: CovarianceKind,
-    sample: Sample,
-) -> tuple[Array, Array, Array]:
+def _standard_scores(fitted: Fitted, null: NullPoint) -> Scores:
     """From the observed information. Away from a maximum that may not be positive definite, and
     the outer product of the scores then takes its place."""
+    (plan, workspace, linked, is_tested), kind, sample = null, fitted.kind, fitted.sample
     likelihood = ReportedLikelihood(plan, workspace.rows(plan), linked)
-    is_tested = np.isin(plan.labels, list(tested))
     used = is_tested | ~likelihood.resting
     gradient, hessian = likelihood.derivatives()
     scores = likelihood.by_observation()[1][:, used]
@@ -179,4 +190,4 @@ def _standard_scores(
     )
     errors = np.sqrt(np.diag(covariance))
     ends = np.where(likelihood.resting, np.sign(linked), 0.0)[is_tested]
-    return step / errors, covariance / np.outer(errors, errors), ends
+    return Scores(step / errors, covariance / np.outer(errors, errors), ends)

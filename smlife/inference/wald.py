@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from smlife.inference.large_samples import (
     Doubts,
     about_clusters,
     about_coefficients,
+    about_rare_levels,
+    about_rare_shapes,
     about_size,
 )
 from smlife.inference.lr_tests import warn_if_nominal
@@ -27,17 +29,25 @@ from smlife.sample.observations import MAIN
 
 # Beyond this error of its log, a symmetric test of a positive parameter errs in one tail alone.
 _WIDEST_LINK_ERROR = 0.25
+_EVENTS_IN_A_LEVEL = 5
 
 
-def constraints(hypotheses: Any, labels: Sequence[str]) -> tuple[Array, Array]:
-    """R and q of R params = q, from any form that statsmodels accepts."""
+class Constraints(NamedTuple):
+    """The hypothesis ``matrix @ params == null``."""
+
+    matrix: Array
+    null: Array
+
+
+def _constraints(hypotheses: object, labels: Sequence[str]) -> Constraints:
+    """From any form that statsmodels accepts."""
     try:
         found = patsy.DesignInfo(list(labels)).linear_constraint(hypotheses)
     except (patsy.PatsyError, ValueError) as error:
         raise ValueError(
             f"cannot read the hypothesis; the parameters are {list(labels)}\n{error}"
         ) from None
-    return found.coefs, found.constants[:, 0]
+    return Constraints(found.coefs, found.constants[:, 0])
 
 
 def contrasts(
@@ -102,38 +112,46 @@ def joint_statistic(scores: Array, correlation: Array) -> tuple[float, int]:
 
 
 def standardised(
-    estimate: Estimate, hypotheses: Any, cov_p: Any
+    estimate: Estimate, constraints: Constraints, cov_p: Any
 ) -> tuple[Array, Array, Array, Array]:
     """The contrasts' values, errors, distances from the null in errors, and correlations."""
-    matrix, null = constraints(hypotheses, estimate.plan.labels)
+    matrix, null = constraints
     covariance = None if cov_p is None else np.asarray(cov_p, dtype=float)
     effect, errors, correlation = contrasts(estimate, matrix, covariance)
     with np.errstate(all="ignore"):
         return effect, errors, (effect - null) / errors, correlation
 
 
-def doubts_of_size(fitted: Fitted) -> Doubts:
-    """Of any Wald test. A penalised fit's errors allow for few rows."""
+def doubts_of_size(fitted: Fitted, df: int = 1) -> Doubts:
+    """Of any Wald test, with the rows or without. A penalised fit's errors allow for few rows."""
+    doubts = about_clusters(fitted, df)
     if fitted.estimate.is_penalised:
-        return {}
-    return about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT)
+        return doubts
+    return about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT) | doubts
 
 
-def check_tests(fitted: Fitted, hypotheses: Iterable[object], jointly: bool) -> None:
-    """One warning, if the normal law cannot be trusted for some of them."""
-    labels = np.array(fitted.plan.labels)
-    matrices = [constraints(own, fitted.plan.labels)[0] for own in hypotheses]
-    if not matrices:
-        return
-    used = np.vstack(matrices).any(axis=0)
+def checked(fitted: Fitted, hypotheses: Iterable[object], jointly: bool) -> list[Constraints]:
+    """With one warning, if the normal law cannot be trusted for some of them."""
+    tests = [_constraints(own, fitted.plan.labels) for own in hypotheses]
+    if tests:
+        warn_if_nominal(fitted, _doubts(fitted, [own.matrix for own in tests], jointly))
+    return tests
+
+
+def _doubts(fitted: Fitted, matrices: list[Array], jointly: bool) -> Doubts:
+    plan, dfs = fitted.plan, [len(matrix) if jointly else 1 for matrix in matrices]
     doubts = {} if fitted.estimate.is_penalised else about_coefficients(fitted)
-    doubts |= doubts_of_size(fitted)
-    doubts |= about_clusters(fitted, max(map(len, matrices)) if jointly else 1)
-    if (skewed := used & _is_skewed(fitted.estimate)).any():
+    doubts |= doubts_of_size(fitted, max(dfs))
+    if fitted.has_rows:
+        for matrix, df in zip(matrices, dfs, strict=True):
+            doubts |= about_rare_levels(plan, fitted.workspace, matrix, df, _EVENTS_IN_A_LEVEL)
+        doubts |= about_rare_shapes(plan, fitted.workspace)
+    if (skewed := np.vstack(matrices).any(axis=0) & _is_skewed(fitted.estimate)).any():
+        names = listed(np.array(plan.labels)[skewed])
         doubts["the likelihood is skewed"] = (
-            f"The likelihood is too skewed in {listed(labels[skewed])} for a symmetric test."
+            f"The likelihood is too skewed in {names} for a symmetric test."
         )
-    warn_if_nominal(fitted, doubts)
+    return doubts
 
 
 def _is_skewed(estimate: Estimate) -> Array:

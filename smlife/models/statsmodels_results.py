@@ -246,8 +246,8 @@ class LifetimeResults(compat.Results):
 
     @property
     def llr_pvalue(self) -> float:
-        """The p-value of ``llr``; NaN without covariates."""
-        return self.record.llr_pvalue
+        """The p-value of ``llr``; NaN without covariates. It warns if it is only nominal."""
+        return lr_tests.pvalue_of_all_covariates(self.record)
 
     # Intervals
 
@@ -337,9 +337,9 @@ class LifetimeResults(compat.Results):
         self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
     ) -> ContrastResults:
         """Test linear combinations of ``params`` one at a time, as in statsmodels."""
-        wald.check_tests(self.record, [r_matrix], jointly=False)
+        (constraints,) = wald.checked(self.record, [r_matrix], jointly=False)
         return compat.t_results(
-            wald.standardised(self.record.estimate, r_matrix, cov_p),
+            wald.standardised(self.record.estimate, constraints, cov_p),
             self.use_t if use_t is None else use_t,
             self.df_resid_inference,
         )
@@ -348,14 +348,18 @@ class LifetimeResults(compat.Results):
         self, r_matrix: Any, cov_p: Any = None, *, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
         """Test linear combinations of ``params`` jointly, as in statsmodels."""
-        wald.check_tests(self.record, [r_matrix], jointly=True)
-        return self._wald_test(r_matrix, cov_p, use_f, scalar)
+        (constraints,) = wald.checked(self.record, [r_matrix], jointly=True)
+        return self._wald_test(constraints, cov_p, use_f, scalar)
 
     def _wald_test(
-        self, r_matrix: object, cov_p: object = None, use_f: bool | None = None, scalar: bool = True
+        self,
+        constraints: wald.Constraints,
+        cov_p: object = None,
+        use_f: bool | None = None,
+        scalar: bool = True,
     ) -> ContrastResults:
         value, df = wald.joint_statistic(
-            *wald.standardised(self.record.estimate, r_matrix, cov_p)[2:]
+            *wald.standardised(self.record.estimate, constraints, cov_p)[2:]
         )
         return compat.joint_results(
             value if scalar else np.array([[value]]),
@@ -378,8 +382,10 @@ class LifetimeResults(compat.Results):
         """A joint Wald test for each term of the formulas, as in statsmodels."""
         tests = wald.term_constraints(self.record, skip_single, combine_terms)
         tests += extra_constraints or ()
-        wald.check_tests(self.record, [matrix for _, matrix in tests], jointly=True)
-        return compat.term_results([(name, self._wald_test(matrix)) for name, matrix in tests])
+        each = wald.checked(self.record, [matrix for _, matrix in tests], jointly=True)
+        return compat.term_results(
+            [(name, self._wald_test(own)) for (name, _), own in zip(tests, each, strict=True)]
+        )
 
     def t_test_pairwise(
         self,

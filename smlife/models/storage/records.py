@@ -36,6 +36,7 @@ _DESCRIPTION = """formula endog_name time_unit nobs nevents missing_rows weightl
     is_truncated is_partitioned follow_up"""
 _DESIGN = "names columns unrepeatable"
 _OBSERVATIONS = "lower upper entry cutoff weights designs offsets units background groups"
+_COV_TYPE = "name clusters corrected counted"
 _END = "theta value verdict covariance loose drift pressure clusters by_chance llf"
 
 
@@ -174,7 +175,7 @@ def of_fit(fitted: Fitted) -> Record:
         "best": [end is outcome.best for end in outcome.ends].index(True),
         **_fields(outcome, "log_jacobian like"),
         "covariance": estimate.covariance,
-        "cov_type": _fields(fitted.kind, "name clusters corrected"),
+        "cov_type": _fields(fitted.kind, _COV_TYPE),
         "settings": to_plain(dict(fitted.settings)),
         "dof": estimate.dof,
         **fitted.worked_out,
@@ -197,7 +198,7 @@ def to_estimate(record: Record, plan: Plan) -> Estimate:
 def to_fit(
     record: Record, plan: Plan, description: Description, data: tuple[Sample, Workspace] | None
 ) -> Fitted:
-    kind = CovarianceKind(**_known(record["cov_type"], "name clusters corrected"))
+    kind = CovarianceKind(**_known(record["cov_type"], _COV_TYPE))
     settings = from_plain(record["settings"])
     return Fitted(
         to_estimate(record, plan),
