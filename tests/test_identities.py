@@ -248,8 +248,9 @@ def test_fits_that_are_easily_moved_by_periods(case):
     [
         Case(12943, "MGWG", "ph", frozenset({"intervals", "threshold", "offset"})),
         Case(45670, "LogNormal", "po", frozenset({"entry", "cutoff", "gamma"})),
+        Case(300233, "MEGWG", "ph", frozenset({"entry", "background", "survey"})),
     ],
-    ids=["a bare mixture on periods", "a frailty variance of 200"],
+    ids=["a bare mixture on periods", "a frailty variance of 200", "a spare component"],
 )
 def test_slower_fits_that_are_easily_moved(case):
     check(case)
@@ -262,12 +263,15 @@ def test_every_family_under_every_effect(pair):
 
 
 FIRST_SEED, CALLS = int(os.environ.get("FIRST_SEED", 10_000)), int(os.environ.get("CALLS", 5000))
-# docs/accuracy.md states this limit.
-MISSES = {11585: "on a nearly level ridge the errors have two digits"}
+# docs/accuracy.md states these limits.
+MISSES = {
+    11585: "on a nearly level ridge the errors have two digits",
+    300756: "a mixture's top is a limit in another unit, and a lower maximum is then preferred",
+}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + CALLS))
+@pytest.mark.parametrize("seed", sorted({*range(FIRST_SEED, FIRST_SEED + CALLS), *MISSES}))
 def test_drawn_cases(seed, request):
     if seed in MISSES:
         request.applymarker(pytest.mark.xfail(reason=MISSES[seed], strict=True))

@@ -1,6 +1,7 @@
 """A fit says when its family has a far higher point, and what the data leave undetermined."""
 
 import itertools
+import re
 import warnings
 
 import numpy as np
@@ -208,6 +209,38 @@ def test_an_excess_that_the_data_do_not_show_is_warned_of_and_can_be_bounded():
     rate = -np.log1p(-upper["ci_upper"].item()) / 5
     drop = rate * lives.clip(max=10).sum() - (lives < 10).sum() * np.log1p(rate / 0.05)
     assert_allclose(drop, HALF_CHI2, rtol=1e-3)
+
+
+@pytest.mark.parametrize("size", [150, 2000])
+@pytest.mark.parametrize(
+    ("family", "single", "law"),
+    [
+        (smlife.ME, "Exponential", stats.expon),
+        (smlife.mixture(smlife.Weibull, smlife.Weibull), "Weibull", stats.weibull_min),
+        (smlife.series(smlife.Weibull, smlife.Weibull), "Weibull", stats.weibull_min),
+    ],
+    ids=["ME", "mixture", "series"],
+)
+def test_a_component_that_the_data_do_not_show_is_warned_of(family, single, law, size):
+    advice, outcomes = f"one component fewer fits about as well.* Fit {single} instead", set()
+    for seed in range(12):
+        lives = np.random.default_rng(seed).exponential(3, size)
+        results = quiet_fit(family(lives))
+        gain = results.llf - law.logpdf(lives, *law.fit(lives, floc=0)).sum()
+        is_spare = results.converged and gain < HALF_CHI2
+        assert bool(re.search(advice, results.record.warning)) == is_spare, seed
+        outcomes.add(is_spare)
+    assert outcomes == {True, False}
+
+
+def test_a_spare_component_is_told_at_the_fit_and_in_the_summary():
+    lives = np.random.default_rng(10).weibull(1.5, 150)
+    model = smlife.mixture(smlife.LogNormal, smlife.Weibull)(lives)
+    with pytest.warns(ValueWarning, match="Fit Weibull instead"):
+        results = model.fit()
+    assert "one component fewer" in " ".join(str(results.summary()).split())
+    with warnings.catch_warnings(action="error"):
+        model.fit(penalty=True)
 
 
 @pytest.mark.parametrize("shape", [100, 300])

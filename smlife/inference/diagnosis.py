@@ -1,6 +1,7 @@
 """Says in plain words what is wrong with a fit, if anything, and what to do about it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from smlife.estimation.likelihood.frailty import quadrature_error
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.search import Search
-from smlife.estimation.search.outcome import FAR_BELOW
+from smlife.estimation.search.ladder import one_component_below
+from smlife.estimation.search.outcome import FAR_BELOW, NoStart
 from smlife.inference.edge_message import edge_message
 from smlife.inference.estimates import Estimate
 from smlife.inference.limit_message import (
@@ -58,7 +60,9 @@ def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -
     else:
         fault = ""
     on_rows = [
-        check(estimate, search) for check in (falls_within_data, _rough_quadrature) if search
+        check(estimate, search)
+        for check in (_spare_component, falls_within_data, _rough_quadrature)
+        if search
     ]
     higher = "" if edge else _far_below(estimate)
     others = _against_the_penalty(estimate), _beyond_a_float(estimate)
@@ -91,6 +95,25 @@ def _llf_of_background(rows: Rows) -> float:
     if (data.failed & ~data.exact).any():
         return np.nan
     return float(data.counts[data.failed] @ np.log(data.background[data.failed]))
+
+
+def _spare_component(estimate: Estimate, search: Search) -> str:
+    """A component too vanishes at infinity, where its parameters are free to take any value."""
+    structure = estimate.plan.structure
+    if estimate.end.verdict != "regular" or estimate.is_penalised or structure not in search.fits:
+        return ""
+    gains = {}
+    for below in one_component_below(structure):
+        with suppress(NoStart):
+            if (end := search.fit(below.structure).best).is_sound:
+                gains[below.name] = estimate.end.value - end.value
+    if min(gains.values(), default=np.inf) >= FAR_BELOW:
+        return ""
+    return (
+        f"{estimate.plan.request.variant.name}: one component fewer fits about as well, so these "
+        "data do not show so many. The components' estimates, errors and default intervals mean "
+        f"little. Fit {min(gains, key=gains.__getitem__)} instead."
+    )
 
 
 def _far_below(estimate: Estimate) -> str:

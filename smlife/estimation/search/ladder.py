@@ -43,10 +43,7 @@ def models_below(structure: Structure) -> Iterator[Below]:
         yield Below(name, structure.without_frailty, lambda point, _: point)
     if structure.penalty:
         # Only a mixture needs the help of smaller models: it inserts a component into each.
-        wanted = without_one_component(structure.baseline)
-        for inner, nesting in submodels(structure.baseline) if wanted else ():
-            if inner in wanted and structure.can_shrink_to(inner):
-                yield Below(inner.name, replace(structure, baseline=inner), nesting.lift)
+        yield from one_component_below(structure)
         return
     baseline, shape_designs = structure.baseline, structure.varying - {CURE}
     if structure.varying:
@@ -63,6 +60,14 @@ def models_below(structure: Structure) -> Iterator[Below]:
         if (inner.has_free_scales or not baseline.has_free_scales) and structure.can_shrink_to(
             inner
         ):
+            yield Below(inner.name, replace(structure, baseline=inner), nesting.lift)
+
+
+def one_component_below(structure: Structure) -> Iterator[Below]:
+    """The models left by taking one component from a mixture or a series."""
+    wanted = without_one_component(structure.baseline)
+    for inner, nesting in submodels(structure.baseline) if wanted else ():
+        if inner in wanted and structure.can_shrink_to(inner):
             yield Below(inner.name, replace(structure, baseline=inner), nesting.lift)
 
 
