@@ -264,10 +264,7 @@ def test_every_family_under_every_effect(pair):
 
 FIRST_SEED, CALLS = int(os.environ.get("FIRST_SEED", 10_000)), int(os.environ.get("CALLS", 5000))
 # docs/accuracy.md states these limits.
-MISSES = {
-    11585: "on a nearly level ridge the errors have two digits",
-    300756: "a mixture's top is a limit in another unit, and a lower maximum is then preferred",
-}
+MISSES = {11585: "on a nearly level ridge the errors have two digits"}
 
 
 @pytest.mark.slow
@@ -284,3 +281,17 @@ def test_a_sandwich_on_a_level_ridge_keeps_its_digits_and_the_ridge_its_error():
     results = case.fit(case.data)[0]
     check_errors(case, results)
     assert results.bse["k"] > 72
+
+
+@pytest.mark.sweep
+def test_a_point_that_is_a_little_higher_is_told_of_where_it_changes_a_finding():
+    """In days the top is a maximum with p = 0.2; in years it is judged a limit."""
+    case = Case.drawn(300756)
+    days = case.fit(case.data)[0]
+    data, changes, factor = restated(case)
+    years, is_silent = case.fit(data, **changes)
+    gain = days.llf - years.llf - (data["time"] == data["upper"]).sum() * np.log(factor)
+    assert 0 < gain < 1.92 and days.params["p"] < years.conf_int().loc["p", 0]
+    assert not is_silent and f"higher by {gain:.3g} at a limit" in years.record.warning
+    assert "lies outside the 95% interval for p." in years.record.warning
+    check(case)

@@ -22,6 +22,7 @@ from smlife.inference.limit_message import (
     runs_off_with_a_shape,
 )
 from smlife.inference.negative_hazard import negative_hazard
+from smlife.inference.rival import findings_against
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.threshold_message import threshold_message
 from smlife.inference.wald_check import doubt_about_errors
@@ -64,7 +65,7 @@ def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -
         for check in (_spare_component, falls_within_data, _rough_quadrature)
         if search
     ]
-    higher = "" if edge else _far_below(estimate)
+    higher = "" if edge else _below_another(estimate)
     others = _against_the_penalty(estimate), _beyond_a_float(estimate)
     return " ".join(filter(None, [fault, higher, *on_rows, *others]))
 
@@ -116,16 +117,22 @@ def _spare_component(estimate: Estimate, search: Search) -> str:
     )
 
 
-def _far_below(estimate: Estimate) -> str:
-    higher = estimate.outcome.passed_over
-    gain = higher.value - estimate.end.value if higher else 0.0
-    if higher is None or gain < FAR_BELOW:
+def _below_another(estimate: Estimate) -> str:
+    """Silent where the higher point is close in height and would change no finding."""
+    if not (higher := estimate.outcome.passed_over):
+        return ""
+    gain, against = higher.value - estimate.end.value, findings_against(estimate, higher)
+    if gain >= FAR_BELOW:
+        upshot = ", so these estimates are not those that fit best"
+    elif against:
+        upshot = f" and lies outside the 95% interval for {listed(against)}"
+    else:
         return ""
     where = "at a limit" if higher.verdict == "limit" else "on a climb that found no maximum"
     return (
         f"{estimate.plan.request.variant.name}: this is not the family's highest point. The "
-        f"{estimate.maximised} is higher by {gain:.3g} {where}, which is no spike, so these "
-        "estimates are not those that fit best. See results.maxima, and compare other families."
+        f"{estimate.maximised} is higher by {gain:.3g} {where}, which is no spike{upshot}. See "
+        "results.maxima, and compare other families."
     )
 
 
