@@ -8,6 +8,7 @@ import warnings
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import each, simulate
@@ -138,6 +139,33 @@ def level_pvalues(parameter, levels, events, censored, seed):
 def test_silent_tests_of_rare_levels_hold_their_size(parameter, sizes):
     found = each(level_pvalues, product([parameter], [1, 4], sizes, [0, 0.5], range(100)))
     by_size = found.reshape(2 * len(sizes), -1, 3)
+    print("\nsilent, rejected:", np.c_[np.isfinite(by_size).sum(1), (by_size <= 0.05).sum(1)])
+    tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
+    assert all([holds_its_size(f"{parameter}, {name}", own) for name, own in tests])  # noqa: C419
+
+
+def short_follow_up_pvalues(parameter, events, seed):
+    """Two levels of 200 rows, of which one is followed until it expects so many events."""
+    lives = np.random.default_rng([seed, events, 9]).weibull(1.5, 400)
+    new = np.repeat([0, 1], 200)
+    ends = np.where(new, (-np.log1p(-events / 200)) ** (1 / 1.5), 1.5)
+    data = pd.DataFrame({"time": np.minimum(lives, ends), "status": lives <= ends, "new": new})
+    options = {"param_formulas": {"shape": "~ new"}} if parameter == "shape" else {}
+    larger = fit("Weibull", "new", data, **options)
+    smaller = fit("Weibull", "new", data, **options, fixed={"new": 0})
+    return (
+        unwarned(lambda: larger.compare_lr_test(smaller).pvalue),
+        unwarned(lambda: larger.t_test("new = 0").pvalue),
+        unwarned(lambda: smaller.score_test().pvalue) if smaller.converged else np.nan,
+    )
+
+
+@pytest.mark.parametrize(
+    ("parameter", "sizes"), [("scale", [1, 3, 6, 12]), ("shape", [3, 16, 24, 48])]
+)
+def test_silent_tests_of_a_level_with_a_short_follow_up_hold_their_size(parameter, sizes):
+    found = each(short_follow_up_pvalues, product([parameter], sizes, range(400)))
+    by_size = found.reshape(len(sizes), -1, 3)
     print("\nsilent, rejected:", np.c_[np.isfinite(by_size).sum(1), (by_size <= 0.05).sum(1)])
     tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
     assert all([holds_its_size(f"{parameter}, {name}", own) for name, own in tests])  # noqa: C419

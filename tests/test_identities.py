@@ -293,5 +293,5 @@ def test_a_point_that_is_a_little_higher_is_told_of_where_it_changes_a_finding()
     gain = days.llf - years.llf - (data["time"] == data["upper"]).sum() * np.log(factor)
     assert 0 < gain < 1.92 and days.params["p"] < years.conf_int().loc["p", 0]
     assert not is_silent and f"higher by {gain:.3g} at a limit" in years.record.warning
-    assert "lies outside the 95% interval for p." in years.record.warning
+    assert "puts p outside the 95% limits shown." in years.record.warning
     check(case)

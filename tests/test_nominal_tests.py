@@ -270,6 +270,18 @@ def test_a_shape_of_its_own_needs_a_larger_level_even_in_a_likelihood_ratio():
         enough.wald_test_terms()
 
 
+@pytest.mark.parametrize("formula", ["new", "0 + C(new)", "I(1e6 + new)"])
+@pytest.mark.parametrize(("events", "is_enough"), [(3, False), (12, False), (25, True)])
+def test_a_shape_of_its_own_needs_events_however_many_rows_it_has(events, is_enough, formula):
+    lives, new = np.random.default_rng(0).weibull(1.5, 400), np.repeat([0, 1], 200)
+    ends = np.where(new, np.sort(lives[200:])[events - 1], np.inf)
+    data = pd.DataFrame({"time": np.minimum(lives, ends), "status": lives <= ends, "new": new})
+    results = fit("Weibull", data, "Surv(time, status) ~ new", param_formulas={"shape": formula})
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results.t_test("new = 0")
+    assert ["short follow-up" in str(own.message) for own in caught] == [True] * (not is_enough)
+
+
 @pytest.mark.parametrize(
     ("family", "data", "reason"),
     [("Weibull", weibull(20), "needs 28 observations"), ("EGGM", gompertz(100), "has a warning")],

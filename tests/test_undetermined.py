@@ -288,3 +288,12 @@ def test_a_shape_that_runs_off_in_one_group_is_not_blamed_on_a_lack_of_events():
         model.fit()
     assert quiet_fit(model, penalty=True).verdict == "regular"
     assert "will not help" not in str(caught[0].message)
+
+
+def test_a_smaller_model_with_held_values_is_named_with_the_way_to_hold_them():
+    random = np.random.default_rng(1)
+    times = random.weibull(1.2, 120)
+    model = smlife.mixture(smlife.Weibull, smlife.Weibull)
+    with pytest.warns(Warning, match=r"shape=1\.2\).* instead, with those values in fixed=\."):
+        larger = model(times, fixed={"shape_1": 1.2, "shape_2": 0.8}).fit()
+    assert 0 <= larger.llf - smlife.Weibull(times, fixed={"shape": 1.2}).fit().llf + 1e-6 < 1.92

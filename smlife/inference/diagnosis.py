@@ -27,7 +27,7 @@ from smlife.inference.row_laws import RowLaws
 from smlife.inference.threshold_message import threshold_message
 from smlife.inference.wald_check import doubt_about_errors
 from smlife.numerics import Array
-from smlife.sample.messages import listed
+from smlife.sample.messages import instead, listed
 
 _LOG_FLOAT_RANGE = 708.0
 _STRONG_PULL, _HIGHER, _ROUGH = 3.0, 1e-3, 1e-4
@@ -53,6 +53,8 @@ def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -
         fault = f"{name}: {_not_regular(estimate, search)} {no_excess or _offer(estimate)}".strip()
     elif no_excess:
         fault = f"{name}: {no_excess}"
+    elif search and (spare := _spare_component(estimate, search)):
+        fault = f"{name}: {spare}"
     elif search and (doubt := doubt_about_errors(estimate, search)):
         fault = (
             f"{name}: {doubt}, so the standard errors and default intervals are likely to be too "
@@ -61,9 +63,7 @@ def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -
     else:
         fault = ""
     on_rows = [
-        check(estimate, search)
-        for check in (_spare_component, falls_within_data, _rough_quadrature)
-        if search
+        check(estimate, search) for check in (falls_within_data, _rough_quadrature) if search
     ]
     higher = "" if edge else _below_another(estimate)
     others = _against_the_penalty(estimate), _beyond_a_float(estimate)
@@ -101,7 +101,7 @@ def _llf_of_background(rows: Rows) -> float:
 def _spare_component(estimate: Estimate, search: Search) -> str:
     """A component too vanishes at infinity, where its parameters are free to take any value."""
     structure = estimate.plan.structure
-    if estimate.end.verdict != "regular" or estimate.is_penalised or structure not in search.fits:
+    if estimate.is_penalised or structure not in search.fits:
         return ""
     gains = {}
     for below in one_component_below(structure):
@@ -110,10 +110,11 @@ def _spare_component(estimate: Estimate, search: Search) -> str:
                 gains[below.name] = estimate.end.value - end.value
     if min(gains.values(), default=np.inf) >= FAR_BELOW:
         return ""
+    smaller = min(gains, key=gains.__getitem__)
     return (
-        f"{estimate.plan.request.variant.name}: one component fewer fits about as well, so these "
-        "data do not show so many. The components' estimates, errors and default intervals mean "
-        f"little. Fit {min(gains, key=gains.__getitem__)} instead."
+        "one component fewer fits about as well, so these data do not show so many. The "
+        "components' estimates, errors and default intervals mean little. "
+        f"Fit {smaller} {instead(smaller)}"
     )
 
 
@@ -125,7 +126,7 @@ def _below_another(estimate: Estimate) -> str:
     if gain >= FAR_BELOW:
         upshot = ", so these estimates are not those that fit best"
     elif against:
-        upshot = f" and lies outside the 95% interval for {listed(against)}"
+        upshot = f" and puts {listed(against)} outside the 95% limits shown"
     else:
         return ""
     where = "at a limit" if higher.verdict == "limit" else "on a climb that found no maximum"
@@ -220,7 +221,7 @@ def _not_regular(estimate: Estimate, search: Search | None) -> str:
         return (
             f"no maximum was found for {labels}. From the {like} fit the likelihood only climbs "
             f"toward a spike{' or a chance cluster' * by_chance}, so the estimates shown are that "
-            f"fit's. Fit {like} instead."
+            f"fit's. Fit {like} {instead(like)}"
         )
     return (
         f"no maximum was established for {labels}; the estimates are only the best point "

@@ -5,6 +5,7 @@ constants are where simulated tests at 5% begin to reject about 7%.
 """
 
 from functools import partial
+from itertools import compress
 from math import ceil, sqrt
 from typing import TypeAlias
 
@@ -22,6 +23,7 @@ from smlife.families.nesting import find_nesting
 from smlife.inference.diagnosis import is_of_form_alone
 from smlife.inference.fitted import Fitted
 from smlife.numerics import Array
+from smlife.sample.basis import Basis
 from smlife.sample.messages import listed
 from smlife.sample.observations import MAIN
 
@@ -97,12 +99,27 @@ def about_rare_levels(
 
 
 def about_rare_shapes(plan: Plan, workspace: Workspace) -> Doubts:
-    """A shape that a few rows decide makes their spread too small, in a test of any coefficient."""
-    labels = [k for key, own in plan.coefficients.items() if key not in (MAIN, CURE) for k in own]
-    slopes = np.eye(len(plan.labels))[plan.is_slope & np.isin(plan.labels, labels)]
-    if not len(slopes):
+    """A shape that a few rows decide makes their spread too small, in a test of any coefficient.
+
+    Rows with a short follow-up tell little of a shape, so their own events are counted too.
+    """
+    keys = {k: key for key, own in plan.coefficients.items() for k in own}
+    labels = [k for k in compress(plan.labels, plan.is_slope) if keys[k] not in (MAIN, CURE)]
+    if not labels:
         return {}
-    return about_rare_levels(plan, workspace, slopes, len(slopes), _EVENTS_FOR_A_SHAPE)
+    df = sum(map(plan.scaling.size, {keys[k] for k in labels}))
+    slopes = np.eye(len(plan.labels))[np.isin(plan.labels, labels)]
+    if doubts := about_rare_levels(plan, workspace, slopes, df, _EVENTS_FOR_A_SHAPE):
+        return doubts
+    rows, needed = _lives(plan, workspace), ceil(_EVENTS_FOR_A_SHAPE * sqrt(df))
+    contrasts = {k: np.isin(plan.coefficients[keys[k]], k).astype(float) for k in labels}
+    names = listed(k for k in labels if _events_behind(contrasts[k], keys[k], rows) < needed - 1e-3)
+    if not names:
+        return {}
+    return {
+        f"a few events decide {names}": f"A few events, such as those of a level with a short "
+        f"follow-up, decide {names}. The test needs {needed} of them."
+    }
 
 
 def about_coefficients(fitted: Fitted) -> Doubts:
@@ -149,12 +166,33 @@ def _lives(plan: Plan, workspace: Workspace) -> Rows:
 
 def _rows_behind(contrast: Array, key: str, rows: Rows) -> float:
     """From each row's pull on the contrast in least squares. For a rare level it is its count."""
-    basis, contrast = rows.scaling.bases[key], contrast / np.abs(contrast).max()
-    level = 0.0 if basis.constant is None else contrast @ basis.constant
-    direction = contrast @ basis.to_coefficients - level * basis.origin_shift
+    level, direction = _standardised(contrast, rows.scaling.bases[key])
     groups = [group for group in rows.groups if group.sign > 0]
     pulls = np.concatenate([level + direction @ group.covariates[key] for group in groups])
+    return _even_count(pulls, np.concatenate([group.weights for group in groups]))
+
+
+def _events_behind(contrast: Array, key: str, rows: Rows) -> float:
+    """The same for least squares on the failed rows alone."""
+    basis = rows.scaling.bases[key]
+    groups = [group for group in rows.groups if group.sign > 0 and group.kind != "right"]
     weights = np.concatenate([group.weights for group in groups])
+    constant = np.full(len(weights), float(basis.constant is not None))
+    design = np.vstack([constant, np.hstack([np.asarray(g.covariates[key]) for g in groups])])
+    products, wanted = (design * weights) @ design.T, np.hstack(_standardised(contrast, basis))
+    direction = np.linalg.lstsq(products, wanted, None)[0]
+    is_seen = np.allclose(products @ direction, wanted, atol=1e-6 * np.abs(wanted).max())
+    return _even_count(direction @ design, weights) if is_seen else 0.0
+
+
+def _standardised(contrast: Array, basis: Basis) -> tuple[float, Array]:
+    """A contrast's part in the constant, and in each of the standard covariates."""
+    contrast = contrast / np.abs(contrast).max()
+    level = 0.0 if basis.constant is None else contrast @ basis.constant
+    return level, contrast @ basis.to_coefficients - level * basis.origin_shift
+
+
+def _even_count(pulls: Array, weights: Array) -> float:
     squares = (pulls / np.abs(pulls).max()) ** 2
     return (weights @ squares) ** 2 / (weights @ squares**2)
 

@@ -16,7 +16,7 @@ from smlife.families.frailty import VARIANCE
 from smlife.inference.estimates import Estimate
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
-from smlife.sample.messages import listed
+from smlife.sample.messages import instead, listed
 from smlife.sample.observations import MAIN
 
 _INFINITIES = {-np.inf: "minus infinity", np.inf: "infinity"}
@@ -140,7 +140,7 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
         if other.verdict == "regular" and abs(gain) < _SAME and course.gain < 10 * _SAME:
             by_chance = any(end.by_chance for end in estimate.outcome.ends)
             lead = "Chance clusters aside, these" if by_chance else "These"
-            return f"{lead} data cannot tell this model from {name}; fit that instead."
+            return f"{lead} data cannot tell this model from {name}; fit that {instead(name)}"
         if other.verdict == "regular" and name == law and gain > course.gain + _SAME:
             return (
                 f"The limit is only a special case of {name}. You gain {gain:.3g} in "

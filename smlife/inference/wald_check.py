@@ -22,7 +22,8 @@ def doubt_about_errors(estimate: Estimate, search: Search) -> str:
     problem, placed = search.problem(estimate.plan.structure), estimate.plan.scaling.size(MAIN) + 1
     rows = informative_rows(problem, estimate.end.theta)
     if rows < (placed + LEAST_SPARE if estimate.is_penalised else _FEW * placed):
-        return f"the coefficients rest on only about {max(rows, 1):.0f} informative rows"
+        count = max(round(rows), 1)
+        return f"the coefficients rest on only about {count} informative row{'s' * (count > 1)}"
     if estimate.is_penalised:
         return ""
     short = [

@@ -11,13 +11,18 @@ import pandas as pd
 from smlife.numerics import Array
 from smlife.numerics.alerts import warn
 
-__all__ = ["first_rows", "listed", "suggestion", "warn"]
+__all__ = ["first_rows", "instead", "listed", "suggestion", "warn"]
 
 
 def listed(items: Iterable[object]) -> str:
     """As "a, b and c"."""
     words = [str(item) for item in items]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def instead(model: str) -> str:
+    """Ends the advice to fit a model, whose name may show values that it holds."""
+    return "instead, with those values in fixed=." if "=" in model else "instead."
 
 
 def suggestion(name: Hashable, known: Iterable[Hashable]) -> str:
