@@ -169,3 +169,9 @@ def test_silent_tests_of_a_level_with_a_short_follow_up_hold_their_size(paramete
     print("\nsilent, rejected:", np.c_[np.isfinite(by_size).sum(1), (by_size <= 0.05).sum(1)])
     tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
     assert all([holds_its_size(f"{parameter}, {name}", own) for name, own in tests])  # noqa: C419
+
+
+@pytest.mark.xfail(strict=True, reason="docs/accuracy.md: silence there selects the many failures")
+def test_a_level_that_is_just_short_of_events_holds_its_size_when_silent():
+    found = each(short_follow_up_pvalues, product(["shape"], [16], range(400)))
+    assert holds_its_size("Wald", found[:, 1])
