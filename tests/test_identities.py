@@ -249,8 +249,14 @@ def test_fits_that_are_easily_moved_by_periods(case):
         Case(12943, "MGWG", "ph", frozenset({"intervals", "threshold", "offset"})),
         Case(45670, "LogNormal", "po", frozenset({"entry", "cutoff", "gamma"})),
         Case(300233, "MEGWG", "ph", frozenset({"entry", "background", "survey"})),
+        Case(300756, "MGWG", "po", frozenset({"background"})),
     ],
-    ids=["a bare mixture on periods", "a frailty variance of 200", "a spare component"],
+    ids=[
+        "a bare mixture on periods",
+        "a frailty variance of 200",
+        "a spare component",
+        "a top that rounding makes a maximum or a limit",
+    ],
 )
 def test_slower_fits_that_are_easily_moved(case):
     check(case)
@@ -281,17 +287,3 @@ def test_a_sandwich_on_a_level_ridge_keeps_its_digits_and_the_ridge_its_error():
     results = case.fit(case.data)[0]
     check_errors(case, results)
     assert results.bse["k"] > 72
-
-
-@pytest.mark.sweep
-def test_a_point_that_is_a_little_higher_is_told_of_where_it_changes_a_finding():
-    """In days the top is a maximum with p = 0.2; in years it is judged a limit."""
-    case = Case.drawn(300756)
-    days = case.fit(case.data)[0]
-    data, changes, factor = restated(case)
-    years, is_silent = case.fit(data, **changes)
-    gain = days.llf - years.llf - (data["time"] == data["upper"]).sum() * np.log(factor)
-    assert 0 < gain < 1.92 and days.params["p"] < years.conf_int().loc["p", 0]
-    assert not is_silent and f"higher by {gain:.3g} at a limit" in years.record.warning
-    assert "puts p outside the 95% limits shown." in years.record.warning
-    check(case)

@@ -246,3 +246,27 @@ def test_the_summary_tells_of_a_maximum_that_the_intervals_leave_out():
     said = f"Another maximum is lower by only {other - one:.2g}, and lies outside the 95% intervals"
     assert said in " ".join(str(results.summary()).split())
     assert "Another maximum" not in str(smlife.Weibull(miles).fit().summary())
+
+
+@pytest.mark.parametrize("unit", [1, 24, 1 / 365.25])
+def test_a_point_that_is_a_little_higher_is_told_of_where_it_changes_a_finding(unit):
+    """The PGW tends to S = exp(1 - (t / s)^k), which starts at t = s."""
+    random = np.random.default_rng(62)
+    x = random.normal(size=30)
+    time = random.weibull(1.5, 30) * np.exp(0.5 * x) * unit
+
+    def log_hazards(values):
+        return np.exp(values[2]) * (np.log(time) - values[0] - values[1] * x)
+
+    def minus_llf(values):
+        z = log_hazards(values)
+        return -np.sum(values[2] - np.log(time) + z + 1 - np.exp(z))
+
+    start, inside = [np.log(time.min()) - 1, 0, -1], {"type": "ineq", "fun": log_hazards}
+    limit = optimize.minimize(minus_llf, start, constraints=inside, tol=1e-10)
+    model = smlife.PGW.from_formula("time ~ x", pd.DataFrame({"time": time, "x": x}))
+    with pytest.warns(Warning, match="puts x outside the 95% limits shown") as caught:
+        results = model.fit()
+    said = float(re.search(r"higher by (\S+) at a limit", str(caught[0].message))[1])
+    assert said == pytest.approx(-limit.fun - results.llf, abs=0.005) and said < 1.92
+    assert limit.x[1] > results.conf_int().loc["x", 1]
