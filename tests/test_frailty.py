@@ -495,3 +495,19 @@ def test_a_narrow_component_keeps_its_digits_over_a_lognormal_frailty():
     given = speed * (0.28 * narrow.pdf(times * speed) + 0.72 * wide.pdf(times * speed))
     expected = np.trapezoid(given * stats.norm.pdf(scores), scores, axis=0)
     assert_allclose(np.asarray(found)[0], expected, rtol=1e-9)
+
+
+ROUGH = pytest.mark.xfail(strict=True, reason="docs/frailty.md: the integrals are rough there")
+
+
+@pytest.mark.parametrize(
+    "variance", [3, 100, 1000, 2000, 5000, *(pytest.param(v, marks=ROUGH) for v in (1e4, 1e6))]
+)
+def test_the_long_tail_of_a_gamma_frailty_is_integrated_to_its_end(variance):
+    """A group without an event has nearly all its mass there. S is (1 + v H)^(-1 / v)."""
+    data = pd.DataFrame({"time": [0.01, 0.5, 2, 50, 1, 3], "upper": [np.inf] * 4 + [2, 4]})
+    model = smlife.Weibull.from_formula(
+        "time ~ 1", data, upper="upper", groups=np.arange(6), frailty="gamma"
+    )
+    before, after = ((1 + variance * data[k] ** 1.5) ** (-1 / variance) for k in data)
+    assert_allclose(model.loglikeobs([0, 1.5, variance]), np.log(before - after), atol=1e-5)

@@ -249,12 +249,14 @@ def test_fits_that_are_easily_moved_by_periods(case):
         Case(12943, "MGWG", "ph", frozenset({"intervals", "threshold", "offset"})),
         Case(45670, "LogNormal", "po", frozenset({"entry", "cutoff", "gamma"})),
         Case(300233, "MEGWG", "ph", frozenset({"entry", "background", "survey"})),
+        Case(401357, "InverseWeibull", "aft", frozenset({"offset", "cutoff", "gamma"})),
         Case(300756, "MGWG", "po", frozenset({"background"})),
     ],
     ids=[
         "a bare mixture on periods",
         "a frailty variance of 200",
         "a spare component",
+        "a frailty variance of 2,000",
         "a top that rounding makes a maximum or a limit",
     ],
 )

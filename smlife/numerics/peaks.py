@@ -18,6 +18,8 @@ _MOST_MOVES = 40
 # In widths of the peak: the distances at which an integrand may end, and where steps start to grow.
 _REACHES = np.array([2.5, 5.0, 7.6, 12.0, 20.0, 50.0, 150.0, 600.0, 3000.0])
 _EVEN = 3.0
+# A gamma frailty's lower tail is as long as its variance is large, and its peak hardly widens.
+_FAR_REACHES = np.r_[_REACHES, _REACHES[-1] * 5.0 ** np.arange(1, 13)]
 
 
 class Rule(NamedTuple):
@@ -48,9 +50,12 @@ def about_peaks(log_integrand: LogIntegrand, shape: tuple[int, ...], rule: Rule)
         return values.reshape(-1, *[1] * len(shape))
 
     peak, width, top = _peaks(heights, shape)
-    tried = heights(peak + width * along(np.r_[-_REACHES, _REACHES])).reshape(2, -1, *shape)
-    passed = ((tried > top - rule.fall) * along(np.arange(1, len(_REACHES) + 1))).max(axis=1)
-    before, after = np.arcsinh(_REACHES[np.minimum(passed, len(_REACHES) - 1)] / _EVEN)
+    for reaches in (_REACHES, _FAR_REACHES):
+        tried = heights(peak + width * along(np.r_[-reaches, reaches])).reshape(2, -1, *shape)
+        passed = ((tried > top - rule.fall) * along(np.arange(1, len(reaches) + 1))).max(axis=1)
+        if np.all(passed < len(reaches)):
+            break
+    before, after = np.arcsinh(reaches[np.minimum(passed, len(reaches) - 1)] / _EVEN)
 
     def nodes_at(shares: Array) -> tuple[Array, Array]:
         u = along(shares) * (before + after) - before
