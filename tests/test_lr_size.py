@@ -76,7 +76,8 @@ def null_statistics(*case):
 @pytest.mark.parametrize("penalty", [True, False], ids=["penalised", "bare"])
 def test_the_bootstrap_of_a_family_holds_its_size(family, penalty):
     """The critical value is as uncertain as the count, which doubles the variance."""
-    count, cells = 39 if family == "MEGWG" else 59, []
+    # A mixture has one null, and a bare one only six cells.
+    count, cells = (39 if penalty else 119) if family == "MEGWG" else 59, []
     for cell in product(NULLS[family], [50, 150, 500], DESIGNS if penalty else DESIGNS[:2]):
         found = each(null_statistics, [(family, *cell, penalty, seed) for seed in range(count)])
         cells.append(rejections(*found.T))
