@@ -116,6 +116,13 @@ def test_silent_tests_of_coefficients_hold_their_size(family):
     assert all([holds_its_size(f"{family}, {name}", pvalues) for name, pvalues in tests])  # noqa: C419
 
 
+def check_levels(parameter, by_size):
+    """The p-values by size of level, sample and kind of test."""
+    print("\nsilent, rejected:", np.c_[np.isfinite(by_size).sum(1), (by_size <= 0.05).sum(1)])
+    tests = zip(["likelihood ratio", "Wald", "score"], by_size.T, strict=True)
+    assert all([holds_its_size(f"{parameter}, {name}", own) for name, own in tests])  # noqa: C419
+
+
 def level_pvalues(parameter, levels, events, censored, seed):
     """A reference level of 200 rows, and others with so many expected events each."""
     level = np.repeat(np.arange(levels + 1), [200] + [round(events / (1 - censored))] * levels)
@@ -138,10 +145,7 @@ def level_pvalues(parameter, levels, events, censored, seed):
 )
 def test_silent_tests_of_rare_levels_hold_their_size(parameter, sizes):
     found = each(level_pvalues, product([parameter], [1, 4], sizes, [0, 0.5], range(100)))
-    by_size = found.reshape(2 * len(sizes), -1, 3)
-    print("\nsilent, rejected:", np.c_[np.isfinite(by_size).sum(1), (by_size <= 0.05).sum(1)])
-    tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
-    assert all([holds_its_size(f"{parameter}, {name}", own) for name, own in tests])  # noqa: C419
+    check_levels(parameter, found.reshape(2 * len(sizes), -1, 3))
 
 
 def short_follow_up_pvalues(parameter, events, seed):
@@ -165,10 +169,7 @@ def short_follow_up_pvalues(parameter, events, seed):
 )
 def test_silent_tests_of_a_level_with_a_short_follow_up_hold_their_size(parameter, sizes):
     found = each(short_follow_up_pvalues, product([parameter], sizes, range(400)))
-    by_size = found.reshape(len(sizes), -1, 3)
-    print("\nsilent, rejected:", np.c_[np.isfinite(by_size).sum(1), (by_size <= 0.05).sum(1)])
-    tests = zip(["likelihood ratio", "Wald", "score"], found.T, strict=True)
-    assert all([holds_its_size(f"{parameter}, {name}", own) for name, own in tests])  # noqa: C419
+    check_levels(parameter, found.reshape(len(sizes), -1, 3))
 
 
 @pytest.mark.xfail(strict=True, reason="docs/accuracy.md: silence there selects the many failures")
