@@ -1,6 +1,7 @@
 """The likelihood ratio regions of two parameters, as ``plots.profile`` draws them."""
 
 import warnings
+from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,10 +10,12 @@ import statsmodels.formula.api as smf
 from drawn_cases import FAMILIES, OPTIONS, Case
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import quiet_fit
+from support import each, quiet_fit
+from test_coverage import FORMULA, PAPERS, SLOPES, TRUTHS, family_of, sample
 
 import smlife
 from smlife import plots
+from smlife.inference.profile import Profile
 
 KEVLAR = smlife.datasets.load_kevlar()["time"]
 
@@ -115,3 +118,49 @@ def test_every_family_has_regions(family):
 @pytest.mark.parametrize("option", [name for name in OPTIONS if name != "survey"])
 def test_every_option_has_regions(option):
     check_against_the_profile(Case(1, "Weibull", "aft", frozenset({option})))
+
+
+def is_in_region(results, truth):
+    """Whether the 95% region holds two true values, from the one node of its mesh that tells."""
+    (first, value), (second, other) = truth.items()
+
+    def drop_at(profile, value):
+        place = float(profile.link.to_link(value))
+        return place, profile.drops(np.linspace(profile.centre, place, 5))[-1]
+
+    along = Profile.of(results.record, first)
+    place, fallen = drop_at(along, value)
+    if np.isfinite(fallen):
+        fallen += drop_at(along.across(place, second), other)[1]
+    return fallen < results.record.estimate.joint_drop(0.05)
+
+
+def regions_cover(truth, size, seed):
+    """For the two coefficients, and for the fit's last two shapes."""
+    family = getattr(smlife, family_of(truth))
+    results = family.from_formula(FORMULA, sample(truth, size, seed)[1]).fit(penalty=True)
+    last_two = {name: TRUTHS[truth][name] for name in results.params.index[-2:]}
+    return is_in_region(results, SLOPES), is_in_region(results, last_two)
+
+
+@pytest.fixture(scope="module", params=[60, 150])
+def coverage(request):
+    """That of the coefficients and of the shapes, and the margin of Monte Carlo error."""
+    truths = [name for name in TRUTHS if family_of(name) in PAPERS]
+    found = each(regions_cover, product(truths, [request.param], range(5000, 5060)))
+    print(f"\nn = {request.param}: {found.mean(axis=0).round(3)} of {len(found)}", flush=True)
+    return *found.mean(axis=0), 2.6 * np.sqrt(0.05 * 0.95 / len(found))
+
+
+@pytest.mark.slow
+def test_penalised_regions_cover(coverage):
+    coefficients, shapes, margin = coverage
+    assert_allclose(coefficients, 0.95, atol=margin)
+    assert shapes > 0.95 - margin
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="docs/accuracy.md: penalised regions of shapes are wide")
+def test_penalised_regions_of_shapes_are_no_wider_than_they_need_be(coverage):
+    _, shapes, margin = coverage
+    assert shapes < 0.95 + margin
