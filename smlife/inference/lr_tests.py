@@ -16,7 +16,6 @@ from smlife.inference.large_samples import (
     ROWS_FOR_A_RATIO,
     Doubts,
     about_coefficients,
-    about_rare_shapes,
     about_shapes,
     about_size,
     point_of_null,
@@ -32,6 +31,7 @@ from smlife.inference.likelihood_ratio import (
     statistic,
 )
 from smlife.inference.monte_carlo import Replicates, ratio_pvalue
+from smlife.inference.rare_levels import about_rare_shapes
 from smlife.inference.simulate import are_counts, obstacle_to_simulation
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations

@@ -16,8 +16,6 @@ from smlife.inference.large_samples import (
     Doubts,
     about_clusters,
     about_coefficients,
-    about_rare_levels,
-    about_rare_shapes,
     about_shapes,
     about_size,
     rows_for_the_spread,
@@ -25,6 +23,7 @@ from smlife.inference.large_samples import (
 from smlife.inference.likelihood_ratio import NullLaw
 from smlife.inference.lr_tests import warn_if_nominal
 from smlife.inference.quadratic import informative_rows
+from smlife.inference.rare_levels import about_rare_levels, about_rare_shapes
 from smlife.inference.wald import joint_statistic
 from smlife.numerics import Array
 from smlife.sample.interfaces import extra_columns

@@ -16,11 +16,10 @@ from smlife.inference.large_samples import (
     Doubts,
     about_clusters,
     about_coefficients,
-    about_rare_levels,
-    about_rare_shapes,
     about_size,
 )
 from smlife.inference.lr_tests import warn_if_nominal
+from smlife.inference.rare_levels import about_rare_levels, about_rare_shapes
 from smlife.inference.smaller import terms
 from smlife.numerics import Array
 from smlife.numerics.special import fits_a_float
