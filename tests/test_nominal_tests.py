@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from drawn_cases import FAMILIES, OPTIONS, Case
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.datasets import heart
 from support import quiet_fit, simulate
 
 import smlife
@@ -364,3 +366,65 @@ def test_every_bare_family_has_its_tables(family):
 @pytest.mark.parametrize("option", [name for name in OPTIONS if name not in ("survey", "penalty")])
 def test_a_bare_flexible_fit_has_its_tables_with_every_option(option):
     check_bare_tables(Case(1, "EMW", "aft", frozenset({option})))
+
+
+def notes_of(results):
+    return " ".join(str(results.summary()).split())
+
+
+def test_the_summary_marks_a_nominal_test_of_all_covariates():
+    results = fit("EGGM", gompertz(100))
+    with pytest.warns(UserWarning, match="only nominal"):
+        _ = results.llr_pvalue
+    assert "The LLR p-value is only nominal: the fit has a warning." in notes_of(results)
+    assert "only nominal" not in notes_of(fit("Weibull", weibull(100)))
+
+
+def test_a_penalised_ratio_says_that_it_is_not_that_of_the_likelihoods_shown():
+    results = smlife.EGGM.from_formula(FORMULA, gompertz(100)).fit(penalty=True)
+    assert f"from the penalised ratio llr = {results.llr:.2f}." in notes_of(results)
+    assert "the statistic is from penalised log-likelihoods" in repr(results.drop1())
+    assert "penalised" not in repr(fit("Weibull", weibull(100)).drop1())
+
+
+@pytest.mark.sweep
+def test_a_fit_below_its_own_null_says_so_everywhere_and_the_remedy_works():
+    data, formula = heart.load_pandas().data, "Surv(survival, censors) ~ "
+    larger, smaller = (fit("EGPGW", data, formula + terms) for terms in ("age", "1"))
+    assert smaller.llf > larger.llf + 1
+    remedy, law = r"try fit\(penalty=True\)", "nominal: the smaller model fits better"
+    with pytest.warns(UserWarning, match=f"The larger EGPGW.*The smaller EGPGW.*{remedy}"):
+        assert larger.compare_lr_test(smaller).law == law
+    with pytest.warns(UserWarning, match=remedy):
+        assert list(larger.drop1()["law"]) == [law]
+    with pytest.warns(UserWarning, match=f"fits better.*{remedy}"):
+        assert larger.llr_pvalue == 1
+    assert f"The LLR p-value is only {law}." in notes_of(larger)
+    with warnings.catch_warnings(action="error"):
+        assert list(larger.model.fit(penalty=True).drop1()["law"]) == ["F"]
+
+
+def test_an_nrep_that_is_not_used_is_not_dropped_in_silence():
+    larger, smaller = (fit(family, weibull(100)) for family in ("Weibull", "Exponential"))
+    for call in (partial(larger.compare_lr_test, smaller), larger.submodel_tests, larger.drop1):
+        with pytest.warns(UserWarning, match="nrep was not used.*method='bootstrap'"):
+            call(nrep=3)
+        with warnings.catch_warnings(action="error"):
+            call(nrep=3, method="bootstrap")
+
+
+def test_a_table_says_why_it_has_no_verdict_or_no_rows():
+    results = fit("Weibull", weibull(100))
+    assert "raise nrep" in repr(results.drop1("bootstrap", nrep=9, terms="x"))
+    assert "raise nrep" not in repr(results.drop1("bootstrap", nrep=19, terms="x"))
+    plain = fit("LogNormal", weibull(100), "Surv(time, status) ~ 1")
+    assert repr(plain.submodel_tests()) == "No tests: there is no sub-model."
+    assert repr(plain.drop1()) == "No tests: there is no term that can be dropped."
+
+
+def test_a_name_in_the_place_of_method_is_sent_to_its_argument():
+    results = fit("Weibull", weibull(100))
+    with pytest.raises(ValueError, match="terms="):
+        results.drop1("x")
+    with pytest.raises(ValueError, match="models="):
+        results.submodel_tests([smlife.Exponential])

@@ -77,7 +77,8 @@ def test_a_bootstrap_test_is_advised_only_where_there_is_one(name):
     larger, smaller = (
         quiet_fit(model_of(formula=f, **MODELS[name])) for f in (FORMULA, "Surv(time, status) ~ 1")
     )
-    stopped = quiet_fit(larger.model, maxiter=0, search=False)
+    # Near its top, since no bootstrap helps a fit that lies below the smaller one.
+    stopped = quiet_fit(larger.model, start_params=1.01 * larger.params, maxiter=0, search=False)
     advice = said_by(lambda: stopped.compare_lr_test(smaller))
     assert "only nominal" in advice
     if "method='bootstrap'" in advice:

@@ -151,6 +151,42 @@ def test_a_wrong_family_is_rejected_under_an_uneven_schedule():
     assert (results.gof(nrep=39).filter(like="bootstrap_pvalue") < 0.05).all()
 
 
+def rounded_fit(shape, size, step, seed):
+    times = step * np.ceil(np.random.default_rng([seed, size, 3]).weibull(shape, size) / step)
+    return smlife.Weibull(times).fit()
+
+
+def test_heavy_ties_warn_of_the_plain_pvalue_and_both_remedies_work():
+    results = rounded_fit(2, 150, 0.2, 0)
+    with pytest.warns(UserWarning, match="Many times are tied"):
+        results.gof()
+    with warnings.catch_warnings(action="error"):
+        assert results.gof(nrep=19)["failed_replicates"] == 0
+        upper = results.model.endog.round(1)
+        assert np.isnan(smlife.Weibull(upper - 0.2, upper=upper).fit().gof()["ks_pvalue"])
+        rounded_fit(2, 150, 0.02, 0).gof()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [0.8, 1.5, 4])
+@pytest.mark.parametrize("size", [50, 400])
+def test_the_plain_pvalue_of_rounded_times_is_not_too_small_unless_it_warns(shape, size):
+    for step in np.array([0.5, 1, 2, 4, 8]) / (shape * np.sqrt(size)):
+        rejected = 0
+        for seed in range(100):
+            results = rounded_fit(shape, size, step, seed)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                rejected += results.gof()["ks_pvalue"] <= 0.05 and not caught
+        assert rejected <= stats.binom.isf(0.01, 100, 0.05)
+
+
+def test_as_many_parameters_as_inspections_test_nothing():
+    ends = np.array([0, 50, 120, np.inf])
+    results = smlife.Weibull(ends[:-1], upper=ends[1:], freq_weights=[50, 10, 90]).fit()
+    with pytest.warns(UserWarning, match="cannot test the family"):
+        results.gof(nrep=5)
+
+
 def pvalues(scheme, seed):
     with warnings.catch_warnings(action="ignore"):
         found = fitted(sample(scheme, seed)).gof(nrep=19, seed=seed)

@@ -14,6 +14,7 @@ from smlife.sample.observations import Observations
 STATISTICS = ("ks", "w_star", "a_star", "ss")
 #: The method without censoring, where the statistics are those that the papers print.
 COMPLETE = "Cox-Snell residuals against their empirical distribution"
+_TIES_PER_ROOT = 1.2
 
 
 class Goodness(NamedTuple):
@@ -36,6 +37,13 @@ def goodness(scaled: Observations, nobs: float, counted: bool) -> Goodness:
         found = _censored(survival_steps(scaled), nobs)
     pvalue = found.ks_pvalue if counted else np.nan
     return found._replace(ks_pvalue=pvalue, ks_asymptotic_pvalue=pvalue)
+
+
+def has_heavy_ties(scaled: Observations) -> bool:
+    """A tie adds half its step to the largest gap. Estimation leaves room for some of that."""
+    ties = np.unique(scaled.lower[scaled.exact], return_inverse=True)[1]
+    most = np.bincount(ties, scaled.counts[scaled.exact]).max(initial=0)
+    return bool(most - 1 > _TIES_PER_ROOT * np.sqrt(scaled.counts.sum()))
 
 
 def _complete(cumhaz: Array) -> Goodness:

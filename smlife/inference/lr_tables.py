@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeAlias
@@ -17,9 +18,12 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.lr_tests import (
     NOMINAL,
+    OTHER_FIT,
+    OUTDONE,
     SPIKE,
     Hypothesis,
     LRTest,
+    about_unused_nrep,
     check_method,
     law_between,
     surer_test,
@@ -36,6 +40,7 @@ Picks: TypeAlias = str | type | Iterable[str | type] | None
 _COLUMNS = ["llf", "aic", "statistic", "pvalue", "df_diff", "verdict", "law", "allowed"]
 _LEVEL, _WIDTH, _WIDEST_LABEL = 0.05, 100, 34
 _NOT_TESTED = "not tested"
+_NOUNS = {"model": "sub-model", "term": "term that can be dropped"}
 
 
 class LRTable(pd.DataFrame):
@@ -45,8 +50,10 @@ class LRTable(pd.DataFrame):
         return pd.DataFrame, (pd.DataFrame(self),)
 
     def __repr__(self) -> str:
-        if list(self.columns) != _COLUMNS or self.empty:
+        if list(self.columns) != _COLUMNS:
             return super().__repr__()
+        if self.empty:
+            return f"No tests: there is no {_NOUNS.get(self.index.name, 'row')}."
         notes: dict[str, int] = {}
 
         def noted(short: str, note: str) -> str:
@@ -67,6 +74,11 @@ class LRTable(pd.DataFrame):
         shown["allowed"] = ["?" if pd.isna(x) else "yes" if x else "no" for x in self["allowed"]]
         table = pd.DataFrame(shown | {"law": laws}, pd.Index(labels, name=self.index.name))
         lines = [f"[{number}] {note}" for note, number in notes.items()]
+        is_simulated = (self["law"] == "bootstrap") & self["pvalue"].notna()
+        if (is_simulated & self["allowed"].isna()).any():
+            lines.insert(0, "?: too few replicates were made to reject at that level; raise nrep.")
+        if (self["law"] == "F").any():
+            lines.insert(0, "F: the statistic is from penalised log-likelihoods; llf is plain.")
         lines.insert(0, "allowed: whether the data allow the smaller model, at the 5% level.")
         wrapped = (textwrap.fill(line, _WIDTH, subsequent_indent="    ") for line in lines)
         return "\n".join([table.to_string(), *wrapped])
@@ -83,7 +95,7 @@ def submodel_tests(fitted: Fitted, method: str, replicates: Replicates, models: 
     smaller |= {
         pair[0].request.variant.name: pair for pair in submodel_plans(fitted.plan, workspace)
     }
-    chosen = _picked(smaller, models, "sub-model")
+    chosen = _picked(smaller, models, method, "model")
     return _table(fitted, chosen, method, replicates, "submodel_tests", "model")
 
 
@@ -92,11 +104,13 @@ def drop1(fitted: Fitted, method: str, replicates: Replicates, terms: Picks) -> 
         name: without_columns(fitted.plan, fitted.workspace, {key: columns})
         for name, key, columns in droppable_terms(fitted.plan, fitted.description.designs)
     }
-    chosen = _picked(smaller, terms, "term that can be dropped")
+    chosen = _picked(smaller, terms, method, "term")
     return _table(fitted, chosen, method, replicates, "drop1", "term")
 
 
-def _picked(smaller: Smaller, picks: Picks, noun: str) -> Smaller:
+def _picked(smaller: Smaller, picks: Picks, method: object, noun: str) -> Smaller:
+    if isinstance(method, list | tuple | type) or method in list(smaller):
+        raise ValueError(f"the first argument is method; pick the rows with {noun}s=")
     if picks is None:
         return smaller
     several = [picks] if isinstance(picks, str | type) else picks
@@ -104,7 +118,7 @@ def _picked(smaller: Smaller, picks: Picks, noun: str) -> Smaller:
     for name in names:
         if name not in smaller:
             hint = suggestion(name, smaller) if smaller else "This fit has none."
-            raise ValueError(f"{name!r} is no {noun}. {hint}")
+            raise ValueError(f"{name!r} is no {_NOUNS[noun]}. {hint}")
     return {name: smaller[name] for name in names}
 
 
@@ -121,12 +135,15 @@ def _table(
             meter.advance()
     plain = pd.DataFrame(rows, pd.Index(list(smaller), name=noun), _COLUMNS)
     table = LRTable(plain.astype({"allowed": "boolean"}))
-    if count := sum(law.startswith(NOMINAL) for law in table["law"]):
-        remedy = surer_test(fitted, method, f"{caller}(method='bootstrap')")
-        cautions.append(
-            f"The p-value is only nominal in {count} of {len(table)} rows, for the reason in the "
-            f"column law; {remedy}."
-        )
+    surer = surer_test(fitted, method, f"{caller}(method='bootstrap')")
+    nominal = [law for law in table["law"] if law.startswith(NOMINAL)]
+    remedies = Counter(OTHER_FIT if law.endswith(OUTDONE) else surer for law in nominal)
+    cautions += [
+        f"The p-value is only nominal in {count} of {len(table)} rows, for the reason in the "
+        f"column law; {remedy}."
+        for remedy, count in remedies.items()
+    ]
+    cautions += about_unused_nrep(fitted, method, replicates)
     if cautions:
         warn(" ".join(dict.fromkeys(cautions)))
     return table

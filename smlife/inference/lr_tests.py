@@ -30,7 +30,7 @@ from smlife.inference.likelihood_ratio import (
     ratio_statistic,
     statistic,
 )
-from smlife.inference.monte_carlo import Replicates, ratio_pvalue
+from smlife.inference.monte_carlo import USUAL_NREP, Replicates, ratio_pvalue
 from smlife.inference.rare_levels import about_rare_shapes
 from smlife.inference.simulate import are_counts, obstacle_to_simulation
 from smlife.sample.messages import warn
@@ -39,9 +39,17 @@ from smlife.sample.partitions.pairs import spanning_rows
 
 NOMINAL = "nominal"
 SPIKE = "A fit that is a spike has no usable likelihood."
+OUTDONE = "the smaller model fits better"
+_BELOW_THE_SMALLER = {
+    OUTDONE: "The smaller model fits better, so the larger fit is not at its highest point; the "
+    "statistic is set to 0."
+}
+#: The remedy where no law, simulated or not, can help.
+OTHER_FIT = "try fit(penalty=True) or a smaller family"
 # With fewer parameters in its law, a ratio keeps its size however alike their scores are.
 _FLEXIBLE = 4
 _EVENTS_PER_INFLATION = 2
+_HIGHER = 1e-5
 
 
 class _Triple(NamedTuple):
@@ -153,7 +161,7 @@ class Hypothesis:
         return Tested(test.by(test.law, found.used), cautions + found.cautions)
 
     def _judged(self, value: float, pvalue: float, law: str, doubts: Doubts) -> Tested:
-        law = f"{NOMINAL}: {next(iter(doubts))}" if doubts else law
+        law = f"{NOMINAL}: {chief_reason(doubts)}" if doubts else law
         return Tested(LRTest(value, pvalue, self.law.df).by(law), [*doubts.values()])
 
     @property
@@ -161,9 +169,15 @@ class Hypothesis:
         return "unbounded" in (self.larger.verdict, self.outcome.best.verdict)
 
     @property
+    def is_outdone(self) -> bool:
+        return _is_outdone(self.larger, self.outcome.highest_llf)
+
+    @property
     def _doubts_of_large_sample_laws(self) -> Doubts:
-        larger, smaller = self.larger.estimate.outcome, self.outcome
-        fits = (self.larger.name, larger), (self.plan.request.variant.name, smaller)
+        names = [self.larger.name, self.plan.request.variant.name]
+        if names[0] == names[1]:
+            names = [f"larger {names[0]}", f"smaller {names[1]}"]
+        fits = zip(names, (self.larger.estimate.outcome, self.outcome), strict=True)
         doubts: Doubts = {}
         for reason, sentence in filter(None, (_irregularity(*fit) for fit in fits)):
             doubts[reason] = f"{doubts.get(reason, '')} {sentence}".strip()
@@ -184,17 +198,20 @@ class Hypothesis:
 
     @property
     def _doubts_of_any_law(self) -> Doubts:
-        larger, doubts = self.larger.estimate, _doubts_of(self.larger)
+        doubts = _doubts_of(self.larger)
         if self.has_spike:
-            doubts["a fit is a spike"] = SPIKE
-        elif (
-            not larger.is_penalised and self.outcome.highest_llf > larger.outcome.highest_llf + 1e-5
-        ):
-            doubts["the smaller model fits better"] = (
-                "The smaller model fits better, so the larger fit is not at its highest point; "
-                "the statistic is set to 0."
-            )
-        return doubts
+            return doubts | {"a fit is a spike": SPIKE}
+        return doubts | _BELOW_THE_SMALLER if self.is_outdone else doubts
+
+
+def chief_reason(doubts: Doubts) -> str:
+    return OUTDONE if OUTDONE in doubts else next(iter(doubts))
+
+
+def _is_outdone(larger: Fitted, smaller_llf: float) -> bool:
+    """A penalty may well leave the larger fit's plain likelihood the lower."""
+    estimate = larger.estimate
+    return not estimate.is_penalised and smaller_llf > estimate.outcome.highest_llf + _HIGHER
 
 
 def _irregularity(name: str, fit: Outcome) -> tuple[str, str] | None:
@@ -269,19 +286,32 @@ def warn_if_nominal(fitted: Fitted, doubts: Doubts) -> None:
     warn(" ".join(sentences))
 
 
-def pvalue_of_all_covariates(fitted: Fitted) -> float:
-    """With the larger fit's doubts. Of the smaller, a saved fit keeps only the likelihood."""
+def doubts_of_all_covariates(fitted: Fitted) -> Doubts:
+    """Those of the larger fit. Of the smaller, a saved fit keeps only the likelihood."""
+    if np.isnan(fitted.llr_pvalue):
+        return {}
     doubts = dict(filter(None, [_irregularity(fitted.name, fitted.estimate.outcome)]))
     doubts |= _doubts_of(fitted)
+    if _is_outdone(fitted, fitted.llnull):
+        doubts |= _BELOW_THE_SMALLER
     if not (doubts or fitted.estimate.is_penalised):
         doubts = about_size(fitted, len(fitted.plan.labels), ROWS_FOR_A_RATIO)
         doubts |= about_coefficients(fitted)
-    doubts |= _doubts_of_levels(fitted)
-    if doubts and not np.isnan(fitted.llr_pvalue):
+    return doubts | _doubts_of_levels(fitted)
+
+
+def pvalue_of_all_covariates(fitted: Fitted) -> float:
+    if doubts := doubts_of_all_covariates(fitted):
         call = "compare_lr_test with the fit without covariates and method='bootstrap'"
-        remedy = surer_test(fitted, "auto", call)
+        remedy = OTHER_FIT if OUTDONE in doubts else surer_test(fitted, "auto", call)
         warn(f"{' '.join(doubts.values())} The p-value is only nominal; {remedy}.")
     return fitted.llr_pvalue
+
+
+def about_unused_nrep(fitted: Fitted, method: str, replicates: Replicates) -> list[str]:
+    if method != "auto" or fitted.estimate.is_penalised or replicates.most == USUAL_NREP:
+        return []
+    return ["nrep was not used: a fit without a penalty simulates only with method='bootstrap'."]
 
 
 def law_between(
@@ -320,8 +350,9 @@ def lr_test(
         test.by(f"{NOMINAL}: {next(iter(doubts))}", test.nrep)
     if test.law.startswith(NOMINAL):
         remedy = surer_test(restricted if doubts else fitted, method)
-        remedy = "try fit(penalty=True) or a smaller family" if hypothesis.has_spike else remedy
+        remedy = OTHER_FIT if hypothesis.has_spike or hypothesis.is_outdone else remedy
         cautions.append(f"The p-value is only nominal; {remedy}.")
+    cautions += about_unused_nrep(fitted, method, replicates)
     if cautions:
         warn(" ".join(dict.fromkeys(cautions)))
     return test

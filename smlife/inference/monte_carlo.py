@@ -16,7 +16,7 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
-from smlife.inference.goodness import STATISTICS, Goodness, goodness
+from smlife.inference.goodness import STATISTICS, Goodness, goodness, has_heavy_ties
 from smlife.inference.likelihood_ratio import ratio_statistic
 from smlife.inference.parallel import Seed, replicate_seeds, run_all, worker_count
 from smlife.inference.residuals import (
@@ -32,11 +32,21 @@ from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
 from smlife.sample.observations import Observations
 
+USUAL_NREP = 199
 # Marks the larger model's designs while they travel with the simulated rows.
 _LARGER = "larger "
 _LABEL, _TIE = "parametric bootstrap", 1e-9
 # A test never stops early at a p-value below this, nor before this many replicates reach its own.
 _PLAINLY_LARGE, _FEWEST_REACHING = 0.1, 10
+_NO_GAP = 1e-6
+_SATURATED = (
+    "The fitted curve meets the data's at every inspection, as it can when they are no more than "
+    "the parameters. Such data cannot test the family, so these p-values say nothing for it."
+)
+_TIES = (
+    "Many times are tied, which adds to ks and can make ks_pvalue too small. If they were rounded, "
+    "gof(nrep=199) allows for that; if they are inspections, give their intervals with upper=."
+)
 
 
 class Replicates(NamedTuple):
@@ -120,7 +130,8 @@ def _refit(request: Request, workspace: Workspace, effort: float = 1.0) -> tuple
 
 def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) -> pd.Series:
     """The statistics and criteria and, with ``nrep``, p-values that allow for estimation."""
-    found = goodness(*by_subject(fitted), fitted.has_likelihood)
+    scaled, nobs = by_subject(fitted)
+    found = goodness(scaled, nobs, fitted.has_likelihood)
     if fitted.falls:
         # Its residuals are not in the order of the times, and would hide the misfit.
         nothing: Any = dict.fromkeys(found._asdict(), np.nan)
@@ -134,6 +145,8 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
             np.nan,
             np.nan,
         )
+    if not (nrep or np.isnan(values["ks_pvalue"])) and has_heavy_ties(scaled):
+        warn(_TIES)
     values |= fitted.criteria
     if nrep and not fitted.falls:
         fitted.need_likelihood("A parametric bootstrap")
@@ -146,7 +159,7 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
         results = run_all(task, replicate_seeds(seed, nrep), n_jobs, _LABEL)
         done = np.array([own for own in results if own is not None]).reshape(-1, len(STATISTICS))
         pvalues, failed = _pvalues(done, np.array(statistics)), nrep - len(done)
-        if cautions := _cautions(simulator, failed, nrep):
+        if cautions := _cautions(simulator, failed, nrep) + [_SATURATED] * (observed.ks < _NO_GAP):
             warn(" ".join(cautions))
         values |= {f"{k}_bootstrap_pvalue": p for k, p in zip(STATISTICS, pvalues, strict=True)}
         values["failed_replicates"] = failed

@@ -36,7 +36,7 @@ from smlife.inference.forecast import OtherUnits, forecast
 from smlife.inference.frailties import frailties
 from smlife.inference.information import expected_information
 from smlife.inference.lr_tests import LRTest
-from smlife.inference.monte_carlo import Replicates, goodness_of_fit
+from smlife.inference.monte_carlo import USUAL_NREP, Replicates, goodness_of_fit
 from smlife.inference.parallel import Seed, one_seed
 from smlife.inference.parameter_draws import sample_params
 from smlife.inference.prediction import Prediction
@@ -419,7 +419,7 @@ class LifetimeResults(compat.Results):
         method: str = "auto",
         *,
         assume_nested: bool = False,
-        nrep: int = 199,
+        nrep: int = USUAL_NREP,
         seed: Any = 0,
         n_jobs: int | None = None,
         **aliases: Any,
@@ -456,7 +456,7 @@ class LifetimeResults(compat.Results):
         self,
         method: str = "auto",
         *,
-        nrep: int = 199,
+        nrep: int = USUAL_NREP,
         seed: Seed = 0,
         n_jobs: int | None = None,
         models: lr_tables.Picks = None,
@@ -480,7 +480,7 @@ class LifetimeResults(compat.Results):
         self,
         method: str = "auto",
         *,
-        nrep: int = 199,
+        nrep: int = USUAL_NREP,
         seed: Seed = 0,
         n_jobs: int | None = None,
         terms: lr_tables.Picks = None,
@@ -699,8 +699,10 @@ class LifetimeResults(compat.Results):
         """Goodness of fit: ``ks``, ``ks_pvalue``, ``w_star``, ``a_star``, ``ss`` and the criteria.
 
         The Series' name says what the model was compared with. ``ks_pvalue`` ignores that the
-        parameters were estimated, as the papers' does, so it is too large. With ``nrep`` above 0 a
-        parametric bootstrap adds p-values that allow for estimation, as ``ks_bootstrap_pvalue``.
+        parameters were estimated, as the papers' does, so it is too large, unless many times are
+        tied. With ``nrep`` above 0 a parametric bootstrap adds p-values that allow for estimation
+        and rounding, as ``ks_bootstrap_pvalue``.
+
         The last entry, ``ks_asymptotic_pvalue``, is ``ks_pvalue`` by Kolmogorov's limit law.
         """
         return goodness_of_fit(self.record, nrep, one_seed(seed, aliases), n_jobs)

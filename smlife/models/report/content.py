@@ -18,6 +18,7 @@ from smlife.inference.intervals import (
     parameter_limits,
     past_the_threshold,
 )
+from smlife.inference.lr_tests import OUTDONE, chief_reason, doubts_of_all_covariates
 from smlife.inference.rival import rival_maximum
 from smlife.inference.wald import doubts_of_size
 from smlife.models.report.forms import Report
@@ -126,10 +127,17 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
 def _on_pvalues(fitted: Fitted) -> Iterator[str]:
     if not fitted.plan.slope_count:
         return
-    for sentence in doubts_of_size(fitted).values():
+    of_all = doubts_of_size(fitted)
+    for sentence in of_all.values():
         yield f"The p-values are only nominal. {sentence}"
-    if fitted.kind.name == "cluster" and fitted.has_likelihood_criterion:
+    if not fitted.has_likelihood_criterion:
+        return
+    if fitted.kind.name == "cluster":
         yield "The LLR p-value takes the rows as independent; wald_test() allows for clusters."
+    elif (doubts := doubts_of_all_covariates(fitted)) and (OUTDONE in doubts or not of_all):
+        yield f"The LLR p-value is only nominal: {chief_reason(doubts)}."
+    if fitted.estimate.is_penalised and not np.isnan(fitted.llr):
+        yield f"The LLR p-value is by an F law, from the penalised ratio llr = {fitted.llr:.2f}."
 
 
 def _on_frailty(fitted: Fitted) -> str:
