@@ -10,6 +10,7 @@ import smlife
 
 SURV = "Surv(time, status) ~ "
 ARMS = pd.DataFrame({"karno": [40, 80], "trt": [1, 2]}, index=["frail", "fit"])
+DOSED = ARMS.assign(dose=["low", "high"], age=[50, 60])
 AGES = pd.DataFrame({"age": [60, 80]}, index=["younger", "older"])
 PROFILE = pd.DataFrame({"karno": [80, 40], "trt": 1, "start": [0, 30]})
 POPULATION = pd.Series(np.exp(-np.arange(0, 1001, 100) / 5000), np.arange(0, 1001, 100))
@@ -23,6 +24,16 @@ def fit(family=smlife.Weibull, right="karno", fitting=None, **options):
 def with_threshold():
     levels = (np.arange(40) + 0.5) / 40
     return smlife.Weibull(500 + 100 * np.sqrt(-np.log(levels)), threshold=True).fit()
+
+
+def with_threshold_and_design():
+    """Its predictions keep the fit, and with it what each term learned."""
+    data = smlife.datasets.load_veteran()
+    levels = (np.arange(137) * 37 % 137 + 0.5) / 137
+    data["time"] = 500 + 100 * np.sqrt(-np.log(levels)) * (data["karno"] / 60) ** 0.2
+    data["dose"] = pd.Categorical.from_codes(data.index % 3, ["low", "mid", "high"], ordered=True)
+    right = "bs(karno, df=3) + C(trt) + dose + arrhenius(age)"
+    return smlife.Weibull.from_formula(SURV + right, data, threshold=True).fit()
 
 
 def with_steps():
@@ -159,6 +170,9 @@ PAIRS = {
     "frailty": lambda: pair(FITS["gamma_frailty"](), "hazard", 50, marginal=False),
     "all_causes": lambda: pair(FITS["background"](), "rmst", 400, expected_survival=POPULATION),
     "threshold": lambda: pair(with_threshold(), "cdf", [512, 600]),
+    "threshold_design": lambda: pair(with_threshold_and_design(), "cdf", [505, 600], rows=DOSED),
+    "pieces_profile": lambda: pair(FITS["pieces"](), "survival", 50, method="profile"),
+    "printed_profile": lambda: pair(as_printed(), "survival", 50, method="profile"),
     "models": lambda: pair(comparison(), "survival", [30, 90]),
     "causes": lambda: pair(competing(), "time_lost", 120, cause="death", rows=AGES),
     "states": lambda: pair(states("forward"), "length_of_stay", 120, state=2, rows=AGES),
@@ -168,6 +182,10 @@ PREDICTIONS = {
     "given": lambda: fit().get_prediction(ARMS, "mean", given=[10, 50]),
     "steps": lambda: fit().get_prediction(PROFILE, "median", steps="start", method="profile"),
     "average_profile": lambda: fit().get_prediction(ARMS, "median", average=True, method="profile"),
+    "series": lambda: FITS["series"]().get_prediction(which="median"),
+    "threshold_average": lambda: with_threshold_and_design().get_prediction(
+        DOSED, "quantile", q=0.001, average=True, agg_weights=[1, 3]
+    ),
     "profile_ratio": lambda: np.divide(*PAIRS["profile"]()),
     "threshold_difference": lambda: np.subtract(*PAIRS["threshold"]()),
     "models_difference": lambda: np.subtract(*PAIRS["models"]()),
