@@ -6,18 +6,12 @@ Families and model classes are still made by the functions that the files name.
 
 import io
 import pickle
-import sys
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
-from types import ModuleType
 from typing import Any
 
 from smlife.inference.estimates import Estimate
-from smlife.inference.lr_tests import LRTest
-from smlife.inference.score import ScoreTest
-from smlife.models.report import forms
 from smlife.models.storage.code import CodeReader
 from smlife.models.storage.families import of_variant
+from smlife.models.storage.moved import STAND_INS
 from smlife.models.storage.records import of_class, to_estimate, to_plan
 from smlife.models.storage.values import Record, to_plain
 
@@ -100,11 +94,9 @@ def _outcome(fit: _Bag, covariance: Any) -> Record:
     }
 
 
-# Predictions, tests and summaries were pickled without a version, so ``pickle`` asks for their
-# modules before smlife is called. What follows answers for the modules that are gone.
-
-
 class _EstimateBag:
+    """A pickled prediction held one, outside any record."""
+
     def __setstate__(self, state: Record) -> None:
         plan = to_plan(_plan(state["plan"]))
         estimate = to_estimate(_outcome(state["fit"], state["covariance"]), plan)
@@ -112,28 +104,14 @@ class _EstimateBag:
         self.__class__ = Estimate  # type: ignore[assignment]
 
 
-_GONE: dict[str, dict[str, Any]] = {
-    "smlife.estimation.choice": {"Fit": _Bag},
-    "smlife.estimation.coordinates": {"Coordinates": _Bag},
-    "smlife.estimation.plan": dict.fromkeys(["Plan", "Request", "Split"], _Bag),
-    "smlife.estimation.rows": {"Scaling": _Bag},
-    "smlife.estimation.spec": {"Spec": _Bag},
-    "smlife.estimation.verdict": {"End": _Bag},
-    "smlife.inference.estimate": {"Estimate": _EstimateBag},
-    "smlife.models.results_lr": {"LRTest": LRTest},
-    "smlife.models.results_wald": {"ScoreTest": ScoreTest},
-    "smlife.models.summary": {
-        name: getattr(forms, name) for name in ("Report", "LifetimeSummary", "LifetimeSummary2")
-    },
-}
-
-
-class _GoneModules(MetaPathFinder, Loader):
-    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _GONE else None
-
-    def exec_module(self, module: ModuleType) -> None:
-        vars(module).update(_GONE[module.__name__])
-
-
-sys.meta_path.append(_GoneModules())
+STAND_INS.update(
+    {
+        "estimation.choice": {"Fit": _Bag},
+        "estimation.coordinates": {"Coordinates": _Bag},
+        "estimation.plan": dict.fromkeys(["Plan", "Request", "Split"], _Bag),
+        "estimation.rows": {"Scaling": _Bag},
+        "estimation.spec": {"Spec": _Bag},
+        "estimation.verdict": {"End": _Bag},
+        "inference.estimate": {"Estimate": _EstimateBag},
+    }
+)

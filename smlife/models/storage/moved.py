@@ -1,0 +1,45 @@
+"""Where the names in the pickles of the first two releases are now.
+
+Those releases pickled predictions, tests and tables by their classes' paths, and ``pickle`` imports
+a path before smlife is called. So the old modules still import, as views of the new ones.
+"""
+
+import sys
+from collections.abc import Mapping
+from functools import partial
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+#: Each module that has moved, within smlife.
+MODULES = {
+    "models.results_lr": "inference.lr_tests",
+    "models.results_wald": "inference.score",
+    "models.summary": "models.report.forms",
+}
+#: The classes of those modules that were renamed as well.
+CLASSES: dict[str, str] = {}
+#: For a module that has no successor, what reads each of its classes.
+STAND_INS: dict[str, Mapping[str, object]] = {}
+
+
+def _successor(module: str, name: str) -> object:
+    # With the new module's ``__path__`` or ``__file__``, this would pass for that module.
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return getattr(import_module(f"smlife.{MODULES[module]}"), CLASSES.get(name, name))
+
+
+class _OldModules(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        is_ours = package == "smlife" and (old in MODULES or old in STAND_INS)
+        return ModuleSpec(name, self) if is_ours else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        old = module.__name__.removeprefix("smlife.")
+        vars(module).update(STAND_INS.get(old) or {"__getattr__": partial(_successor, old)})
+
+
+sys.meta_path.append(_OldModules())
