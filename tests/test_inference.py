@@ -13,7 +13,7 @@ from support import fit_formula, quiet_fit
 import smlife
 from smlife.inference.nonparametric import survival_steps
 from smlife.inference.simulate import Simulator
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 
 @pytest.fixture

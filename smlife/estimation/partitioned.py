@@ -17,11 +17,11 @@ from smlife.estimation.search.partitioned import PartitionedSearch
 from smlife.estimation.search.search import Search
 from smlife.estimation.workspace import Workspace
 from smlife.numerics import Array
-from smlife.sample.basis import Basis
-from smlife.sample.moments import stacked_triangle, triangle
-from smlife.sample.observations import MAIN, Observations, Picks
+from smlife.sample.matrices.basis import Basis
+from smlife.sample.matrices.moments import stacked_triangle, triangle
 from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_all_rows
-from smlife.sample.sample import Sample
+from smlife.sample.rows.observations import MAIN, Observations, Picks
+from smlife.sample.rows.sample import Sample
 
 
 def workspace_for(sample: AnySample) -> Workspace:

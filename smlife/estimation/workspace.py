@@ -23,9 +23,9 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.search.search import Search
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.basis import Basis
-from smlife.sample.follow_up import FollowUp, joined
-from smlife.sample.observations import Observations, Picks
+from smlife.sample.matrices.basis import Basis
+from smlife.sample.rows.follow_up import FollowUp, joined
+from smlife.sample.rows.observations import Observations, Picks
 
 _ALWAYS_COLLAPSED = 5000
 

@@ -10,7 +10,7 @@ from smlife.inference.negative_hazard import warn_of_negative_hazard
 from smlife.inference.prediction_limits import predicted
 from smlife.inference.queries import Asked, asked_rows, laws_of
 from smlife.sample.messages import warn
-from smlife.sample.new_rows import NewRows, repeated
+from smlife.sample.rows.new_rows import NewRows, repeated
 
 
 def acceleration_factor(

@@ -15,9 +15,9 @@ from smlife.distributions.integrals import elementwise, knots
 from smlife.inference.quantities import Conditional, Valued
 from smlife.numerics import Array
 from smlife.numerics.quadrature import integrate
-from smlife.sample.columns import times_in_unit
-from smlife.sample.new_rows import NewRows
-from smlife.sample.sample import Description
+from smlife.sample.rows.new_rows import NewRows
+from smlife.sample.rows.sample import Description
+from smlife.sample.tables.columns import times_in_unit
 
 ARGUMENT = "expected_survival"
 _OFFERED = ("survival", "cdf", "cumhaz", "rmst")

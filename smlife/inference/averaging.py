@@ -5,8 +5,8 @@ import numpy as np
 from smlife.inference.fitted import Fitted
 from smlife.inference.queries import Asked
 from smlife.numerics import Array
-from smlife.sample.follow_up import CHANGING, UNCLEAR
 from smlife.sample.messages import first_rows, warn
+from smlife.sample.rows.follow_up import CHANGING, UNCLEAR
 
 _ONE_ROW_EACH = "Pass exog with one row for each subject, or agg_weights."
 

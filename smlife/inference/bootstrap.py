@@ -20,9 +20,9 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import one_seed, replicate_seeds, run_all
 from smlife.numerics import Array
-from smlife.sample.histories import Histories
 from smlife.sample.messages import listed, warn
-from smlife.sample.observations import Observations
+from smlife.sample.rows.histories import Histories
+from smlife.sample.rows.observations import Observations
 
 _MOST_AT_ONCE, _CELLS_AT_ONCE = 250, 300_000
 

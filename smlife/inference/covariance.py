@@ -11,7 +11,7 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.partitioned_scores import by_code, outer_products, over_clusters, over_rows
 from smlife.numerics import Array
 from smlife.sample.partitions.sample import AnySample, Clusters, PartitionedSample
-from smlife.sample.sample import Sample
+from smlife.sample.rows.sample import Sample
 
 KINDS = ("nonrobust", "HC0", "HC1", "cluster")
 # A robust variance that is this share of the model's is rounding.

@@ -29,11 +29,11 @@ from smlife.inference.smaller import null_model
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.numerics.progress import progress
-from smlife.sample.follow_up import LIVES, UNCLEAR
 from smlife.sample.messages import warn
-from smlife.sample.observations import Observations
 from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_all_rows
-from smlife.sample.sample import Description, Sample
+from smlife.sample.rows.follow_up import LIVES, UNCLEAR
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.sample import Description, Sample
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 FINDINGS = ("llnull", "llr", "warning", "falls")

@@ -12,7 +12,7 @@ from smlife.estimation.model.structure import RATIOS
 from smlife.families.frailty import VARIANCE
 from smlife.inference.fitted import Fitted
 from smlife.inference.queries import asked_rows, conditioned, rows_for, spread_over, whole_laws
-from smlife.sample.columns import times_in_unit
+from smlife.sample.tables.columns import times_in_unit
 
 
 def distribution(

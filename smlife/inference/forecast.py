@@ -28,12 +28,12 @@ from smlife.inference.threshold_slices import (
     slices_within,
 )
 from smlife.numerics import Array
-from smlife.sample.columns import to_numbers
-from smlife.sample.follow_up import LIVES
-from smlife.sample.frames import as_series
-from smlife.sample.histories import Histories
 from smlife.sample.messages import first_rows, warn
-from smlife.sample.observations import Observations
+from smlife.sample.rows.follow_up import LIVES
+from smlife.sample.rows.histories import Histories
+from smlife.sample.rows.observations import Observations
+from smlife.sample.tables.columns import to_numbers
+from smlife.sample.tables.frames import as_series
 
 _STEP, _BLOCK = 1e-6, 16_000
 # A threshold is followed this many standard errors to each side.

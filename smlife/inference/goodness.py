@@ -9,7 +9,7 @@ from smlife.inference.nonparametric import Steps, survival_steps
 from smlife.inference.simulate import as_single_rows
 from smlife.numerics import Array
 from smlife.numerics.special import log1mexp
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 STATISTICS = ("ks", "w_star", "a_star", "ss")
 #: The method without censoring, where the statistics are those that the papers print.

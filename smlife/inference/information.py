@@ -10,7 +10,7 @@ from smlife.numerics.progress import progress
 from smlife.numerics.quadrature import integrate
 from smlife.numerics.special import fits_a_float
 from smlife.sample.messages import listed, warn
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 #: Log cumulative hazards at which an integral is cut. The second set checks the first: it shares
 #: no knot with it, and reaches further into both tails.

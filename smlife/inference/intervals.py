@@ -12,7 +12,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.profile import profile_limits
 from smlife.sample.messages import listed, warn
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 _RATIO_NAMES = {"aft": "time_ratio", "ph": "hazard_ratio", "po": "odds_ratio"}
 

@@ -14,10 +14,10 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.fitted import Fitted
 from smlife.inference.queries import values_of
 from smlife.inference.residuals import residuals as residuals_of
-from smlife.sample.frames import is_dask
 from smlife.sample.partitions.frames import blank_of, lazily, with_columns
 from smlife.sample.partitions.sample import PartitionedSample
-from smlife.sample.sample import Sample
+from smlife.sample.rows.sample import Sample
+from smlife.sample.tables.frames import is_dask
 
 #: Gives a Series or a frame for the rows of a fit in memory.
 ByRow = Callable[[Fitted], Any]

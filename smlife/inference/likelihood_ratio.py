@@ -17,7 +17,7 @@ from smlife.families.nesting import Nesting, find_nesting
 from smlife.families.parameters import FIRST_KNOT
 from smlife.families.redundancy import confounded_at
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.rows.observations import MAIN, Observations
 
 _NO_DESIGN = "no design"
 

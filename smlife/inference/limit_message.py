@@ -17,7 +17,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.messages import instead, listed
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 _INFINITIES = {-np.inf: "minus infinity", np.inf: "infinity"}
 # Log-likelihoods this close are the same.

@@ -9,8 +9,8 @@ from smlife.estimation.model.plan import Plan
 from smlife.inference.fitted import Fitted
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
-from smlife.sample.histories import Histories
-from smlife.sample.observations import Observations
+from smlife.sample.rows.histories import Histories
+from smlife.sample.rows.observations import Observations
 
 
 def lives_of(fitted: Fitted) -> tuple[Observations, pd.Index]:

@@ -34,8 +34,8 @@ from smlife.inference.monte_carlo import USUAL_NREP, Replicates, ratio_pvalue
 from smlife.inference.rare_levels import about_rare_shapes
 from smlife.inference.simulate import are_counts, obstacle_to_simulation
 from smlife.sample.messages import warn
-from smlife.sample.observations import Observations
 from smlife.sample.partitions.pairs import spanning_rows
+from smlife.sample.rows.observations import Observations
 
 NOMINAL = "nominal"
 SPIKE = "A fit that is a spike has no usable likelihood."

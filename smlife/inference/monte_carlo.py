@@ -30,7 +30,7 @@ from smlife.inference.simulate import Simulator
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 USUAL_NREP = 199
 # Marks the larger model's designs while they travel with the simulated rows.

@@ -10,8 +10,8 @@ from smlife.families.generators import CURE
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows, warn
-from smlife.sample.new_rows import NewRows
-from smlife.sample.observations import Observations
+from smlife.sample.rows.new_rows import NewRows
+from smlife.sample.rows.observations import Observations
 
 _POINTS_IN_A_PIECE = 400
 

@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from smlife.inference.turnbull import turnbull
 from smlife.numerics import Array
 from smlife.sample.messages import warn
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # Of the mass that the lightest row alone would get; what is less is left over from the iteration.
 _NEGLIGIBLE = 1e-5

@@ -21,7 +21,7 @@ from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.numerics.limits import MOST_DRAWS, MOST_VALUES
 from smlife.sample.messages import warn
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 #: The log cumulative hazards among which the follow-up is sought.
 _LEVELS = np.linspace(-14.0, 1.5, 125)

@@ -10,10 +10,10 @@ from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.plan import Plan, reduced
 from smlife.numerics import Array
-from smlife.sample.columns import without_categories
 from smlife.sample.partitions.frames import added
 from smlife.sample.partitions.sample import Clusters, PartitionedSample
-from smlife.sample.sample import ONE_CLUSTER, Sample
+from smlife.sample.rows.sample import ONE_CLUSTER, Sample
+from smlife.sample.tables.columns import without_categories
 
 _LABEL = "cluster"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # Unless this share of the late entries meet a censoring time, they are taken to do so by chance.
 _LEAST_SHARE = 0.5

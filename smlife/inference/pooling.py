@@ -9,7 +9,7 @@ from smlife.distributions.curves import FamilyCurve
 from smlife.distributions.integrals import log_mass
 from smlife.inference.nonparametric import Steps
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # The weight, against that of all the rows, with which the mean curve fills times without any.
 _FILLER = 1e-10

@@ -32,8 +32,8 @@ from smlife.inference.row_predictions import Query, averaged, value_range
 from smlife.inference.threshold_slices import banded
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.observations import Observations
-from smlife.sample.ties import tied
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.ties import tied
 
 _MOST_KINDS, _CELLS = 1000, 100
 _STEP = 1e-6

@@ -27,8 +27,8 @@ from smlife.inference.threshold_slices import SlicedPrediction, can_slice
 from smlife.numerics import Array
 from smlife.numerics.alerts import collected
 from smlife.numerics.limits import refuse_too_many
-from smlife.sample.alignment import Selection
 from smlife.sample.messages import first_rows, warn
+from smlife.sample.tables.alignment import Selection
 
 #: Gives one cell's value and gradient at a point: ``cell(place, theta)``.
 Cell = Callable[[int, Array], tuple[float, Array]]

@@ -22,8 +22,8 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.parallel import run_all
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
-from smlife.sample.columns import times_in_unit
 from smlife.sample.messages import warn
+from smlife.sample.tables.columns import times_in_unit
 
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}

@@ -19,7 +19,7 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.tether import STIFFNESS, Tethered
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 # With so many informative rows for each coefficient, the likelihood is taken to be quadratic.
 _AMPLE = 60

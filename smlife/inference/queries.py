@@ -32,13 +32,13 @@ from smlife.inference.stress_profile import ProfileLaws, switches
 from smlife.inference.threshold_slices import reach_of_threshold
 from smlife.numerics import Array
 from smlife.numerics.limits import MOST_WITH_GRADIENTS, refuse_too_many
-from smlife.sample.alignment import Selection
-from smlife.sample.columns import times_in_unit
-from smlife.sample.frames import as_series
 from smlife.sample.messages import first_rows, suggestion, warn
-from smlife.sample.new_rows import NewRows, as_steps, fitted_rows, new_rows
-from smlife.sample.sample import Description, Sample
-from smlife.sample.ties import onto
+from smlife.sample.rows.new_rows import NewRows, as_steps, fitted_rows, new_rows
+from smlife.sample.rows.sample import Description, Sample
+from smlife.sample.rows.ties import onto
+from smlife.sample.tables.alignment import Selection
+from smlife.sample.tables.columns import times_in_unit
+from smlife.sample.tables.frames import as_series
 
 FEWER = (
     "For each row at its own time, pass the name of that column as times=. Otherwise ask for fewer "

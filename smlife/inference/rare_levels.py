@@ -11,9 +11,9 @@ from smlife.estimation.workspace import Workspace
 from smlife.families.generators import CURE
 from smlife.inference.large_samples import Doubts, lives_of
 from smlife.numerics import Array
-from smlife.sample.basis import Basis
+from smlife.sample.matrices.basis import Basis
 from smlife.sample.messages import listed
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 _EVENTS_FOR_A_SHAPE = 20
 

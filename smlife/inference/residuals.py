@@ -22,8 +22,8 @@ from smlife.inference.row_laws import RowLaws
 from smlife.inference.simulate import observation_window
 from smlife.numerics import Array
 from smlife.numerics.special import log1mexp
-from smlife.sample.observations import Observations
-from smlife.sample.ties import tied
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.ties import tied
 
 KINDS = ("cox_snell", "martingale", "deviance", "quantile")
 

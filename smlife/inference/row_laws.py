@@ -13,7 +13,7 @@ from smlife.estimation.model.plan import Plan, Split, reduce_designs
 from smlife.families.frailty import GAMMA, SCORE, VARIANCE
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 
 class RowLaws:

@@ -13,7 +13,7 @@ from smlife.inference.all_causes import AllCauses, Expected
 from smlife.inference.quantities import Conditional, Valued
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 BY_TIME = ("survival", "cdf", "pdf", "hazard", "cumhaz", "rmst")
 QUANTITIES = ("linear", "mean", "median", "quantile", *BY_TIME)

@@ -26,8 +26,8 @@ from smlife.inference.quadratic import informative_rows
 from smlife.inference.rare_levels import about_rare_levels, about_rare_shapes
 from smlife.inference.wald import joint_statistic
 from smlife.numerics import Array
-from smlife.sample.interfaces import extra_columns
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.interfaces import extra_columns
+from smlife.sample.rows.observations import MAIN
 
 # Away from a maximum the observed information is erratic, so this test needs more than the others.
 _ROWS_FOR_A_SHAPE, _EVENTS_PER_INFLATION = 30, 30

@@ -10,10 +10,10 @@ from smlife.estimation.model.plan import Plan
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.schemes import Scheme
 from smlife.numerics import Array
-from smlife.sample.follow_up import joined
-from smlife.sample.grouping import with_groups_written_out
-from smlife.sample.observations import Observations
-from smlife.sample.ties import tied
+from smlife.sample.rows.follow_up import joined
+from smlife.sample.rows.grouping import with_groups_written_out
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.ties import tied
 
 _MOST_ROWS = 10_000_000
 

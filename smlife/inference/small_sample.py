@@ -11,7 +11,7 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.inference.estimates import Estimate
 from smlife.inference.quadratic import informative_rows, needs_checking, shares_fallen
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 #: With fewer informative rows than this beyond those that the coefficients place, no rule holds.
 LEAST_SPARE = 0.75

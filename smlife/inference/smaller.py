@@ -8,8 +8,8 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
 from smlife.families.generators import CURE
 from smlife.families.nesting import submodels
-from smlife.sample.design import Design
-from smlife.sample.observations import MAIN
+from smlife.sample.formulas.design import Design
+from smlife.sample.rows.observations import MAIN
 
 
 def without_columns(

@@ -15,9 +15,9 @@ from smlife.inference.switching import SwitchedCurve
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.numerics.special import log1mexp
-from smlife.sample.follow_up import CHANGING, SPLIT, UNCLEAR
 from smlife.sample.messages import listed, warn
-from smlife.sample.new_rows import NewRows
+from smlife.sample.rows.follow_up import CHANGING, SPLIT, UNCLEAR
+from smlife.sample.rows.new_rows import NewRows
 
 _RATES = ("log_density", "log_hazard", "log_reversed_hazard")
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 _MOST_ROUNDS, _TOLERANCE, _TINY = 3000, 1e-7, 1e-300
 

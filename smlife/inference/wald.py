@@ -24,7 +24,7 @@ from smlife.inference.smaller import terms
 from smlife.numerics import Array
 from smlife.numerics.special import fits_a_float
 from smlife.sample.messages import listed, warn
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 # Beyond this error of its log, a symmetric test of a positive parameter errs in one tail alone.
 _WIDEST_LINK_ERROR = 0.25

@@ -7,7 +7,7 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.quadratic import informative_rows, needs_checking, shares_fallen
 from smlife.inference.small_sample import LEAST_SPARE
 from smlife.sample.messages import listed
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 _LEAST_FALL = 0.85
 # With fewer informative rows than this for each coefficient, no error holds.

@@ -13,11 +13,11 @@ from smlife.families.family import Variant
 from smlife.families.frailty import GAMMA, LOGNORMAL
 from smlife.families.generators import CURE
 from smlife.families.named.classical import DEFECTIVE
-from smlife.sample.grouping import GROUPS, look_like_periods
-from smlife.sample.histories import EXPOSURE
 from smlife.sample.messages import suggestion, warn
-from smlife.sample.observations import BACKGROUND
 from smlife.sample.partitions.sample import AnySample
+from smlife.sample.rows.grouping import GROUPS, look_like_periods
+from smlife.sample.rows.histories import EXPOSURE
+from smlife.sample.rows.observations import BACKGROUND
 
 _PER_ROW = (
     "status",

@@ -10,8 +10,8 @@ import pandas as pd
 from smlife.models.multistate import plain_label
 from smlife.numerics.limits import MOST_STATES
 from smlife.sample.messages import first_rows, listed, warn
-from smlife.sample.sample import Sample
-from smlife.sample.text import twins_among, twins_message
+from smlife.sample.rows.sample import Sample
+from smlife.sample.tables.text import twins_among, twins_message
 
 _CENSORED = {"0", "0.0", "censored", "censor", "cens", "suspended", "suspension", "none", "alive"}
 

@@ -22,8 +22,8 @@ from smlife.models.entrants import FORMS, Entrant, entrants
 from smlife.models.finished_fits import check_same_lives, finished_fits
 from smlife.models.model import LifetimeModel
 from smlife.models.statsmodels_results import LifetimeResults
-from smlife.sample.interfaces import array_sample
 from smlife.sample.partitions.sample import AnySample, sample_for
+from smlife.sample.rows.interfaces import array_sample
 
 _FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
 _Family: TypeAlias = type[LifetimeModel] | str

@@ -25,8 +25,8 @@ from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.sample.messages import listed, warn
-from smlife.sample.observations import MAIN
-from smlife.sample.sample import Description, Sample
+from smlife.sample.rows.observations import MAIN
+from smlife.sample.rows.sample import Description, Sample
 
 _LEAST_FOR_DIFFERENCES = 1e-7
 

@@ -18,9 +18,9 @@ from smlife.models.competing_results import CompetingRisksResults
 from smlife.models.entrants import FORMS, Choice
 from smlife.models.model import LifetimeModel
 from smlife.numerics.alerts import collected
-from smlife.sample.interfaces import formula_sample
 from smlife.sample.messages import warn
-from smlife.sample.sample import Sample
+from smlife.sample.rows.interfaces import formula_sample
+from smlife.sample.rows.sample import Sample
 
 
 class CompetingRisks:

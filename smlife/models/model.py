@@ -23,9 +23,9 @@ from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.numerics.alerts import collected
 from smlife.numerics.progress import progress
-from smlife.sample.interfaces import array_sample
 from smlife.sample.partitions.sample import AnySample, sample_for
-from smlife.sample.sample import Description, Sample
+from smlife.sample.rows.interfaces import array_sample
+from smlife.sample.rows.sample import Description, Sample
 
 
 class LifetimeModel(compat.Model):

@@ -48,8 +48,8 @@ from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.new_rows import DesignRows
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.new_rows import DesignRows
+from smlife.sample.rows.observations import MAIN
 
 
 class LifetimeResults(compat.Results):

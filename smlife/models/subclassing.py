@@ -17,8 +17,8 @@ import numpy as np
 from smlife.models import arguments
 from smlife.numerics import Array
 from smlife.numerics.alerts import collected
-from smlife.sample.observations import MAIN
 from smlife.sample.partitions.sample import AnySample
+from smlife.sample.rows.observations import MAIN
 
 Keywords = Mapping[str, object]
 _LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs", "score", "score_obs", "hessian")

@@ -11,7 +11,7 @@ from smlife.inference.population import Population
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import labels
-from smlife.sample.columns import times_in_unit
+from smlife.sample.tables.columns import times_in_unit
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -17,7 +17,7 @@ from smlife.inference.population import Population
 from smlife.inference.queries import asked_rows
 from smlife.numerics import Array
 from smlife.plots import canvas, labels
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # Without by=, rows are grouped by their covariates if that gives no more groups than the first.
 _FEW_GROUPS, _MOST_GROUPS = 8, 20

@@ -15,8 +15,8 @@ from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, labels
 from smlife.plots.canvas import Panel
-from smlife.sample.alignment import Selection
-from smlife.sample.new_rows import repeated
+from smlife.sample.rows.new_rows import repeated
+from smlife.sample.tables.alignment import Selection
 
 _MOST_ROWS, _BEYOND_CURVES = 10, 5.0
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from smlife.families.frailty import VARIANCE
 from smlife.inference.fitted import Fitted
-from smlife.sample.alignment import Selection
+from smlife.sample.tables.alignment import Selection
 
 _WIDTH = 48
 

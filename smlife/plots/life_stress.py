@@ -17,9 +17,9 @@ from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, labels
 from smlife.plots.canvas import Panel
-from smlife.sample.histories import Histories
 from smlife.sample.messages import suggestion
-from smlife.sample.observations import Observations
+from smlife.sample.rows.histories import Histories
+from smlife.sample.rows.observations import Observations
 
 _POINTS, _MOST_COUNTS = 121, 12
 _CELSIUS = 273.15

@@ -11,7 +11,7 @@ from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas
 from smlife.plots.canvas import Panel
-from smlife.sample.interfaces import array_sample
+from smlife.sample.rows.interfaces import array_sample
 
 
 def ttt(data: Any, status: Any = None, *, ax: Any = None) -> Any:

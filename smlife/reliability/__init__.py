@@ -13,7 +13,7 @@ from smlife.reliability.demonstration import weibayes
 from smlife.reliability.interference import stress_strength
 from smlife.reliability.repairs import availability, maintainability, mtbf, mttf, mttr
 from smlife.reliability.replacement import replacement_age
-from smlife.sample.stresses import arrhenius, inverse_power, kelvin
+from smlife.sample.formulas.stresses import arrhenius, inverse_power, kelvin
 
 __all__ = [
     "arrhenius",

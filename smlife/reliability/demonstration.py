@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from smlife.inference.levels import Tails
-from smlife.sample.interfaces import lone_times
+from smlife.sample.rows.interfaces import lone_times
 
 
 def weibayes(

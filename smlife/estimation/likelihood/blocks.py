@@ -13,7 +13,7 @@ from smlife.estimation.likelihood.rows import Group, Rows
 from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, row_terms
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.numerics import Array
-from smlife.sample.sparse import SparseCovariates
+from smlife.sample.matrices.sparse import SparseCovariates
 
 _BLOCK_CELLS = 12_000
 _DESIGN_CELLS = 4_000_000

@@ -23,8 +23,8 @@ from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import gradient_and_hessian, places_in_triangle
 from smlife.numerics.expression import symbol
 from smlife.numerics.kernel import Kernel
-from smlife.sample.histories import Histories
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.rows.histories import Histories
+from smlife.sample.rows.observations import MAIN, Observations
 
 _CELLS = 2_000_000
 

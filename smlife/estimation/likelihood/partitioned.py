@@ -13,10 +13,10 @@ from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.observations import Observations
 from smlife.sample.partitions.frames import added
 from smlife.sample.partitions.sample import PartitionedSample, needs_all_rows
-from smlife.sample.sample import Sample
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.sample import Sample
 
 
 class PartitionedRows(Rows):

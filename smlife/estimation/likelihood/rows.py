@@ -11,10 +11,10 @@ import numpy as np
 from smlife.estimation.model.scaling import Scaling
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.follow_up import joined
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.matrices.sparse import SparseCovariates
 from smlife.sample.partitions.frames import added
-from smlife.sample.sparse import SparseCovariates
+from smlife.sample.rows.follow_up import joined
+from smlife.sample.rows.observations import MAIN, Observations
 
 Result = TypeVar("Result")
 LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"

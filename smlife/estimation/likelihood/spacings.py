@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 _SPACED: WeakKeyDictionary[Rows, Rows] = WeakKeyDictionary()
 

@@ -23,7 +23,7 @@ from smlife.families.frailty import SCORE
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.numerics.kernel import as_table
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from scipy import special
 from smlife.families.knotted.piecewise import ON_THE_CUT, Cuts
 from smlife.families.knotted.spline import SCALES, Spline
 from smlife.numerics import Array
-from smlife.sample.columns import times_in_unit
 from smlife.sample.messages import listed, suggestion, warn
-from smlife.sample.observations import Observations
 from smlife.sample.partitions.ranks import ranked
 from smlife.sample.partitions.sample import AnySample, PartitionedSample
-from smlife.sample.sample import Sample
-from smlife.sample.ties import are_equal, onto
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.sample import Sample
+from smlife.sample.rows.ties import are_equal, onto
+from smlife.sample.tables.columns import times_in_unit
 
 # The formulas grow with the square of these.
 MOST_KNOTS, _MOST_CUTS = 30, 100

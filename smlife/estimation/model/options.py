@@ -9,9 +9,9 @@ from smlife.estimation.model.structure import RATIOS
 from smlife.families.frailty import LOGNORMAL, VARIANCE
 from smlife.families.knotted.knots import knots_of
 from smlife.families.threshold import THRESHOLD
-from smlife.sample.histories import EXPOSURE, looks_like_steps
 from smlife.sample.messages import suggestion
-from smlife.sample.observations import BACKGROUND, MAIN, Observations
+from smlife.sample.rows.histories import EXPOSURE, looks_like_steps
+from smlife.sample.rows.observations import BACKGROUND, MAIN, Observations
 
 
 def check_options(request: Request, data: Observations) -> None:

@@ -18,7 +18,7 @@ from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import ZERO, Expr, constant, exp, log, symbol
 from smlife.numerics.functions import log1mexp, softplus
 from smlife.numerics.kernel import Kernel
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 CENTRE, LOG_FIRST_FAILURE = symbol("time centre"), symbol("log first failure")
 LOG_FIRST_KNOT = symbol("log first knot")

@@ -16,7 +16,7 @@ from smlife.families.links import Link
 from smlife.families.parameters import Parameter
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.rows.observations import MAIN, Observations
 
 
 class OutOfRange(ValueError):

@@ -18,9 +18,9 @@ from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
 from smlife.families.threshold import THRESHOLD
-from smlife.sample.basis import Basis, CollinearColumn
+from smlife.sample.matrices.basis import Basis, CollinearColumn
 from smlife.sample.messages import suggestion
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.rows.observations import MAIN, Observations
 
 
 class DesignSource(Protocol):

@@ -10,8 +10,8 @@ import numpy as np
 from smlife.families.parameters import Threshold
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
-from smlife.sample.basis import Basis
-from smlife.sample.observations import Observations
+from smlife.sample.matrices.basis import Basis
+from smlife.sample.rows.observations import Observations
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from smlife.estimation.optimise.ridges import Anchored
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 # A log-likelihood of log time, for each row.
 _HOPELESS = -20.0

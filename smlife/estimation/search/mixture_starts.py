@@ -20,7 +20,7 @@ from smlife.families.family import Variant
 from smlife.families.mixture import log_weights_of, weight_links
 from smlife.families.parameters import NARROWING
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 # The levels of the first, fifth and ninth deciles.
 _DECILES = np.log(-np.log([0.9, 0.5, 0.1]))

@@ -13,7 +13,7 @@ from smlife.families.parameters import NARROWING
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 Links = dict[str, Array]
 

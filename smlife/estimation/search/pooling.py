@@ -19,7 +19,7 @@ from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.starts import spread_starts
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN, Observations
+from smlife.sample.rows.observations import MAIN, Observations
 
 # The width of a pool, in logits of rank.
 _WIDTH = 0.2

@@ -4,7 +4,7 @@ import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows
 from smlife.numerics import Array
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 _FEWEST_GROUPS = 20
 

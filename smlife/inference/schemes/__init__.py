@@ -10,7 +10,7 @@ from smlife.inference.schemes.censoring import Censoring, censoring_of
 from smlife.inference.schemes.inspections import Inspections, inspections_of
 from smlife.inference.schemes.rounding import Rounding
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 
 @dataclass(frozen=True)

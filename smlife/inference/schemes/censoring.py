@@ -21,7 +21,7 @@ from smlife.inference.schemes.strata import (
     since,
 )
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # Censoring times are taken to meet failures by design if chance would do so less often than this.
 _BY_CHANCE = 0.2

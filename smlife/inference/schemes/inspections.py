@@ -10,7 +10,7 @@ import numpy as np
 from smlife.inference.schemes.risk_sets import ProductLimit, RiskSets
 from smlife.inference.schemes.strata import members_of, origins_of, partitions_of, since
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # A schedule is shared if at least this share of the intervals' ends repeat another.
 _REPEATED = 0.2

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # A step is one if this share of the distinct times are multiples of it, to this part of a step.
 _MOST, _SLACK = 0.9, 1e-3

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
-from smlife.sample.ties import made_equal
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.ties import made_equal
 
 _MOST_LEVELS = 12
 

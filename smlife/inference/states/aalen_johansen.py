@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 
 def aalen_johansen(by_cause: Sequence[Observations]) -> tuple[Array, Array]:

@@ -8,8 +8,8 @@ import numpy as np
 from smlife.inference.fitted import Fitted
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram
 from smlife.sample.messages import listed
-from smlife.sample.observations import Observations
-from smlife.sample.sample import Description
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.sample import Description
 
 _UNLESS = "If they come from different sources on purpose, pass check_rows=False."
 

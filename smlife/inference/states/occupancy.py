@@ -23,7 +23,7 @@ from smlife.inference.threshold_slices import reach_of_threshold
 from smlife.numerics import Array
 from smlife.numerics.limits import refuse_too_many
 from smlife.numerics.progress import progress
-from smlife.sample.new_rows import NewRows, only_rows
+from smlife.sample.rows.new_rows import NewRows, only_rows
 
 _ROWS_AT_ONCE = {FORWARD: 1000, RESET: 4}
 

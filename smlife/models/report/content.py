@@ -23,7 +23,7 @@ from smlife.inference.rival import rival_maximum
 from smlife.inference.wald import doubts_of_size
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 _CHANCE = "chance cluster"
 _EFFECTS = {

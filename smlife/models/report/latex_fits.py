@@ -9,7 +9,7 @@ import numpy as np
 from smlife.inference.fitted import Fitted
 from smlife.models.report import latex_text
 from smlife.models.report.latex_text import MISSING, WIDE
-from smlife.sample.observations import MAIN
+from smlife.sample.rows.observations import MAIN
 
 FIXED, AT_BOUND, NO_ERROR = "(fixed)", "(bound)", f"({MISSING})"
 MEANINGS = {

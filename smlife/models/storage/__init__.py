@@ -14,10 +14,10 @@ from smlife.models.storage import format_1, records
 from smlife.models.storage.files import Refusal, Target, read, write
 from smlife.models.storage.hidden_rows import described_without_rows, refuse_hidden_rows
 from smlife.models.storage.values import Record, to_plain
-from smlife.sample.histories import EXPOSURE
-from smlife.sample.observations import BACKGROUND
 from smlife.sample.partitions.sample import AnySample, PartitionedSample
-from smlife.sample.sample import Description, Sample
+from smlife.sample.rows.histories import EXPOSURE
+from smlife.sample.rows.observations import BACKGROUND
+from smlife.sample.rows.sample import Description, Sample
 
 __all__ = ["Record", "Refusal", "Target", "described_without_rows", "read", "write"]
 

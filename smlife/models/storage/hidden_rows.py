@@ -19,7 +19,7 @@ import pandas as pd
 
 from smlife.models.storage.values import library_parts
 from smlife.sample.partitions.sample import AnySample
-from smlife.sample.sample import Description, Sample
+from smlife.sample.rows.sample import Description, Sample
 
 _MOST_VALUES = 30
 _LONGEST_TEXT = 2000

@@ -18,13 +18,13 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import FINDINGS, Fitted
 from smlife.models.storage.families import of_variant, to_variant
 from smlife.models.storage.values import Record, from_plain, to_plain
-from smlife.sample.alignment import Selection
-from smlife.sample.basis import Basis
-from smlife.sample.design import Design
-from smlife.sample.factors import Factor
-from smlife.sample.observations import Observations
-from smlife.sample.readings import Reading
-from smlife.sample.sample import Description, Sample
+from smlife.sample.formulas.design import Design
+from smlife.sample.formulas.factors import Factor
+from smlife.sample.formulas.readings import Reading
+from smlife.sample.matrices.basis import Basis
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.sample import Description, Sample
+from smlife.sample.tables.alignment import Selection
 
 _REQUEST = "effect cure columns criterion threshold frailty recurrent by_subject"
 _STRUCTURE = """effect intercept cure fixed_cure criterion threshold fixed_threshold frailty

@@ -15,7 +15,7 @@ import pandas as pd
 
 from smlife.numerics.alerts import collected, mending_races, warn
 from smlife.numerics.progress import unwatched
-from smlife.sample.frames import find_column, is_dask
+from smlife.sample.tables.frames import find_column, is_dask
 
 Result = TypeVar("Result")
 _MERGED_AT_ONCE = 8

@@ -11,19 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smlife.sample.alignment import Selection
-from smlife.sample.design import Design, FormulaLearner, categories_of, stand_for_repeats
-from smlife.sample.factors import Factor
-from smlife.sample.gaps import written_open_ends
-from smlife.sample.inputs import Inputs, no_rows_left
-from smlife.sample.observations import BACKGROUND
+from smlife.sample.formulas.design import Design, FormulaLearner, categories_of, stand_for_repeats
+from smlife.sample.formulas.factors import Factor
+from smlife.sample.formulas.probes import is_row_wise, warn_of_twin_labels
 from smlife.sample.partitions import transforms
 from smlife.sample.partitions.frames import Partitions
 from smlife.sample.partitions.reader import Reader
 from smlife.sample.partitions.witnesses import across_rows, merged_witnesses, witnesses_in
-from smlife.sample.probes import is_row_wise, warn_of_twin_labels
-from smlife.sample.response import Checker
-from smlife.sample.sample import Description, as_count
+from smlife.sample.rows.gaps import written_open_ends
+from smlife.sample.rows.inputs import Inputs, no_rows_left
+from smlife.sample.rows.observations import BACKGROUND
+from smlife.sample.rows.response import Checker
+from smlife.sample.rows.sample import Description, as_count
+from smlife.sample.tables.alignment import Selection
 
 
 class _Census(NamedTuple):

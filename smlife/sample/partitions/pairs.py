@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from smlife.sample.observations import Observations
 from smlife.sample.partitions.sample import PartitionedSample
+from smlife.sample.rows.observations import Observations
 
 Pair = tuple[Observations, Observations]
 Read = Callable[[pd.DataFrame], Observations | None]

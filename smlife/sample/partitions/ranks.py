@@ -7,7 +7,7 @@ import numpy as np
 
 from smlife.numerics import Array
 from smlife.sample.partitions.sample import PartitionedSample
-from smlife.sample.sample import Sample
+from smlife.sample.rows.sample import Sample
 
 #: Gives some values of a sample's rows, and how often each counts.
 Counted = Callable[[Sample], tuple[Array, Array]]

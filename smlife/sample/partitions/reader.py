@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection, keep_rows
-from smlife.sample.design import Design
-from smlife.sample.factors import Variables
-from smlife.sample.inputs import Gap, Inputs
-from smlife.sample.sample import Description, Sample
-from smlife.sample.width import refuse_oversize
+from smlife.sample.formulas.design import Design
+from smlife.sample.formulas.factors import Variables
+from smlife.sample.formulas.width import refuse_oversize
+from smlife.sample.rows.inputs import Gap, Inputs
+from smlife.sample.rows.sample import Description, Sample
+from smlife.sample.tables.alignment import Selection, keep_rows
 
 _CELLS, _OTHER_COLUMNS = 2_000_000, 5
 

@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics.caching import cached_property
-from smlife.sample.alignment import Selection
-from smlife.sample.design import FormulaLearner
-from smlife.sample.follow_up import LIVES, FollowUp
-from smlife.sample.frames import is_dask
-from smlife.sample.grouping import GROUPS
-from smlife.sample.histories import EXPOSURE
-from smlife.sample.interfaces import formula_inputs, formula_sample, names_read
+from smlife.sample.formulas.design import FormulaLearner
 from smlife.sample.messages import warn
-from smlife.sample.observations import Observations
 from smlife.sample.partitions.frames import Partitions, added, merged_in_turn, with_columns
 from smlife.sample.partitions.learning import learned
 from smlife.sample.partitions.reader import Reader
 from smlife.sample.partitions.survey import Survey
-from smlife.sample.response import no_events
-from smlife.sample.sample import Description, Sample, as_count
+from smlife.sample.rows.follow_up import LIVES, FollowUp
+from smlife.sample.rows.grouping import GROUPS
+from smlife.sample.rows.histories import EXPOSURE
+from smlife.sample.rows.interfaces import formula_inputs, formula_sample, names_read
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.response import no_events
+from smlife.sample.rows.sample import Description, Sample, as_count
+from smlife.sample.tables.alignment import Selection
+from smlife.sample.tables.frames import is_dask
 
 Result = TypeVar("Result")
 _ACROSS_PARTITIONS = {

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smlife.sample.moments import Moments
-from smlife.sample.observations import MAIN
+from smlife.sample.matrices.moments import Moments
 from smlife.sample.partitions.frames import added
 from smlife.sample.partitions.sketch import Sketch
-from smlife.sample.sample import Sample
+from smlife.sample.rows.observations import MAIN
+from smlife.sample.rows.sample import Sample
 
 
 class Totals(NamedTuple):

@@ -13,9 +13,9 @@ from patsy.splines import BS
 from patsy.state import Center, Standardize
 
 from smlife.numerics import Array
-from smlife.sample.design import numbers_of
-from smlife.sample.factors import Call, Factor
-from smlife.sample.moments import Moments
+from smlife.sample.formulas.design import numbers_of
+from smlife.sample.formulas.factors import Call, Factor
+from smlife.sample.matrices.moments import Moments
 
 
 class Summary(NamedTuple):

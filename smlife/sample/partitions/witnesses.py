@@ -12,12 +12,12 @@ import patsy
 
 from smlife.numerics import Array
 from smlife.numerics.alerts import in_turn
-from smlife.sample.alignment import Selection
-from smlife.sample.design import categories_of, numbers_of, refuse_typed_numbers
-from smlife.sample.factors import Factor, Variables
-from smlife.sample.inputs import Inputs
-from smlife.sample.probes import is_row_wise
-from smlife.sample.width import MOST_COLUMNS
+from smlife.sample.formulas.design import categories_of, numbers_of, refuse_typed_numbers
+from smlife.sample.formulas.factors import Factor, Variables
+from smlife.sample.formulas.probes import is_row_wise
+from smlife.sample.formulas.width import MOST_COLUMNS
+from smlife.sample.rows.inputs import Inputs
+from smlife.sample.tables.alignment import Selection
 
 # So that twins such as "A" and "a " are seen, even where an expression makes a number of them.
 _MOST_LABELS = 200

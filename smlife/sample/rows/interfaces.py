@@ -10,21 +10,21 @@ import pandas as pd
 from scipy.stats import CensoredData
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection
-from smlife.sample.building import build_sample
-from smlife.sample.columns import to_numbers
-from smlife.sample.design import Counts, Design, FormulaLearner
-from smlife.sample.factors import Factor, Variables, is_built_in
-from smlife.sample.formula import names_of_terms, response_codes, split, terms_of
-from smlife.sample.frames import as_frame, as_series, is_polars, refuse_dask
-from smlife.sample.gaps import missing_by_column
-from smlife.sample.inputs import Inputs
+from smlife.sample.formulas.design import Counts, Design, FormulaLearner
+from smlife.sample.formulas.factors import Factor, Variables, is_built_in
+from smlife.sample.formulas.formula import names_of_terms, response_codes, split, terms_of
+from smlife.sample.formulas.r_habits import hint_for_name, hint_for_syntax
+from smlife.sample.formulas.syntax import lone_name, names_in
+from smlife.sample.formulas.width import refuse_oversize, stated_width
 from smlife.sample.messages import first_rows, suggestion, warn
-from smlife.sample.observations import MAIN, Observations
-from smlife.sample.r_habits import hint_for_name, hint_for_syntax
-from smlife.sample.sample import Sample
-from smlife.sample.syntax import lone_name, names_in
-from smlife.sample.width import refuse_oversize, stated_width
+from smlife.sample.rows.building import build_sample
+from smlife.sample.rows.gaps import missing_by_column
+from smlife.sample.rows.inputs import Inputs
+from smlife.sample.rows.observations import MAIN, Observations
+from smlife.sample.rows.sample import Sample
+from smlife.sample.tables.alignment import Selection
+from smlife.sample.tables.columns import to_numbers
+from smlife.sample.tables.frames import as_frame, as_series, is_polars, refuse_dask
 
 _STATUS_NAMES = re.compile(r"(?i)status|event|fail|cens|dea[dt]|died|observed|^(delta|d|e)$")
 

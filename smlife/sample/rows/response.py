@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.columns import to_durations, to_numbers, without_categories
 from smlife.sample.messages import first_rows
-from smlife.sample.observations import BACKGROUND, MAIN, Observations
-from smlife.sample.text import text_error
-from smlife.sample.ties import are_equal, differ_in_width
+from smlife.sample.rows.observations import BACKGROUND, MAIN, Observations
+from smlife.sample.rows.ties import are_equal, differ_in_width
+from smlife.sample.tables.columns import to_durations, to_numbers, without_categories
+from smlife.sample.tables.text import text_error
 
 TIMES = ("endog", "upper", "entry", "cutoff")
 

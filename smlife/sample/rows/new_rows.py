@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection, keep_rows
-from smlife.sample.columns import plain, times_in_unit, to_numbers
-from smlife.sample.design import Design
-from smlife.sample.frames import as_series, is_polars, refuse_dask
-from smlife.sample.gaps import missing_by_column, missing_for
+from smlife.sample.formulas.design import Design
+from smlife.sample.formulas.probes import warn_of_twin_labels
 from smlife.sample.messages import first_rows, warn
-from smlife.sample.observations import MAIN
-from smlife.sample.probes import warn_of_twin_labels
-from smlife.sample.sample import Description, Sample
+from smlife.sample.rows.gaps import missing_by_column, missing_for
+from smlife.sample.rows.observations import MAIN
+from smlife.sample.rows.sample import Description, Sample
+from smlife.sample.tables.alignment import Selection, keep_rows
+from smlife.sample.tables.columns import plain, times_in_unit, to_numbers
+from smlife.sample.tables.frames import as_series, is_polars, refuse_dask
 
 
 @dataclass(frozen=True)

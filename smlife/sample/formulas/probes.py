@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.alignment import keep_rows
-from smlife.sample.factors import Factor, Variables, as_array, is_boxed
+from smlife.sample.formulas.factors import Factor, Variables, as_array, is_boxed
+from smlife.sample.formulas.readings import agree
+from smlife.sample.formulas.syntax import is_plainly_row_wise, texts_in
 from smlife.sample.messages import warn
-from smlife.sample.readings import agree
-from smlife.sample.syntax import is_plainly_row_wise, texts_in
-from smlife.sample.text import twins_among, twins_message
+from smlife.sample.tables.alignment import keep_rows
+from smlife.sample.tables.text import twins_among, twins_message
 
 _SPREAD_ROWS, _DISTINCT_VALUES, _SHUFFLED_ROWS = 5, 4, 200
 # Some functions need more than one row, so a row that stands alone is given so many times.

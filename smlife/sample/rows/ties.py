@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from smlife.numerics import Array
-from smlife.sample.observations import Observations
+from smlife.sample.rows.observations import Observations
 
 # Relative: the error of some sums in 64 bits, and of two roundings in 32.
 _ROUNDING, _SINGLE_ROUNDING = 1e-9, 2.4e-7

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from smlife.numerics import Array
-from smlife.sample.moments import Moments, triangle
-from smlife.sample.sparse import Centred, SparseCovariates, is_sparse
+from smlife.sample.matrices.moments import Moments, triangle
+from smlife.sample.matrices.sparse import Centred, SparseCovariates, is_sparse
 
 _BLOCK = 16_384
 # The share of a column's spread left once the earlier columns are projected out, as in R's lm.

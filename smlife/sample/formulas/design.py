@@ -17,13 +17,13 @@ import pandas as pd
 import patsy
 
 from smlife.numerics import Array
-from smlife.sample.alignment import keep_rows
-from smlife.sample.columns import plain, refuse_times, to_numbers
-from smlife.sample.factors import Factor, Variables, is_boxed
+from smlife.sample.formulas.factors import Factor, Variables, is_boxed
+from smlife.sample.formulas.probes import is_row_wise
+from smlife.sample.formulas.width import MOST_COLUMNS, refuse_oversize, term_widths
 from smlife.sample.messages import first_rows
-from smlife.sample.probes import is_row_wise
-from smlife.sample.text import looks_numeric, text_error
-from smlife.sample.width import MOST_COLUMNS, refuse_oversize, term_widths
+from smlife.sample.tables.alignment import keep_rows
+from smlife.sample.tables.columns import plain, refuse_times, to_numbers
+from smlife.sample.tables.text import looks_numeric, text_error
 
 _MOST_REPEATED_ROWS = 10_000_000
 #: A design column is a product of parts: a factor's code, and its column or its value by level.

@@ -10,16 +10,21 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.alignment import Selection, keep_rows
-from smlife.sample.columns import plain
-from smlife.sample.design import Counts, Design
-from smlife.sample.factors import Factor, Variables
-from smlife.sample.frames import as_series
-from smlife.sample.gaps import missing_by_column, missing_for, warn_of_lost_rows, with_open_ends
-from smlife.sample.histories import EXPOSURE
+from smlife.sample.formulas.design import Counts, Design
+from smlife.sample.formulas.factors import Factor, Variables
 from smlife.sample.messages import first_rows
-from smlife.sample.observations import BACKGROUND
-from smlife.sample.response import Checker
+from smlife.sample.rows.gaps import (
+    missing_by_column,
+    missing_for,
+    warn_of_lost_rows,
+    with_open_ends,
+)
+from smlife.sample.rows.histories import EXPOSURE
+from smlife.sample.rows.observations import BACKGROUND
+from smlife.sample.rows.response import Checker
+from smlife.sample.tables.alignment import Selection, keep_rows
+from smlife.sample.tables.columns import plain
+from smlife.sample.tables.frames import as_series
 
 #: Learns a design from variables without missing values, and the rows' labels and counts.
 Learner = Callable[[Variables, pd.Index, Counts], tuple[Design, Array]]

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.grouping import look_like_periods
-from smlife.sample.observations import Observations
-from smlife.sample.ties import made_equal
+from smlife.sample.rows.grouping import look_like_periods
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.ties import made_equal
 
 #: What the rows of a fit are. In ``SPLIT`` periods no subject's covariates change.
 LIVES, SPLIT, CHANGING, UNCLEAR = "lives", "split", "changing", "unclear"

@@ -10,7 +10,7 @@ from pandas.api import types
 from smlife.numerics import Array
 from smlife.numerics.alerts import in_turn
 from smlife.sample.messages import first_rows
-from smlife.sample.text import text_error
+from smlife.sample.tables.text import text_error
 
 TIME_UNIT = "days"
 _NUMBER_KINDS = {"integer", "integer-na", "floating", "mixed-integer-float", "decimal", "empty"}

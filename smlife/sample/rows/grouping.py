@@ -7,8 +7,8 @@ import pandas as pd
 
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows
-from smlife.sample.observations import Observations
-from smlife.sample.ties import are_equal
+from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.ties import are_equal
 
 GROUPS = "groups"
 _NEARLY_ALL = 0.9

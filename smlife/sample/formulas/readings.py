@@ -10,15 +10,15 @@ import pandas as pd
 
 from smlife.numerics import Array
 from smlife.numerics.alerts import in_turn
-from smlife.sample.columns import holds_dates, to_numbers, without_categories
-from smlife.sample.messages import first_rows
-from smlife.sample.syntax import (
+from smlife.sample.formulas.syntax import (
     compares_order,
     has_inequality,
     is_plainly_row_wise,
     may_overflow,
     tells_values_apart,
 )
+from smlife.sample.messages import first_rows
+from smlife.sample.tables.columns import holds_dates, to_numbers, without_categories
 
 _NUMBERS = ("floats", "single", "whole", "unlimited", "flags")
 

@@ -9,7 +9,7 @@ from typing import Any
 from patsy import Term
 from patsy.infix_parser import ParseNode
 
-from smlife.sample.syntax import nodes_of
+from smlife.sample.formulas.syntax import nodes_of
 
 MOST_COLUMNS = 5_000
 MOST_CELLS = 1_000_000_000

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.design import stand_for_repeats
-from smlife.sample.factors import Variables
-from smlife.sample.follow_up import FollowUp
-from smlife.sample.grouping import GROUPS, check_group_weights
-from smlife.sample.histories import EXPOSURE, Histories, check_histories
-from smlife.sample.inputs import Inputs, no_rows_left
-from smlife.sample.observations import BACKGROUND, MAIN, Observations
-from smlife.sample.probes import warn_of_twin_labels
-from smlife.sample.response import no_events
-from smlife.sample.sample import Description, Sample, as_count, codes_of
-from smlife.sample.text import NumbersAsText, looks_numeric, text_error
+from smlife.sample.formulas.design import stand_for_repeats
+from smlife.sample.formulas.factors import Variables
+from smlife.sample.formulas.probes import warn_of_twin_labels
+from smlife.sample.rows.follow_up import FollowUp
+from smlife.sample.rows.grouping import GROUPS, check_group_weights
+from smlife.sample.rows.histories import EXPOSURE, Histories, check_histories
+from smlife.sample.rows.inputs import Inputs, no_rows_left
+from smlife.sample.rows.observations import BACKGROUND, MAIN, Observations
+from smlife.sample.rows.response import no_events
+from smlife.sample.rows.sample import Description, Sample, as_count, codes_of
+from smlife.sample.tables.text import NumbersAsText, looks_numeric, text_error
 
 
 def build_sample(inputs: Inputs, missing: str) -> Sample:

@@ -12,8 +12,15 @@ import pandas as pd
 from pandas.api import types
 
 from smlife.numerics import Array
-from smlife.sample.frames import as_frame, as_series, as_table, column_names, find_column, is_polars
 from smlife.sample.messages import first_rows, suggestion
+from smlife.sample.tables.frames import (
+    as_frame,
+    as_series,
+    as_table,
+    column_names,
+    find_column,
+    is_polars,
+)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from smlife.sample.arithmetic import without_wrapping
-from smlife.sample.r_habits import hint_for_syntax
+from smlife.sample.formulas.arithmetic import without_wrapping
+from smlife.sample.formulas.r_habits import hint_for_syntax
 
 #: Functions that give a missing value a meaning, so that its row need not be dropped.
 _READ_GAPS = frozenset(

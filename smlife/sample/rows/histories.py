@@ -11,8 +11,8 @@ from scipy import sparse
 
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows
-from smlife.sample.observations import MAIN, Observations
-from smlife.sample.ties import are_equal
+from smlife.sample.rows.observations import MAIN, Observations
+from smlife.sample.rows.ties import are_equal
 
 EXPOSURE = "cumulative_exposure"
 _ROWS_TRIED = 20

@@ -8,9 +8,9 @@ import patsy
 from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
-from smlife.sample.r_habits import hint_for_syntax
-from smlife.sample.syntax import names_in
-from smlife.sample.width import refuse_too_long, refuse_too_many_terms
+from smlife.sample.formulas.r_habits import hint_for_syntax
+from smlife.sample.formulas.syntax import names_in
+from smlife.sample.formulas.width import refuse_too_long, refuse_too_many_terms
 
 _SURV_ROLES = {1: ("endog",), 2: ("endog", "status"), 3: ("entry", "endog", "status")}
 

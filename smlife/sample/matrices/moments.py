@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from smlife.numerics import Array
-from smlife.sample.sparse import Centred, is_sparse
+from smlife.sample.matrices.sparse import Centred, is_sparse
 
 _BLOCK = 8192
 

@@ -10,16 +10,16 @@ import pandas as pd
 
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.alignment import Selection
-from smlife.sample.columns import plain
-from smlife.sample.design import Design
-from smlife.sample.follow_up import FollowUp
-from smlife.sample.formula import split
-from smlife.sample.histories import EXPOSURE
+from smlife.sample.formulas.design import Design
+from smlife.sample.formulas.formula import split
+from smlife.sample.formulas.syntax import names_in
 from smlife.sample.messages import first_rows, warn
-from smlife.sample.observations import Observations
-from smlife.sample.syntax import names_in
-from smlife.sample.text import twins_among, twins_message
+from smlife.sample.rows.follow_up import FollowUp
+from smlife.sample.rows.histories import EXPOSURE
+from smlife.sample.rows.observations import Observations
+from smlife.sample.tables.alignment import Selection
+from smlife.sample.tables.columns import plain
+from smlife.sample.tables.text import twins_among, twins_message
 
 Result = TypeVar("Result")
 ONE_CLUSTER = "groups has a single cluster; a clustered covariance needs several"

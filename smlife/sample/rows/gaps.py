@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
-from smlife.sample.columns import plain, to_durations
-from smlife.sample.factors import Factor, Variables, as_array
+from smlife.sample.formulas.factors import Factor, Variables, as_array
+from smlife.sample.formulas.syntax import gap_readers, names_in
 from smlife.sample.messages import first_rows, warn
-from smlife.sample.syntax import gap_readers, names_in
+from smlife.sample.tables.columns import plain, to_durations
 
 #: For each end of an interval: the value that leaves it open, and what the row then is.
 _OPEN_ENDS = {"endog": (0.0, "left-censored"), "upper": (np.inf, "right-censored")}

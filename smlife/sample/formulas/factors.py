@@ -19,10 +19,9 @@ from patsy.splines import BS
 
 from smlife.numerics import Array
 from smlife.numerics.alerts import in_turn
-from smlife.sample.arithmetic import FUNCTIONS, without_wrapping
-from smlife.sample.messages import first_rows
-from smlife.sample.r_habits import hint_for_name
-from smlife.sample.readings import (
+from smlife.sample.formulas.arithmetic import FUNCTIONS, without_wrapping
+from smlife.sample.formulas.r_habits import hint_for_name
+from smlife.sample.formulas.readings import (
     Reading,
     Readings,
     Trial,
@@ -30,9 +29,10 @@ from smlife.sample.readings import (
     settled_readings,
     without_overflow,
 )
-from smlife.sample.stresses import STRESSES
-from smlife.sample.syntax import nodes_of
-from smlife.sample.text import looks_numeric, text_error
+from smlife.sample.formulas.stresses import STRESSES
+from smlife.sample.formulas.syntax import nodes_of
+from smlife.sample.messages import first_rows
+from smlife.sample.tables.text import looks_numeric, text_error
 
 Variables = Mapping[str, pd.Series]
 

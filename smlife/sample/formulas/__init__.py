@@ -1,0 +1,1 @@
+"""From the text of a formula to the designs that it makes."""

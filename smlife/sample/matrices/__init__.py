@@ -1,0 +1,1 @@
+"""A design as numbers: its moments, its basis and its sparse form."""
