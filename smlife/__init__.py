@@ -11,8 +11,8 @@ Examples
 
 from smlife import datasets, plots, reliability
 from smlife.distributions.frozen import Distribution, extreme_value, gamma_extreme_value
-from smlife.inference.bootstrap import Bootstrap
-from smlife.inference.prediction import Prediction
+from smlife.inference.confidence.bootstrap import Bootstrap
+from smlife.inference.predictions.prediction import Prediction
 from smlife.models.abbreviations import attribute as __getattr__  # noqa: F401
 from smlife.models.comparing import compare
 from smlife.models.comparison import Comparison

@@ -11,8 +11,8 @@ from scipy import optimize, stats
 from support import fit_formula, quiet_fit
 
 import smlife
-from smlife.inference.nonparametric import survival_steps
-from smlife.inference.simulate import Simulator
+from smlife.inference.empirical.survival_curve import survival_steps
+from smlife.inference.schemes.simulator import Simulator
 from smlife.sample.rows.observations import Observations
 
 

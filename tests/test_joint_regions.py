@@ -15,7 +15,7 @@ from test_coverage import FORMULA, PAPERS, SLOPES, TRUTHS, family_of, sample
 
 import smlife
 from smlife import plots
-from smlife.inference.profile import Profile
+from smlife.inference.confidence.profile import Profile
 
 KEVLAR = smlife.datasets.load_kevlar()["time"]
 

@@ -13,7 +13,7 @@ from support import each, simulate
 from test_coverage import TRUTHS, family_of
 
 import smlife
-from smlife.inference import monte_carlo
+from smlife.inference.checking import parametric_bootstrap
 
 pytestmark = pytest.mark.slow
 
@@ -49,14 +49,14 @@ def null_fits(family, null, size, design, penalty, seed):
 
 def with_one_replicate(larger, smaller, seed):
     """The bootstrap's statistic and that of its first replicate; NaN for a spike."""
-    measure, simulated = monte_carlo._Ratio.__call__, []
+    measure, simulated = parametric_bootstrap._Ratio.__call__, []
 
     def recorded(ratio, data):
         if not simulated:
             simulated.extend(measure(ratio, data))
         return simulated
 
-    with mock.patch.object(monte_carlo._Ratio, "__call__", recorded):
+    with mock.patch.object(parametric_bootstrap._Ratio, "__call__", recorded):
         test = larger.compare_lr_test(smaller, "bootstrap", nrep=2, seed=seed)
     return test.statistic if test.law == "bootstrap" else np.nan, (*simulated, np.nan)[0]
 

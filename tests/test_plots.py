@@ -190,7 +190,7 @@ def test_turnbull_under_right_truncation_is_the_product_limit_in_reverse():
 
 
 def test_turnbull_says_when_it_has_not_converged(monkeypatch):
-    monkeypatch.setattr("smlife.inference.turnbull._MOST_ROUNDS", 1)
+    monkeypatch.setattr("smlife.inference.empirical.turnbull._MOST_ROUNDS", 1)
     with pytest.warns(ConvergenceWarning, match="Turnbull's estimate did not converge"):
         figure = plots.survival(FITS["intervals"]())
     assert figure.axes[0].lines[0].get_label() == "Turnbull, not converged"

@@ -11,7 +11,7 @@ from observed_samples import OTHER_READINGS, READINGS, SCHEMES, censored, fitted
 from scipy import stats
 
 import smlife
-from smlife.inference.simulate import Simulator
+from smlife.inference.schemes.simulator import Simulator
 
 
 def simulated(results, count=30):

@@ -16,16 +16,16 @@ from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind, row_scores, sandwich
-from smlife.inference.diagnosis import Recourse, falls_within_data, warning_for
 from smlife.inference.estimates import Estimate
-from smlife.inference.likelihood_ratio import (
+from smlife.inference.findings.diagnosis import Recourse, falls_within_data, warning_for
+from smlife.inference.findings.small_sample import for_small_samples
+from smlife.inference.nesting.likelihood_ratio import (
     NullLaw,
     penalised_pvalue,
     penalised_statistic,
     statistic,
 )
-from smlife.inference.small_sample import for_small_samples
-from smlife.inference.smaller import null_model
+from smlife.inference.nesting.smaller_models import null_model
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.numerics.progress import progress

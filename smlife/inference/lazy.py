@@ -11,9 +11,9 @@ import pandas as pd
 
 from smlife.distributions.functions import check_seed, generator_for
 from smlife.estimation.workspace import Workspace
+from smlife.inference.checking.residuals import residuals as residuals_of
 from smlife.inference.fitted import Fitted
-from smlife.inference.queries import values_of
-from smlife.inference.residuals import residuals as residuals_of
+from smlife.inference.predictions.prediction_request import values_of
 from smlife.sample.partitions.frames import blank_of, lazily, with_columns
 from smlife.sample.partitions.sample import PartitionedSample
 from smlife.sample.rows.sample import Sample

@@ -17,7 +17,7 @@ from smlife.estimation.workspace import Workspace
 from smlife.families.family import Variant
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import Fitted
-from smlife.inference.queries import Asked, rows_for
+from smlife.inference.predictions.prediction_request import Asked, rows_for
 from smlife.models import arguments, compat, storage, subclassing
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array

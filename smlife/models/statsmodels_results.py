@@ -16,33 +16,27 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from smlife.distributions.frozen import Distribution
-from smlife.inference import (
-    draws,
-    intervals,
-    lazy,
-    lr_tables,
-    lr_tests,
-    queries,
-    residuals,
-    score,
-    wald,
-)
-from smlife.inference.acceleration import acceleration_factor
-from smlife.inference.averaging import weights_for
-from smlife.inference.bootstrap import Bootstrap, case_bootstrap
+from smlife.inference import lazy
+from smlife.inference.checking import residuals
+from smlife.inference.checking.parametric_bootstrap import USUAL_NREP, Replicates, goodness_of_fit
+from smlife.inference.confidence import intervals
+from smlife.inference.confidence.bootstrap import Bootstrap, case_bootstrap
+from smlife.inference.confidence.information import expected_information
+from smlife.inference.confidence.parameter_draws import sample_params
+from smlife.inference.confidence.profile import profile_heights, profile_values
 from smlife.inference.fitted import Fitted
-from smlife.inference.fitted_distribution import distribution
-from smlife.inference.forecast import OtherUnits, forecast
-from smlife.inference.frailties import frailties
-from smlife.inference.information import expected_information
-from smlife.inference.lr_tests import LRTest
-from smlife.inference.monte_carlo import USUAL_NREP, Replicates, goodness_of_fit
+from smlife.inference.hypotheses import lr_tables, lr_tests, score, wald
+from smlife.inference.hypotheses.lr_tests import LRTest
+from smlife.inference.hypotheses.score import ScoreTest
 from smlife.inference.parallel import Seed, one_seed
-from smlife.inference.parameter_draws import sample_params
-from smlife.inference.prediction import Prediction
-from smlife.inference.prediction_limits import predicted
-from smlife.inference.profile import profile_heights, profile_values
-from smlife.inference.score import ScoreTest
+from smlife.inference.predictions import prediction_request, random_lives
+from smlife.inference.predictions.acceleration import acceleration_factor
+from smlife.inference.predictions.averaging import weights_for
+from smlife.inference.predictions.fitted_distribution import distribution
+from smlife.inference.predictions.forecast import OtherUnits, forecast
+from smlife.inference.predictions.frailties import frailties
+from smlife.inference.predictions.limit_methods import predicted
+from smlife.inference.predictions.prediction import Prediction
 from smlife.models import compat, storage
 from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
@@ -575,7 +569,7 @@ class LifetimeResults(compat.Results):
             The arguments of ``bootstrap``; ``nrep`` is 999 by default.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
-        asked = queries.ask(
+        asked = prediction_request.ask(
             self.record, exog, which, times, q, given, offset, steps, expected_survival, marginal
         )
         weights = weights_for(self.record, asked, average, agg_weights)
@@ -646,7 +640,7 @@ class LifetimeResults(compat.Results):
 
         Rows of one group share a new frailty.
         """
-        return draws.simulate(self.record, exog, seed, offset)
+        return random_lives.simulate(self.record, exog, seed, offset)
 
     def sample_params(self, n: int = 1000, seed: Any = None) -> pd.DataFrame:
         """``n`` draws of ``params`` from the estimate's approximate law, all in their range."""

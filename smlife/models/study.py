@@ -11,8 +11,8 @@ import pandas as pd
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import one_seed, replicate_seeds, run_all
 from smlife.inference.row_laws import RowLaws
-from smlife.inference.study_table import Trial, study_table
-from smlife.inference.truth import Truth, truth_of
+from smlife.inference.study.table import Trial, study_table
+from smlife.inference.study.truth import Truth, truth_of
 from smlife.models.derived import variant_of
 from smlife.models.model import LifetimeModel
 from smlife.numerics.alerts import collected

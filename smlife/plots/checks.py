@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from smlife.inference.checking.population import Population
+from smlife.inference.checking.residuals import by_subject, frailty_view
+from smlife.inference.empirical.survival_curve import Steps, survival_steps
 from smlife.inference.fitted import Fitted
-from smlife.inference.nonparametric import Steps, survival_steps
-from smlife.inference.population import Population
-from smlife.inference.residuals import by_subject, frailty_view
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, curves

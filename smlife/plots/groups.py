@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from smlife.families.evaluator import evaluator
-from smlife.inference.acceleration import conditions
+from smlife.inference.checking.population import Population
+from smlife.inference.empirical.survival_curve import median_ranks, only_right_censored
 from smlife.inference.fitted import Fitted
-from smlife.inference.fitted_distribution import shown_parameters
-from smlife.inference.nonparametric import median_ranks, only_right_censored
-from smlife.inference.population import Population
-from smlife.inference.queries import asked_rows
+from smlife.inference.predictions.acceleration import conditions
+from smlife.inference.predictions.fitted_distribution import shown_parameters
+from smlife.inference.predictions.prediction_request import asked_rows
 from smlife.numerics import Array
 from smlife.plots import canvas, labels
 from smlife.sample.rows.observations import Observations

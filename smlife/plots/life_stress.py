@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smlife.inference.equivalent_lives import lives_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
-from smlife.inference.lives import lives_of
-from smlife.inference.queries import ask, asked_rows, laws_of
+from smlife.inference.predictions.prediction_request import ask, asked_rows, laws_of
 from smlife.inference.row_laws import RowLaws
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from smlife.inference.nonparametric import Steps
-from smlife.inference.population import Population
+from smlife.inference.checking.population import Population
+from smlife.inference.empirical.survival_curve import Steps
 from smlife.numerics import Array
 from smlife.plots import canvas
 from smlife.plots.canvas import Panel

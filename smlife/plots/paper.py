@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from smlife.inference.checking.population import Population
 from smlife.inference.fitted import Fitted
-from smlife.inference.population import Population
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, labels

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from smlife.inference.population import Population
+from smlife.inference.checking.population import Population
 from smlife.numerics import Array
 from smlife.plots.canvas import Panel
 from smlife.plots.groups import Group

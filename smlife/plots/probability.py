@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from smlife.inference.checking.population import Population
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
-from smlife.inference.population import Population
 from smlife.numerics import Array
 from smlife.plots import canvas, observed
 from smlife.plots.canvas import Panel

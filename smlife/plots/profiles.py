@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smlife.inference.confidence.joint_profile import Surface, joint_profile
+from smlife.inference.confidence.profile import span_to_show
 from smlife.inference.fitted import Fitted
-from smlife.inference.joint_profile import Surface, joint_profile
 from smlife.inference.levels import Tails, check_alpha
-from smlife.inference.profile import span_to_show
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas

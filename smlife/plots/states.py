@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from smlife.inference.states.aalen_johansen import aalen_johansen
+from smlife.inference.empirical.aalen_johansen import aalen_johansen
 from smlife.inference.states.diagram import RESET
 from smlife.inference.states.occupancy import Occupancy
 from smlife.models.competing_results import ALIVE, CompetingRisksResults, occupancy_of_causes

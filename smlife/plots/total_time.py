@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from smlife.inference.nonparametric import survival_steps
-from smlife.inference.population import Population
+from smlife.inference.checking.population import Population
+from smlife.inference.empirical.survival_curve import survival_steps
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas

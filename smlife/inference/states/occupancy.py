@@ -10,16 +10,23 @@ import numpy as np
 import pandas as pd
 
 from smlife.distributions.curves import FamilyCurve
-from smlife.inference.averaging import weights_for
 from smlife.inference.estimates import Estimate
-from smlife.inference.negative_hazard import warn_of_negative_hazard
-from smlife.inference.prediction import Prediction
-from smlife.inference.queries import Asked, asked_rows, cell_index, laws_of, rows_for, spread_over
+from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
+from smlife.inference.predictions.averaging import weights_for
+from smlife.inference.predictions.prediction import Prediction
+from smlife.inference.predictions.prediction_request import (
+    Asked,
+    asked_rows,
+    cell_index,
+    laws_of,
+    rows_for,
+    spread_over,
+)
+from smlife.inference.predictions.threshold_slices import reach_of_threshold
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
 from smlife.inference.states.forward import forward
 from smlife.inference.states.moves import Move, with_exact_stay
 from smlife.inference.states.reset import reset
-from smlife.inference.threshold_slices import reach_of_threshold
 from smlife.numerics import Array
 from smlife.numerics.limits import refuse_too_many
 from smlife.numerics.progress import progress

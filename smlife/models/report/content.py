@@ -10,17 +10,17 @@ from smlife.estimation.optimise.clusters import FEW_ROWS
 from smlife.estimation.optimise.verdict import End
 from smlife.families.frailty import GAMMA
 from smlife.families.mixture import log_weights_of
-from smlife.inference.fitted import Fitted
-from smlife.inference.fitted_distribution import distribution
-from smlife.inference.intervals import (
+from smlife.inference.confidence.intervals import (
     among_the_uncured,
     no_single_ratio,
     parameter_limits,
     past_the_threshold,
 )
-from smlife.inference.lr_tests import OUTDONE, chief_reason, doubts_of_all_covariates
-from smlife.inference.rival import rival_maximum
-from smlife.inference.wald import doubts_of_size
+from smlife.inference.findings.rival_maximum import rival_maximum
+from smlife.inference.fitted import Fitted
+from smlife.inference.hypotheses.lr_tests import OUTDONE, chief_reason, doubts_of_all_covariates
+from smlife.inference.hypotheses.wald import doubts_of_size
+from smlife.inference.predictions.fitted_distribution import distribution
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
 from smlife.sample.rows.observations import MAIN

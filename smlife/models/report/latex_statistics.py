@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from smlife.inference.checking.distances import COMPLETE, STATISTICS
+from smlife.inference.checking.parametric_bootstrap import goodness_of_fit
 from smlife.inference.fitted import CRITERIA, Fitted
-from smlife.inference.goodness import COMPLETE, STATISTICS
-from smlife.inference.monte_carlo import goodness_of_fit
 from smlife.models.report import latex_text
 
 USUAL = ("neg_llf", "aic", "aicc", "bic", "ks", "ks_asymptotic_pvalue", "w_star", "a_star")

@@ -1,0 +1,1 @@
+"""How well a fit describes its rows: residuals, distances and their simulated p-values."""

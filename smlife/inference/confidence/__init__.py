@@ -1,0 +1,1 @@
+"""How sure the parameters are: intervals, profiles, the bootstrap and random draws."""

@@ -1,0 +1,1 @@
+"""Estimates that assume no family, against which fits are drawn and checked."""

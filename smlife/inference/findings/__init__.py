@@ -1,0 +1,1 @@
+"""What is doubtful about a fit: the checks, and what they tell the user."""

@@ -1,0 +1,231 @@
+"""How many of the units still running will fail within a further time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smlife.estimation.model.plan import Plan
+from smlife.inference.equivalent_lives import at_constant_stress
+from smlife.inference.estimates import Estimate
+from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
+from smlife.inference.fitted import Fitted
+from smlife.inference.levels import Tails
+from smlife.inference.predictions.future_count import CountLaw, count_limits
+from smlife.inference.predictions.prediction_request import asked_rows, durations, per_row
+from smlife.inference.predictions.quantities import Conditional
+from smlife.inference.predictions.threshold_slices import (
+    Slice,
+    can_slice,
+    masses_of,
+    reach_of_threshold,
+    slices_within,
+)
+from smlife.inference.row_laws import RowLaws
+from smlife.numerics import Array
+from smlife.sample.messages import first_rows, warn
+from smlife.sample.rows.follow_up import LIVES
+from smlife.sample.rows.histories import Histories
+from smlife.sample.rows.observations import Observations
+from smlife.sample.tables.columns import to_numbers
+from smlife.sample.tables.frames import as_series
+
+_STEP, _BLOCK = 1e-6, 16_000
+# A threshold is followed this many standard errors to each side.
+_FAR_OUT = 3.3
+
+
+class OtherUnits(NamedTuple):
+    """As the user gave them. All are None for the rows that were fitted."""
+
+    exog: object
+    ages: ArrayLike | None
+    counts: ArrayLike | None
+    offset: ArrayLike | None
+
+
+@np.errstate(all="ignore")
+def forecast(
+    fitted: Fitted, horizon: Any, alpha: float, max_age: Any, others: OtherUnits
+) -> pd.DataFrame:
+    Tails.of(alpha)
+    fitted.need_all_causes("A forecast of failures")
+    fitted.need_independent_rows("A forecast of failures", "predict() with given=")
+    given = as_series([horizon] if np.ndim(horizon) == 0 else horizon, "horizon")
+    horizons, last = durations(given, "horizon", fitted.description), np.inf
+    if max_age is not None:
+        if np.ndim(max_age):
+            raise ValueError("max_age must be one age for all units; forecast other terms apart")
+        [last] = durations(pd.Series([max_age]), "max_age", fitted.description)
+    is_own = all(part is None for part in others)
+    units = _still_running(fitted) if is_own else _other_units(fitted, others)
+    if fitted.has_rows and fitted.sample.failed_otherwise is not None:
+        warn(
+            "This forecast is of one cause as if no other could end a life first, so it is too "
+            "high if the others still act. The incidence of the competing risks, with given=, "
+            "allows for them."
+        )
+    if fitted.verdict != "regular":
+        fitted.warn()
+    until = np.minimum(units.lower + horizons.max(initial=0), last)
+    warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, units, units.lower, until)
+    fleet = Fleet(fitted.plan, units, last)
+    slices = slices_within(fitted, _FAR_OUT) if can_slice(fitted) else [Slice(fitted, 0.0)]
+    rows = [_with_limits(fitted, slices, fleet, own, alpha) for own in horizons]
+    index = pd.Index(given.array, name="horizon")
+    table = pd.DataFrame(rows, index, ["expected", "lower", "upper"], dtype=float)
+    if table.isna().any(axis=None):
+        warn("the data do not determine some of these forecasts, so their limits are NaN")
+    return table
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """``units`` are at the ages ``lower``, and their weights are counts."""
+
+    plan: Plan
+    units: Observations
+    max_age: float
+
+    def cumhaz(self, theta: Array, horizon: float) -> tuple[Array, Array]:
+        """Each running unit's cumulative hazard over the horizon, and its count."""
+        found = [
+            (Conditional(laws.curve, ages, False).cumhaz(ends)[0], counts)
+            for laws, ages, ends, counts in self._blocks(theta, horizon)
+        ]
+        cumhaz, counts = np.hstack(found)
+        return cumhaz, counts
+
+    def slopes(self, theta: Array, horizon: float) -> Array:
+        """The gradient of the expected count."""
+        if self.units.units is None:
+            total = np.zeros(len(theta))
+            for laws, ages, ends, counts in self._blocks(theta, horizon):
+                slopes = Conditional(laws.curve, ages, True).cdf(ends)[1]
+                assert slopes is not None
+                total += counts @ laws.pull_back(slopes[:, None])[:, 0]
+            return total
+
+        def expected(point: Array) -> float:
+            cumhaz, counts = self.cumhaz(point, horizon)
+            return float(-counts @ np.expm1(-cumhaz))
+
+        # After stress steps, the ages too depend on the estimate.
+        moves = _STEP * np.eye(len(theta))
+        ahead, behind = (np.array(list(map(expected, theta + side * moves))) for side in (1, -1))
+        return (ahead - behind) / (2 * _STEP)
+
+    def _blocks(
+        self, theta: Array, horizon: float
+    ) -> Iterator[tuple[RowLaws, Array, Array, Array]]:
+        """Laws, the ages at both ends of the horizon, and counts, in blocks that fit the cache."""
+        units = aged = self.units
+        if units.units is not None:
+            units, aged = Histories.of(units).lives, at_constant_stress(self.plan, theta, units)
+        ends, counts = aged.lower + np.clip(self.max_age - units.lower, 0.0, horizon), units.counts
+        for rows in np.array_split(np.arange(len(units)), 1 + len(units) // _BLOCK):
+            some = units.take(rows, None)
+            laws = RowLaws(self.plan, theta, some.designs, some.offsets, len(some))
+            yield laws, aged.lower[rows], ends[rows], counts[rows]
+
+
+def _with_limits(
+    fitted: Fitted, slices: list[Slice], fleet: Fleet, horizon: float, alpha: float
+) -> tuple[float, ...]:
+    if not len(fleet.units):
+        return 0.0, 0.0, 0.0
+    estimate = fitted.estimate
+    cumhaz, counts = fleet.cumhaz(estimate.end.theta, horizon)
+    expected = float(-counts @ np.expm1(-cumhaz))
+    if fitted.plan.structure.estimates_threshold and not can_slice(fitted):
+        # Without a profile, nothing is known of a count that hangs on where the threshold lies.
+        ends = np.minimum(fleet.units.lower + horizon, fleet.max_age)
+        if horizon and ends.max() < reach_of_threshold(estimate):
+            return expected, np.nan, np.nan
+    laws = [_law_of_count(one.fitted.estimate, fleet, horizon, alpha) for one in slices]
+    known = [law for law in laws if law is not None]
+    masses = masses_of(slices)[[law is not None for law in laws]]
+    if masses.sum() < 1 - alpha / 10:
+        return expected, np.nan, np.nan
+    return expected, *count_limits(known, masses / masses.sum(), alpha)
+
+
+def _law_of_count(
+    estimate: Estimate, fleet: Fleet, horizon: float, alpha: float
+) -> CountLaw | None:
+    fleet, theta = replace(fleet, plan=estimate.plan), estimate.end.theta
+    cumhaz, counts = fleet.cumhaz(theta, horizon)
+    # The slope of the expected count in the log of a factor on all hazards.
+    leverage = counts @ np.nan_to_num(cumhaz * np.exp(-cumhaz))
+    error = float(estimate.error_of(fleet.slopes(theta, horizon) / leverage)) if leverage else 0.0
+    # Errors on few degrees of freedom reach further.
+    error *= Tails.of(alpha).margins(estimate.dof)[1] / Tails.of(alpha).margins(np.inf)[1]
+    return None if np.isnan(error + cumhaz.sum()) else CountLaw(cumhaz, counts, error)
+
+
+def _still_running(fitted: Fitted) -> Observations:
+    fitted.need_one_place(
+        "A forecast for the fitted rows",
+        "Group the running units and give ages=, counts= and exog=",
+    )
+    sample, data = fitted.sample, fitted.sample.observations
+    if data.cutoff is not None:
+        raise ValueError(
+            "with cutoff, rows were seen only because they failed, so they are no fleet to "
+            "forecast. Give the running units as ages=, with counts= and exog=."
+        )
+    if not fitted.has_likelihood:
+        warn(
+            "The forecast counts the rows themselves, not the population that sampling_weights "
+            "stand for. For that, give its ages= and counts=."
+        )
+    data, running = replace(data, weights=sample.frequencies), 1.0 * ~data.failed
+    if data.units is not None:
+        running *= ~np.isin(data.units, data.units[data.failed])
+    elif sample.follow_up.form != LIVES:
+        running *= 1 - sample.follow_up.goes_on
+        counted = "only the last of each unit" if sample.follow_up.has_periods else "every one"
+        warn(
+            f"These rows look like successive periods, and of those censored {counted} is counted "
+            "as running. To say which units are, give their ages=, with exog=."
+        )
+    if sample.failed_otherwise is not None:
+        running *= ~sample.failed_otherwise
+    if not len(rows := np.flatnonzero(running > 1e-9)):
+        warn("No row is still running, so none can fail. Give other units as ages=.")
+    return data.take(rows, (data.counts * running)[rows])
+
+
+def _other_units(fitted: Fitted, others: OtherUnits) -> Observations:
+    exog, ages, counts, offset = others
+    if ages is None:
+        raise ValueError(
+            "exog, counts and offset describe other units, and need their ages=; 0 if new"
+        )
+    if exog is None:
+        if fitted.description.variables:
+            raise ValueError("this model has covariates, so pass those of the units as exog")
+        series = next((one for one in others if isinstance(one, pd.Series)), None)
+        size = max(np.size(np.asarray(one)) for one in others[1:])
+        exog = pd.DataFrame(index=range(size) if series is None else series.index)
+    rows = asked_rows(fitted, exog, offset)
+    labels = rows.selection.labels
+    if not rows.complete.all():
+        raise ValueError(
+            f"a covariate is missing in {first_rows(~rows.complete, labels)}, and a forecast "
+            "counts every unit. Fill it in, or leave those rows out."
+        )
+    column = rows.selection.resolve(1.0 if counts is None else counts, "counts")
+    weights = np.asarray(to_numbers(column, "counts", labels))
+    if not np.all((weights >= 0) & np.isfinite(weights)):
+        raise ValueError("counts must be finite, 0 or more, and not missing")
+    lower = per_row(ages, "ages", rows, fitted.description)[:, 0]
+    if np.isinf(lower).any():
+        raise ValueError("ages must be finite")
+    upper = np.full(len(lower), np.inf)
+    return Observations(lower, upper, None, None, weights, rows.designs, rows.offsets)

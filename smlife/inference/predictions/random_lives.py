@@ -1,0 +1,27 @@
+"""Random lifetimes from the fitted law."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smlife.distributions.functions import generator_for
+from smlife.inference.fitted import Fitted
+from smlife.inference.predictions.prediction_request import asked_rows, spread_over, whole_laws
+
+
+@np.errstate(all="ignore")
+def simulate(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
+    rows = asked_rows(fitted, exog, offset)
+    laws, generator = whole_laws(fitted, rows), generator_for(seed)
+    groups = fitted.sample.observations.groups if exog is None and fitted.has_rows else None
+    if exog is not None and (column := fitted.description.group_column):
+        labels = rows.selection.column(column)
+        groups = (
+            None
+            if labels is None
+            else pd.factorize(labels[rows.complete], use_na_sentinel=False)[0]
+        )
+    times = np.exp(laws.with_drawn_frailties(groups, generator).sample(generator, (laws.count,)))
+    name = fitted.description.endog_name
+    return pd.Series(spread_over(rows, times), rows.selection.labels, name=name)

@@ -1,0 +1,156 @@
+"""Limits near a threshold, from fits with the threshold held across its profile interval.
+
+A probability is not smooth in a threshold that may lie on either side of its time, so the delta
+method fails there. With the threshold held, all is regular again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import stats
+
+from smlife.estimation.optimise.problem import THRESHOLD_WALL
+from smlife.families.threshold import THRESHOLD
+from smlife.inference.confidence.profile import Profile
+from smlife.inference.estimates import Estimate
+from smlife.inference.fitted import Fitted
+from smlife.inference.levels import Tails, reference_law
+from smlife.inference.predictions.prediction import (
+    Operation,
+    Prediction,
+    combined,
+    fields_of,
+    limits_at,
+)
+from smlife.numerics import Array
+from smlife.sample.messages import warn
+
+_SLICES = 21
+# A time is near the threshold within this many of its standard errors.
+_NEAR = 3.0
+# In logits, how far toward the first failure an open interval is followed.
+_OPEN_END = 8.0
+
+
+class Slice(NamedTuple):
+    fitted: Fitted
+    #: The signed root of the likelihood ratio, in the standard errors that it stands for.
+    score: float
+
+
+def can_slice(fitted: Fitted) -> bool:
+    is_plain = fitted.data is not None and fitted.kind.name == "nonrobust"
+    return fitted.plan.structure.estimates_threshold and is_plain and fitted.verdict != "unbounded"
+
+
+def reach_of_threshold(estimate: Estimate) -> float:
+    """The time up to which predictions are not smooth in the threshold."""
+    near = estimate.natural[-1] + _NEAR * np.nan_to_num(estimate.errors[-1])
+    return float(max(near, estimate.plan.scaling.first_failure))
+
+
+@np.errstate(all="ignore")
+def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
+    """From one end of the profile interval to the other, closer together near the ends."""
+    estimate, profile = fitted.estimate, Profile.of(fitted, THRESHOLD)
+    allowed, link = estimate.allowed_drop(margin), profile.link
+    ends = profile.limits(allowed)
+    ends = np.where(np.isnan(ends), profile.centre, ends)
+    latest = min(max(profile.centre, 0.0) + _OPEN_END, THRESHOLD_WALL - 1)
+    low, high = link.to_natural(ends.clip(max=latest))
+    shares = (1 - np.cos(np.linspace(0, np.pi, _SLICES))) / 2
+    places = np.unique(np.r_[link.to_link(low + (high - low) * shares), profile.centre])
+    drops, slices = profile.drops(places), []
+    if profile.changes_ridge(places):
+        warn(
+            "Limits near the threshold come from fits with it held, and these jump from one "
+            "maximum to another, so the limits are rough. Try a family with fewer parameters, or "
+            "give the threshold with fixed={'threshold': ...}."
+        )
+    for place, drop in zip(places.tolist(), drops, strict=True):
+        if np.isfinite(drop):
+            score = (
+                margin * np.sqrt(max(drop, 0.0) / allowed) * (1 if place > profile.centre else -1)
+            )
+            slices.append(Slice(replace(fitted, estimate=profile.held_at(place), known={}), score))
+    return slices
+
+
+def masses_of(slices: list[Slice]) -> Array:
+    """The confidence that each slice stands for."""
+    scores = np.maximum.accumulate([one.score for one in slices])
+    return np.diff(stats.norm.cdf(np.r_[-np.inf, (scores[1:] + scores[:-1]) / 2, np.inf]))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class SlicedPrediction(Prediction):
+    """The marked cells get the widest limits of any slice, at the level that the slice has left.
+
+    The others keep those of ``plain``. ``remake`` gives the same prediction from another fit.
+    """
+
+    plain: Prediction
+    fitted: Fitted
+    is_near: Array
+    remake: Callable[[Fitted], Prediction]
+    _found: dict[float, list[tuple[float, Prediction]]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls,
+        plain: Prediction,
+        fitted: Fitted,
+        is_near: Array,
+        remake: Callable[[Fitted], Prediction],
+    ) -> SlicedPrediction:
+        own = fields_of(plain)
+        if plain.detour.doubt:
+            own["detour"] = plain.detour
+        return cls(**own, plain=plain, fitted=fitted, is_near=is_near, remake=remake)
+
+    def _limits(self, tails: Tails) -> Array:
+        limits = limits_at(self.plain, ~self.is_near, tails)
+        if not self.is_near.any():
+            return limits
+        margins, law = tails.margins(self.estimate.dof), reference_law(self.estimate.dof)
+        margin, found = abs(margins[np.isfinite(margins)][0]), []
+        if margin not in self._found:
+            slices = slices_within(self.fitted, margin)
+            self._found[margin] = [(one.score, self.remake(one.fitted)) for one in slices]
+        for score, part in self._found[margin]:
+            left = np.sqrt(max(margin**2 - score**2, 0.0))
+            found.append(np.column_stack([part.values] * 2))
+            if left > 1e-3:
+                found.append(limits_at(part, self.is_near, Tails.of(2 * law.sf(left))))
+        lower, upper = np.array(found)[:, self.is_near].T
+        limits[self.is_near] = np.column_stack([np.fmin.reduce(lower, 1), np.fmax.reduce(upper, 1)])
+        return limits
+
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
+        return {
+            "plain": combined(self.plain, other.plain, operation),
+            "is_near": self.is_near | other.is_near[order],
+            "remake": partial(_remade, self.remake, other.remake, operation),
+        }
+
+
+def banded(fitted: Fitted, remake: Callable[[Fitted], Prediction]) -> Prediction:
+    """For a curve. With a threshold all its points are sliced, so that its band has no step."""
+    plain = remake(fitted)
+    if not can_slice(fitted):
+        return plain
+    return SlicedPrediction.of(plain, fitted, np.ones(len(plain.values), dtype=bool), remake)
+
+
+def _remade(
+    one: Callable[[Fitted], Prediction],
+    other: Callable[[Fitted], Prediction],
+    operation: Operation,
+    fitted: Fitted,
+) -> Prediction:
+    return combined(one(fitted), other(fitted), operation)

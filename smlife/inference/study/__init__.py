@@ -1,0 +1,1 @@
+"""The truth and the table of a simulation study."""
