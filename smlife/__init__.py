@@ -14,10 +14,8 @@ from smlife.distributions.frozen import Distribution, extreme_value, gamma_extre
 from smlife.inference.confidence.bootstrap import Bootstrap
 from smlife.inference.predictions.prediction import Prediction
 from smlife.models.abbreviations import attribute as __getattr__  # noqa: F401
-from smlife.models.comparing import compare
-from smlife.models.comparison import Comparison
-from smlife.models.competing_results import CompetingRisksResults
-from smlife.models.competing_risks import CompetingRisks
+from smlife.models.comparisons.compare import compare
+from smlife.models.comparisons.table import Comparison
 from smlife.models.derived import (
     alpha_power,
     beta_generated,
@@ -34,7 +32,6 @@ from smlife.models.derived import (
 )
 from smlife.models.knotted import PiecewiseExponential, RoystonParmar
 from smlife.models.model import LifetimeModel
-from smlife.models.multistate import MultiState
 from smlife.models.named import BY_NAME as _BY_NAME
 from smlife.models.named.classical import *  # noqa: F403
 from smlife.models.named.eggm import *  # noqa: F403
@@ -44,6 +41,9 @@ from smlife.models.named.gemw import *  # noqa: F403
 from smlife.models.named.mixtures import *  # noqa: F403
 from smlife.models.named.textbook import *  # noqa: F403
 from smlife.models.reopening import load
+from smlife.models.states.competing_results import CompetingRisksResults
+from smlife.models.states.competing_risks import CompetingRisks
+from smlife.models.states.multistate import MultiState
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.study import simulation_study
 

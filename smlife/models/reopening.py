@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from smlife.models import storage
-from smlife.models.competing_results import CompetingRisksResults
 from smlife.models.derived import derived_class
 from smlife.models.model import LifetimeModel
-from smlife.models.multistate import MultiState
 from smlife.models.named import EVERY_CLASS
+from smlife.models.states.competing_results import CompetingRisksResults
+from smlife.models.states.multistate import MultiState
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.storage import records
 from smlife.models.storage.families import to_variant

@@ -8,8 +8,8 @@ import numpy as np
 from smlife.inference.empirical.aalen_johansen import aalen_johansen
 from smlife.inference.states.diagram import RESET
 from smlife.inference.states.occupancy import Occupancy
-from smlife.models.competing_results import ALIVE, CompetingRisksResults, occupancy_of_causes
-from smlife.models.multistate import MultiState, occupancy_of_states
+from smlife.models.states.competing_results import ALIVE, CompetingRisksResults, occupancy_of_causes
+from smlife.models.states.multistate import MultiState, occupancy_of_states
 from smlife.numerics import Array
 from smlife.plots import canvas
 from smlife.plots.canvas import Panel

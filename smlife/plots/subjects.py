@@ -8,7 +8,7 @@ import pandas as pd
 
 from smlife.distributions.frozen import Distribution
 from smlife.inference.fitted import Fitted
-from smlife.models.comparison import Comparison
+from smlife.models.comparisons.table import Comparison
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.plots import labels
 from smlife.sample.messages import listed, warn

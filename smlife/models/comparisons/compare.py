@@ -17,9 +17,9 @@ from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import CRITERIA, Fitted
 from smlife.inference.parallel import run_all, worker_count
 from smlife.models import arguments, subclassing
-from smlife.models.comparison import Comparison, ranked
-from smlife.models.entrants import FORMS, Entrant, entrants
-from smlife.models.finished_fits import check_same_lives, finished_fits
+from smlife.models.comparisons.entrants import FORMS, Entrant, entrants
+from smlife.models.comparisons.finished_fits import check_same_lives, finished_fits
+from smlife.models.comparisons.table import Comparison, ranked
 from smlife.models.model import LifetimeModel
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.partitions.sample import AnySample, sample_for

@@ -13,10 +13,10 @@ from smlife.families.named.classical import DEFECTIVE
 from smlife.inference.states.checks import check_kind, check_same_rows, check_times
 from smlife.inference.states.diagram import covariance_between
 from smlife.models import arguments, subclassing
-from smlife.models.causes import causes_in, sample_of_cause
-from smlife.models.competing_results import CompetingRisksResults
-from smlife.models.entrants import FORMS, Choice
+from smlife.models.comparisons.entrants import FORMS, Choice
 from smlife.models.model import LifetimeModel
+from smlife.models.states.causes import causes_in, sample_of_cause
+from smlife.models.states.competing_results import CompetingRisksResults
 from smlife.numerics.alerts import collected
 from smlife.sample.messages import warn
 from smlife.sample.rows.interfaces import formula_sample

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smlife.models.multistate import plain_label
+from smlife.models.states.multistate import plain_label
 from smlife.numerics.limits import MOST_STATES
 from smlife.sample.messages import first_rows, listed, warn
 from smlife.sample.rows.sample import Sample

@@ -1,0 +1,1 @@
+"""Many families on one sample: ``compare``, what it is given, and its table."""

@@ -1,0 +1,1 @@
+"""Models made of one fit for each cause or transition."""
