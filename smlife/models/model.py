@@ -17,7 +17,7 @@ from smlife.estimation.workspace import Workspace
 from smlife.families.family import Variant
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.fitted import Fitted
-from smlife.inference.predictions.prediction_request import Asked, rows_for
+from smlife.inference.predictions.prediction_request import PredictionRequest, rows_for
 from smlife.models import arguments, compat, storage, subclassing
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
@@ -307,7 +307,7 @@ class LifetimeModel(compat.Model):
         """As ``results.predict``, at any parameters. ``exog`` may also be a design matrix."""
         theta = self._plan.point(self._plan.checked_links(params, "params"))
         rows = rows_for(self._description, self._in_memory, exog, offset)
-        asked = Asked.of(self._description, rows, which, times, q, given)
+        asked = PredictionRequest.of(self._description, rows, which, times, q, given)
         asked.warn_of_negative_hazard(self._plan, theta)
         return asked.values(self._plan, theta).to_numpy()
 

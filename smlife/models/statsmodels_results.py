@@ -29,7 +29,7 @@ from smlife.inference.hypotheses import lr_tables, lr_tests, score, wald
 from smlife.inference.hypotheses.lr_tests import LRTest
 from smlife.inference.hypotheses.score import ScoreTest
 from smlife.inference.parallel import Seed, one_seed
-from smlife.inference.predictions import prediction_request, random_lives
+from smlife.inference.predictions import prediction_request
 from smlife.inference.predictions.acceleration import acceleration_factor
 from smlife.inference.predictions.averaging import weights_for
 from smlife.inference.predictions.fitted_distribution import distribution
@@ -37,6 +37,7 @@ from smlife.inference.predictions.forecast import OtherUnits, forecast
 from smlife.inference.predictions.frailties import frailties
 from smlife.inference.predictions.limit_methods import predicted
 from smlife.inference.predictions.prediction import Prediction
+from smlife.inference.predictions.random_lives import random_lives
 from smlife.models import compat, storage
 from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
@@ -640,7 +641,7 @@ class LifetimeResults(compat.Results):
 
         Rows of one group share a new frailty.
         """
-        return random_lives.simulate(self.record, exog, seed, offset)
+        return random_lives(self.record, exog, seed, offset)
 
     def sample_params(self, n: int = 1000, seed: Any = None) -> pd.DataFrame:
         """``n`` draws of ``params`` from the estimate's approximate law, all in their range."""

@@ -25,7 +25,7 @@ _MOST_PARAMETERS, _WIDTH = 9, 36
 
 
 @dataclass(frozen=True)
-class Group:
+class PlottedGroup:
     name: str
     population: Population
     #: The numbers of units and of failures; None at a use condition, which has no rows.
@@ -66,7 +66,7 @@ class Group:
         return f"{failures} of {units} failed"
 
 
-def groups_of(fitted: Fitted, by: Any, use: Any) -> list[Group]:
+def groups_of(fitted: Fitted, by: Any, use: Any) -> list[PlottedGroup]:
     description = fitted.description
     uses = [] if use is None else _at_use(fitted, use)
     whole = description.nobs, description.nevents
@@ -77,16 +77,18 @@ def groups_of(fitted: Fitted, by: Any, use: Any) -> list[Group]:
                 "by=, and name at most one condition in use=."
             )
         if not uses:
-            return [Group("", Population.of(fitted), whole)]
+            return [PlottedGroup("", Population.of(fitted), whole)]
         stress = uses[0].population.data
-        return [Group("", replace(Population.of(fitted, stress), condition=uses[0].name), whole)]
+        return [
+            PlottedGroup("", replace(Population.of(fitted, stress), condition=uses[0].name), whole)
+        ]
     levels = _levels(fitted, by)
     if levels is None:
-        return [Group("", Population.of(fitted), whole), *uses]
+        return [PlottedGroup("", Population.of(fitted), whole), *uses]
     data, frequencies = fitted.sample.observations, fitted.sample.frequencies
     counts = np.ones(len(data)) if frequencies is None else frequencies
     return [
-        Group(
+        PlottedGroup(
             name,
             Population.of_rows(fitted, rows),
             (counts[rows].sum(), counts[rows][data.failed[rows]].sum()),
@@ -95,7 +97,7 @@ def groups_of(fitted: Fitted, by: Any, use: Any) -> list[Group]:
     ] + uses
 
 
-def legend_texts(names: list[str], rivals: list[list[Group]]) -> tuple[str, list[list[str]]]:
+def legend_texts(names: list[str], rivals: list[list[PlottedGroup]]) -> tuple[str, list[list[str]]]:
     """A heading with what each fit's groups share, and for each fit an entry for each group."""
     headings, entries = [], []
     for name, groups in zip(names, rivals, strict=True):
@@ -112,7 +114,7 @@ def legend_texts(names: list[str], rivals: list[list[Group]]) -> tuple[str, list
     return "\n".join(headings), entries
 
 
-def _entry(group: Group, title: str, parameters: list[str], with_counts: bool) -> str:
+def _entry(group: PlottedGroup, title: str, parameters: list[str], with_counts: bool) -> str:
     head, population = ", ".join(filter(None, [group.name, title])), group.population
     head = head or population.fitted.name
     if population.only_curve is None:
@@ -152,7 +154,7 @@ def _levels(fitted: Fitted, by: Any) -> dict[str, Array] | None:
     return dict(zip(labels.numbered(list(map(labels.condition, firsts))), rows, strict=True))
 
 
-def _at_use(fitted: Fitted, use: Any) -> list[Group]:
+def _at_use(fitted: Fitted, use: Any) -> list[PlottedGroup]:
     if not (fitted.description.variables or fitted.description.offset_column):
         raise ValueError("use= is a value of the covariates, and this model has none")
     rows = asked_rows(fitted, conditions(fitted, use), None)
@@ -161,6 +163,6 @@ def _at_use(fitted: Fitted, use: Any) -> list[Group]:
     ones = np.ones(len(rows.complete))
     data = Observations(ones, ones * np.inf, designs=rows.designs, offsets=rows.offsets)
     return [
-        Group(f"{name} (use)", Population(fitted, data.take(np.array([k]), None)), None)
+        PlottedGroup(f"{name} (use)", Population(fitted, data.take(np.array([k]), None)), None)
         for k, name in enumerate(labels.row_labels(fitted, rows.selection))
     ]

@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from smlife.inference.checking.population import Population
 from smlife.numerics import Array
 from smlife.plots.canvas import Panel
-from smlife.plots.groups import Group
+from smlife.plots.groups import PlottedGroup
 from smlife.plots.paper import Paper
 
 _PROFILED_POINTS, _LEAST_HEIGHT = 13, 2.0
@@ -31,7 +31,7 @@ class PaperView:
     def of(
         cls,
         paper: Paper,
-        groups: list[Group],
+        groups: list[PlottedGroup],
         points: list[tuple[Array, Array, str]],
         alpha: float | None,
     ) -> PaperView:

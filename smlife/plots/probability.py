@@ -12,7 +12,7 @@ from smlife.inference.levels import Tails
 from smlife.numerics import Array
 from smlife.plots import canvas, observed
 from smlife.plots.canvas import Panel
-from smlife.plots.groups import Group, groups_of, legend_texts
+from smlife.plots.groups import PlottedGroup, groups_of, legend_texts
 from smlife.plots.paper import Paper, paper_for
 from smlife.plots.paper_view import PaperView, band_of, fill_band
 from smlife.plots.subjects import Drawable, subjects_of
@@ -109,7 +109,7 @@ def _named_fits(results: Drawable) -> dict[str, Fitted]:
     return fits
 
 
-def _check_alike(rivals: list[list[Group]]) -> None:
+def _check_alike(rivals: list[list[PlottedGroup]]) -> None:
     first, *others = rivals
     for groups in others:
         if groups[0].population.condition is not None:
@@ -129,7 +129,7 @@ def _check_alike(rivals: list[list[Group]]) -> None:
 def _draw_group(
     panel: Panel,
     view: PaperView,
-    group: Group,
+    group: PlottedGroup,
     points: tuple[Array, Array],
     curves: list[tuple[Population, str]],
     is_one_of_several: bool,
@@ -173,7 +173,12 @@ def _thinned(heights: Array) -> Array:
 
 
 def _finished(
-    panel: Panel, paper: Paper, groups: list[Group], shared: str, notes: list[str], is_wide: bool
+    panel: Panel,
+    paper: Paper,
+    groups: list[PlottedGroup],
+    shared: str,
+    notes: list[str],
+    is_wide: bool,
 ) -> Any:
     population = groups[0].population
     given = {canvas.given_label("", one.population) for one in groups if one.counts}

@@ -15,7 +15,7 @@ _TIMES_TRIED = 7
 
 
 class Admission:
-    """Each method marks points. They look at a few rows of each group, the outermost included."""
+    """Each method marks points. They look at a few rows of each set, the outermost included."""
 
     def __init__(self, coordinates: Coordinates, rows: Rows) -> None:
         self._coordinates, self._rows, self._family = coordinates, rows, coordinates.family
@@ -44,12 +44,12 @@ class Admission:
         """Points by rows: the log times, and the family's links."""
         coordinates, each = self._coordinates, np.arange(len(theta))[:, None]
         times, predictors = [], []
-        for group, spread in zip(self._rows.groups, self._spread_in_time, strict=True):
-            inputs = coordinates.row_inputs(theta, group.covariates, group.offsets)
-            inputs = {k: np.broadcast_to(v, (len(theta), len(group))) for k, v in inputs.items()}
+        for row_set, spread in zip(self._rows.row_sets, self._spread_in_time, strict=True):
+            inputs = coordinates.row_inputs(theta, row_set.covariates, row_set.offsets)
+            inputs = {k: np.broadcast_to(v, (len(theta), len(row_set))) for k, v in inputs.items()}
             extremes = [pick(v, axis=1) for v in inputs.values() for pick in (np.argmin, np.argmax)]
             picks = np.column_stack([np.tile(spread, (len(theta), 1)), *extremes])
-            times.append(group.log_t[picks])
+            times.append(row_set.log_t[picks])
             predictors.append({key: values[each, picks] for key, values in inputs.items()})
         joined = {key: np.hstack([own[key] for own in predictors]) for key in predictors[0]}
         links = coordinates.mapping.row_links(coordinates.inputs(theta) | joined)
@@ -59,6 +59,6 @@ class Admission:
     def _spread_in_time(self) -> list[Array]:
         ranks = np.linspace(0, 1, _TIMES_TRIED)
         return [
-            np.unique(np.argsort(group.log_t)[(ranks * (len(group) - 1)).astype(int)])
-            for group in self._rows.groups
+            np.unique(np.argsort(row_set.log_t)[(ranks * (len(row_set) - 1)).astype(int)])
+            for row_set in self._rows.row_sets
         ]

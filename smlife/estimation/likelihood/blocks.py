@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smlife.estimation.likelihood.rows import Group, Rows
+from smlife.estimation.likelihood.rows import Rows, RowSet
 from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, row_terms
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.numerics import Array
@@ -27,10 +27,10 @@ Sums = tuple[Array, Array, Array]
 
 
 class Block(NamedTuple):
-    """Some rows of one group at some points, with the kernels' inputs there."""
+    """Some rows of one set at some points, with the kernels' inputs there."""
 
     points: slice
-    group: Group
+    row_set: RowSet
     rows: slice
     inputs: dict[str, Any]
 
@@ -55,7 +55,7 @@ class BlockSums:
     def values(self, theta: Array) -> Array:
         total = np.zeros(len(theta))
         for block in self.blocks(theta):
-            total[block.points] += self._terms(block, 0)[0] @ block.group.weights[block.rows]
+            total[block.points] += self._terms(block, 0)[0] @ block.row_set.weights[block.rows]
         return total
 
     def with_derivatives(self, theta: Array, multiples: Array | None = None) -> Sums:
@@ -64,8 +64,10 @@ class BlockSums:
         for block in self.blocks(theta):
             table = self._terms(block, 2)
             if multiples is not None:
-                table *= multiples[block.points, block.group.source[block.rows]]
-            self._accumulate(table, block.group, block.rows, [part[block.points] for part in sums])
+                table *= multiples[block.points, block.row_set.source[block.rows]]
+            self._accumulate(
+                table, block.row_set, block.rows, [part[block.points] for part in sums]
+            )
         value, gradient, hessian = sums
         below = np.arange(width)[:, None] > np.arange(width)
         return value, gradient, np.where(below, hessian.transpose(0, 2, 1), hessian)
@@ -73,41 +75,41 @@ class BlockSums:
     def row_scores(self, block: Block) -> tuple[Array, Array]:
         """Each row's term at one point, and its gradient in the coordinates."""
         table = self.table(block, 1)[:, 0]
-        covariates = {key: block.group.covariates[key][:, block.rows] for key in self._slices}
+        covariates = {key: block.row_set.covariates[key][:, block.rows] for key in self._slices}
         return table[0], self.coordinates.chain(table[1:], covariates)
 
     def table(self, block: Block, order: int) -> Array:
         """The outputs of ``RowTerms.kernel``, by points and rows."""
-        return self.terms.kernel(block.group.term, order).table(block.inputs, block.shape)
+        return self.terms.kernel(block.row_set.term, order).table(block.inputs, block.shape)
 
-    def blocks(self, theta: Array, groups: list[Group] | None = None) -> Iterator[Block]:
+    def blocks(self, theta: Array, row_sets: list[RowSet] | None = None) -> Iterator[Block]:
         for first in range(0, len(theta), _POINTS_AT_ONCE):
             points = slice(first, min(first + _POINTS_AT_ONCE, len(theta)))
             some = theta[points]
             shared = self.coordinates.inputs(some)
             most = max(min(_BLOCK_CELLS, _DESIGN_CELLS // max(self._width, 1)) // len(some), 32)
-            for group in groups or self.rows.groups:
+            for row_set in row_sets or self.rows.row_sets:
                 # Each block of a sparse design costs as much as a whole one.
-                longest = _SPARSE_ROWS // len(some) if group.is_sparse else most
-                size = -(-len(group) // -(-len(group) // longest))
-                for start in range(0, len(group), size):
-                    rows = slice(start, min(start + size, len(group)))
+                longest = _SPARSE_ROWS // len(some) if row_set.is_sparse else most
+                size = -(-len(row_set) // -(-len(row_set) // longest))
+                for start in range(0, len(row_set), size):
+                    rows = slice(start, min(start + size, len(row_set)))
                     inputs = self.coordinates.row_inputs(
-                        some, group.covariates, group.offsets, rows
+                        some, row_set.covariates, row_set.offsets, rows
                     )
-                    inputs |= {name: column[rows] for name, column in group.columns.items()}
-                    yield Block(points, group, rows, shared | inputs)
+                    inputs |= {name: column[rows] for name, column in row_set.columns.items()}
+                    yield Block(points, row_set, rows, shared | inputs)
 
     def _terms(self, block: Block, order: int) -> Array:
         table = self.table(block, order)
-        if block.group.sign < 0:
+        if block.row_set.sign < 0:
             table[0][table[0] < LOWEST_SUBTRACTED] = -np.inf
         return table
 
-    def _accumulate(self, table: Array, group: Group, rows: slice, sums: list[Array]) -> None:
+    def _accumulate(self, table: Array, row_set: RowSet, rows: slice, sums: list[Array]) -> None:
         """Add a block to the upper triangles; ``RowTerms.with_derivatives`` gives the layout."""
         value, gradient, hessian = sums
-        weights, count = np.ascontiguousarray(group.weights[rows]), self._scalars
+        weights, count = np.ascontiguousarray(row_set.weights[rows]), self._scalars
         end = 1 + count + len(self._triangle[0])
         totals = (table[:end].reshape(-1, len(weights)) @ weights).reshape(end, -1).T
         value += totals[:, 0]
@@ -115,9 +117,9 @@ class BlockSums:
         hessian[:, self._triangle[0], self._triangle[1]] += totals[:, count + 1 :]
         if not self._slices:
             return
-        if self.rows.data.weights is not None or group.sign < 0:
+        if self.rows.data.weights is not None or row_set.sign < 0:
             table[end:] *= weights
-        covariates = {key: group.covariates[key][:, rows] for key in self._slices}
+        covariates = {key: row_set.covariates[key][:, rows] for key in self._slices}
         for key, columns in self._slices.items():
             stacked = table[end : end + count + 1].reshape(-1, len(weights))
             products = (stacked @ covariates[key].T).reshape(count + 1, len(value), -1)
@@ -127,19 +129,19 @@ class BlockSums:
         for bend, (one, other) in zip(
             table[end:], combinations_with_replacement(self._slices, 2), strict=True
         ):
-            products = _cross_products(bend, group, rows, one, other)
+            products = _cross_products(bend, row_set, rows, one, other)
             hessian[:, self._slices[one], self._slices[other]] += products
 
 
-def _cross_products(bend: Array, group: Group, rows: slice, one: str, other: str) -> Array:
+def _cross_products(bend: Array, row_set: RowSet, rows: slice, one: str, other: str) -> Array:
     """For each point, two sets of covariates multiplied and summed over the rows with weights."""
-    left, right = (group.covariates[key][:, rows] for key in (one, other))
+    left, right = (row_set.covariates[key][:, rows] for key in (one, other))
     if isinstance(left, SparseCovariates) and one == other:
         return np.array([left.gram(weights) for weights in bend])
     shape = len(bend), len(left), len(right)
-    if len(bend) > 1 and len(group) * shape[1] * shape[2] <= _TABULATED_CELLS:
-        return (bend @ group.products(one, other)[rows]).reshape(shape)
+    if len(bend) > 1 and len(row_set) * shape[1] * shape[2] <= _TABULATED_CELLS:
+        return (bend @ row_set.products(one, other)[rows]).reshape(shape)
     if isinstance(left, SparseCovariates) and not isinstance(right, SparseCovariates):
-        return _cross_products(bend, group, rows, other, one).transpose(0, 2, 1)
+        return _cross_products(bend, row_set, rows, other, one).transpose(0, 2, 1)
     scaled = (bend[:, None] * np.asarray(left)).reshape(-1, bend.shape[1])
     return (scaled @ right.T).reshape(shape)

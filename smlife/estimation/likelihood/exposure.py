@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from smlife.estimation.likelihood.blocks import Block, BlockSums, Sums
-from smlife.estimation.likelihood.rows import LOG_T, LOG_UPPER, Group, Rows
+from smlife.estimation.likelihood.rows import LOG_T, LOG_UPPER, Rows, RowSet
 from smlife.estimation.likelihood.terms import RowTerms
 from smlife.estimation.model.parameter_map import slope_input
 from smlife.estimation.model.scaling import Scaling
@@ -34,7 +34,7 @@ def rows_of(data: Observations, scaling: Scaling, destination: Array | None = No
 
 
 class ExposureRows(Rows):
-    """Its groups hold each unit's last row, to which the unit's whole term is put down."""
+    """Its sets hold each unit's last row, to which the unit's whole term is put down."""
 
     narrow = 0.0
 
@@ -48,17 +48,19 @@ class ExposureRows(Rows):
         self.covariates = np.asarray(covariates.get(MAIN, np.zeros((0, len(data)))))
         self.offset = offsets.get(MAIN, 0.0)
         lower, upper = (histories.exposure(times) for times in (lives.lower, lives.last_times))
-        #: For each kind of group and each of its times, the units' exposure in the steps.
+        #: For each kind of row and each of its times, the units' exposure in the steps.
         self.exposures: dict[str, dict[str, Any]] = {}
-        for group in self.groups:
-            both = {LOG_T: upper if group.kind == "left" else lower, LOG_UPPER: upper}
-            self.exposures[group.kind] = {
-                name: table[group.source] * np.exp(-scaling.centre)
+        for row_set in self.row_sets:
+            both = {LOG_T: upper if row_set.kind == "left" else lower, LOG_UPPER: upper}
+            self.exposures[row_set.kind] = {
+                name: table[row_set.source] * np.exp(-scaling.centre)
                 for name, table in both.items()
-                if name in group.columns
+                if name in row_set.columns
             }
-        self.groups = [replace(group, source=histories.last[group.source]) for group in self.groups]
-        self.exact = next((group for group in self.groups if group.kind == "exact"), None)
+        self.row_sets = [
+            replace(row_set, source=histories.last[row_set.source]) for row_set in self.row_sets
+        ]
+        self.exact = next((row_set for row_set in self.row_sets if row_set.kind == "exact"), None)
 
     @cached_property
     def least_squares(self) -> Array:
@@ -69,33 +71,33 @@ class ExposureRows(Rows):
         """How fast each step ages a unit: points by steps."""
         return np.exp(-(slopes @ self.covariates + self.offset))
 
-    def residuals(self, group: Group, slopes: Array | None) -> Array:
+    def residuals(self, row_set: RowSet, slopes: Array | None) -> Array:
         if slopes is None:
-            return super().residuals(group, None)
-        tables = self.exposures[group.kind].values()
+            return super().residuals(row_set, None)
+        tables = self.exposures[row_set.kind].values()
         return np.mean([np.log(table @ self.rates(slopes)) for table in tables], axis=0)
 
 
 class ExposureSums(BlockSums):
-    """A block holds all the units of a group, with their log ages in place of their log times."""
+    """A block holds all the units of a set, with their log ages in place of their log times."""
 
     rows: ExposureRows
 
-    def blocks(self, theta: Array, groups: list[Group] | None = None) -> Iterator[Block]:
+    def blocks(self, theta: Array, row_sets: list[RowSet] | None = None) -> Iterator[Block]:
         step = max(1, _CELLS // (len(self.rows.data) * (self._width + 1) ** 2))
         for first in range(0, len(theta), step):
             points = slice(first, min(first + step, len(theta)))
             slopes = theta[points, len(self.coordinates.names) :]
             shared = self.coordinates.inputs(theta[points]) | {slope_input(MAIN): np.float64(0.0)}
             shared |= {"slopes": slopes, "rates": self.rows.rates(slopes)}
-            for group in groups or self.rows.groups:
-                tables = self.rows.exposures[group.kind].items()
+            for row_set in row_sets or self.rows.row_sets:
+                tables = self.rows.exposures[row_set.kind].items()
                 ages = {name: np.log(table @ shared["rates"].T).T for name, table in tables}
-                yield Block(points, group, slice(0, len(group)), shared | ages)
+                yield Block(points, row_set, slice(0, len(row_set)), shared | ages)
 
     def table(self, block: Block, order: int) -> Array:
         """With the derivatives in the live scalars and then in the log ages."""
-        return _kernel(self.terms, block.group.kind, order).table(block.inputs, block.shape)
+        return _kernel(self.terms, block.row_set.kind, order).table(block.inputs, block.shape)
 
     def row_scores(self, block: Block) -> tuple[Array, Array]:
         table = self._terms(block, 2)
@@ -109,7 +111,7 @@ class ExposureSums(BlockSums):
         value, gradient = np.zeros(count), np.zeros((count, width))
         hessian = np.zeros((count, width, width))
         for block in self.blocks(theta):
-            table, weights = self._terms(block, 2), block.group.weights
+            table, weights = self._terms(block, 2), block.row_set.weights
             ages = self._age_slopes(block)
             value[block.points] += table[0] @ weights
             gradient[block.points] += weights @ self._gradients(block, table, ages)
@@ -127,10 +129,10 @@ class ExposureSums(BlockSums):
 
     def _terms(self, block: Block, order: int) -> Array:
         """A failure's density of log age becomes that of log time."""
-        table, group = self.table(block, order), block.group
-        if group.kind == "exact":
-            last_rates = block.inputs["rates"][:, group.source]
-            table[0] += group.log_t + np.log(last_rates) - block.inputs[LOG_T]
+        table, row_set = self.table(block, order), block.row_set
+        if row_set.kind == "exact":
+            last_rates = block.inputs["rates"][:, row_set.source]
+            table[0] += row_set.log_t + np.log(last_rates) - block.inputs[LOG_T]
             table[1 + self._scalars : 2 + self._scalars] -= 1.0
         return table
 
@@ -142,7 +144,7 @@ class ExposureSums(BlockSums):
             [
                 -(table @ steps.reshape(len(steps), -1)).reshape(units, points, -1).swapaxes(0, 1)
                 * np.exp(-block.inputs[name])[:, :, None]
-                for name, table in self.rows.exposures[block.group.kind].items()
+                for name, table in self.rows.exposures[block.row_set.kind].items()
             ]
         )
 
@@ -150,13 +152,13 @@ class ExposureSums(BlockSums):
         """Points by units by the live scalars and the slopes."""
         firsts = table[1 : 1 + self._scalars + len(ages)]
         slopes = np.einsum("apu,apuj->puj", firsts[self._scalars :], ages)
-        if block.group.kind == "exact":
-            slopes -= self.rows.covariates[:, block.group.source].T
+        if block.row_set.kind == "exact":
+            slopes -= self.rows.covariates[:, block.row_set.source].T
         return np.concatenate([firsts[: self._scalars].transpose(1, 2, 0), slopes], axis=2)
 
     def _bend_of_ages(self, block: Block, firsts: Array, ages: Array) -> Array:
         """The covariance of the covariates over each age, times the term's slope in that age."""
-        tables, covariates = self.rows.exposures[block.group.kind].items(), self.rows.covariates
+        tables, covariates = self.rows.exposures[block.row_set.kind].items(), self.rows.covariates
         by_step = block.inputs["rates"] * sum(
             (first * np.exp(-block.inputs[name])) @ table
             for first, (name, table) in zip(firsts, tables, strict=True)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smlife.estimation.likelihood.blocks import BlockSums, Sums
-from smlife.estimation.likelihood.rows import Group, Rows
+from smlife.estimation.likelihood.rows import Rows, RowSet
 from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, RowTerms, row_terms
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.parameter_map import shift_input, slope_input, value_input
@@ -34,7 +34,7 @@ _WORTH_THREADS = 8_000_000
 def can_fuse(coordinates: Coordinates, rows: Rows) -> bool:
     terms = row_terms(coordinates.mapping)
     return coordinates.size - len(coordinates.names) <= _MOST_SLOPES and all(
-        _can_compile(terms, group.term) for group in rows.groups
+        _can_compile(terms, row_set.term) for row_set in rows.row_sets
     )
 
 
@@ -74,7 +74,7 @@ class FusedSums:
 
     def _is_ready(self, order: int) -> bool:
         if order not in self._pieces and compiled():
-            cuts = [self._cut(group, order) for group in self.rows.groups]
+            cuts = [self._cut(row_set, order) for row_set in self.rows.row_sets]
             if all(cuts):
                 pieces = [piece for own in cuts for piece in own]
                 self._pieces[order] = pieces, sum(len(p.rows) * p.program.steps for p in pieces)
@@ -93,23 +93,23 @@ class FusedSums:
         first, *others = found.reshape(len(pieces), len(theta), -1)
         return sum(others, first)
 
-    def _cut(self, group: Group, order: int) -> list[_Piece]:
-        shape = self._sizes, tuple(group.offsets)
-        program = _program(self._terms, group.term, group.sign, order, *shape)
+    def _cut(self, row_set: RowSet, order: int) -> list[_Piece]:
+        shape = self._sizes, tuple(row_set.offsets)
+        program = _program(self._terms, row_set.term, row_set.sign, order, *shape)
         if program is None or (programs := compiled()) is None:
             return []
-        known: dict[Any, Any] = {**self.coordinates.held_inputs, **group.columns}
-        known[_WEIGHT.name] = group.weights
+        known: dict[Any, Any] = {**self.coordinates.held_inputs, **row_set.columns}
+        known[_WEIGHT.name] = row_set.weights
         for key in self.coordinates.mapping.predictors:
-            known[f"offset of {key}"] = group.offsets.get(key)
+            known[f"offset of {key}"] = row_set.offsets.get(key)
             known[f"mean offset of {key}"] = self.rows.scaling.mean_offsets.get(key)
         for key, size in self._sizes:
             origins = self.coordinates.origin_shifts[key]
-            known |= {f"covariate {j} of {key}": group.covariates[key][j] for j in range(size)}
+            known |= {f"covariate {j} of {key}": row_set.covariates[key][j] for j in range(size)}
             known |= {f"origin {j} of {key}": origins[j] for j in range(size)}
         columns = programs.Columns([known[name] for name in program.columns])
-        starts = range(0, len(group), _PIECE)
-        return [_Piece(program, columns, range(k, min(k + _PIECE, len(group)))) for k in starts]
+        starts = range(0, len(row_set), _PIECE)
+        return [_Piece(program, columns, range(k, min(k + _PIECE, len(row_set)))) for k in starts]
 
 
 @lru_cache(maxsize=1024)

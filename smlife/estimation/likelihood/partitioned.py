@@ -20,7 +20,7 @@ from smlife.sample.rows.sample import Sample
 
 
 class PartitionedRows(Rows):
-    """Its ``data`` and ``groups`` are a weighted sample, good for starts and for a look at a peak.
+    """Its ``data`` and ``row_sets`` are a weighted sample, for starts and for a look at a peak.
 
     ``change`` turns a partition's observations into those of the model.
     """
@@ -83,7 +83,7 @@ def _on_rows(
 ) -> Any:
     with np.errstate(all="ignore"):
         rows = Rows(change(sample.observations), scaling)
-        return work(rows) if rows.groups else None
+        return work(rows) if rows.row_sets else None
 
 
 def _sums(coordinates: Coordinates, rows: Rows) -> BlockSums | FusedSums:

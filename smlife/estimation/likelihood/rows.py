@@ -23,7 +23,7 @@ KNOWN_HAZARD, IN_EXCESS = "known hazard", " in excess"
 
 
 @dataclass(frozen=True)
-class Group:
+class RowSet:
     """Rows that add the same kind of term: "exact", "right", "left", "interval" or "narrow".
 
     Truncation adds a second term for a row, with ``sign`` -1, which is part of ``weights``.
@@ -87,18 +87,18 @@ class Rows:
             lower = np.maximum(lower, data.entry)
         if data.cutoff is not None:
             upper = np.minimum(upper, data.cutoff)
-        self.groups = [*self._groups({"exact": exact}, lower, upper, 1.0)]
-        self.groups += self._groups(self._censoring(lower, upper, ~exact), lower, upper, 1.0)
+        self.row_sets = [*self._row_sets({"exact": exact}, lower, upper, 1.0)]
+        self.row_sets += self._row_sets(self._censoring(lower, upper, ~exact), lower, upper, 1.0)
         if data.truncated:
-            self.groups += self._groups(self._censoring(*data.window, True), *data.window, -1.0)
+            self.row_sets += self._row_sets(self._censoring(*data.window, True), *data.window, -1.0)
         self.total = float(len(data) if data.weights is None else data.weights.sum())
         self.events = float(data.counts @ data.failed)
-        own = next((group for group in self.groups if group.kind == "exact"), None)
+        own = next((row_set for row_set in self.row_sets if row_set.kind == "exact"), None)
         #: The events whose times are as good as known, on which a density can collapse.
         self.exact = own
-        if any(group.kind == "narrow" for group in self.groups):
+        if any(row_set.kind == "narrow" for row_set in self.row_sets):
             self.exact = next(
-                self._groups({"exact": data.sharpened().exact}, lower, upper, 1.0), None
+                self._row_sets({"exact": data.sharpened().exact}, lower, upper, 1.0), None
             )
         if self.exact is not None and data.background is not None:
             self.exact = replace(self.exact, columns={LOG_T: self.exact.log_t})
@@ -118,9 +118,9 @@ class Rows:
             "narrow": narrow,
         }
 
-    def _groups(
+    def _row_sets(
         self, kinds: Mapping[str, Array], lower: Array, upper: Array, sign: float
-    ) -> Iterator[Group]:
+    ) -> Iterator[RowSet]:
         data, centre = self.data, self.scaling.centre
         for kind, mask in kinds.items():
             rows = np.flatnonzero(mask)
@@ -139,29 +139,29 @@ class Rows:
                     else sign * data.weights[rows]
                 )
                 standard = self.scaling.standardise(data.designs, data.offsets, rows)
-                yield Group(kind, sign, rows, columns, weights, *standard)
+                yield RowSet(kind, sign, rows, columns, weights, *standard)
 
     @cached_property
     def least_squares(self) -> Array:
         """Slopes of log time on the standard covariates, censoring ignored: a start."""
         slopes = np.zeros(self.scaling.size(MAIN))
-        for group in self.groups:
-            if group.sign > 0 and len(slopes):
-                response = group.log_t - group.offsets.get(MAIN, 0.0)
-                slopes += group.covariates[MAIN] @ (group.weights * response) / self.total
+        for row_set in self.row_sets:
+            if row_set.sign > 0 and len(slopes):
+                response = row_set.log_t - row_set.offsets.get(MAIN, 0.0)
+                slopes += row_set.covariates[MAIN] @ (row_set.weights * response) / self.total
         return slopes
 
-    def residuals(self, group: Group, slopes: Array | None) -> Array:
-        """A group's log times less the main linear predictor; None leaves them as they are."""
+    def residuals(self, row_set: RowSet, slopes: Array | None) -> Array:
+        """A set's log times less the main linear predictor; None leaves them as they are."""
         log_t = (
-            (group.log_t + group.columns[LOG_UPPER]) / 2
-            if LOG_UPPER in group.columns
-            else group.log_t
+            (row_set.log_t + row_set.columns[LOG_UPPER]) / 2
+            if LOG_UPPER in row_set.columns
+            else row_set.log_t
         )
         if slopes is None:
             return log_t
-        log_t = log_t - group.offsets.get(MAIN, 0.0)
-        return log_t - slopes @ group.covariates[MAIN] if len(slopes) else log_t
+        log_t = log_t - row_set.offsets.get(MAIN, 0.0)
+        return log_t - slopes @ row_set.covariates[MAIN] if len(slopes) else log_t
 
     def moments(self, net_of_slopes: bool) -> tuple[float, float]:
         """The mean and standard deviation of log time, or of its least squares residuals."""
@@ -214,10 +214,10 @@ class Rows:
     def weighted_residuals(
         self, slopes: Array | None, censored_share: float
     ) -> list[tuple[Array, Array, float]]:
-        """For each group: residuals, weights, and a factor on those."""
+        """For each set: residuals, weights, and a factor on those."""
         return [
             (self.residuals(g, slopes), g.weights, censored_share if g.kind == "right" else 1.0)
-            for g in self.groups
+            for g in self.row_sets
             if g.sign > 0
         ]
 

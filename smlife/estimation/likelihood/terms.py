@@ -45,7 +45,7 @@ class RowTerms:
         self._derivatives: dict[str, Derivatives] = {}
 
     def term(self, kind: str) -> Expr:
-        """For a ``Group.term``, as are the kinds below."""
+        """For a ``RowSet.term``, as are the kinds below."""
         law = self._law
         if kind.endswith(IN_EXCESS):
             return self._in_excess(kind.removesuffix(IN_EXCESS))

@@ -63,11 +63,11 @@ class Likelihood:
         count = len(self.rows.data)
         values, scores = np.zeros(count), np.zeros((count, self.coordinates.size))
         for block in self._sums.blocks(theta[None]):
-            (terms, slopes), group, rows = self._sums.row_scores(block), block.group, block.rows
-            if group.kind == "exact":
-                terms -= group.log_t[rows] + self.rows.scaling.centre
-            values[group.source[rows]] += group.sign * terms
-            scores[group.source[rows]] += group.sign * slopes
+            (terms, slopes), row_set, rows = self._sums.row_scores(block), block.row_set, block.rows
+            if row_set.kind == "exact":
+                terms -= row_set.log_t[rows] + self.rows.scaling.centre
+            values[row_set.source[rows]] += row_set.sign * terms
+            scores[row_set.source[rows]] += row_set.sign * slopes
         return values, scores
 
     @np.errstate(all="ignore")
@@ -75,18 +75,18 @@ class Likelihood:
         """What each row tells about the main linear predictor at one point, unweighted."""
         information = np.zeros(len(self.rows.data))
         for block in self._sums.blocks(theta[None]):
-            kernel = self._sums.terms.bend_in_predictor(block.group.term)
+            kernel = self._sums.terms.bend_in_predictor(block.row_set.term)
             bend = kernel.table(block.inputs, block.shape)[1, 0]
-            information[block.group.source[block.rows]] -= block.group.sign * bend
+            information[block.row_set.source[block.rows]] -= block.row_set.sign * bend
         return information
 
     @np.errstate(all="ignore")
     def event_log_density(self, theta: Array, shift: float = 0.0) -> Array:
         """The log density of log time at each exact event, moved by ``shift``: points by events."""
-        group = self.rows.exact
-        assert group is not None
-        density = np.empty((len(theta), len(group)))
-        for block in self._sums.blocks(theta, [group]):
+        row_set = self.rows.exact
+        assert row_set is not None
+        density = np.empty((len(theta), len(row_set)))
+        for block in self._sums.blocks(theta, [row_set]):
             block.inputs[LOG_T] = block.inputs[LOG_T] + shift
             density[block.points, block.rows] = self._log_density(block)
         return np.fmax(density, -np.inf)

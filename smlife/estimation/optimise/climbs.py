@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from smlife.estimation.optimise.component_order import in_stable_order
-from smlife.estimation.optimise.newton import Climbers, climb
+from smlife.estimation.optimise.newton import Iterates, climb
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End, judge
 from smlife.numerics import Array
@@ -104,9 +104,9 @@ def _repeats(end: End, other: End) -> bool:
 
 def _climb(
     problem: Problem, starts: Array, floor: float, iterations: int
-) -> tuple[Climbers, Array]:
+) -> tuple[Iterates, Array]:
     abandon = _Abandon(problem, floor) if len(starts) > 1 or floor > -np.inf else None
-    ascent = climb(problem.objective, starts, problem.terrain, iterations, abandon)
+    ascent = climb(problem.objective, starts, problem.bounds, iterations, abandon)
     order = np.argsort(-ascent.ends.value, kind="stable")
     order = order[np.isfinite(ascent.ends.value[order]) & ~ascent.abandoned[order]]
     values, converged = ascent.ends.value[order], ascent.converged[order]
@@ -120,7 +120,7 @@ class _Abandon:
     """Gives up on starts that have joined a better one, or that crawl far below the floor."""
 
     def __init__(self, problem: Problem, floor: float) -> None:
-        self.terrain, self.floor = problem.terrain, floor
+        self.bounds, self.floor = problem.bounds, floor
         self.history: list[Array] = []
 
     def __call__(self, iteration: int, theta: Array, value: Array, live: Array) -> Array:
@@ -141,15 +141,15 @@ class _Abandon:
         own, which = np.nonzero((above >= 0) & (value[others] - value[live, None] < 0.1))
         place, steps = (
             np.where(np.isinf(theta), 1e3 * np.sign(theta), theta),
-            self.terrain.steps(theta[live]),
+            self.bounds.steps(theta[live]),
         )
         apart = np.abs(place[live[own]] - place[others[own, which]]) / steps[own]
         return own[apart.max(axis=1, initial=0.0) < 0.1]
 
 
 def _settle(
-    problem: Problem, ends: Climbers, converged: Array, iterations: int
-) -> tuple[Climbers, Array, Array, Array]:
+    problem: Problem, ends: Iterates, converged: Array, iterations: int
+) -> tuple[Iterates, Array, Array, Array]:
     """Put on its end what is as good as there, and find the points whose slope points inward.
 
     Returns the ends, which of them converged, which could rise, and starts from which to try.
@@ -169,7 +169,7 @@ def _settle(
             ends.put(near[harmless], on_end[harmless])
             moved[near[harmless]] = True
     if moved.any():
-        again = climb(objective, ends.theta[moved], problem.terrain, iterations)
+        again = climb(objective, ends.theta[moved], problem.bounds, iterations)
         ends.put(moved, again.ends)
         converged = converged.copy()
         converged[moved] = again.converged

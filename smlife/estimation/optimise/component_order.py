@@ -4,7 +4,7 @@ import numpy as np
 
 from smlife.estimation.model.coordinates import Points
 from smlife.estimation.model.structure import Structure
-from smlife.estimation.optimise.newton import Climbers
+from smlife.estimation.optimise.newton import Iterates
 from smlife.estimation.optimise.problem import Problem
 from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
@@ -14,7 +14,7 @@ from smlife.families.mixture import log_weights_of, weight_links, weight_names
 _MEDIAN_LEVEL = np.log(np.log(2))
 
 
-def in_stable_order(problem: Problem, ends: Climbers) -> Climbers:
+def in_stable_order(problem: Problem, ends: Iterates) -> Iterates:
     groups = _exchangeable(problem.structure)
     if not groups or not len(ends.value):
         return ends

@@ -28,7 +28,7 @@ _WIDE, _LEAST_SHARE = 100, 0.25
 
 
 @dataclass(frozen=True)
-class Terrain:
+class Bounds:
     """The bounds of each coordinate, its natural step, and the gain that counts as none.
 
     Where ``relative`` is set, the natural step grows with the distance from 0.
@@ -53,7 +53,7 @@ class Terrain:
 
 
 @dataclass
-class Climbers:
+class Iterates:
     """One entry per start in each array. The derivatives are in the local ``chart``."""
 
     theta: Array
@@ -65,21 +65,21 @@ class Climbers:
     def __getitem__(self, chosen: Array | list[int]) -> Self:
         return type(self)(*[array[chosen] for array in vars(self).values()])
 
-    def put(self, where: Array, other: "Climbers") -> None:
+    def put(self, where: Array, other: "Iterates") -> None:
         for own, new in zip(vars(self).values(), vars(other).values(), strict=True):
             own[where] = new
 
 
 class Objective(Protocol):
-    def __call__(self, theta: Array) -> Climbers: ...
+    def __call__(self, theta: Array) -> Iterates: ...
 
-    def arrive(self, start: Climbers, target: Array) -> Array: ...
+    def arrive(self, start: Iterates, target: Array) -> Array: ...
 
 
 class Ascent(NamedTuple):
     """Where each start ended. One that is ``abandoned`` had become pointless to follow."""
 
-    ends: Climbers
+    ends: Iterates
     converged: Array
     abandoned: Array
 
@@ -94,7 +94,7 @@ class Spectrum(NamedTuple):
 
 
 def eigen(information: Array) -> tuple[Array, Array]:
-    """A matrix that overflowed in scaling counts as flat, so its climber follows the gradient."""
+    """A matrix that overflowed in scaling counts as flat, so its iterate follows the gradient."""
     try:
         return np.linalg.eigh(information)
     except np.linalg.LinAlgError:
@@ -102,7 +102,7 @@ def eigen(information: Array) -> tuple[Array, Array]:
         return np.linalg.eigh(np.where(is_finite, information, 0.0))
 
 
-def spectrum(at: Climbers, steps: Array, held: Array, tolerance: float) -> Spectrum:
+def spectrum(at: Iterates, steps: Array, held: Array, tolerance: float) -> Spectrum:
     scale = np.where(held, 0.0, steps)
     information = at.hessian * -(scale[:, :, None] * scale[:, None, :])
     np.einsum("sii->si", information)[...] += held
@@ -115,19 +115,19 @@ def spectrum(at: Climbers, steps: Array, held: Array, tolerance: float) -> Spect
 def climb(
     objective: Objective,
     starts: Array,
-    terrain: Terrain,
+    bounds: Bounds,
     max_iterations: int,
     abandon: Callable[[int, Array, Array, Array], Array] | None = None,
 ) -> Ascent:
     """``abandon(iteration, theta, value, live)`` marks the live starts that need not go on."""
     with np.errstate(all="ignore"):
-        return _climb(objective, starts, terrain, max_iterations, abandon)
+        return _climb(objective, starts, bounds, max_iterations, abandon)
 
 
 def _climb(
     objective: Objective,
     starts: Array,
-    terrain: Terrain,
+    bounds: Bounds,
     max_iterations: int,
     abandon: Callable[[int, Array, Array, Array], Array] | None,
 ) -> Ascent:
@@ -139,9 +139,9 @@ def _climb(
     here, radius, back = best[live], np.ones(len(live)), np.zeros(len(live), dtype=bool)
     earlier = np.full(count, -np.inf)
     for iteration in range(max_iterations + 1 if len(live) else 0):
-        target, gain, length, promise = _propose(here, np.where(back, radius / 4, radius), terrain)
+        target, gain, length, promise = _propose(here, np.where(back, radius / 4, radius), bounds)
         stalled = radius < _SMALLEST_RADIUS
-        arrived = ~back & (promise < np.where(stalled, _STALLED_GAIN, terrain.tolerance))
+        arrived = ~back & (promise < np.where(stalled, _STALLED_GAIN, bounds.tolerance))
         going = ~(arrived | stalled | abandoned[live])
         if not going.all():
             converged[live] = arrived & ~abandoned[live]
@@ -155,9 +155,7 @@ def _climb(
         note_step()
         rise = here.value - best.value[live]
         # Near the top the gain drowns in rounding error, and the step is trusted.
-        better = (rise > 0) | (
-            ~back & (gain < 10 * terrain.tolerance) & (rise > -terrain.tolerance)
-        )
+        better = (rise > 0) | (~back & (gain < 10 * bounds.tolerance) & (rise > -bounds.tolerance))
         first_miss = ~(better | back)
         drowned = first_miss & (promise < _ROUNDING_GAIN)
         retry = first_miss & ~drowned & (rise > -10 - 100 * gain)
@@ -171,7 +169,7 @@ def _climb(
         if abandon is not None:
             abandoned[live] = abandon(iteration + 1, best.theta, best.value, live)
     running = np.isin(np.arange(count), live)
-    crawling = running & (best.value - earlier < _CRAWL_GAIN) & terrain.near_wall(best.theta)
+    crawling = running & (best.value - earlier < _CRAWL_GAIN) & bounds.near_wall(best.theta)
     return Ascent(best, converged | crawling, abandoned)
 
 
@@ -184,17 +182,17 @@ def _next_radius(
     return np.where(back, np.where(better, radius, radius / 4), first_try)
 
 
-def _propose(at: Climbers, radius: Array, terrain: Terrain) -> tuple[Array, Array, Array, Array]:
+def _propose(at: Iterates, radius: Array, bounds: Bounds) -> tuple[Array, Array, Array, Array]:
     """The next points, their predicted gain and step length, and the gain within one unit step."""
-    theta, steps = at.theta, terrain.steps(at.theta)
-    held = terrain.against_wall(theta, at.gradient) | np.isinf(theta)
-    move, gain, length, promise = _step(at, steps, held, radius, terrain.tolerance)
-    blocked = terrain.against_wall(theta, move) & ~held
+    theta, steps = at.theta, bounds.steps(at.theta)
+    held = bounds.against_wall(theta, at.gradient) | np.isinf(theta)
+    move, gain, length, promise = _step(at, steps, held, radius, bounds.tolerance)
+    blocked = bounds.against_wall(theta, move) & ~held
     while blocked.any():
         held |= blocked
-        move, gain, length, _ = _step(at, steps, held, radius, terrain.tolerance)
-        blocked = terrain.against_wall(theta, move) & ~held
-    wall = np.where(move > 0, terrain.upper, terrain.lower)
+        move, gain, length, _ = _step(at, steps, held, radius, bounds.tolerance)
+        blocked = bounds.against_wall(theta, move) & ~held
+    wall = np.where(move > 0, bounds.upper, bounds.lower)
     room = np.where(held | (move == 0), np.inf, (wall - theta) / move)
     fraction = np.minimum(room.min(axis=1, initial=1.0), 1.0)[:, None]
     target = np.where(room <= fraction, wall, theta + fraction * move)
@@ -202,7 +200,7 @@ def _propose(at: Climbers, radius: Array, terrain: Terrain) -> tuple[Array, Arra
 
 
 def _step(
-    at: Climbers, steps: Array, held: Array, radius: Array, tolerance: float
+    at: Iterates, steps: Array, held: Array, radius: Array, tolerance: float
 ) -> tuple[Array, Array, Array, Array]:
     if steps.shape[0] == 1 and steps.shape[1] > _WIDE and not held.any():
         with suppress(np.linalg.LinAlgError):

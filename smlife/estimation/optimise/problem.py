@@ -15,7 +15,7 @@ from smlife.estimation.likelihood.spacings import spaced
 from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.structure import SPACINGS, Structure
-from smlife.estimation.optimise.newton import Terrain
+from smlife.estimation.optimise.newton import Bounds
 from smlife.estimation.optimise.ridges import Anchored
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
@@ -68,7 +68,7 @@ class Problem:
         other.likelihood, other.concave = likelihood, False
         other.objective = Anchored(likelihood, enabled=bool(self.objective.scales))
         # Such a function may hold integrals, which have fewer digits than a likelihood.
-        other.terrain = replace(self.terrain, tolerance=max(self.terrain.tolerance, 1e-9))
+        other.bounds = replace(self.bounds, tolerance=max(self.bounds.tolerance, 1e-9))
         return other
 
     def starting_at(self, slopes: Array) -> Problem:
@@ -79,9 +79,9 @@ class Problem:
 
     def holding(self, places: int | Array, values: float | Array) -> Problem:
         """With one coordinate held, or several."""
-        other, lower, upper = copy(self), self.terrain.lower.copy(), self.terrain.upper.copy()
+        other, lower, upper = copy(self), self.bounds.lower.copy(), self.bounds.upper.copy()
         lower[places] = upper[places] = values
-        other.terrain = replace(self.terrain, lower=lower, upper=upper)
+        other.bounds = replace(self.bounds, lower=lower, upper=upper)
         if np.isin(places, self.objective.scales).any():
             other.objective = Anchored(self.likelihood, enabled=False)
         return other
@@ -91,9 +91,9 @@ class Problem:
         other = copy(self)
         lower, upper = (
             np.where(np.abs(wall) > 100, wall * _FURTHER_MULTIPLE, wall + side * _FURTHER_EXPONENT)
-            for side, wall in ((-1, self.terrain.lower), (1, self.terrain.upper))
+            for side, wall in ((-1, self.bounds.lower), (1, self.bounds.upper))
         )
-        other.terrain = replace(self.terrain, lower=lower, upper=upper)
+        other.bounds = replace(self.bounds, lower=lower, upper=upper)
         return other
 
     def past_threshold(self, theta: Array) -> tuple[Problem, Array]:
@@ -117,7 +117,7 @@ class Problem:
         return theta[self.coordinates.slices.get(MAIN, slice(0))]
 
     @cached_property
-    def terrain(self) -> Terrain:
+    def bounds(self) -> Bounds:
         coordinates = self.coordinates
         count, size = len(coordinates.names), coordinates.size
         lower, upper, unit = np.full(size, -inf), np.full(size, inf), np.ones(size)
@@ -139,7 +139,7 @@ class Problem:
             unit[coordinates.slices[MAIN]] = spread
         for place, step in self._steps_of_spline():
             unit[place] = step
-        return Terrain(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
+        return Bounds(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
 
     def _steps_of_spline(self) -> Iterator[tuple[int | slice, float]]:
         """Those of its coefficients that have covariates stay in the reported basis."""

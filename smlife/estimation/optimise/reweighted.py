@@ -15,8 +15,8 @@ _FIRM = 1e-2
 @np.errstate(all="ignore")
 def regular_maxima(problem: Problem, start: Array, multiples: Array) -> dict[int, End]:
     """By row of ``multiples``, for those where plain Newton steps find a clear maximum."""
-    terrain, theta = problem.terrain, np.tile(start, (len(multiples), 1))
-    found, live, steps = {}, np.arange(len(theta)), terrain.steps(start)
+    bounds, theta = problem.bounds, np.tile(start, (len(multiples), 1))
+    found, live, steps = {}, np.arange(len(theta)), bounds.steps(start)
     loose, drift = np.zeros((len(start), 0)), np.zeros(len(start))
     for _ in range(_MOST_STEPS):
         value, gradient, hessian = problem.likelihood.reweighted(theta[live], multiples[live])
@@ -27,12 +27,12 @@ def regular_maxima(problem: Problem, start: Array, multiples: Array) -> dict[int
         move = np.einsum("sij,sj->si", directions, along.clip(-1, 1))
         theta[live] += move * steps
         promise = (move * slope).sum(axis=1)
-        arrived = (promise < terrain.tolerance) & (curvature[:, 0] > _FIRM)
-        arrived &= ~terrain.near_wall(theta[live])
+        arrived = (promise < bounds.tolerance) & (curvature[:, 0] > _FIRM)
+        arrived &= ~bounds.near_wall(theta[live])
         arrived &= ~may_be_long(problem, (move * steps)[:, :, None])[:, 0]
         for k, height in zip(live[arrived], value[arrived], strict=True):
             found[int(k)] = End(theta[k], float(height), "regular", None, loose, drift)
-        live = live[promise >= terrain.tolerance]
+        live = live[promise >= bounds.tolerance]
         if not len(live):
             break
     return found

@@ -14,7 +14,7 @@ import numpy as np
 
 from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.parameter_map import ParameterMap, value_input
-from smlife.estimation.optimise.newton import Climbers
+from smlife.estimation.optimise.newton import Iterates
 from smlife.families.family import Component
 from smlife.numerics import Array
 from smlife.numerics.derivatives import gradient_and_hessian
@@ -40,7 +40,7 @@ class _Anchor:
 class Anchored:
     """A likelihood as Newton's method sees it.
 
-    A climber's ``chart`` holds, for each anchor, its level, its quantile and the quantile's slopes.
+    An iterate's ``chart`` holds each anchor's level, its quantile and the quantile's slopes.
     """
 
     def __init__(self, likelihood: Likelihood, enabled: bool) -> None:
@@ -48,10 +48,10 @@ class Anchored:
         self._anchors = _anchors(likelihood.coordinates.mapping) if enabled else []
         self.scales = [anchor.scale for anchor in self._anchors]
 
-    def __call__(self, theta: Array) -> Climbers:
+    def __call__(self, theta: Array) -> Iterates:
         value, gradient, hessian = self.likelihood(theta)
         chart = np.zeros((len(theta), len(self._anchors), 2 + theta.shape[1]))
-        at = Climbers(theta, value, gradient, hessian, chart)
+        at = Iterates(theta, value, gradient, hessian, chart)
         if self._anchors:
             inputs = self.likelihood.coordinates.inputs(theta) | {_LEVEL: _LEVELS}
             with np.errstate(all="ignore"):
@@ -60,7 +60,7 @@ class Anchored:
                     _restate(at, chart[:, k], anchor, table)
         return at
 
-    def arrive(self, start: Climbers, target: Array) -> Array:
+    def arrive(self, start: Iterates, target: Array) -> Array:
         """The point reached from ``start`` by the step ``target - start.theta`` in its chart."""
         if not self._anchors:
             return target
@@ -72,15 +72,15 @@ class Anchored:
                 arrived[:, anchor.scale] -= np.where(np.isnan(chart[:, 0]), 0.0, moved)
         return arrived
 
-    def jacobian(self, at: Climbers) -> Array:
-        """The derivatives of the coordinates in those of each climber's chart."""
+    def jacobian(self, at: Iterates) -> Array:
+        """The derivatives of the coordinates in those of each iterate's chart."""
         jacobian = np.tile(np.eye(at.theta.shape[1]), (len(at.theta), 1, 1))
         jacobian[:, self.scales] -= at.chart[:, :, 2:]
         return jacobian
 
 
-def _restate(at: Climbers, chart: Array, anchor: _Anchor, table: Array) -> None:
-    """Choose each climber's level, and restate its derivatives in place."""
+def _restate(at: Iterates, chart: Array, anchor: _Anchor, table: Array) -> None:
+    """Choose each iterate's level, and restate its derivatives in place."""
     count, scale, shapes = len(anchor.shapes), anchor.scale, anchor.shapes
     gradient, hessian, each = at.gradient, at.hessian, np.arange(len(chart))
     table[:, :, -1] = 0.0

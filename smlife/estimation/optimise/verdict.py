@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from smlife.estimation.optimise.clusters import chance_gains
-from smlife.estimation.optimise.newton import Climbers, spectrum
+from smlife.estimation.optimise.newton import Iterates, spectrum
 from smlife.estimation.optimise.problem import Problem
 from smlife.families.threshold import THRESHOLD
 from smlife.numerics import Array
@@ -80,20 +80,20 @@ class _Surroundings(NamedTuple):
     flat: Array
 
 
-def _surroundings(problem: Problem, ends: Climbers) -> _Surroundings:
-    terrain = problem.terrain
-    steps = terrain.steps(ends.theta)
+def _surroundings(problem: Problem, ends: Iterates) -> _Surroundings:
+    bounds = problem.bounds
+    steps = bounds.steps(ends.theta)
     resting = np.isinf(ends.theta)
-    walls = ((ends.theta <= terrain.lower) | (ends.theta >= terrain.upper)) & ~resting
+    walls = ((ends.theta <= bounds.lower) | (ends.theta >= bounds.upper)) & ~resting
     held = walls | resting
-    curvature, directions, slope, noise = spectrum(ends, steps, held, terrain.tolerance)
-    flat = curvature < _FLAT * terrain.tolerance + 100 * (noise - terrain.tolerance)
+    curvature, directions, slope, noise = spectrum(ends, steps, held, bounds.tolerance)
+    flat = curvature < _FLAT * bounds.tolerance + 100 * (noise - bounds.tolerance)
     flat |= np.abs(slope) > _STEP_LEFT * curvature
     directions = np.where(held[:, :, None], 0.0, steps[:, :, None] * directions)
     return _Surroundings(steps, walls, held, curvature, directions, slope, flat)
 
 
-def _on_the_crest(problem: Problem, ends: Climbers, converged: Array) -> Climbers:
+def _on_the_crest(problem: Problem, ends: Iterates, converged: Array) -> Iterates:
     """Just beside a level ridge that bends, there is as much curvature along it as slope across."""
     ground = _surroundings(problem, ends)
     across = np.abs(np.where(ground.flat, 0.0, ground.slope)).max(axis=1, keepdims=True, initial=0)
@@ -104,13 +104,13 @@ def _on_the_crest(problem: Problem, ends: Climbers, converged: Array) -> Climber
     remaining = np.where(ground.flat | in_doubt, 0.0, ground.slope / ground.curvature)
     target = (ends.theta + (ground.directions @ remaining[:, :, None])[:, :, 0])[beside]
     crest = problem.objective(problem.objective.arrive(ends[beside], target))
-    is_no_lower = crest.value > ends.value[beside] - problem.terrain.tolerance
+    is_no_lower = crest.value > ends.value[beside] - problem.bounds.tolerance
     ends = ends[np.arange(len(converged))]
     ends.put(beside[is_no_lower], crest[is_no_lower])
     return ends
 
 
-def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
+def judge(problem: Problem, ends: Iterates, converged: Array) -> list[End]:
     """The verdict on each end."""
     if not len(converged):
         return []
@@ -168,7 +168,7 @@ def judge(problem: Problem, ends: Climbers, converged: Array) -> list[End]:
 def polished(problem: Problem, end: End) -> End:
     """A maximum is judged one small step short of its top, a step that depends on the path."""
     at, free = problem.objective(end.theta[None]), np.isfinite(end.theta)
-    steps = problem.terrain.steps(end.theta)[free]
+    steps = problem.bounds.steps(end.theta)[free]
     information = -at.hessian[0][np.ix_(free, free)] * np.outer(steps, steps)
     if not np.isfinite(at.value[0]) or np.linalg.eigvalsh(information).min(initial=1.0) <= 0:
         return end
@@ -187,7 +187,7 @@ def may_be_long(problem: Problem, moves: Array) -> Array:
     A slope's natural step moves the typical row by 1, and so one row in n by up to the root of n.
     """
     slopes, weights = slice(len(problem.coordinates.names), None), problem.rows.data.weights
-    lengths = np.linalg.norm(moves[:, slopes] / problem.terrain.unit[slopes, None], axis=1)
+    lengths = np.linalg.norm(moves[:, slopes] / problem.bounds.unit[slopes, None], axis=1)
     lightest = 1.0 if weights is None else weights.min()
     return np.asarray(lengths**2 * problem.rows.total > _STEP_LEFT**2 * lightest)
 
@@ -250,13 +250,13 @@ def _takes_back_its_excess(problem: Problem, theta: Array) -> Array:
     return knots.deepest_fall(problem.coordinates.to_points(theta).links) > _TAKEN_BACK
 
 
-def _has_pole(problem: Problem, ends: Climbers) -> Array:
+def _has_pole(problem: Problem, ends: Iterates) -> Array:
     """Whether each step of the threshold toward an exact first failure still brings a gain."""
     gains = ends.gradient[:, problem.coordinates.names.index(THRESHOLD)]
     return problem.rows.is_first_failure_exact & (gains > _POLE)
 
 
-def _at_cliff(problem: Problem, end: Climbers) -> bool:
+def _at_cliff(problem: Problem, end: Iterates) -> bool:
     """Whether the density has a sharp edge on the data, where curvature is no measure of error."""
     names = problem.coordinates.names
     scales = [k for k, name in enumerate(names) if name in problem.structure.baseline.family.scales]

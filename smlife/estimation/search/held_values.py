@@ -49,7 +49,7 @@ def led_start(problem: Problem, fit: Callable[[Structure], Outcome]) -> Array:
         ahead = min(share + stride, _END)
         held = along(ahead)
         guess = theta + (ahead - share) * pace
-        ends = climb(held.objective, guess, held.terrain, ROUNDS[0]).ends
+        ends = climb(held.objective, guess, held.bounds, ROUNDS[0]).ends
         if not np.isfinite(ends.value[0]):
             if (stride := stride / 4) < _LEAST_STRIDE:
                 break

@@ -111,17 +111,19 @@ class LargeSearch(Search):
         if rivals:
             starts = guide.starts(rivals[: self._room])
             ends = distinct(ends + self._ascend(problem, starts, best_regular(ends)))
-        rungs, lifted = self._ladder(problem, close.__contains__)
-        floor = max((rung.value for rung in rungs), default=-np.inf)
+        submodels, lifted = self._ladder(problem, close.__contains__)
+        floor = max((submodel.value for submodel in submodels), default=-np.inf)
         if not any(self._stands(guide, end) for end in ends if end.value > floor - NEGLIGIBLE_GAIN):
             # A limit on few rows is often a maximum on many, so look inward again.
-            again = [own for rung, own in zip(rungs, lifted, strict=True) if rung.value == floor][
-                :1
-            ]
+            again = [
+                own
+                for submodel, own in zip(submodels, lifted, strict=True)
+                if submodel.value == floor
+            ][:1]
             again += [spread_starts(problem, 2 * self._room)] if looks_afresh else []
             if again:
                 ends = distinct(ends + self._ascend(problem, np.concatenate(again), floor))
-        return chosen(problem, ends, rungs)
+        return chosen(problem, ends, submodels)
 
     def _stands(self, guide: Guide, end: End) -> bool:
         return end.verdict == "regular"

@@ -73,7 +73,7 @@ def _held_inside(problem: Problem, best: End, place: int) -> Iterator[End]:
 def _climbed(problem: Problem, start: Array, places: Array) -> list[End]:
     """With some coordinates held on the way, and judged as if they were not."""
     held = problem.holding(places, start[0, places])
-    ascent = climb(held.objective, start, held.terrain, ROUNDS[0])
+    ascent = climb(held.objective, start, held.bounds, ROUNDS[0])
     return (
         judge(problem, ascent.ends, ascent.converged) if np.isfinite(ascent.ends.value[0]) else []
     )

@@ -35,9 +35,9 @@ class Course(NamedTuple):
 def follow(problem: Problem, end: End) -> Course:
     wide = problem.widened()
     idle = _idle(wide, end)
-    ascent = climb(wide.objective, end.theta[None], wide.terrain, _ONWARD_STEPS)
+    ascent = climb(wide.objective, end.theta[None], wide.bounds, _ONWARD_STEPS)
     further, height = ascent.ends.theta[0], ascent.ends.value[0]
-    steps = problem.terrain.steps(end.theta)
+    steps = problem.bounds.steps(end.theta)
     drift = np.where(idle, 0.0, end.drift / steps)
     if drift.any() and not np.nanmax(np.abs(further - end.theta) / steps * (drift != 0)) > 1:
         # The ground is flat to rounding here, so the leading coordinate is pushed on.
@@ -51,9 +51,9 @@ def follow(problem: Problem, end: End) -> Course:
 
 def _idle(problem: Problem, end: End) -> Array:
     """Those that are not far out, or that can be brought back at no cost."""
-    coordinates, terrain = problem.coordinates, problem.terrain
+    coordinates, bounds = problem.coordinates, problem.bounds
     roles = [coordinates.family[name].role for name in coordinates.names]
-    moves = np.linalg.norm(end.loose, axis=1) / terrain.unit
+    moves = np.linalg.norm(end.loose, axis=1) / bounds.unit
     loose = [k for k in range(len(roles)) if moves[k] > 0.1 and np.isfinite(end.theta[k])]
     idle = np.zeros(coordinates.size, dtype=bool)
     if all(roles[k] == "scale" for k in loose):
@@ -63,7 +63,7 @@ def _idle(problem: Problem, end: End) -> Array:
     for k in loose:
         back, centre = end.theta.copy(), -NARROWING.get(roles[k], 0.0) * np.log(problem.spread)
         back[k] = problem.location if roles[k] == "scale" else centre
-        if abs(end.theta[k] - back[k]) < _FAR * terrain.unit[k]:
+        if abs(end.theta[k] - back[k]) < _FAR * bounds.unit[k]:
             idle[k] = True
             continue
         starts = np.vstack([problem.objective.arrive(here, back[None]), fresh])
@@ -75,5 +75,5 @@ def _idle(problem: Problem, end: End) -> Array:
 
 def _held_climb(problem: Problem, start: Array, place: int) -> tuple[Array, float]:
     held = problem.holding(place, start[place])
-    ends = climb(held.objective, start[None], held.terrain, _SETTLING_STEPS).ends
+    ends = climb(held.objective, start[None], held.bounds, _SETTLING_STEPS).ends
     return ends.theta[0], ends.value[0]

@@ -74,7 +74,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Rung:
+class SubmodelFit:
     """A sub-model's fit, and its best point in the larger model's coordinates."""
 
     name: str
@@ -98,7 +98,7 @@ def finished(problem: Problem, fit: Outcome) -> Outcome:
     return replace(fit, best=best, ends=tuple(best if end is fit.best else end for end in fit.ends))
 
 
-def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
+def chosen(problem: Problem, ends: list[End], submodels: list[SubmodelFit]) -> Outcome:
     """The highest regular maximum no lower than any sub-model; else a limit; a spike last.
 
     A chance cluster is passed over, as a spike is.
@@ -110,8 +110,8 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
             "fixed, or rescale the times if a fixed value depends on their unit"
             + (undefined if own_parts(problem.coordinates.family) else "")
         )
-    ends = _with_chance_marked(problem, ends, rungs)
-    top = max(rungs, key=lambda rung: rung.value, default=None)
+    ends = _with_chance_marked(problem, ends, submodels)
+    top = max(submodels, key=lambda submodel: submodel.value, default=None)
     floor = -np.inf if top is None else top.value - NEGLIGIBLE_GAIN
     eligible = [end for end in ends if end.is_sound and end.value >= floor]
     best = max(eligible, key=_preference, default=None)
@@ -123,8 +123,8 @@ def chosen(problem: Problem, ends: list[End], rungs: list[Rung]) -> Outcome:
     if inside := inside_the_ridge(problem, best, ends):
         others = (end for end in ends if end is not inside)
         best, ends = inside, sorted([inside, *others], key=lambda end: -end.value)
-    alike = [rung for rung in rungs if abs(rung.value - best.value) < 1e-3]
-    simplest = min(alike, key=lambda rung: rung.fit.coordinates.size, default=None)
+    alike = [submodel for submodel in submodels if abs(submodel.value - best.value) < 1e-3]
+    simplest = min(alike, key=lambda submodel: submodel.fit.coordinates.size, default=None)
     like = simplest.name if simplest and best.verdict != "regular" else None
     place, ends = [end is best for end in ends].index(True), _with_likelihoods(problem, ends)
     return Outcome(problem.coordinates, ends[place], tuple(ends), problem.rows.log_jacobian, like)
@@ -143,7 +143,9 @@ def _with_likelihoods(problem: Problem, ends: list[End]) -> list[End]:
     return [replace(end, llf=float(llf)) for end, llf in zip(ends, heights, strict=True)]
 
 
-def _with_chance_marked(problem: Problem, ends: list[End], rungs: list[Rung]) -> list[End]:
+def _with_chance_marked(
+    problem: Problem, ends: list[End], submodels: list[SubmodelFit]
+) -> list[End]:
     """Each cluster must gain more than chance would, over the best point with fewer of them."""
     if not any(end.clusters for end in ends):
         return ends
@@ -152,7 +154,7 @@ def _with_chance_marked(problem: Problem, ends: list[End], rungs: list[Rung]) ->
 
     def by_chance(place: int) -> bool:
         end = ends[place]
-        contests = [(end.clusters, rung.fit.best) for rung in rungs]
+        contests = [(end.clusters, submodel.fit.best) for submodel in submodels]
         contests += [(groups.gains(place, unless_fitted_by=k), ends[k]) for k in rivals]
         return any(
             len(rival.clusters) < len(gains)
@@ -166,13 +168,15 @@ def _with_chance_marked(problem: Problem, ends: list[End], rungs: list[Rung]) ->
     ]
 
 
-def _stay_at(problem: Problem, rung: Rung) -> End:
+def _stay_at(problem: Problem, submodel: SubmodelFit) -> End:
     """A sub-model's limit is a limit of this model too; its maximum is none of this model's."""
-    size, at = len(rung.point), problem.objective(rung.point[None])
-    if rung.fit.best.verdict == "limit" and np.isfinite(at.value[0]):
+    size, at = len(submodel.point), problem.objective(submodel.point[None])
+    if submodel.fit.best.verdict == "limit" and np.isfinite(at.value[0]):
         [end] = judge(problem, at, np.array([True]))
-        return replace(end, theta=rung.point, value=rung.value, verdict="limit", covariance=None)
-    return End(rung.point, rung.value, "failed", None, np.zeros((size, 0)), np.zeros(size))
+        return replace(
+            end, theta=submodel.point, value=submodel.value, verdict="limit", covariance=None
+        )
+    return End(submodel.point, submodel.value, "failed", None, np.zeros((size, 0)), np.zeros(size))
 
 
 def _is_whole_story(problem: Problem, spike: End) -> bool:

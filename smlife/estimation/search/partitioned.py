@@ -29,7 +29,7 @@ class PartitionedSearch(LargeSearch):
     def course(self, structure: Structure, limit: End) -> Course:
         """Where the slopes stay put, it is followed on pooled rows and then measured on all."""
         problem, count = self.problem(structure), len(structure.free)
-        moves = np.linalg.norm(limit.loose, axis=1) / problem.terrain.unit
+        moves = np.linalg.norm(limit.loose, axis=1) / problem.bounds.unit
         if not can_pool(problem) or (moves[count:] > _STILL).any():
             return super().course(structure, limit)
         theta, slopes = np.split(limit.theta, [count])

@@ -51,10 +51,14 @@ class Ground:
     def hazard(self) -> tuple[Array, Array]:
         """The event times in order, and the log of their Nelson-Aalen cumulative hazard."""
         rows = self.problem.rows
-        groups = [group for group in rows.groups if group.sign > 0 or group.kind == "right"]
-        times = np.concatenate([rows.residuals(group, self.slopes) for group in groups])
-        weights = np.concatenate([group.weights for group in groups])
-        events = np.concatenate([np.full(len(group), group.kind != "right") for group in groups])
+        row_sets = [
+            row_set for row_set in rows.row_sets if row_set.sign > 0 or row_set.kind == "right"
+        ]
+        times = np.concatenate([rows.residuals(row_set, self.slopes) for row_set in row_sets])
+        weights = np.concatenate([row_set.weights for row_set in row_sets])
+        events = np.concatenate(
+            [np.full(len(row_set), row_set.kind != "right") for row_set in row_sets]
+        )
         order = np.lexsort([~events, times])
         times, weights, events = times[order], weights[order], events[order]
         at_risk = np.maximum(np.cumsum(weights[::-1])[::-1], weights)

@@ -42,7 +42,7 @@ def can_pool(problem: Problem) -> bool:
         (structure.effect == "aft" or not problem.coordinates.mapping.predictors)
         and not (structure.varying or structure.baseline.family.parts or rows.data.truncated)
         and not structure.frailty
-        and all(group.term in ("exact", "right", "left") for group in rows.groups)
+        and all(row_set.term in ("exact", "right", "left") for row_set in rows.row_sets)
     )
 
 
@@ -77,7 +77,7 @@ def settled_slopes(problem: Problem, slopes: Array, expected_gain: float = 0.0) 
         if best is None:
             break
         held = problem.holding(shapes, best.theta[shapes])
-        top = climb(held.objective, np.r_[best.theta, slopes][None], held.terrain, _STEPS).ends
+        top = climb(held.objective, np.r_[best.theta, slopes][None], held.bounds, _STEPS).ends
         earlier, slopes = top.theta[:, : len(names)], top.theta[0, len(names) :]
         if top.value[0] - best.value < _NEARLY_SETTLED + expected_gain:
             break
@@ -85,7 +85,7 @@ def settled_slopes(problem: Problem, slopes: Array, expected_gain: float = 0.0) 
 
 
 def _pools_of(slopes: Array, rows: Rows) -> dict[str, _Pools]:
-    return {g.kind: _pools(rows.residuals(g, slopes), g.weights, None) for g in rows.groups}
+    return {g.kind: _pools(rows.residuals(g, slopes), g.weights, None) for g in rows.row_sets}
 
 
 def _merged(parts: Sequence[dict[str, _Pools]]) -> dict[str, _Pools]:

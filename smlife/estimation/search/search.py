@@ -23,7 +23,7 @@ from smlife.estimation.search.held_values import led_start
 from smlife.estimation.search.ladder import carried, lifted_starts, models_below
 from smlife.estimation.search.limits import Course, follow
 from smlife.estimation.search.mixture_starts import inserted
-from smlife.estimation.search.outcome import NoStart, Outcome, Rung, chosen
+from smlife.estimation.search.outcome import NoStart, Outcome, SubmodelFit, chosen
 from smlife.estimation.search.series_starts import with_mode_added
 from smlife.estimation.search.starts import central_start, ordinary_values, spread_starts
 from smlife.estimation.search.thresholds import starts_past, thresholds_to_try, with_corner
@@ -113,24 +113,24 @@ class Search:
         return central_start(problem)
 
     def _searched(self, problem: Problem) -> Outcome:
-        rungs, lifted = self._ladder(problem)
-        floor = max((rung.value for rung in rungs), default=-np.inf)
+        submodels, lifted = self._ladder(problem)
+        floor = max((submodel.value for submodel in submodels), default=-np.inf)
         spread = spread_starts(problem, self._count(problem.structure))
         sources = self._found_about_other_scales, self._at_other_paces, self._without_background
         starts = np.concatenate([*lifted, spread, *(own for f in sources for own in f(problem))])
-        return chosen(problem, self._ascend(problem, starts, floor), rungs)
+        return chosen(problem, self._ascend(problem, starts, floor), submodels)
 
     def _with_threshold(self, problem: Problem) -> Outcome:
         starts = starts_past(problem, self._search_past, thresholds_to_try(problem, self.effort))
         # At each threshold, a single maximum is already as high as any sub-model's.
         skips = self.is_large or self.problem(problem.structure.without_threshold).concave
-        rungs, lifted = self._ladder(problem, lambda inner: not (skips and inner.threshold))
+        submodels, lifted = self._ladder(problem, lambda inner: not (skips and inner.threshold))
         if self.is_large:
             starts = starts[np.argsort(-problem.likelihood.value(starts))[:_STARTS_IF_LARGE]]
             lifted = [own[:1] for own in lifted]
-        floor = max((rung.value for rung in rungs), default=-np.inf)
+        floor = max((submodel.value for submodel in submodels), default=-np.inf)
         ends = self._ascend(problem, np.vstack([*lifted, starts]), floor)
-        return chosen(problem, with_corner(problem, self._search_past, ends), rungs)
+        return chosen(problem, with_corner(problem, self._search_past, ends), submodels)
 
     def _search_past(self, threshold: float) -> Search:
         if threshold not in self._past:
@@ -184,7 +184,7 @@ class Search:
         # A typed formula has few sub-models, or none, to suggest starts.
         return ceil(count * self.effort * (_WITHOUT_LADDER if own_parts(family) else 1))
 
-    def _is_no_rung(self, structure: Structure) -> bool:
+    def _is_left_out(self, structure: Structure) -> bool:
         """Whether a sub-model's fit is a spike, or the values held leave it no likelihood."""
         try:
             best = self.fit(structure).best
@@ -196,7 +196,7 @@ class Search:
 
     def _ladder(
         self, problem: Problem, wanted: Callable[[Structure], bool] = lambda _: True
-    ) -> tuple[list[Rung], list[Array]]:
+    ) -> tuple[list[SubmodelFit], list[Array]]:
         """The sub-models' fits, and for each the starts that it suggests."""
         baseline = problem.structure.baseline
         defaults = ordinary_values(problem) if baseline.family.parts else {}
@@ -205,7 +205,7 @@ class Search:
         one_fewer = without_one_component(baseline)
         found, starts = [], []
         for name, structure, lift in models_below(problem.structure):
-            if not wanted(structure) or self._is_no_rung(structure):
+            if not wanted(structure) or self._is_left_out(structure):
                 continue
             own = lifted_starts(self.fits[structure], problem.coordinates, lift, defaults)
             if structure.baseline in one_fewer:
@@ -215,4 +215,6 @@ class Search:
             starts.append(own)
         points = np.array([own[0] for own in starts]).reshape(len(starts), problem.coordinates.size)
         values = problem.likelihood.value(points)
-        return [Rung(*rung, value) for rung, value in zip(found, values, strict=True)], starts
+        return [
+            SubmodelFit(*submodel, value) for submodel, value in zip(found, values, strict=True)
+        ], starts

@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 from smlife.estimation.optimise.climbs import ascend
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.tether import STIFFNESS, Bend, Quantity, Tethered
+from smlife.estimation.optimise.quadratic_penalty import STIFFNESS, Bend, QuadraticPenalty, Quantity
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
 
@@ -59,7 +59,7 @@ def _walk(
     """Pull the quantity outward until the likelihood has fallen from ``top`` to ``level``."""
     start, wanted = quantity(theta)[0], np.sqrt(top - level)
     # For each pull: the point reached, and how far the root of its fall is past that wanted.
-    visited, bend = {0.0: (theta, -wanted)}, Bend(quantity, problem.terrain.steps(theta))
+    visited, bend = {0.0: (theta, -wanted)}, Bend(quantity, problem.bounds.steps(theta))
     unfinished: set[float] = set()
 
     def miss(pull: float) -> float:
@@ -69,9 +69,9 @@ def _walk(
             # A point just past the limit is on the same ridge, and may be the better start.
             if beyond - pull < pull - nearest and visited[beyond][1] < 0.3:
                 nearest = beyond
-            tether = Tethered(problem.likelihood, quantity, start + side * pull, unit, bend)
-            ends = ascend(problem.maximising(tether), visited[nearest][0][None], rounds=_ROUNDS)
-            if side > 0 and tether.best_at_infinity > level:
+            pulled = QuadraticPenalty(problem.likelihood, quantity, start + side * pull, unit, bend)
+            ends = ascend(problem.maximising(pulled), visited[nearest][0][None], rounds=_ROUNDS)
+            if side > 0 and pulled.best_at_infinity > level:
                 raise _Stop(np.inf)
             if not ends:
                 raise _Stop(np.nan)

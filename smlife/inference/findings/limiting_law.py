@@ -119,7 +119,7 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
                 "another, or drop its term."
             )
         if estimate.loose[: len(plan.coefficients.get(MAIN, ()))].any():
-            has_left = any(g.kind == "left" and g.sign > 0 for g in search.rows.groups)
+            has_left = any(g.kind == "left" and g.sign > 0 for g in search.rows.row_sets)
             return (
                 "That happens when a group of rows has no events"
                 f"{', or only left-censored ones' * has_left}. Merge that level with another, or "

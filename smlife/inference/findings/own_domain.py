@@ -17,7 +17,7 @@ def edge_message(estimate: Estimate, problem: Problem, end: End) -> str:
     if end.verdict != "failed" or not own_parts(problem.coordinates.family):
         return ""
     plan, admission = estimate.plan, problem.likelihood.admission
-    moves = np.diag(problem.terrain.steps(end.theta))
+    moves = np.diag(problem.bounds.steps(end.theta))
     moves = np.vstack([moves, -moves])
     values = plan.to_natural(plan.report(end.theta)[0])
     where = listed(

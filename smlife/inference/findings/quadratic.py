@@ -16,7 +16,7 @@ from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.tether import STIFFNESS, Tethered
+from smlife.estimation.optimise.quadratic_penalty import STIFFNESS, QuadraticPenalty
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
 from smlife.sample.rows.observations import MAIN
@@ -81,10 +81,10 @@ def _share_fallen(estimate: Estimate, problem: Problem, direction: Array) -> flo
         return direction[used] @ (theta[used] - start[used]), direction
 
     pulled = problem.maximising(
-        Tethered(problem.likelihood, errors_out, 1.96 * (1 + 1 / STIFFNESS), 1.0)
+        QuadraticPenalty(problem.likelihood, errors_out, 1.96 * (1 + 1 / STIFFNESS), 1.0)
     )
-    terrain = replace(problem.terrain, tolerance=_TOLERANCE)
-    end = climb(pulled.objective, start[None], terrain, _STEPS).ends.theta
+    bounds = replace(problem.bounds, tolerance=_TOLERANCE)
+    end = climb(pulled.objective, start[None], bounds, _STEPS).ends.theta
     return (estimate.end.value - problem.likelihood.value(end)[0]) / (
         errors_out(end[0])[0] ** 2 / 2
     )

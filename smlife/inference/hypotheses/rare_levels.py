@@ -70,18 +70,18 @@ def about_rare_shapes(plan: Plan, workspace: Workspace) -> Doubts:
 def _rows_behind(contrast: Array, key: str, rows: Rows) -> float:
     """From each row's pull on the contrast in least squares. For a rare level it is its count."""
     level, direction = _standardised(contrast, rows.scaling.bases[key])
-    groups = [group for group in rows.groups if group.sign > 0]
-    pulls = np.concatenate([level + direction @ group.covariates[key] for group in groups])
-    return _even_count(pulls, np.concatenate([group.weights for group in groups]))
+    row_sets = [own for own in rows.row_sets if own.sign > 0]
+    pulls = np.concatenate([level + direction @ own.covariates[key] for own in row_sets])
+    return _even_count(pulls, np.concatenate([own.weights for own in row_sets]))
 
 
 def _events_behind(contrast: Array, key: str, rows: Rows) -> float:
     """The same for least squares on the failed rows alone."""
     basis = rows.scaling.bases[key]
-    groups = [group for group in rows.groups if group.sign > 0 and group.kind != "right"]
-    weights = np.concatenate([group.weights for group in groups])
+    row_sets = [own for own in rows.row_sets if own.sign > 0 and own.kind != "right"]
+    weights = np.concatenate([own.weights for own in row_sets])
     constant = np.full(len(weights), float(basis.constant is not None))
-    design = np.vstack([constant, np.hstack([np.asarray(g.covariates[key]) for g in groups])])
+    design = np.vstack([constant, np.hstack([np.asarray(own.covariates[key]) for own in row_sets])])
     products, wanted = (design * weights) @ design.T, np.hstack(_standardised(contrast, basis))
     direction = np.linalg.lstsq(products, wanted, None)[0]
     is_seen = np.allclose(products @ direction, wanted, atol=1e-6 * np.abs(wanted).max())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smlife.inference.fitted import Fitted
-from smlife.inference.predictions.prediction_request import Asked
+from smlife.inference.predictions.prediction_request import PredictionRequest
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.rows.follow_up import CHANGING, UNCLEAR
@@ -11,7 +11,9 @@ from smlife.sample.rows.follow_up import CHANGING, UNCLEAR
 _ONE_ROW_EACH = "Pass exog with one row for each subject, or agg_weights."
 
 
-def weights_for(fitted: Fitted, asked: Asked, average: bool, given: object) -> Array | None:
+def weights_for(
+    fitted: Fitted, asked: PredictionRequest, average: bool, given: object
+) -> Array | None:
     """None unless an average is asked for. ``given`` are the user's weights, if any."""
     weights = plain_weights(asked, average, given)
     if weights is None or given is not None or not fitted.has_rows:
@@ -37,7 +39,7 @@ def weights_for(fitted: Fitted, asked: Asked, average: bool, given: object) -> A
     return weights * (1 - follow_up.is_later)
 
 
-def plain_weights(asked: Asked, average: bool, given: object) -> Array | None:
+def plain_weights(asked: PredictionRequest, average: bool, given: object) -> Array | None:
     rows = asked.rows
     if not average:
         if given is not None:

@@ -32,7 +32,7 @@ from smlife.inference.predictions.prediction import (
     Prediction,
     fields_of,
 )
-from smlife.inference.predictions.prediction_request import Asked, laws_of, spread_over
+from smlife.inference.predictions.prediction_request import PredictionRequest, laws_of, spread_over
 from smlife.inference.predictions.row_values import Query
 from smlife.inference.predictions.threshold_slices import SlicedPrediction, can_slice
 from smlife.numerics import Array
@@ -46,7 +46,11 @@ Cell = Callable[[int, Array], tuple[float, Array]]
 
 
 def predicted(
-    fitted: Fitted, asked: Asked, weights: Array | None, method: str, bootstrap: dict[str, Any]
+    fitted: Fitted,
+    asked: PredictionRequest,
+    weights: Array | None,
+    method: str,
+    bootstrap: dict[str, Any],
 ) -> Prediction:
     """With ``weights``, one for each row, it is that of the rows' average."""
     if method not in ("link", "profile", "bootstrap"):
@@ -94,7 +98,7 @@ def predicted(
     return BootstrapPrediction(**fields_of(plain), draws=draws, replicates=ends)
 
 
-def _warn_of_undetermined_rows(fitted: Fitted, asked: Asked, weights: Array) -> None:
+def _warn_of_undetermined_rows(fitted: Fitted, asked: PredictionRequest, weights: Array) -> None:
     """Rows at a bound add nothing to an average's gradient, however little is known of them."""
     with collected():
         if not _answer(asked, weights, "link", fitted).is_determined.any():
@@ -108,7 +112,9 @@ def _warn_of_undetermined_rows(fitted: Fitted, asked: Asked, weights: Array) -> 
         )
 
 
-def _answer(asked: Asked, weights: Array | None, method: str, fitted: Fitted) -> Prediction:
+def _answer(
+    asked: PredictionRequest, weights: Array | None, method: str, fitted: Fitted
+) -> Prediction:
     if method == "profile":
         check_profile(fitted)
     workspace = fitted.workspace if method == "profile" else None
@@ -118,7 +124,7 @@ def _answer(asked: Asked, weights: Array | None, method: str, fitted: Fitted) ->
 
 
 def _without_refits(
-    asked: Asked, average: bool, weights: Any, method: str, fitted: Fitted
+    asked: PredictionRequest, average: bool, weights: Any, method: str, fitted: Fitted
 ) -> Prediction:
     """As pickles of the second release name it."""
     return _answer(asked, plain_weights(asked, average, weights), method, fitted)
@@ -130,7 +136,7 @@ class _Question:
 
     estimate: Estimate
     workspace: Workspace | None
-    asked: Asked
+    asked: PredictionRequest
     weights: Array | None
 
     def answer(self) -> Prediction:

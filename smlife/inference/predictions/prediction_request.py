@@ -27,7 +27,7 @@ from smlife.inference.predictions.row_values import (
     by_row,
     value_range,
 )
-from smlife.inference.predictions.stress_steps import ProfileLaws, switches
+from smlife.inference.predictions.stress_steps import SteppedLaws, switches
 from smlife.inference.predictions.threshold_slices import reach_of_threshold
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
@@ -65,7 +65,7 @@ def rows_for(description: Description, sample: Sample | None, exog: Any, offset:
 
 def laws_of(plan: Plan, theta: Array, rows: NewRows) -> RowLaws:
     if rows.steps is not None:
-        return ProfileLaws(plan, theta, rows)
+        return SteppedLaws(plan, theta, rows)
     laws = RowLaws(plan, theta, rows.designs, rows.offsets, int(rows.complete.sum()), rows.score)
     family = plan.coordinates.family
     if plan.structure.varying and can_fail(family):
@@ -95,14 +95,14 @@ def spread_over(rows: NewRows, values: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Asked:
+class PredictionRequest:
     rows: NewRows
     query: Query
 
     @classmethod
     def of(
         cls, description: Description, rows: NewRows, which: str, times: Any, q: Any, given: Any
-    ) -> "Asked":
+    ) -> "PredictionRequest":
         if which not in QUANTITIES:
             raise ValueError(f"which={which!r} is not a quantity. {suggestion(which, QUANTITIES)}")
         for name, value, wanted in (
@@ -137,7 +137,9 @@ class Asked:
         )
         return cls(rows, Query(which, points[None], _given(given, rows, description), columns))
 
-    def of_all_causes(self, description: Description, expected_survival: Any) -> "Asked":
+    def of_all_causes(
+        self, description: Description, expected_survival: Any
+    ) -> "PredictionRequest":
         query = self.query
         last = max(query.points.max(initial=0), query.given.max(initial=0))
         expected = expected_from(expected_survival, description, self.rows, query.which, last)
@@ -312,7 +314,7 @@ def ask(
     steps: Any = None,
     expected_survival: Any = None,
     marginal: bool = True,
-) -> Asked:
+) -> PredictionRequest:
     rows = conditioned(asked_rows(fitted, exog, offset, steps), marginal)
     name = fitted.description.unit_column
     units = rows.selection.column(name) if name and which != "linear" else None
@@ -321,7 +323,7 @@ def ask(
             "Each row is predicted as if its stress had held since time 0. For the steps of one "
             "unit, pass its rows with steps=, the time at which each starts."
         )
-    asked = Asked.of(fitted.description, rows, which, times, q, given)
+    asked = PredictionRequest.of(fitted.description, rows, which, times, q, given)
     if (knots := fitted.plan.structure.knots) and which in BY_TIME:
         on_cuts = replace(asked.query, points=onto(asked.query.points, knots.jumps))
         asked = replace(asked, query=on_cuts)

@@ -11,7 +11,7 @@ from smlife.inference.predictions.prediction_request import asked_rows, spread_o
 
 
 @np.errstate(all="ignore")
-def simulate(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
+def random_lives(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
     rows = asked_rows(fitted, exog, offset)
     laws, generator = whole_laws(fitted, rows), generator_for(seed)
     groups = fitted.sample.observations.groups if exog is None and fitted.has_rows else None

@@ -22,7 +22,7 @@ from smlife.sample.rows.new_rows import NewRows
 _RATES = ("log_density", "log_hazard", "log_reversed_hazard")
 
 
-class ProfileLaws(RowLaws):
+class SteppedLaws(RowLaws):
     """One law from all the rows. Its curve's gradient is in the fit's coordinates already."""
 
     def __init__(self, plan: Plan, theta: Array, rows: NewRows) -> None:

@@ -15,7 +15,7 @@ from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.predictions.averaging import weights_for
 from smlife.inference.predictions.prediction import Prediction
 from smlife.inference.predictions.prediction_request import (
-    Asked,
+    PredictionRequest,
     asked_rows,
     cell_index,
     laws_of,
@@ -41,7 +41,7 @@ class Occupancy:
 
     diagram: Diagram
     rows: dict[Pair, NewRows]
-    asked: Asked
+    asked: PredictionRequest
     start: Hashable
     is_stay: bool
     without: Collection[Pair] = ()
@@ -72,7 +72,9 @@ class Occupancy:
         complete = np.all([own.complete for own in (shared, *rows.values())], axis=0)
         if times is None:
             raise ValueError("this prediction needs times=")
-        asked = Asked.of(first.description, only_rows(shared, complete), "cdf", times, None, given)
+        asked = PredictionRequest.of(
+            first.description, only_rows(shared, complete), "cdf", times, None, given
+        )
         if isinstance(times, str) or np.ndim(given) or isinstance(given, str):
             raise ValueError("times and given must be the same for all rows here, not columns")
         if not np.isfinite([*asked.query.points[0], asked.query.given.item()]).all():

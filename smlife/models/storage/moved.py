@@ -98,7 +98,7 @@ MODULES = {
     "sample.width": "sample.formulas.width",
 }
 #: The classes of those modules that were renamed as well.
-CLASSES: dict[str, str] = {}
+CLASSES = {"Asked": "PredictionRequest", "ProfileLaws": "SteppedLaws"}
 #: For a module that has no successor, what reads each of its classes.
 STAND_INS: dict[str, Mapping[str, object]] = {}
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from smlife.estimation.likelihood.blocks import BlockSums, Sums
-from smlife.estimation.likelihood.rows import Group, Rows
+from smlife.estimation.likelihood.rows import Rows, RowSet
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.families.frailty import VARIANCE
 from smlife.numerics import Array
@@ -23,7 +23,7 @@ from smlife.numerics.caching import cached_property
 class Part:
     """A chunk's rows of one kind, in the order of their groups, which ``codes`` give."""
 
-    rows: Group
+    rows: RowSet
     codes: Array
     count: int
 
@@ -83,7 +83,7 @@ def _chunks(whole: Rows, size: int) -> Iterator[Chunk]:
         _, firsts, codes = np.unique(data.groups[rows], return_index=True, return_inverse=True)
         some = data.take(rows, None)
         parts = [
-            Part(own, codes[own.source], len(firsts)) for own in Rows(some, whole.scaling).groups
+            Part(own, codes[own.source], len(firsts)) for own in Rows(some, whole.scaling).row_sets
         ]
         events = np.bincount(codes, some.exact).astype(int)
         yield Chunk(parts, rows[firsts], data.counts[rows[firsts]], events)

@@ -41,7 +41,7 @@ def needs_only_totals(structure: Structure, rows: Rows) -> bool:
     # To stretch a Weibull's time is to multiply its hazard.
     is_weibull = baseline.family is WEIBULL.family and WEIBULL.fixed_items <= baseline.fixed_items
     stretches = structure.frailty_effect == "aft" and is_weibull and not structure.varying
-    is_plain = all(group.term in ("exact", "right") for group in rows.groups)
+    is_plain = all(own.term in ("exact", "right") for own in rows.row_sets)
     return (structure.frailty_effect == "ph" or stretches) and is_plain and not structure.cure
 
 

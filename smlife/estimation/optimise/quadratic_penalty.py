@@ -43,7 +43,7 @@ class Bend:
         return self._last[1]
 
 
-class Tethered(Likelihood):
+class QuadraticPenalty(Likelihood):
     """``bend`` is None if the quantity is linear."""
 
     def __init__(
