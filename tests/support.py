@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 import smlife
 
 ROOT = Path(__file__).parent.parent
-REFERENCE = ROOT / "tests" / "reference"
+REFERENCE, COMPATIBILITY = ROOT / "tests" / "reference", ROOT / "tests" / "compatibility"
 
 
 def reference(name):

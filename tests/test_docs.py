@@ -6,7 +6,7 @@ import runpy
 
 import matplotlib.pyplot as plt
 import pytest
-from support import ROOT
+from support import COMPATIBILITY, ROOT
 
 import smlife
 
@@ -95,4 +95,4 @@ def test_the_public_names_are_those_promised():
     for name in smlife.__all__:
         own = vars(item) if isinstance(item := getattr(smlife, name), type) else {}
         found += [name, *(f"{name}.{k}" for k in own if k[0] != "_" and k not in internal)]
-    assert sorted(found) == (ROOT / "tests" / "public_names.txt").read_text().split()
+    assert sorted(found) == (COMPATIBILITY / "public_names.txt").read_text().split()

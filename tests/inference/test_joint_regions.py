@@ -11,7 +11,7 @@ from drawn_cases import FAMILIES, OPTIONS, Case
 from numpy.testing import assert_allclose
 from scipy import stats
 from support import each, quiet_fit
-from test_coverage import FORMULA, PAPERS, SLOPES, TRUTHS, family_of, sample
+from truths import FORMULA, PAPERS, SLOPES, TRUTHS, family_of, sample
 
 import smlife
 from smlife import plots

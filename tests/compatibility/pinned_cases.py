@@ -1,9 +1,9 @@
 """The saved fits and public signatures of each release, and the program that records them.
 
-    python tests/pinned_cases.py FOLDER
+    python tests/compatibility/pinned_cases.py FOLDER
 
 writes, with whichever smlife is installed, a file for each case and what that smlife reads from it.
-The files under tests/pinned/ are never rewritten: a new release gets a new folder.
+The files under tests/compatibility/pinned/ are never rewritten: a new release gets a new folder.
 """
 
 import inspect

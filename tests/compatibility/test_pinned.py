@@ -11,13 +11,13 @@ import pytest
 from numpy.testing import assert_allclose
 from pinned_cases import READ_OTHER, fits, public_interface, readings
 from pinned_uses import USES
-from support import ROOT
+from support import COMPATIBILITY
 
 import smlife
 
 pytestmark = pytest.mark.interface
 
-RELEASES = sorted((ROOT / "tests" / "pinned").glob("*/"))
+RELEASES = sorted((COMPATIBILITY / "pinned").glob("*/"))
 WITH_USES = [folder for folder in RELEASES if folder.name.startswith("release")]
 TEXT = {"class", "formula", "verdict", "cov_type", "labels", "fixed", "table", "rows"}
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT
+from support import COMPATIBILITY
 
 import smlife
 from smlife.models.storage import code
@@ -37,7 +37,7 @@ def test_a_changed_bit_never_changes_a_result(veteran, stride):
 
 @pytest.mark.parametrize("minor", [11, 12, 13])
 def test_a_released_file_s_function_runs_only_under_its_own_python(minor):
-    path = ROOT / "tests" / "saved" / f"format_2_function_python_3_{minor}.pickle"
+    path = COMPATIBILITY / "saved" / f"format_2_function_python_3_{minor}.pickle"
     if sys.version_info.minor == minor:
         assert_allclose(smlife.load(path).predict({"karno": 60}, "median"), 85.59349016656357)
     else:

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from stepped_units import DATA as STEPS
+from stepped_units import FORMULA, LIVES, age
 from support import quiet_fit
-from test_step_stress import DATA as STEPS
-from test_step_stress import FORMULA, LIVES, age
 
 import smlife
 from smlife import Weibull, plots

@@ -8,43 +8,20 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
+from stepped_units import DATA, FORMULA, LIVES, PROFILE, STARTS, VOLTS, age, steps_of
 from support import assert_exact_derivatives, differences, quiet_fit
 
 import smlife
 from smlife import Weibull
 from smlife.inference.parallel import replicate_seeds
 
-# The test of ReliaSoft's HotWire 23.
-STARTS, VOLTS = np.array([0.0, 250, 350, 370, 380, 390]), np.arange(2.0, 8)
-LIVES = np.array([280.0, 310, 330, 352, 360, 366, 371, 374, 378, 381, 385])
-ENDS, PROFILE = np.r_[STARTS[1:], np.inf], pd.DataFrame({"start": STARTS, "volts": VOLTS})
-FORMULA = "Surv(start, stop, failed) ~ np.log(volts)"
-
-
-def steps_of(lives, end=np.inf):
-    rows = [
-        (f"unit {unit}", start, min(stop, life, end), life <= min(stop, end), volts)
-        for unit, life in enumerate(lives)
-        for start, stop, volts in zip(STARTS, ENDS, VOLTS, strict=True)
-        if start < min(life, end)
-    ]
-    return pd.DataFrame(rows, columns=["unit", "start", "stop", "failed", "volts"])
-
 
 def fit(data, formula=FORMULA, family=Weibull, **options):
     return family.from_formula(formula, data, cumulative_exposure="unit", **options).fit()
 
 
-def age(t, intercept, slope):
-    spent = np.clip(np.minimum(np.asarray(t)[..., None], ENDS) - STARTS, 0, None)
-    return spent @ np.exp(-intercept - slope * np.log(VOLTS))
-
-
 def survival(t, params):
     return np.exp(-(age(t, *params[:2]) ** params[2]))
-
-
-DATA = steps_of(LIVES)
 
 
 @pytest.fixture(scope="module")

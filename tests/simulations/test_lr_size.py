@@ -1,6 +1,6 @@
 """How often likelihood ratio tests reject a true null at the 5% level, and how often a false one.
 
-Run with ``pytest -m slow -s tests/test_lr_size.py``, which prints the figures of docs/accuracy.md.
+Run with ``pytest -m slow -s``, which prints the figures of docs/accuracy.md.
 """
 
 from itertools import product
@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import each, simulate
-from test_coverage import TRUTHS, family_of
+from truths import TRUTHS, family_of
 
 import smlife
 from smlife.inference.checking import parametric_bootstrap

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT, fit_formula
+from support import COMPATIBILITY, fit_formula
 
 import smlife
 from smlife.models import storage
@@ -47,7 +47,7 @@ def test_a_formula_fit_opens_in_another_process_despite_later_edits(tmp_path, ve
 @pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
 def test_every_saved_format_opens_whole(version, veteran):
     # Each holds the Weibull fit of "Surv(time, status) ~ center(karno) + celltype", with HC0.
-    results = smlife.load(ROOT / "tests" / "saved" / f"format_{version}.pickle")
+    results = smlife.load(COMPATIBILITY / "saved" / f"format_{version}.pickle")
     assert_allclose(
         [results.llf, results.llnull], [-716.5148934946, -748.0912139916], atol=1e-6, rtol=0
     )

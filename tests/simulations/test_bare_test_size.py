@@ -1,6 +1,6 @@
 """A bare fit's instant tests hold their size or warn.
 
-Run with ``pytest -m slow -s tests/test_bare_test_size.py``, which prints the figures of
+Run with ``pytest -m slow -s tests/simulations/test_bare_test_size.py``, which prints the figures of
 docs/accuracy.md. The rules' constants were chosen on other truths and seeds.
 """
 
@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from support import each, simulate
-from test_coverage import PAPERS, TRUTHS, family_of
+from truths import PAPERS, TRUTHS, family_of
 
 import smlife
 
