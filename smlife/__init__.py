@@ -12,7 +12,7 @@ Examples
 from smlife import datasets, plots, reliability
 from smlife.distributions.frozen import Distribution, extreme_value, gamma_extreme_value
 from smlife.inference.confidence.bootstrap import Bootstrap
-from smlife.inference.predictions.prediction import Prediction
+from smlife.inference.propagation.prediction import Prediction
 from smlife.models.abbreviations import attribute as __getattr__  # noqa: F401
 from smlife.models.comparisons.compare import compare
 from smlife.models.comparisons.table import Comparison

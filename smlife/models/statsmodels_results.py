@@ -35,9 +35,9 @@ from smlife.inference.predictions.averaging import weights_for
 from smlife.inference.predictions.fitted_distribution import distribution
 from smlife.inference.predictions.forecast import OtherUnits, forecast
 from smlife.inference.predictions.frailties import frailties
-from smlife.inference.predictions.limit_methods import predicted
-from smlife.inference.predictions.prediction import Prediction
 from smlife.inference.predictions.random_lives import random_lives
+from smlife.inference.propagation.methods import predicted
+from smlife.inference.propagation.prediction import Prediction
 from smlife.models import compat, storage
 from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2

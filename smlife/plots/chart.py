@@ -10,9 +10,9 @@ import numpy as np
 from smlife.distributions.frozen import Distribution
 from smlife.inference.checking.population import Population
 from smlife.inference.fitted import Fitted
-from smlife.inference.predictions.prediction import Prediction
 from smlife.inference.predictions.prediction_request import ask
-from smlife.inference.predictions.threshold_slices import SlicedPrediction, banded
+from smlife.inference.propagation.prediction import Prediction
+from smlife.inference.propagation.threshold_slices import SlicedPrediction, banded
 from smlife.numerics import Array
 from smlife.plots import canvas, labels, laws, observed, view
 from smlife.plots.canvas import Panel

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from smlife.inference.fitted import Fitted
-from smlife.inference.predictions.prediction import Prediction
 from smlife.inference.predictions.prediction_request import ask
-from smlife.inference.predictions.threshold_slices import banded
+from smlife.inference.propagation.prediction import Prediction
+from smlife.inference.propagation.threshold_slices import banded
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, labels

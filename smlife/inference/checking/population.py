@@ -29,10 +29,10 @@ from smlife.inference.empirical.survival_curve import (
 from smlife.inference.equivalent_lives import at_constant_stress, log_scales_of
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
-from smlife.inference.predictions.limit_methods import ProfilePrediction
-from smlife.inference.predictions.prediction import Prediction
 from smlife.inference.predictions.row_values import Query, averaged, value_range
-from smlife.inference.predictions.threshold_slices import banded
+from smlife.inference.propagation.methods import ProfilePrediction
+from smlife.inference.propagation.prediction import Prediction
+from smlife.inference.propagation.threshold_slices import banded
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property

@@ -7,8 +7,8 @@ import pandas as pd
 
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
-from smlife.inference.predictions.limit_methods import predicted
 from smlife.inference.predictions.prediction_request import PredictionRequest, asked_rows, laws_of
+from smlife.inference.propagation.methods import predicted
 from smlife.sample.messages import warn
 from smlife.sample.rows.new_rows import NewRows, repeated
 

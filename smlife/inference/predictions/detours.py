@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from smlife.inference.levels import Tails
-from smlife.inference.predictions.prediction import Detour, Prediction, limits_at
+from smlife.inference.propagation.prediction import Detour, Prediction, limits_at
 from smlife.numerics import Array
 
 _LOG_LARGEST = 700.0

@@ -19,7 +19,7 @@ from smlife.inference.levels import Tails
 from smlife.inference.predictions.future_count import CountLaw, count_limits
 from smlife.inference.predictions.prediction_request import asked_rows, durations, per_row
 from smlife.inference.predictions.quantities import Conditional
-from smlife.inference.predictions.threshold_slices import (
+from smlife.inference.propagation.threshold_slices import (
     Slice,
     can_slice,
     masses_of,

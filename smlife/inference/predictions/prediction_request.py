@@ -17,7 +17,6 @@ from smlife.inference.estimates import Estimate
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
 from smlife.inference.predictions.all_causes import expected_from
-from smlife.inference.predictions.prediction import Prediction
 from smlife.inference.predictions.quantities import Valued
 from smlife.inference.predictions.row_values import (
     BY_TIME,
@@ -28,7 +27,8 @@ from smlife.inference.predictions.row_values import (
     value_range,
 )
 from smlife.inference.predictions.stress_steps import SteppedLaws, switches
-from smlife.inference.predictions.threshold_slices import reach_of_threshold
+from smlife.inference.propagation.prediction import Prediction
+from smlife.inference.propagation.threshold_slices import reach_of_threshold
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.numerics.limits import MOST_WITH_GRADIENTS, refuse_too_many

@@ -13,7 +13,6 @@ from smlife.distributions.curves import FamilyCurve
 from smlife.inference.estimates import Estimate
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.predictions.averaging import weights_for
-from smlife.inference.predictions.prediction import Prediction
 from smlife.inference.predictions.prediction_request import (
     PredictionRequest,
     asked_rows,
@@ -22,7 +21,8 @@ from smlife.inference.predictions.prediction_request import (
     rows_for,
     spread_over,
 )
-from smlife.inference.predictions.threshold_slices import reach_of_threshold
+from smlife.inference.propagation.prediction import Prediction
+from smlife.inference.propagation.threshold_slices import reach_of_threshold
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
 from smlife.inference.states.forward import forward
 from smlife.inference.states.moves import Move, with_exact_stay

@@ -8,9 +8,9 @@ import pandas as pd
 
 from smlife.families.catalogue import NAMED
 from smlife.inference.fitted import CRITERIA, Fitted
-from smlife.inference.predictions.limit_methods import AveragedPrediction
-from smlife.inference.predictions.prediction import Prediction
-from smlife.inference.predictions.threshold_slices import SlicedPrediction
+from smlife.inference.propagation.methods import AveragedPrediction
+from smlife.inference.propagation.prediction import Prediction
+from smlife.inference.propagation.threshold_slices import SlicedPrediction
 from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.messages import listed, warn

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smlife.inference.predictions.prediction import Prediction
+from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.states.diagram import Diagram
 from smlife.inference.states.occupancy import Occupancy
 from smlife.models import storage

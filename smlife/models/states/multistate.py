@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from smlife.inference.predictions.prediction import Prediction
+from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.states import checks
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
 from smlife.inference.states.occupancy import Occupancy

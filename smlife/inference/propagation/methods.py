@@ -25,16 +25,16 @@ from smlife.inference.predictions.detours import (
     MayNeverCome,
     is_saturated,
 )
-from smlife.inference.predictions.prediction import (
+from smlife.inference.predictions.prediction_request import PredictionRequest, laws_of, spread_over
+from smlife.inference.predictions.row_values import Query
+from smlife.inference.propagation.prediction import (
     BOUNDED,
     Detour,
     Operation,
     Prediction,
     fields_of,
 )
-from smlife.inference.predictions.prediction_request import PredictionRequest, laws_of, spread_over
-from smlife.inference.predictions.row_values import Query
-from smlife.inference.predictions.threshold_slices import SlicedPrediction, can_slice
+from smlife.inference.propagation.threshold_slices import SlicedPrediction, can_slice
 from smlife.numerics import Array
 from smlife.numerics.alerts import collected
 from smlife.numerics.limits import refuse_too_many

@@ -20,7 +20,7 @@ from smlife.inference.confidence.profile import Profile
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails, reference_law
-from smlife.inference.predictions.prediction import (
+from smlife.inference.propagation.prediction import (
     Operation,
     Prediction,
     combined,

@@ -1,0 +1,1 @@
+"""From the errors of the estimates to limits for any function of them."""
