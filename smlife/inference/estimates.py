@@ -1,7 +1,9 @@
 """A fit seen through its reported parameters, and the covariance that goes with it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +39,18 @@ class Estimate:
     @property
     def end(self) -> End:
         return self.outcome.best
+
+    @property
+    def parts(self) -> tuple[Estimate]:
+        """With ``with_parts``, this lets it pass for the joint estimate of one fit."""
+        return (self,)
+
+    def with_parts(self, parts: Sequence[Estimate]) -> Estimate:
+        return parts[0]
+
+    def moved_to(self, theta: Array) -> Estimate:
+        """For values and gradients at other coordinates. Its errors are not those there."""
+        return replace(self, outcome=replace(self.outcome, best=replace(self.end, theta=theta)))
 
     @cached_property
     def _reported(self) -> tuple[Array, Array]:

@@ -195,6 +195,11 @@ class Fitted:
         return self.data
 
     @property
+    def records(self) -> tuple[Fitted]:
+        """As the only source of a prediction."""
+        return (self,)
+
+    @property
     def plan(self) -> Plan:
         return self.estimate.plan
 

@@ -36,7 +36,7 @@ from smlife.inference.predictions.fitted_distribution import distribution
 from smlife.inference.predictions.forecast import OtherUnits, forecast
 from smlife.inference.predictions.frailties import frailties
 from smlife.inference.predictions.random_lives import random_lives
-from smlife.inference.propagation.methods import predicted
+from smlife.inference.predictions.row_target import RowTarget, predicted_rows
 from smlife.inference.propagation.prediction import Prediction
 from smlife.models import compat, storage
 from smlife.models.report.content import maxima_table, report_of
@@ -574,7 +574,7 @@ class LifetimeResults(compat.Results):
             self.record, exog, which, times, q, given, offset, steps, expected_survival, marginal
         )
         weights = weights_for(self.record, asked, average, agg_weights)
-        return predicted(self.record, asked, weights, method, bootstrap)
+        return predicted_rows(self.record, RowTarget.of(asked, weights), method, bootstrap)
 
     def forecast(
         self,

@@ -8,6 +8,10 @@ import numpy as np
 
 from smlife.inference.checking.population import Population
 from smlife.inference.fitted import Fitted
+from smlife.inference.propagation.methods import predicted
+from smlife.inference.propagation.prediction import Prediction
+from smlife.inference.propagation.target import Sources, Target
+from smlife.inference.propagation.threshold_slices import can_slice
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import labels
@@ -16,6 +20,7 @@ from smlife.sample.tables.columns import times_in_unit
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
 
+BANDS = {"link": "Wald", "profile": "likelihood ratio"}
 DATA_COLOUR = "0.25"
 #: A longer legend would hide the curves, and goes beside them.
 _MOST_INSIDE = 12
@@ -173,3 +178,15 @@ def with_cuts(fitted: Fitted, grid: Array) -> Array:
         return grid
     sides = np.outer(knots.times, [1, 1 + 1e-6]).ravel()
     return np.union1d(grid, sides[(sides > grid[0]) & (sides < grid[-1])])
+
+
+def drawn(target: Target, sources: Sources, alpha: float | None) -> Prediction:
+    """A curve, which is spared the work and the warnings of a band unless it has a level."""
+    return (
+        target.at(sources.estimate) if alpha is None else predicted(target, sources, is_curve=True)
+    )
+
+
+def band_note(fitted: Fitted, alpha: float, method: str = "link") -> str:
+    note = f"{100 * (1 - alpha):.10g}% {BANDS[method]} bands"
+    return note + ", over the threshold's profile" * (method == "link" and can_slice(fitted))

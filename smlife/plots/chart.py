@@ -1,7 +1,8 @@
 """One quantity over time, for any number of fits and distributions."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 from smlife.distributions.frozen import Distribution
 from smlife.inference.checking.population import Population
 from smlife.inference.fitted import Fitted
+from smlife.inference.joint_estimate import AnyEstimate
 from smlife.inference.predictions.prediction_request import ask
+from smlife.inference.predictions.row_target import RowTarget
 from smlife.inference.propagation.prediction import Prediction
-from smlife.inference.propagation.threshold_slices import SlicedPrediction, banded
+from smlife.inference.propagation.target import Target
 from smlife.numerics import Array
 from smlife.plots import canvas, labels, laws, observed, view
 from smlife.plots.canvas import Panel
@@ -152,30 +155,28 @@ class Chart:
         self._failed += list(laws.heights(law, "cdf", grid))
 
     def _draw_fit(self, population: Population, label: str, grid: Array) -> None:
-        predict = population.predict if self._alpha is None else population.with_band
-        self._draw_predicted(lambda which: predict(which, grid), [label], grid)
+        curve = partial(population.curve, points=grid, with_errors=self._alpha is not None)
+        self._draw_target(curve, population.fitted, [label], grid)
 
     def _draw_rows(self, fitted: Fitted, label: str, grid: Array) -> None:
         asked = ask(fitted, self.exog, "cdf", grid, None, None, None)
         names = labels.row_labels(fitted, asked.rows.selection)
+        names = names if len(self.subjects) == 1 else [f"{label}, {k}" for k in names]
 
-        def predict(which: str) -> Prediction:
-            own = ask(fitted, self.exog, which, grid, None, None, None)
-            return banded(fitted, lambda held: own.prediction(held.estimate, None))
+        def curve(which: str) -> Target:
+            return RowTarget.of(ask(fitted, self.exog, which, grid, None, None, None))
 
-        is_alone = len(self.subjects) == 1
-        self._draw_predicted(predict, names if is_alone else [f"{label}, {k}" for k in names], grid)
+        self._draw_target(curve, fitted, names, grid)
 
-    def _draw_predicted(
-        self, predict: Callable[[str], Prediction], names: list[str], grid: Array
+    def _draw_target(
+        self, curve: Callable[[str], Target], fitted: Fitted, names: list[str], grid: Array
     ) -> None:
-        if self.which == "reversed_hazard":
-            prediction = _reversed_hazard(predict("pdf"), predict("cdf"))
-        else:
-            prediction = predict(self.which)
+        is_reversed = self.which == "reversed_hazard"
+        target = _ReversedHazard(curve("pdf"), curve("cdf")) if is_reversed else curve(self.which)
+        prediction = canvas.drawn(target, fitted, self._alpha)
         lines = self._add(grid, prediction.values.reshape(len(names), -1), names)
         if self._is_viewed_by_shape:
-            self._failed += list(predict("cdf").values.reshape(len(names), -1))
+            self._failed += list(curve("cdf").at(fitted.estimate).values.reshape(len(names), -1))
         if self._alpha is not None:
             bands = prediction.conf_int(self._alpha).to_numpy().reshape(len(names), -1, 2)
             for line, limits in zip(lines, bands, strict=True):
@@ -207,11 +208,17 @@ class Chart:
             self.panel.show_heights(0, 1.05 * highest)
 
 
-def _reversed_hazard(density: Prediction, cdf: Prediction) -> Prediction:
+@dataclass(frozen=True)
+class _ReversedHazard(Target):
     """NaN where the probability has underflowed and lost its digits."""
-    if isinstance(density, SlicedPrediction) and isinstance(cdf, SlicedPrediction):
-        return banded(
-            density.fitted, lambda one: _reversed_hazard(density.remake(one), cdf.remake(one))
-        )
-    values = np.where(cdf.values > 1e-290, cdf.values, np.nan)
-    return density / replace(cdf, which=density.which, values=values)
+
+    density: Target
+    cdf: Target
+
+    def at(self, estimate: AnyEstimate) -> Prediction:
+        density, cdf = self.density.at(estimate), self.cdf.at(estimate)
+        values = np.where(cdf.values > 1e-290, cdf.values, np.nan)
+        return density / replace(cdf, which=density.which, values=values)
+
+    def is_early(self, found: Prediction, fit: int, time: float) -> Array:
+        return self.cdf.is_early(found, fit, time)

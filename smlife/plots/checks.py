@@ -47,7 +47,7 @@ def qq(results: LifetimeResults, *, ax: Any = None) -> Any:
     shown = known[
         np.unique(np.linspace(0, len(known) - 1, min(len(known), _MOST_POINTS)).astype(int))
     ]
-    fitted = population.predict("quantile", steps.positions[shown]).values
+    fitted = population.values("quantile", steps.positions[shown])
     _against_line(panel, fitted, steps.times[shown])
     label = canvas.given_label("fitted quantile", population)
     return panel.finished(

@@ -9,8 +9,7 @@ import pandas as pd
 
 from smlife.inference.fitted import Fitted
 from smlife.inference.predictions.prediction_request import ask
-from smlife.inference.propagation.prediction import Prediction
-from smlife.inference.propagation.threshold_slices import banded
+from smlife.inference.predictions.row_target import RowTarget
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, labels
@@ -55,12 +54,8 @@ def hazard_ratio(
         raise ValueError("a covariate is missing in exog or reference; fill it in")
     *names, reference_name = _names(fitted, rows.rows.selection, base.rows.selection)
     base = replace(base, rows=repeated(base.rows, rows.rows.selection))
-
-    def ratio(held: Fitted) -> Prediction:
-        above, below = (one.prediction(held.estimate, None) for one in (rows, base))
-        return above / below
-
-    prediction, panel = banded(fitted, ratio), Panel(ax)
+    above, below = (canvas.drawn(RowTarget.of(one), fitted, alpha) for one in (rows, base))
+    prediction, panel = above / below, Panel(ax)
     curves = prediction.values.reshape(count, -1)
     lines = [panel.line(grid, own, label=name) for own, name in zip(curves, names, strict=True)]
     bands = curves

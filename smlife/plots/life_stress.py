@@ -12,6 +12,7 @@ from smlife.inference.equivalent_lives import lives_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.predictions.prediction_request import ask, asked_rows, laws_of
+from smlife.inference.predictions.row_target import RowTarget
 from smlife.inference.row_laws import RowLaws
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
@@ -58,7 +59,7 @@ def life_stress(
     span = np.r_[tested.min(), tested.max(), at_use]
     grid = np.union1d(np.linspace(span.min(), span.max(), _POINTS), span)
     asked = ask(fitted, {**held, column: grid}, "quantile", None, shares, None, None)
-    prediction = asked.prediction(fitted.estimate, None)
+    prediction = canvas.drawn(RowTarget.of(asked), fitted, alpha)
     lives = prediction.values.reshape(len(grid), -1)
     limits = np.full((*lives.shape, 2), np.nan)
     if alpha is not None:
@@ -94,7 +95,7 @@ def life_stress(
     figure = panel.finished(
         canvas.titled(title, fitted), column, canvas.time_label(fitted), "best", heading
     )
-    bands = [f"{100 * (1 - alpha):.10g}% Wald bands"] if alpha is not None else []
+    bands = [canvas.band_note(fitted, alpha)] if alpha is not None else []
     panel.caption("; ".join([*bands, *how]))
     return figure
 

@@ -92,7 +92,7 @@ def weibull_paper(results: LifetimeResults, *, alpha: float | None = 0.05, ax: A
     if span[1] == population.end:
         # At a cutoff the line turns straight up.
         grid = np.union1d(grid, grid[-1] - (grid[-1] - grid[-3]) * np.geomspace(1e-3, 1, 20))
-    curve = (population.predict if alpha is None else population.with_band)("cdf", grid)
+    curve = canvas.drawn(population.curve("cdf", grid, alpha is not None), population.fitted, alpha)
     line = panel.line(grid, _log_cumhaz(curve.values), label=canvas.curve_label(population))
     if alpha is not None:
         panel.band(grid, _log_cumhaz(curve.conf_int(alpha).to_numpy()), line)

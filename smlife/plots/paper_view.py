@@ -45,7 +45,8 @@ class PaperView:
                 wanted = np.array(
                     [shares.min(), max(_USE_SHARE * (not group.counts), shares.min() * 2)]
                 )
-                found = group.population.predict("quantile", wanted.clip(max=0.99), True)
+                curve = group.population.curve("quantile", wanted.clip(max=0.99))
+                found = curve.at(group.population.fitted.estimate)
                 times = np.r_[times, found.values[found.is_determined]]
                 if alpha and not group.counts and found.is_determined[1]:
                     upper = found.conf_int(alpha).iloc[1, 1]
@@ -89,7 +90,7 @@ def band_of(
     paper, is_level = view.paper, population.fitted.plan.structure.threshold
     which = "quantile" if is_level else "cdf"
     along = view.levels(200) if is_level else view.grid(population)
-    limits = population.predict(which, along, True).conf_int(alpha).to_numpy()
+    limits = population.with_band(which, along).conf_int(alpha).to_numpy()
     if method == "link":
         # The line rises, so a limit at one point also holds for those to one side of it.
         lower, upper = np.fmax.accumulate(limits[:, 0]), np.fmin.accumulate(limits[::-1, 1])[::-1]
@@ -102,7 +103,7 @@ def band_of(
     scales: list[Any] = [(np.log, np.exp), (paper.heights, paper.shares)]
     (to_axis, _), (to_limit, from_limit) = scales[::-1] if is_level else scales
     few = along[np.linspace(0, len(along) - 1, _PROFILED_POINTS).round().astype(int)]
-    limits = population.profiled(which, few).conf_int(alpha).to_numpy()
+    limits = population.with_band(which, few, "profile").conf_int(alpha).to_numpy()
     traced, limits = to_limit(limits).clip(-700, 700), np.full((len(along), 2), np.nan)
     for side, known in enumerate(np.isfinite(traced).T):
         if known.sum() > 1:

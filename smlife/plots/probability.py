@@ -17,7 +17,6 @@ from smlife.plots.paper import Paper, paper_for
 from smlife.plots.paper_view import PaperView, band_of, fill_band
 from smlife.plots.subjects import Drawable, subjects_of
 
-_BANDS = {"link": "Wald", "profile": "likelihood ratio"}
 _POSITIONS = ("median ranks", "kaplan-meier")
 _MARKERS, _DASHES = "osD^v<>Pph", ("-", "--", "-.", ":")
 _MOST_MARKS, _BESIDE_A_LEGEND = 1500, 0.7
@@ -56,7 +55,7 @@ def probability(
         Median ranks are adjusted for suspensions. Truncated or weighted data get the midpoints of
         Kaplan-Meier's steps, and inspected data Turnbull's estimate, in either case.
     """
-    if method not in _BANDS:
+    if method not in canvas.BANDS:
         raise ValueError(f"method must be 'link' or 'profile', not {method!r}")
     if positions not in _POSITIONS:
         raise ValueError(f"positions must be 'median ranks' or 'kaplan-meier', not {positions!r}")
@@ -90,7 +89,7 @@ def probability(
             fill_band(panel, *bands[k], lines[0], 0.18 if len(points) == 1 else 0.11)
     view.show(panel)
     notes = [" and ".join(dict.fromkeys(name for *_, name in points if name))]
-    notes += [f"{100 * (1 - alpha):.10g}% {_BANDS[method]} bands"] if alpha else []
+    notes += [canvas.band_note(first, alpha, method)] if alpha else []
     return _finished(panel, sheet, rivals[0], shared, notes, is_wide)
 
 
@@ -142,10 +141,10 @@ def _draw_group(
     for k, (population, label) in enumerate(curves):
         grid = view.grid(population)
         if population.fitted.plan.structure.threshold:
-            grid = np.union1d(grid, population.predict("quantile", view.levels(50)).values)
+            grid = np.union1d(grid, population.values("quantile", view.levels(50)))
         style: dict[str, Any] = {"label": label, "linestyle": _DASHES[k % len(_DASHES)]}
         style |= {"color": lines[0].get_color()} if k and is_one_of_several else {}
-        lines.append(panel.line(grid, 100 * population.predict("cdf", grid).values, **style))
+        lines.append(panel.line(grid, 100 * population.values("cdf", grid), **style))
     if group.counts is None:
         return lines
     colour = lines[0].get_color() if is_one_of_several or len(lines) == 1 else canvas.DATA_COLOUR

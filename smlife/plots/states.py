@@ -38,14 +38,17 @@ def incidence(
     grid = _grid(results, times, given)
     asked = occupancy_of_causes(results, exog, "incidence", grid, None, given, (), None)
     asked, weights = _averaged(asked)
-    predictions = list(asked.predictions(list(results.causes), "incidence", weights))
-    panel, top = Panel(ax), 0.0
-    for label, prediction in zip(results.causes, predictions, strict=True):
-        line = panel.line(grid, prediction.values, label=str(label))
-        limits = prediction.conf_int(0.05 if alpha is None else alpha).to_numpy()
-        if alpha is not None:
+    target = asked.target(list(results.causes), "incidence", weights)
+    prediction, panel = canvas.drawn(target, results.diagram, alpha), Panel(ax)
+    curves, top = prediction.values.reshape(-1, len(grid)), prediction.values.max()
+    lines = [
+        panel.line(grid, own, label=str(k)) for k, own in zip(results.causes, curves, strict=True)
+    ]
+    if alpha is not None:
+        bands = prediction.conf_int(alpha).to_numpy().reshape(len(lines), -1, 2)
+        for line, limits in zip(lines, bands, strict=True):
             panel.band(grid, limits, line)
-        top = max(top, prediction.values.max(), np.fmax.reduce(limits[:, 1], initial=0))
+        top = np.fmax.reduce(bands[..., 1], axis=None, initial=top)
     if exog is None and not any(fit.has_selected_frailties for fit in fits):
         rows = [fit.sample.observations for fit in fits]
         ends, heights = aalen_johansen(rows)

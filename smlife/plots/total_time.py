@@ -42,7 +42,7 @@ def ttt(data: Any, status: Any = None, *, ax: Any = None) -> Any:
         grid = np.r_[times[:: 1 + len(times) // 2000], np.linspace(start, times[-1], 400)]
         interval = np.searchsorted(steps.times, grid)
         grid = np.unique(grid[(grid <= steps.starts[interval]) | (grid == steps.times[interval])])
-        curve = Population.of(fitted).predict("survival", grid).values
+        curve = Population.of(fitted).values("survival", grid)
         panel.pair(points, panel.line(*_scaled(grid, curve), label=fitted.name))
     title = canvas.titled("Total time on test", *filter(None, [fitted]))
     return panel.finished(title, "share of failures", "share of total time")

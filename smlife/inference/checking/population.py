@@ -19,7 +19,6 @@ from smlife.inference.checking.pooled_law import (
     pooled_by_windows,
 )
 from smlife.inference.checking.residuals import fitted_unit_exponential
-from smlife.inference.confidence.profile import check_profile
 from smlife.inference.empirical.survival_curve import (
     Steps,
     longest_stretch,
@@ -29,10 +28,11 @@ from smlife.inference.empirical.survival_curve import (
 from smlife.inference.equivalent_lives import at_constant_stress, log_scales_of
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
+from smlife.inference.joint_estimate import AnyEstimate
 from smlife.inference.predictions.row_values import Query, averaged, value_range
-from smlife.inference.propagation.methods import ProfilePrediction
+from smlife.inference.propagation.methods import predicted
 from smlife.inference.propagation.prediction import Prediction
-from smlife.inference.propagation.threshold_slices import banded
+from smlife.inference.propagation.target import Target
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
@@ -145,47 +145,39 @@ class Population:
         times, theta = self._edges(np.empty(0)), self.fitted.estimate.end.theta
         times = times[times <= self.last_seen]
         with np.errstate(all="ignore"):
-            mean = self._mean("survival", times)[0]
+            plain = self.mean("survival", times)[0]
             pooled = np.exp(-self._pooled(theta, times))
-        return bool(np.nanmax(np.abs(mean - pooled)) > 1 / np.sqrt(data.counts.sum()))
+        return bool(np.nanmax(np.abs(plain - pooled)) > 1 / np.sqrt(data.counts.sum()))
 
-    def predict(self, which: str, points: Array, with_errors: bool = False) -> Prediction:
+    def curve(self, which: str, points: Array, with_errors: bool = True) -> Curve:
         until = np.inf if which == "quantile" else points.max(initial=0)
         rows, theta = self.data.take(self._kinds[0], None), self.fitted.estimate.end.theta
         warn_of_negative_hazard(self.fitted.plan, theta, rows, self.start, until)
-        with np.errstate(all="ignore"):
-            values, gradient = (
-                self._at_risk(which, points, with_errors)
-                if self.follows_risk_set
-                else self._mean(which, points)
-            )
-        laws, query = self._laws(theta), self._query(which, points)
-        least, most = (end[0] for end in value_range(laws, query, (1, len(points))))
-        return Prediction(
-            self.fitted.estimate, which, pd.Index(points), values, gradient, least, most
-        )
+        return Curve(self, which, points, with_errors)
 
-    def with_band(self, which: str, points: Array) -> Prediction:
-        def remake(fitted: Fitted) -> Prediction:
-            return replace(self, fitted=fitted).predict(which, points, True)
+    def values(self, which: str, points: Array) -> Array:
+        return self.curve(which, points, with_errors=False).at(self.fitted.estimate).values
 
-        return banded(self.fitted, remake)
-
-    def profiled(self, which: str, points: Array) -> Prediction:
-        """With likelihood ratio limits."""
-        check_profile(self.fitted)
-        if self.follows_risk_set:
+    def with_band(self, which: str, points: Array, method: str = "link") -> Prediction:
+        found = predicted(self.curve(which, points), self.fitted, method, is_curve=method == "link")
+        if method == "profile" and self.follows_risk_set:
             raise ValueError(
                 "this curve follows the rows at risk, and has no profile limits. Use "
                 "method='link' or, if the rows differ in their covariates, group them with by=."
             )
+        return found
 
-        def cell(place: int, theta: Array) -> tuple[float, Array]:
-            values, gradient = self._mean(which, points[[place]], theta)
-            return values[0], gradient[0]
-
-        plain = self.predict(which, points)
-        return ProfilePrediction(**vars(plain), workspace=self.fitted.workspace, cell=cell)
+    @np.errstate(all="ignore")
+    def linearised(self, which: str, points: Array, with_errors: bool) -> Prediction:
+        estimate = self.fitted.estimate
+        values, gradient = (
+            self._at_risk(which, points, with_errors)
+            if self.follows_risk_set
+            else self.mean(which, points)
+        )
+        laws, query = self._laws(estimate.end.theta), self.query(which, points)
+        least, most = (end[0] for end in value_range(laws, query, (1, len(points))))
+        return Prediction(estimate, which, pd.Index(points), values, gradient, least, most)
 
     def _laws(self, theta: Array) -> RowLaws:
         rows = self.data.take(self._kinds[0], None)
@@ -216,13 +208,13 @@ class Population:
         used, group = np.unique(np.minimum(group, _MOST_KINDS - 1), return_inverse=True)
         return rows[order[chosen[used]]], group[kinds]
 
-    def _query(self, which: str, points: Array) -> Query:
+    def query(self, which: str, points: Array) -> Query:
         return Query(which, points[None], np.full((1, 1), self.start), None)
 
-    def _mean(self, which: str, points: Array, theta: Array | None = None) -> tuple[Array, Array]:
+    def mean(self, which: str, points: Array, theta: Array | None = None) -> tuple[Array, Array]:
         theta = self.fitted.estimate.end.theta if theta is None else theta
         weights = np.bincount(self._kinds[1], self.data.counts, len(self._kinds[0]))
-        return averaged(self._laws(theta), theta, self._query(which, points), weights)
+        return averaged(self._laws(theta), theta, self.query(which, points), weights)
 
     def _edges(self, points: Array) -> Array:
         """Times that are close in time, in log time and in the share of events."""
@@ -244,6 +236,33 @@ class Population:
         for k in np.flatnonzero(np.isfinite(theta)) if with_errors else ():
             gradient[:, k] = (values(theta + _STEP * np.eye(len(theta))[k]) - centre) / _STEP
         return centre, np.nan_to_num(gradient)
+
+
+@dataclass(frozen=True)
+class Curve(Target):
+    population: Population
+    which: str
+    points: Array
+    #: Without them, a curve that follows the rows at risk is spared its numerical gradient.
+    with_errors: bool
+
+    def at(self, estimate: AnyEstimate) -> Prediction:
+        return self._with(estimate).linearised(self.which, self.points, self.with_errors)
+
+    def is_early(self, found: Prediction, fit: int, time: float) -> Array:
+        if self.which == "quantile":
+            return found.values < time
+        return self.population.query(self.which, self.points).is_early(time)[0]
+
+    def cell(self, estimate: AnyEstimate, place: int, theta: Array) -> tuple[float, Array]:
+        values, gradient = self._with(estimate).mean(self.which, self.points[[place]], theta)
+        return values[0], gradient[0]
+
+    def _with(self, estimate: AnyEstimate) -> Population:
+        fitted, [own] = self.population.fitted, estimate.parts
+        if own is fitted.estimate:
+            return self.population
+        return replace(self.population, fitted=replace(fitted, estimate=own, known={}))
 
 
 def _read_off(which: str, points: Array, edges: Array, cumhaz: Array) -> Array:

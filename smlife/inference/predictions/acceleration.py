@@ -8,6 +8,7 @@ import pandas as pd
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
 from smlife.inference.predictions.prediction_request import PredictionRequest, asked_rows, laws_of
+from smlife.inference.predictions.row_target import RowTarget
 from smlife.inference.propagation.methods import predicted
 from smlife.sample.messages import warn
 from smlife.sample.rows.new_rows import NewRows, repeated
@@ -40,18 +41,11 @@ def acceleration_factor(
     q = _any_level(fitted, sides[0]) if q is None else q
     for rows in sides:
         warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, rows)
-    lives = [
-        predicted(
-            fitted,
-            PredictionRequest.of(
-                fitted.description, repeated(rows, longer.selection), "quantile", None, q, None
-            ),
-            None,
-            method,
-            bootstrap,
-        )
-        for rows in sides
-    ]
+    alike = (repeated(rows, longer.selection) for rows in sides)
+    asked = (
+        PredictionRequest.of(fitted.description, own, "quantile", None, q, None) for own in alike
+    )
+    lives = [predicted(RowTarget.of(one), fitted, method, bootstrap) for one in asked]
     if any(np.isinf(one.values).any() for one in lives):
         warn(f"a share of {q:g} never fails under some conditions; ask for a smaller q")
     factor = lives[0] / lives[1]

@@ -33,7 +33,7 @@ class ByCumulativeHazard(Detour):
         return self.cells & ~(np.ptp(mended, axis=1) < 1e-6)
 
     def undetermined(self, values: Array) -> Array:
-        if not self.cumhaz.estimate.end.loose.size:
+        if not any(part.end.loose.size for part in self.cumhaz.estimate.parts):
             return super().undetermined(values)
         cumhaz = self.cumhaz.values
         is_lost = ~self.cumhaz.is_determined | (cumhaz == 0)

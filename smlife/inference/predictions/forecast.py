@@ -21,9 +21,8 @@ from smlife.inference.predictions.prediction_request import asked_rows, duration
 from smlife.inference.predictions.quantities import Conditional
 from smlife.inference.propagation.threshold_slices import (
     Slice,
-    can_slice,
+    lies_in_the_dark,
     masses_of,
-    reach_of_threshold,
     slices_within,
 )
 from smlife.inference.row_laws import RowLaws
@@ -75,7 +74,7 @@ def forecast(
     until = np.minimum(units.lower + horizons.max(initial=0), last)
     warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, units, units.lower, until)
     fleet = Fleet(fitted.plan, units, last)
-    slices = slices_within(fitted, _FAR_OUT) if can_slice(fitted) else [Slice(fitted, 0.0)]
+    slices = slices_within(fitted, _FAR_OUT)
     rows = [_with_limits(fitted, slices, fleet, own, alpha) for own in horizons]
     index = pd.Index(given.array, name="horizon")
     table = pd.DataFrame(rows, index, ["expected", "lower", "upper"], dtype=float)
@@ -142,12 +141,9 @@ def _with_limits(
     estimate = fitted.estimate
     cumhaz, counts = fleet.cumhaz(estimate.end.theta, horizon)
     expected = float(-counts @ np.expm1(-cumhaz))
-    if fitted.plan.structure.estimates_threshold and not can_slice(fitted):
-        # Without a profile, nothing is known of a count that hangs on where the threshold lies.
-        ends = np.minimum(fleet.units.lower + horizon, fleet.max_age)
-        if horizon and ends.max() < reach_of_threshold(estimate):
-            return expected, np.nan, np.nan
-    laws = [_law_of_count(one.fitted.estimate, fleet, horizon, alpha) for one in slices]
+    if horizon and lies_in_the_dark(fitted, min(fleet.units.lower.max() + horizon, fleet.max_age)):
+        return expected, np.nan, np.nan
+    laws = [_law_of_count(one.estimate, fleet, horizon, alpha) for one in slices]
     known = [law for law in laws if law is not None]
     masses = masses_of(slices)[[law is not None for law in laws]]
     if masses.sum() < 1 - alpha / 10:

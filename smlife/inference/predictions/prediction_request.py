@@ -13,7 +13,6 @@ from smlife.distributions.functions import floats
 from smlife.estimation.model.plan import Plan
 from smlife.families.own.lost_tails import minding_lost_tails
 from smlife.families.own.validity import can_fail, faults_at
-from smlife.inference.estimates import Estimate
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
 from smlife.inference.predictions.all_causes import expected_from
@@ -22,16 +21,12 @@ from smlife.inference.predictions.row_values import (
     BY_TIME,
     QUANTITIES,
     Query,
-    averaged,
     by_row,
-    value_range,
 )
 from smlife.inference.predictions.stress_steps import SteppedLaws, switches
-from smlife.inference.propagation.prediction import Prediction
-from smlife.inference.propagation.threshold_slices import reach_of_threshold
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
-from smlife.numerics.limits import MOST_WITH_GRADIENTS, refuse_too_many
+from smlife.numerics.limits import refuse_too_many
 from smlife.sample.messages import first_rows, suggestion, warn
 from smlife.sample.rows.new_rows import NewRows, as_steps, fitted_rows, new_rows
 from smlife.sample.rows.sample import Description, Sample
@@ -155,80 +150,15 @@ class PredictionRequest:
         found = np.empty((0, self.query.width))
         if self.rows.complete.any():
             laws = laws_of(plan, theta, self.rows)
-            found = _minded(by_row, laws, theta, self.query, False)[0]
+            found = minded(by_row, laws, theta, self.query, False)[0]
         table, labels = spread_over(self.rows, found), self.rows.selection.labels
         if self.query.columns is None:
             return pd.Series(table[:, 0], labels, name=self.query.which)
         return pd.DataFrame(table, labels, self.query.columns, copy=False)
 
-    def prediction(self, estimate: Estimate, weights: Array | None) -> Prediction:
-        rows, query, theta = self.rows, self.query, estimate.end.theta
-        laws = laws_of(estimate.plan, theta, rows)
-        if weights is not None:
-            values, gradient = _minded(averaged, laws, theta, query, weights)
-            index = pd.Index(["average"]) if query.columns is None else query.columns
-            least, most = (limit[0] for limit in value_range(laws, query, (1, len(values))))
-            return Prediction(estimate, query.which, index, values, gradient, least, most)
-        shape = (laws.count, query.width)
-        if query.width > 1:
-            counts = {"rows": len(rows.complete), "times": query.width, "parameters": len(theta)}
-            refuse_too_many("these errors", counts, FEWER, MOST_WITH_GRADIENTS)
-        found = (
-            _minded(by_row, laws, theta, query, True)
-            if laws.count
-            else (np.empty(shape), np.empty((*shape, len(theta))))
-        )
-        flat = [
-            spread_over(rows, item)
-            for item in (*found, *value_range(laws, query, shape))
-            if item is not None
-        ]
-        values, gradient, least, most = (
-            item.reshape(len(item) * shape[1], *item.shape[2:]) for item in flat
-        )
-        index = cell_index(rows.selection, query.columns)
-        return Prediction(estimate, query.which, index, values, gradient, least, most)
-
-    def cell(
-        self, plan: Plan, weights: Array | None, place: int, theta: Array
-    ) -> tuple[float, Array]:
-        """One value of a prediction and its gradient, at any point. With weights, an average's."""
-        rows, (row, column) = self.rows, divmod(place, self.query.width)
-        query = replace(self.query, points=self.query.points[:, [column]])
-        if weights is not None or rows.steps is not None:
-            weights = np.ones(1) if weights is None else weights
-            values, gradient = averaged(laws_of(plan, theta, rows), theta, query, weights)
-            return values[0], gradient[0]
-        own = [int(rows.complete[:row].sum())]
-        designs, offsets = (
-            {k: v[own] for k, v in part.items()} for part in (rows.designs, rows.offsets)
-        )
-        points, given = (v[own] if len(v) > 1 else v for v in (query.points, query.given))
-        expected = query.expected and query.expected.of_row(own[0])
-        query = replace(query, points=points, given=given, expected=expected)
-        values, slopes = by_row(
-            RowLaws(plan, theta, designs, offsets, 1, rows.score), theta, query, True
-        )
-        assert slopes is not None
-        return values[0, 0], slopes[0, 0]
-
-    def near_threshold(self, prediction: Prediction, average: bool) -> Array:
-        """Marks the cells of this prediction that are not smooth in an estimated threshold."""
-        query, estimate = self.query, prediction.estimate
-        if query.which not in BY_TIME:
-            is_early = prediction.values < reach_of_threshold(estimate)
-            return is_early & (query.which in ("quantile", "median"))
-        is_near = (query.points > query.given) & (query.points < reach_of_threshold(estimate))
-        if average:
-            return is_near.ravel()
-        each = np.broadcast_to(is_near, (self.rows.complete.sum(), query.width))
-        return spread_over(self.rows, each).ravel() == 1
-
 
 @np.errstate(all="ignore")
-def _minded(
-    predict: Callable[..., Any], laws: RowLaws, theta: Array, query: Query, how: Any
-) -> Any:
+def minded(predict: Callable[..., Any], laws: RowLaws, theta: Array, query: Query, how: Any) -> Any:
     found = minding_lost_tails(partial(_in_blocks, predict, laws, theta, query, how), itemgetter(0))
     if np.isnan(found[0]).any() and (reason := _why_undefined(laws, query)):
         warn(reason)

@@ -11,6 +11,7 @@ from scipy.optimize.elementwise import bracket_root, find_root
 
 from smlife.inference.predictions.all_causes import AllCauses, Expected
 from smlife.inference.predictions.quantities import Conditional, Valued
+from smlife.inference.propagation.threshold_slices import flat_until
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.rows.observations import MAIN
@@ -34,6 +35,10 @@ class Query:
     @property
     def width(self) -> int:
         return self.points.shape[1]
+
+    def is_early(self, time: float) -> Array:
+        """Marks the points of a quantity by time that lie between the start and this time."""
+        return (self.points > self.given) & (self.points < time)
 
 
 def value_range(laws: RowLaws, query: Query, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -65,16 +70,10 @@ def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Va
     shape = (laws.count, query.width)
     if gradient is not None:
         gradient = laws.pull_back(np.broadcast_to(gradient, (*shape, gradient.shape[-1])))
-        # Flat only as long as the threshold stays put, these have no error by the delta method.
-        gradient[np.broadcast_to(_precedes_threshold(laws, query), shape)] = np.nan
+        if query.which in BY_TIME:
+            is_flat = query.is_early(flat_until(laws.plan, theta))
+            gradient[np.broadcast_to(is_flat, shape)] = np.nan
     return np.broadcast_to(values, shape), gradient
-
-
-def _precedes_threshold(laws: RowLaws, query: Query) -> Array:
-    """Marks the times that come before a threshold which was estimated."""
-    if query.which not in BY_TIME or not laws.plan.structure.estimates_threshold:
-        return np.array(False)
-    return (query.points > query.given) & (query.points <= np.exp(laws.curve.log_threshold))
 
 
 def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from smlife.inference.estimates import Estimate
+from smlife.inference.joint_estimate import AnyEstimate
 from smlife.inference.levels import Tails
 from smlife.numerics import Array
 from smlife.numerics.alerts import collected, warn
@@ -83,7 +83,7 @@ class Prediction:
     interval that allows for their correlation.
     """
 
-    estimate: Estimate
+    estimate: AnyEstimate
     which: str
     index: pd.Index
     values: Array

@@ -6,19 +6,20 @@ method fails there. With the threshold held, all is regular again.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import stats
 
+from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.problem import THRESHOLD_WALL
 from smlife.families.threshold import THRESHOLD
 from smlife.inference.confidence.profile import Profile
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
+from smlife.inference.joint_estimate import AnyEstimate
 from smlife.inference.levels import Tails, reference_law
 from smlife.inference.propagation.prediction import (
     Operation,
@@ -27,6 +28,7 @@ from smlife.inference.propagation.prediction import (
     fields_of,
     limits_at,
 )
+from smlife.inference.propagation.target import Contrast, Method, Target
 from smlife.numerics import Array
 from smlife.sample.messages import warn
 
@@ -38,9 +40,13 @@ _OPEN_END = 8.0
 
 
 class Slice(NamedTuple):
-    fitted: Fitted
+    estimate: Estimate
     #: The signed root of the likelihood ratio, in the standard errors that it stands for.
     score: float
+
+
+def has_threshold(estimate: AnyEstimate) -> bool:
+    return any(part.plan.structure.threshold for part in estimate.parts)
 
 
 def can_slice(fitted: Fitted) -> bool:
@@ -49,14 +55,31 @@ def can_slice(fitted: Fitted) -> bool:
 
 
 def reach_of_threshold(estimate: Estimate) -> float:
-    """The time up to which predictions are not smooth in the threshold."""
+    """The time up to which predictions are not smooth in the threshold; 0 if none is estimated."""
+    if not estimate.plan.structure.estimates_threshold:
+        return 0.0
     near = estimate.natural[-1] + _NEAR * np.nan_to_num(estimate.errors[-1])
     return float(max(near, estimate.plan.scaling.first_failure))
+
+
+def lies_in_the_dark(fitted: Fitted, time: float) -> bool:
+    """Whether this time may precede a threshold that has no profile, so that nothing is known."""
+    return not can_slice(fitted) and time < reach_of_threshold(fitted.estimate)
+
+
+def flat_until(plan: Plan, theta: Array) -> float:
+    """Just past an estimated threshold, or 0. Earlier times are flat only while it stays put."""
+    if not plan.structure.estimates_threshold:
+        return 0.0
+    log_threshold = plan.coordinates.to_points(theta[None]).links[THRESHOLD][0]
+    return float(np.nextafter(np.exp(log_threshold), np.inf))
 
 
 @np.errstate(all="ignore")
 def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
     """From one end of the profile interval to the other, closer together near the ends."""
+    if not can_slice(fitted):
+        return [Slice(fitted.estimate, 0.0)]
     estimate, profile = fitted.estimate, Profile.of(fitted, THRESHOLD)
     allowed, link = estimate.allowed_drop(margin), profile.link
     ends = profile.limits(allowed)
@@ -77,7 +100,7 @@ def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
             score = (
                 margin * np.sqrt(max(drop, 0.0) / allowed) * (1 if place > profile.centre else -1)
             )
-            slices.append(Slice(replace(fitted, estimate=profile.held_at(place), known={}), score))
+            slices.append(Slice(profile.held_at(place), score))
     return slices
 
 
@@ -91,27 +114,21 @@ def masses_of(slices: list[Slice]) -> Array:
 class SlicedPrediction(Prediction):
     """The marked cells get the widest limits of any slice, at the level that the slice has left.
 
-    The others keep those of ``plain``. ``remake`` gives the same prediction from another fit.
+    The others keep those of ``plain``, which is the ``target`` by its ``method``.
     """
 
     plain: Prediction
+    target: Target
+    method: Method
+    #: The fit with the threshold, and its place among the estimate's parts.
     fitted: Fitted
+    place: int
     is_near: Array
-    remake: Callable[[Fitted], Prediction]
     _found: dict[float, list[tuple[float, Prediction]]] = field(default_factory=dict, init=False)
 
-    @classmethod
-    def of(
-        cls,
-        plain: Prediction,
-        fitted: Fitted,
-        is_near: Array,
-        remake: Callable[[Fitted], Prediction],
-    ) -> SlicedPrediction:
-        own = fields_of(plain)
-        if plain.detour.doubt:
-            own["detour"] = plain.detour
-        return cls(**own, plain=plain, fitted=fitted, is_near=is_near, remake=remake)
+    def _held(self, estimate: Estimate) -> Prediction:
+        parts = [estimate if k == self.place else own for k, own in enumerate(self.estimate.parts)]
+        return self.target.by(replace(self.method, estimate=self.estimate.with_parts(parts)))
 
     def _limits(self, tails: Tails) -> Array:
         limits = limits_at(self.plain, ~self.is_near, tails)
@@ -121,7 +138,7 @@ class SlicedPrediction(Prediction):
         margin, found = abs(margins[np.isfinite(margins)][0]), []
         if margin not in self._found:
             slices = slices_within(self.fitted, margin)
-            self._found[margin] = [(one.score, self.remake(one.fitted)) for one in slices]
+            self._found[margin] = [(one.score, self._held(one.estimate)) for one in slices]
         for score, part in self._found[margin]:
             left = np.sqrt(max(margin**2 - score**2, 0.0))
             found.append(np.column_stack([part.values] * 2))
@@ -135,22 +152,41 @@ class SlicedPrediction(Prediction):
         return {
             "plain": combined(self.plain, other.plain, operation),
             "is_near": self.is_near | other.is_near[order],
-            "remake": partial(_remade, self.remake, other.remake, operation),
+            "target": Contrast(self.target, other.target, operation, order),
         }
 
 
-def banded(fitted: Fitted, remake: Callable[[Fitted], Prediction]) -> Prediction:
-    """For a curve. With a threshold all its points are sliced, so that its band has no step."""
-    plain = remake(fitted)
-    if not can_slice(fitted):
-        return plain
-    return SlicedPrediction.of(plain, fitted, np.ones(len(plain.values), dtype=bool), remake)
-
-
-def _remade(
-    one: Callable[[Fitted], Prediction],
-    other: Callable[[Fitted], Prediction],
-    operation: Operation,
-    fitted: Fitted,
+def minding_thresholds(
+    target: Target, fits: Sequence[Fitted], method: Method, is_curve: bool
 ) -> Prediction:
-    return combined(one(fitted), other(fitted), operation)
+    """The target by its method, but for the cells that are near a threshold."""
+    plain = target.by(method)
+    reaches = [
+        (k, time) for k, fit in enumerate(fits) if (time := reach_of_threshold(fit.estimate))
+    ]
+    if not reaches:
+        return plain
+    is_near = np.any([target.is_early(plain, *reach) for reach in reaches], axis=0)
+    (place, _), *others = reaches
+    if not others and can_slice(fits[place]):
+        own = fields_of(plain)
+        own.update(plain=plain, target=target, method=method, fitted=fits[place], place=place)
+        if plain.detour.doubt:
+            own["detour"] = plain.detour
+        return SlicedPrediction(**own, is_near=is_near | is_curve)
+    if is_near.any():
+        lacking = "without the rows, with a robust covariance or for an unbounded fit"
+        warn(
+            "Some of these times are near the threshold, where limits need its profile likelihood. "
+            f"That is not available {'with several thresholds' if others else lacking}, so they "
+            "are NaN."
+        )
+    return replace(plain, gradient=np.where(is_near[:, None], np.nan, plain.gradient))
+
+
+def warn_of_averaged_slices(parts: Sequence[Prediction]) -> None:
+    if any(isinstance(part, SlicedPrediction) and part.is_near.any() for part in parts):
+        warn(
+            "Some of these times are near a threshold, where the limits of an average are "
+            "NaN or unreliable. Ask each fit for its own."
+        )

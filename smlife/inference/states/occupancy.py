@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smlife.distributions.curves import FamilyCurve
-from smlife.inference.estimates import Estimate
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
+from smlife.inference.joint_estimate import AnyEstimate
 from smlife.inference.predictions.averaging import weights_for
 from smlife.inference.predictions.prediction_request import (
     PredictionRequest,
@@ -21,8 +21,10 @@ from smlife.inference.predictions.prediction_request import (
     rows_for,
     spread_over,
 )
+from smlife.inference.propagation.methods import predicted
 from smlife.inference.propagation.prediction import Prediction
-from smlife.inference.propagation.threshold_slices import reach_of_threshold
+from smlife.inference.propagation.target import Target
+from smlife.inference.propagation.threshold_slices import flat_until
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
 from smlife.inference.states.forward import forward
 from smlife.inference.states.moves import Move, with_exact_stay
@@ -97,7 +99,9 @@ class Occupancy:
 
     def values(self) -> Array:
         """Complete rows by times by states."""
-        return self._solved(with_slopes=False)[0][..., 0].clip(0, self._most[:, None])
+        self._warn_of_negative_hazard()
+        jets = self.solved(self.diagram.estimate, with_slopes=False)[0]
+        return jets[..., 0].clip(0, self.most[:, None])
 
     def table(
         self, states: list[Hashable] | Hashable, name: str, key: str
@@ -105,7 +109,7 @@ class Occupancy:
         """Labelled, for one state or a list of them."""
         rows, columns = self.asked.rows, self.asked.query.columns
         chosen = states if isinstance(states, list) else [states]
-        values = self.values() + self._head_start(name)[:, None]
+        values = self.values() + self.head_start(name)[:, None]
         found = spread_over(rows, values)[..., [*map(self.diagram.states.index, chosen)]]
         flat, labels = found.transpose(0, 2, 1).reshape(len(found), -1), rows.selection.labels
         if isinstance(states, list):
@@ -117,68 +121,37 @@ class Occupancy:
             else pd.DataFrame(flat, labels, columns)
         )
 
-    def predictions(
-        self, states: list[Hashable], which: str, weights: Array | None
-    ) -> Iterator[Prediction]:
-        """With ``weights``, one for each complete row, each is the rows' average."""
-        rows, query = self.asked.rows, self.asked.query
-        jets, jacobians = self._solved(with_slopes=True)
-        shift = self._head_start(which)
-        for own in (jets[:, :, self.diagram.states.index(state)] for state in states):
-            values = own[..., 0].clip(0, self._most) + shift
-            gradient = np.concatenate(
-                [own[..., places] @ slopes for places, slopes in jacobians], -1
-            )
-            gradient[:, self._is_near_a_threshold] = np.nan
-            if weights is None:
-                index = cell_index(rows.selection, query.columns)
-                values, gradient = (spread_over(rows, item) for item in (values, gradient))
-            else:
-                index = pd.Index(["average"]) if query.columns is None else query.columns
-                values, gradient = (
-                    np.average(item, 0, weights)[None] for item in (values, gradient)
-                )
-            least, most = (
-                np.broadcast_to(end, values.shape).ravel() for end in (shift, shift + self._most)
-            )
-            estimate = cast(Estimate, self.diagram.estimate)
-            flat = gradient.reshape(values.size, gradient.shape[-1])
-            yield Prediction(estimate, which, index, values.ravel(), flat, least, most)
+    def target(self, states: list[Hashable], which: str, weights: Array | None) -> InStates:
+        self._warn_of_negative_hazard()
+        rows = {pair: own.without_frame() for pair, own in self.rows.items()}
+        asked = replace(self.asked, rows=self.asked.rows.without_frame())
+        return InStates(replace(self, rows=rows, asked=asked), states, which, weights)
 
     def prediction(self, state: Hashable, which: str, average: bool, weights: Any) -> Prediction:
-        return next(self.predictions([state], which, self.weights(average, weights)))
+        return predicted(self.target([state], which, self.weights(average, weights)), self.diagram)
 
     def weights(self, average: bool, given: object) -> Array | None:
         fits = self.diagram.fits
         return weights_for(fits[next(iter(self.rows or fits))], self.asked, average, given)
 
-    def _head_start(self, which: str) -> Array:
+    def head_start(self, which: str) -> Array:
         """A restricted mean counts from the origin, as that of one fit does."""
         return np.minimum(self.asked.query.given, self.asked.query.points)[0] * (which == "rmst")
 
-    @property
-    def _is_near_a_threshold(self) -> Array:
-        """Marks the times at which the delta method fails."""
-        fits, query = self.diagram.fits, self.asked.query
-        reaches = (
-            reach_of_threshold(fit.estimate)
-            for pair, fit in fits.items()
-            if fit.plan.structure.estimates_threshold and self._is_used(pair)
-        )
-        return ((query.points > query.given) & (query.points < max(reaches, default=0.0)))[0]
-
-    def _is_used(self, pair: Pair) -> bool:
+    def is_used(self, pair: Pair) -> bool:
         return pair[0] in (self.start, *self.diagram.after(self.start)) and pair not in self.without
 
     @property
-    def _most(self) -> Array:
+    def most(self) -> Array:
         [times], given = self.asked.query.points, self.asked.query.given.item()
         return np.maximum(times - given, 0.0) if self.is_stay else np.ones(len(times))
 
     @np.errstate(all="ignore")
-    def _solved(self, with_slopes: bool) -> tuple[Array, list[tuple[slice, Array]]]:
+    def solved(
+        self, estimate: AnyEstimate, with_slopes: bool
+    ) -> tuple[Array, list[tuple[slice, Array]]]:
         """Rows by times by states by jets; and for each fit, its links' places and slopes."""
-        moves, jacobians = self._moves(with_slopes)
+        moves, jacobians = self._moves(estimate, with_slopes)
         [points], given = self.asked.query.points, self.asked.query.given.item()
         count, start = int(self.asked.rows.complete.sum()), self.diagram.states.index(self.start)
         times, is_later = np.unique(points[points > given]), points > given
@@ -188,7 +161,7 @@ class Occupancy:
         jets = np.zeros((count, len(points), *shape))
         jets[:, :, start, 0] = not self.is_stay
         if not (count and len(times) and any(move.source == start for move in moves)):
-            jets[:, :, start, 0] = self._most
+            jets[:, :, start, 0] = self.most
             return jets, jacobians
         links = [
             np.broadcast_to(v, (count, 1)) for move in moves for v in move.curve.links.values()
@@ -221,17 +194,27 @@ class Occupancy:
         exits = [move for move in moves if move.source == start]
         return with_exact_stay(jets, exits, np.log(given), np.log(times))
 
-    def _moves(self, with_slopes: bool) -> tuple[list[Move], list[tuple[slice, Array]]]:
+    def _rows_of(self, pair: Pair) -> NewRows:
+        return self.rows.get(pair) or rows_for(
+            self.diagram.fits[pair].description, None, None, None
+        )
+
+    def _warn_of_negative_hazard(self) -> None:
+        last = self.asked.query.points.max(initial=0)
+        for pair, fit in self.diagram.fits.items():
+            if self.is_used(pair) and self.asked.rows.complete.any():
+                theta = fit.estimate.end.theta
+                warn_of_negative_hazard(fit.plan, theta, self._rows_of(pair), 0.0, last)
+
+    def _moves(
+        self, estimate: AnyEstimate, with_slopes: bool
+    ) -> tuple[list[Move], list[tuple[slice, Array]]]:
         diagram, moves, jacobians, place = self.diagram, [], [], 1
-        for pair, fit in diagram.fits.items():
-            theta = fit.estimate.end.theta
+        for pair, part in zip(diagram.fits, estimate.parts, strict=True):
+            theta = part.end.theta
             slopes, links = np.zeros((1, 0, len(theta))), np.zeros(0, dtype=int)
-            if self._is_used(pair) and self.asked.rows.complete.any():
-                rows = self.rows.get(pair) or rows_for(fit.description, None, None, None)
-                warn_of_negative_hazard(
-                    fit.plan, theta, rows, 0.0, self.asked.query.points.max(initial=0)
-                )
-                laws = laws_of(fit.plan, theta, rows)
+            if self.is_used(pair) and self.asked.rows.complete.any():
+                laws = laws_of(part.plan, theta, self._rows_of(pair))
                 if with_slopes:
                     slopes = laws.link_slopes()
                     links = np.flatnonzero(slopes.any(axis=(0, 2)))
@@ -241,6 +224,53 @@ class Occupancy:
             jacobians.append((slice(place, place + len(links)), slopes[:, links]))
             place += len(links)
         return moves, jacobians
+
+
+@dataclass(frozen=True)
+class InStates(Target):
+    """Its cells run over states, rows and times. With ``weights`` the rows are averaged."""
+
+    occupancy: Occupancy
+    states: list[Hashable]
+    which: str
+    weights: Array | None
+
+    def at(self, estimate: AnyEstimate) -> Prediction:
+        occupancy, query = self.occupancy, self.occupancy.asked.query
+        jets, jacobians = occupancy.solved(estimate, with_slopes=True)
+        jets = jets[:, :, [*map(occupancy.diagram.states.index, self.states)]]
+        shift = occupancy.head_start(self.which)
+        values = jets[..., 0].clip(0, occupancy.most[:, None]) + shift[:, None]
+        gradient = np.concatenate(
+            [jets[..., own] @ slopes[:, None] for own, slopes in jacobians], -1
+        )
+        for place, part in enumerate(estimate.parts):
+            gradient[:, self._early_times(place, flat_until(part.plan, part.end.theta))] = np.nan
+        index = cell_index(occupancy.asked.rows.selection, query.columns)
+        if self.weights is not None:
+            index = pd.Index(["average"]) if query.columns is None else query.columns
+        least, most = (
+            np.resize(end, len(self.states) * len(index)) for end in (shift, shift + occupancy.most)
+        )
+        index = index.append([index] * (len(self.states) - 1))
+        return Prediction(
+            estimate, self.which, index, self._cells(values), self._cells(gradient), least, most
+        )
+
+    def is_early(self, found: Prediction, fit: int, time: float) -> Array:
+        return np.resize(self._early_times(fit, time), len(found.values))
+
+    def _early_times(self, fit: int, time: float) -> Array:
+        is_used = self.occupancy.is_used(list(self.occupancy.diagram.fits)[fit])
+        return self.occupancy.asked.query.is_early(time)[0] & is_used
+
+    def _cells(self, table: Array) -> Array:
+        """From complete rows by times by states."""
+        if self.weights is None:
+            table = spread_over(self.occupancy.asked.rows, table)
+        else:
+            table = np.average(table, 0, self.weights)[None]
+        return np.moveaxis(table, 2, 0).reshape(np.prod(table.shape[:3]), *table.shape[3:])
 
 
 def _in_rows(curve: FamilyCurve, count: int) -> FamilyCurve:

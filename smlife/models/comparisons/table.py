@@ -8,9 +8,9 @@ import pandas as pd
 
 from smlife.families.catalogue import NAMED
 from smlife.inference.fitted import CRITERIA, Fitted
-from smlife.inference.propagation.methods import AveragedPrediction
+from smlife.inference.propagation.model_average import AveragedPrediction
 from smlife.inference.propagation.prediction import Prediction
-from smlife.inference.propagation.threshold_slices import SlicedPrediction
+from smlife.inference.propagation.threshold_slices import warn_of_averaged_slices
 from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.messages import listed, warn
@@ -103,11 +103,7 @@ class Comparison(pd.DataFrame):
             self.results[name].get_prediction(exog, which, times, q, given, **options)
             for name in weights.index
         ]
-        if any(isinstance(part, SlicedPrediction) and part.is_near.any() for part in parts):
-            warn(
-                "Some of these times are near a threshold, where the limits of an average are "
-                "NaN or unreliable. Ask each fit for its own."
-            )
+        warn_of_averaged_slices(parts)
         infinite = [
             name
             for name, part in zip(weights.index, parts, strict=True)

@@ -10,7 +10,7 @@ from typing import Any
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import SPACINGS
 from smlife.inference.fitted import Fitted
-from smlife.models.storage import format_1, records
+from smlife.models.storage import format_1, old_predictions, records  # noqa: F401
 from smlife.models.storage.files import Refusal, Target, read, write
 from smlife.models.storage.hidden_rows import described_without_rows, refuse_hidden_rows
 from smlife.models.storage.values import Record, to_plain

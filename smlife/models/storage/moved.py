@@ -37,12 +37,10 @@ MODULES = {
     "inference.pooling": "inference.checking.pooled_law",
     "inference.population": "inference.checking.population",
     "inference.prediction": "inference.propagation.prediction",
-    "inference.prediction_limits": "inference.propagation.methods",
     "inference.profile": "inference.confidence.profile",
     "inference.quadratic": "inference.findings.quadratic",
     "inference.quantities": "inference.predictions.quantities",
     "inference.quantity_profile": "inference.confidence.quantity_profile",
-    "inference.queries": "inference.predictions.prediction_request",
     "inference.residuals": "inference.checking.residuals",
     "inference.rival": "inference.findings.rival_maximum",
     "inference.row_predictions": "inference.predictions.row_values",
@@ -54,7 +52,6 @@ MODULES = {
     "inference.stress_profile": "inference.predictions.stress_steps",
     "inference.study_table": "inference.study.table",
     "inference.threshold_message": "inference.findings.threshold",
-    "inference.threshold_slices": "inference.propagation.threshold_slices",
     "inference.truth": "inference.study.truth",
     "inference.turnbull": "inference.empirical.turnbull",
     "inference.wald": "inference.hypotheses.wald",
@@ -98,8 +95,8 @@ MODULES = {
     "sample.width": "sample.formulas.width",
 }
 #: The classes of those modules that were renamed as well.
-CLASSES = {"Asked": "PredictionRequest", "ProfileLaws": "SteppedLaws"}
-#: For a module that has no successor, what reads each of its classes.
+CLASSES = {"ProfileLaws": "SteppedLaws"}
+#: For a module whose classes have changed or gone, what reads each of its classes.
 STAND_INS: dict[str, Mapping[str, object]] = {}
 
 

@@ -36,6 +36,10 @@ class NewRows:
     switches: bool = False
     are_fitted: bool = False
 
+    def without_frame(self) -> "NewRows":
+        """For an answer that keeps its question, and should not keep the caller's data with it."""
+        return replace(self, selection=Selection(pd.DataFrame(index=self.selection.labels)))
+
 
 @dataclass(frozen=True)
 class DesignRows:

@@ -1,0 +1,67 @@
+"""The mean of several fits' predictions, with limits that allow for the spread between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from smlife.inference.levels import Tails
+from smlife.inference.propagation.prediction import Operation, Prediction, fields_of
+from smlife.numerics import Array
+from smlife.numerics.alerts import collected
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class AveragedPrediction(Prediction):
+    """The weighted mean of several fits' predictions.
+
+    Its variance is the mean of theirs plus the variance between them.
+    """
+
+    parts: tuple[Prediction, ...]
+    weights: Array
+
+    @classmethod
+    def of(cls, parts: list[Prediction], weights: Array) -> AveragedPrediction:
+        # The widest law of errors among the fits stands for them all.
+        lead = min(parts, key=lambda part: part.estimate.dof)
+        mean: dict[str, Any] = fields_of(lead) | {
+            "values": weights @ [part.values for part in parts]
+        }
+        return cls(**mean, parts=tuple(parts), weights=weights)
+
+    def _errors(self) -> Array:
+        with collected():
+            errors = np.array([part.se for part in self.parts])
+        gaps = np.array([part.values - self.values for part in self.parts])
+        return np.sqrt(self.weights @ (errors**2 + gaps**2))
+
+    def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        for part in self.parts:
+            for cells, reason in part.estimate.obstacles(part.gradient, part.is_determined):
+                yield cells & np.isfinite(self.values), reason
+        yield from super()._reasons(tails)
+
+    def _has_the_source_of(self, other: Self) -> bool:
+        return [id(part.estimate) for part in self.parts] == [id(p.estimate) for p in other.parts]
+
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
+        """Each fit's share is linearised about the averages, so the parts still average to it."""
+        value, by_own, by_other = operation(self.values, other.values[order])
+        return {
+            "parts": tuple(
+                replace(
+                    one,
+                    values=value
+                    + by_own * (one.values - self.values)
+                    + by_other * (two.values - other.values)[order],
+                    gradient=by_own[:, None] * one.gradient
+                    + by_other[:, None] * two.gradient[order],
+                    is_difference=True,
+                )
+                for one, two in zip(self.parts, other.parts, strict=True)
+            )
+        }
