@@ -4,6 +4,7 @@ import copy
 import datetime
 import io
 import pickle
+from dataclasses import fields, is_dataclass
 from decimal import Decimal
 
 import cloudpickle
@@ -13,11 +14,22 @@ import patsy
 import pytest
 from numpy.testing import assert_allclose
 from pinned_cases import fits
+from pinned_uses import (
+    ARMS,
+    POPULATION,
+    USES,
+    fit,
+    pair,
+    read_pair,
+    read_prediction,
+    with_threshold,
+)
 from statsmodels.iolib.smpickle import load_pickle
 from support import quiet_fit
 
 import smlife
 from smlife.models import storage
+from smlife.models.storage.answers import BY_FIELDS
 
 pytestmark = pytest.mark.interface
 
@@ -238,3 +250,52 @@ def test_a_subclass_travels_with_what_it_added(aarset):
         saved(results)
     with pytest.raises(ValueError, match="attribute times, which holds a table"):
         saved(results, remove_data=True)
+
+
+def cured(**options):
+    return pair(fit(cure=True), "quantile", q=0.97, **options)
+
+
+ANSWERS = {
+    **{name: use for name, use in USES.items() if name.startswith(("pair", "prediction"))},
+    **{name: USES[name] for name in ("table_splines", "table_submodels")},
+    "rounded to 1": (lambda: pair(fit(), "cdf", 1e4), read_pair),
+    "may never come": (cured, read_pair),
+    "contrast of those": (lambda: np.divide(*cured()), read_prediction),
+    "by inversion": (lambda: cured(method="profile")[1], read_prediction),
+    "life table": (
+        lambda: fit(background_hazard="rate").get_prediction(
+            ARMS, "survival", 400, expected_survival=POPULATION, method="profile"
+        ),
+        read_prediction,
+    ),
+    "states near a threshold": (
+        lambda: smlife.MultiState({(0, 1): with_threshold()}).get_prediction(times=512, state=1),
+        read_prediction,
+    ),
+    "bootstrap": (lambda: fit().bootstrap(5), lambda own: own.conf_int(side="lower")),
+    "score test": (lambda: fit(fixed={"karno": 0}).score_test(), list),
+    "likelihood ratio test": (
+        lambda: fit().compare_lr_test(fit(smlife.Exponential), "bootstrap", nrep=3),
+        lambda test: [*test, test.nrep, test.law == "bootstrap"],
+    ),
+}
+
+
+@pytest.mark.sweep
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ANSWERS)
+def test_predictions_tests_and_tables_are_plain_data_too(name):
+    make, read = ANSWERS[name]
+    item = make()
+    assert_plain(content := pickle.dumps(item))
+    assert type(pickle.loads(content)) is type(item)
+    if name not in USES:  # test_pinned.py reads the others after pickling them again.
+        np.testing.assert_array_equal(read(pickle.loads(content)), read(copy.copy(item)))
+
+
+def test_every_field_of_a_prediction_is_saved():
+    left_out = {"NewRows": {"are_fitted"}, "Selection": {"positions", "labelled", "source"}}
+    for cls, names in BY_FIELDS.values():
+        own = {field.name for field in fields(cls) if field.init} if is_dataclass(cls) else set()
+        assert own - set(names.split()) == left_out.get(cls.__name__, set()), cls

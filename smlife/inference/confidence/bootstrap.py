@@ -47,10 +47,7 @@ class Bootstrap(tuple):
     def __init__(
         self, params: pd.DataFrame, verdicts: pd.Series, ranges: Array | None = None
     ) -> None:
-        self.params, self.verdicts, self._ranges = params, verdicts, ranges
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Bootstrap, (self.params, self.verdicts, self._ranges)
+        self.params, self.verdicts, self.ranges = params, verdicts, ranges
 
     @property
     def bse(self) -> pd.Series:
@@ -65,7 +62,7 @@ class Bootstrap(tuple):
     def conf_int(self, alpha: float = 0.05, side: str | None = None) -> pd.DataFrame:
         """Percentile intervals; with ``side`` "lower" or "upper", that one limit."""
         tails = Tails.of(alpha, side)
-        ranges = (-np.inf, np.inf) if self._ranges is None else self._ranges.T
+        ranges = (-np.inf, np.inf) if self.ranges is None else self.ranges.T
         limits = tails.closed(tails.percentiles(self.params.to_numpy()), *ranges)
         return pd.DataFrame(limits, self.params.columns)
 

@@ -46,9 +46,6 @@ _NOUNS = {"model": "sub-model", "term": "term that can be dropped"}
 class LRTable(pd.DataFrame):
     """A data frame that prints within 100 columns. What is made from it is a plain one."""
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return pd.DataFrame, (pd.DataFrame(self),)
-
     def __repr__(self) -> str:
         if list(self.columns) != _COLUMNS:
             return super().__repr__()

@@ -41,6 +41,28 @@ class Expected:
         return self if len(self.curves) == 1 else replace(self, curves=self.curves[[row]])
 
 
+@dataclass(frozen=True)
+class Tabulated:
+    """Between its times the hazard is constant, as it is in a life table."""
+
+    times: Array
+    logs: Array
+
+    def __call__(self, t: Array, curve: Array) -> Array:
+        times, logs = self.times, self.logs
+        piece, curve = np.clip(np.searchsorted(times, t) - 1, 0, len(times) - 2), curve.astype(int)
+        share = (t - times[piece]) / np.diff(times)[piece]
+        return logs[curve, piece] * (1 - share) + logs[curve, piece + 1] * share
+
+
+@dataclass(frozen=True)
+class FromFunction:
+    survival: Callable[[Array], Array]
+
+    def __call__(self, t: Array, _: Array) -> Array:
+        return np.log(_called(self.survival, t))
+
+
 def expected_from(
     given: Any, description: Description, rows: NewRows, which: str, last: float
 ) -> Expected:
@@ -64,7 +86,7 @@ def expected_from(
             f"and a column for each time, or a function of time; not {type(given).__name__}"
         )
     _check_survival(_called(function, np.linspace(0, last, 200))[None])
-    return Expected(lambda t, _: np.log(_called(function, t)), np.zeros(1), np.zeros(0))
+    return Expected(FromFunction(function), np.zeros(1), np.zeros(0))
 
 
 def _called(function: Callable[[Array], Any], times: Array) -> Array:
@@ -78,7 +100,6 @@ def _called(function: Callable[[Array], Any], times: Array) -> Array:
 
 
 def _tabulated(given: Any, description: Description, rows: NewRows, last: float) -> Expected:
-    """Between a table's times the hazard is constant, as it is in a life table."""
     is_shared = not isinstance(given, pd.DataFrame)
     table = pd.Series(given).to_frame().T if is_shared else _for_rows(given, rows)
     try:
@@ -98,13 +119,7 @@ def _tabulated(given: Any, description: Description, rows: NewRows, last: float)
             "extend it, in the unit of the fit's times"
         )
     logs = np.log(np.maximum(survival, np.finfo(float).tiny))
-
-    def log_survival(t: Array, curve: Array) -> Array:
-        piece, curve = np.clip(np.searchsorted(times, t) - 1, 0, len(times) - 2), curve.astype(int)
-        share = (t - times[piece]) / np.diff(times)[piece]
-        return logs[curve, piece] * (1 - share) + logs[curve, piece + 1] * share
-
-    return Expected(log_survival, np.arange(len(logs), dtype=float), times[1:])
+    return Expected(Tabulated(times, logs), np.arange(len(logs), dtype=float), times[1:])
 
 
 def _for_rows(table: pd.DataFrame, rows: NewRows) -> pd.DataFrame:

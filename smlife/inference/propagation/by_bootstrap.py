@@ -12,7 +12,7 @@ import pandas as pd
 from smlife.inference.confidence.bootstrap import replicates_of
 from smlife.inference.levels import Tails
 from smlife.inference.parallel import check_count
-from smlife.inference.propagation.prediction import Operation, Prediction, fields_of
+from smlife.inference.propagation.prediction import Operation, Prediction, fields_of, with_slopes
 from smlife.inference.propagation.target import Method, Sources, Target
 from smlife.numerics import Array
 from smlife.numerics.alerts import warn
@@ -69,4 +69,4 @@ class BootstrapPrediction(Prediction):
     def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
         if other.replicates != self.replicates:
             raise ValueError("both predictions must be made with the same nrep and seed")
-        return {"draws": operation(self.draws, other.draws[:, order])[0]}
+        return {"draws": with_slopes(operation, self.draws, other.draws[:, order])[0]}

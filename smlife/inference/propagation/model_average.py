@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from smlife.inference.levels import Tails
-from smlife.inference.propagation.prediction import Operation, Prediction, fields_of
+from smlife.inference.propagation.prediction import Operation, Prediction, fields_of, with_slopes
 from smlife.numerics import Array
 from smlife.numerics.alerts import collected
 
@@ -50,7 +50,7 @@ class AveragedPrediction(Prediction):
 
     def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
         """Each fit's share is linearised about the averages, so the parts still average to it."""
-        value, by_own, by_other = operation(self.values, other.values[order])
+        value, by_own, by_other = with_slopes(operation, self.values, other.values[order])
         return {
             "parts": tuple(
                 replace(

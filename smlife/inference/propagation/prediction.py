@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,19 +16,16 @@ from smlife.numerics import Array
 from smlife.numerics.alerts import collected, warn
 from smlife.sample.messages import first_rows
 
-#: Combines two values, and gives the derivatives of the result in each.
-Operation: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Array]]
-
+Operation: TypeAlias = Literal["difference", "ratio"]
 
 #: The quantities that come to rest on a bound when the cumulative hazard does.
 BOUNDED = ("survival", "cdf", "rmst")
 
 
-def _difference(one: Array, other: Array) -> tuple[Array, Array, Array]:
-    return one - other, np.ones_like(one), -np.ones_like(other)
-
-
-def _ratio(one: Array, other: Array) -> tuple[Array, Array, Array]:
+def with_slopes(operation: Operation, one: Array, other: Array) -> tuple[Array, Array, Array]:
+    """Its result, and the derivatives of that in each side."""
+    if operation == "difference":
+        return one - other, np.ones_like(one), -np.ones_like(other)
     return one / other, 1 / other, -one / other / other
 
 
@@ -143,7 +140,7 @@ class Prediction:
         with np.errstate(all="ignore"):
             least, most = self.least - other.most[order], self.most - other.least[order]
         return self._with(
-            other, order, _difference, least=least, most=most, is_difference=True, is_ratio=False
+            other, order, "difference", least=least, most=most, is_difference=True, is_ratio=False
         )
 
     def __truediv__(self, other: Self) -> Self:
@@ -156,7 +153,7 @@ class Prediction:
                 "either sign; subtract them instead"
             )
         least, most = np.zeros_like(self.values), np.full_like(self.values, np.inf)
-        return self._with(other, order, _ratio, least=least, most=most, is_ratio=True)
+        return self._with(other, order, "ratio", least=least, most=most, is_ratio=True)
 
     def __repr__(self) -> str:
         what = "Difference" if self.is_difference else "Ratio" if self.is_ratio else "Prediction"
@@ -266,7 +263,7 @@ class Prediction:
 
     @np.errstate(all="ignore")
     def _with(self, other: Self, order: Array, operation: Operation, **changes: Any) -> Self:
-        values, by_own, by_other = operation(self.values, other.values[order])
+        values, by_own, by_other = with_slopes(operation, self.values, other.values[order])
         gradient = by_own[:, None] * self.gradient + by_other[:, None] * other.gradient[order]
         are_determined = self.is_determined.all() and other.is_determined.all()
         if {type(self.detour), type(other.detour)} != {Detour} or not are_determined:
@@ -299,7 +296,7 @@ def _by_label(own: pd.Index, other: pd.Index, verb: str) -> Array:
 
 
 def combined(one: Prediction, other: Prediction, operation: Operation) -> Prediction:
-    return one - other if operation is _difference else one / other
+    return one - other if operation == "difference" else one / other
 
 
 def fields_of(prediction: Prediction) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from smlife.inference.fitted import Fitted
 from smlife.inference.joint_estimate import AnyEstimate
-from smlife.inference.propagation.prediction import Operation, Prediction, combined
+from smlife.inference.propagation.prediction import Operation, Prediction, combined, with_slopes
 from smlife.numerics import Array
 
 
@@ -82,7 +82,7 @@ class Contrast(Target):
     def cell(self, estimate: AnyEstimate, place: int, theta: Array) -> tuple[float, Array]:
         first, first_slope = self.one.cell(estimate, place, theta)
         second, second_slope = self.other.cell(estimate, int(self.order[place]), theta)
-        value, by_first, by_second = self.operation(np.array(first), np.array(second))
+        value, by_first, by_second = with_slopes(self.operation, np.array(first), np.array(second))
         return float(value), by_first * first_slope + by_second * second_slope
 
     def by(self, method: Method) -> Prediction:

@@ -13,6 +13,7 @@ from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.propagation.threshold_slices import warn_of_averaged_slices
 from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
+from smlife.models.storage.answers import register_table
 from smlife.sample.messages import listed, warn
 
 _COLUMNS = [
@@ -285,3 +286,6 @@ def _as_a_case(record: Fitted) -> str:
     parent = min(reversed(larger), key=lambda other: len(other.free))
     values = listed(f"{k} = {v:g}" for k, v in variant.fixed.items() if k in parent.free)
     return f"This family is {parent.name} with {values}."
+
+
+register_table("comparison", Comparison, "results criterion unfitted")

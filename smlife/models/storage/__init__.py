@@ -76,21 +76,5 @@ def _model_record(
     attributes = model.__getstate__() if records.is_subclass(type(model)) else {}
     if sample is None:
         refuse_hidden_rows(description, attributes)
-    options = {
-        "penalty": plan.structure.penalty,
-        SPACINGS: plan.structure.criterion == SPACINGS,
-        "threshold": plan.structure.threshold,
-        EXPOSURE: description.unit_column is not None,
-        BACKGROUND: description.has_background,
-        "frailty": plan.structure.frailty,
-        "knots": plan.structure.knots,
-        "probit": plan.structure.effect == "probit",
-    }
-    return {
-        "holds": "model",
-        "needs": [name for name, is_used in options.items() if is_used],
-        "class": records.of_class(type(model), attributes),
-        "plan": records.of_plan(plan),
-        "description": records.of_description(description),
-        "rows": None if sample is None else records.of_rows(sample),
-    }
+    own = {"holds": "model", "class": records.of_class(type(model), attributes)}
+    return own | records.of_model(plan, description, sample)

@@ -36,7 +36,6 @@ MODULES = {
     "inference.nonparametric": "inference.empirical.survival_curve",
     "inference.pooling": "inference.checking.pooled_law",
     "inference.population": "inference.checking.population",
-    "inference.prediction": "inference.propagation.prediction",
     "inference.profile": "inference.confidence.profile",
     "inference.quadratic": "inference.findings.quadratic",
     "inference.quantities": "inference.predictions.quantities",

@@ -10,7 +10,7 @@ from smlife.inference.predictions.row_target import RowTarget
 from smlife.inference.propagation.by_bootstrap import BootstrapPrediction
 from smlife.inference.propagation.by_profile import ByProfile, ProfilePrediction
 from smlife.inference.propagation.model_average import AveragedPrediction
-from smlife.inference.propagation.prediction import Operation
+from smlife.inference.propagation.prediction import Operation, Prediction
 from smlife.inference.propagation.target import Contrast, Method, Target
 from smlife.inference.propagation.threshold_slices import SlicedPrediction
 from smlife.models.storage.moved import STAND_INS
@@ -69,3 +69,8 @@ STAND_INS["inference.prediction_limits"] = {
     "_without_refits": _without_refits,
 }
 STAND_INS["inference.threshold_slices"] = {"SlicedPrediction": _Sliced, "_remade": _contrast}
+STAND_INS["inference.prediction"] = {
+    "Prediction": Prediction,
+    "_difference": "difference",
+    "_ratio": "ratio",
+}

@@ -9,7 +9,7 @@ from typing import Any
 from smlife.estimation.model.plan import Plan, Split
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
-from smlife.estimation.model.structure import Penalty, Structure
+from smlife.estimation.model.structure import SPACINGS, Penalty, Structure
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
@@ -22,7 +22,8 @@ from smlife.sample.formulas.design import Design
 from smlife.sample.formulas.factors import Factor
 from smlife.sample.formulas.readings import Reading
 from smlife.sample.matrices.basis import Basis
-from smlife.sample.rows.observations import Observations
+from smlife.sample.rows.histories import EXPOSURE
+from smlife.sample.rows.observations import BACKGROUND, Observations
 from smlife.sample.rows.sample import Description, Sample
 from smlife.sample.tables.alignment import Selection
 
@@ -60,6 +61,32 @@ def of_class(cls: Any, attributes: Mapping[str, Any]) -> Record:
     return (
         {"named": cls.__name__} if cls.__module__ != "smlife" else {"made": of_variant(cls.variant)}
     )
+
+
+def needs_of(plan: Plan) -> list[str]:
+    structure = plan.structure
+    options = {
+        "penalty": structure.penalty,
+        SPACINGS: structure.criterion == SPACINGS,
+        "threshold": structure.threshold,
+        "frailty": structure.frailty,
+        "knots": structure.knots,
+        "probit": structure.effect == "probit",
+    }
+    return [name for name, is_used in options.items() if is_used]
+
+
+def of_model(plan: Plan, description: Description, sample: Sample | None) -> Record:
+    in_rows = {
+        EXPOSURE: description.unit_column is not None,
+        BACKGROUND: description.has_background,
+    }
+    return {
+        "needs": needs_of(plan) + [name for name, is_used in in_rows.items() if is_used],
+        "plan": of_plan(plan),
+        "description": of_description(description),
+        "rows": None if sample is None else of_rows(sample),
+    }
 
 
 def of_plan(plan: Plan) -> Record:
@@ -168,16 +195,22 @@ def to_data(record: Record | None, description: Description) -> tuple[Sample, Wo
     return sample, Workspace(observations)
 
 
-def of_fit(fitted: Fitted) -> Record:
-    estimate, outcome = fitted.estimate, fitted.estimate.outcome
+def _of_estimate(estimate: Estimate) -> Record:
+    outcome = estimate.outcome
     return {
         "ends": [_fields(end, _END) for end in outcome.ends],
         "best": [end is outcome.best for end in outcome.ends].index(True),
         **_fields(outcome, "log_jacobian like"),
-        "covariance": estimate.covariance,
+        **_fields(estimate, "covariance dof"),
+    }
+
+
+def of_fit(fitted: Fitted) -> Record:
+    estimate = fitted.estimate
+    return {
+        **_of_estimate(estimate),
         "cov_type": _fields(fitted.kind, _COV_TYPE),
         "settings": to_plain(dict(fitted.settings)),
-        "dof": estimate.dof,
         **fitted.worked_out,
         "reported": {
             "labels": fitted.plan.labels,
@@ -208,3 +241,34 @@ def to_fit(
         settings,
         _known(record, " ".join(FINDINGS)),
     )
+
+
+# These stand in a prediction, without a model.
+
+
+def of_lone_estimate(estimate: Estimate) -> Record:
+    plan = estimate.plan
+    return {"needs": needs_of(plan), "plan": of_plan(plan), "fit": _of_estimate(estimate)}
+
+
+def to_lone_estimate(record: Record) -> Estimate:
+    return to_estimate(record["fit"], to_plan(record["plan"]))
+
+
+def of_lone_fit(fitted: Fitted) -> Record:
+    sample = fitted.sample if fitted.has_rows else None
+    return of_model(fitted.plan, fitted.description, sample) | {"fit": of_fit(fitted)}
+
+
+def to_lone_fit(record: Record) -> Fitted:
+    description = to_description(record["description"])
+    data = to_data(record["rows"], description)
+    return to_fit(record["fit"], to_plan(record["plan"]), description, data)
+
+
+def of_workspace(workspace: Workspace) -> Record:
+    return _fields(workspace.data, _OBSERVATIONS)
+
+
+def to_workspace(record: Record) -> Workspace:
+    return Workspace(Observations(**_known(record, _OBSERVATIONS)))
