@@ -45,6 +45,7 @@ nav:
       - frailty.md
       - competing-risks.md
       - own-families.md
+      - combinations.md
   - Engineering:
       - reliability.md
       - accelerated-tests.md

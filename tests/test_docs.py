@@ -13,6 +13,7 @@ import smlife
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 ROOMS = [
+    "scope",
     "numerics",
     "families",
     "distributions",

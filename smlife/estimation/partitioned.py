@@ -22,6 +22,7 @@ from smlife.sample.matrices.moments import stacked_triangle, triangle
 from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_all_rows
 from smlife.sample.rows.observations import MAIN, Observations, Picks
 from smlife.sample.rows.sample import Sample
+from smlife.scope.features import Feature
 
 
 def workspace_for(sample: AnySample) -> Workspace:
@@ -32,6 +33,8 @@ def workspace_for(sample: AnySample) -> Workspace:
 
 class PartitionedWorkspace(Workspace):
     """``picks`` lead, in turn, from the sample's designs to its own."""
+
+    features = frozenset({Feature.DASK})
 
     def __init__(self, sample: PartitionedSample, picks: tuple[Picks, ...] = ()) -> None:
         super().__init__(_changed(picks, None, sample.outline))
@@ -65,12 +68,6 @@ class PartitionedWorkspace(Workspace):
     def new_search(self, plan: Plan, effort: float, rounds: Sequence[int] = ROUNDS) -> Search:
         kind = search_on if self._sample.survey.sketch.is_whole else PartitionedSearch
         return kind(self.rows(plan), effort, rounds)
-
-    def _check_spacings(self) -> None:
-        raise ValueError(
-            "criterion='spacings' needs all the failures in order, so it cannot be used with a "
-            "Dask frame. Leave it out, or fit the rows in memory."
-        )
 
     def _basis(self, key: str, free: list[int]) -> Basis:
         def triangle_about(mean: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from smlife.estimation.likelihood.exposure import rows_of
 from smlife.estimation.likelihood.penalty import penalty_for
 from smlife.estimation.likelihood.rows import Rows
-from smlife.estimation.likelihood.spacings import check_spacings
+from smlife.estimation.likelihood.spacings import features_against
 from smlife.estimation.model.plan import Plan, Split, free_columns, reduced
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.resolve import resolve
@@ -26,6 +26,8 @@ from smlife.numerics.caching import cached_property
 from smlife.sample.matrices.basis import Basis
 from smlife.sample.rows.follow_up import FollowUp, joined
 from smlife.sample.rows.observations import Observations, Picks
+from smlife.scope import uses
+from smlife.scope.features import Features
 
 _ALWAYS_COLLAPSED = 5000
 
@@ -38,6 +40,9 @@ class _Prepared:
 
 class Workspace:
     """Models that hold the same coefficients share their rows, and so their sub-model fits."""
+
+    #: Those that come from where the rows are kept.
+    features: Features = frozenset()
 
     def __init__(self, data: Observations) -> None:
         #: Rows that show every extreme value, and so which options are in use: here, all of them.
@@ -104,7 +109,7 @@ class Workspace:
         if criterion not in (LIKELIHOOD, SPACINGS):
             raise ValueError(f"criterion must be {LIKELIHOOD!r} or {SPACINGS!r}, not {criterion!r}")
         if criterion == SPACINGS:
-            self._check_spacings()
+            uses.SPACINGS.check(features_against(self.outline) | self.features)
         if not plan.request.by_subject and self._is_moved_by_periods(plan, strength):
             plan = self.plan(replace(plan.request, by_subject=True))
         penalty = penalty_for(plan, self.rows(plan), strength) if strength else None
@@ -135,9 +140,6 @@ class Workspace:
         if signature not in self._prepared:
             self._prepared[signature] = _Prepared(self._rows(plan))
         return self._prepared[signature]
-
-    def _check_spacings(self) -> None:
-        check_spacings(self.data)
 
     def _basis(self, key: str, free: list[int]) -> Basis:
         if len(free) > len(self.data):

@@ -34,6 +34,9 @@ from smlife.sample.partitions.sample import AnySample, PartitionedSample, needs_
 from smlife.sample.rows.follow_up import LIVES, UNCLEAR
 from smlife.sample.rows.observations import Observations
 from smlife.sample.rows.sample import Description, Sample
+from smlife.scope import uses
+from smlife.scope.features import Feature, Features, present
+from smlife.scope.uses import Use
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 FINDINGS = ("llnull", "llr", "warning", "falls")
@@ -64,11 +67,8 @@ class Fitted:
         """The record of a search's outcome, with the kind of covariance asked for."""
         (sample, workspace), covariance = data, outcome.best.covariance
         theta = outcome.best.theta
-        if plan.structure.criterion == SPACINGS and kind.name != "nonrobust":
-            raise ValueError(
-                "criterion='spacings' gives the rows no scores of their own, which a robust "
-                "cov_type and sampling_weights need. Leave one of them out."
-            )
+        if plan.structure.criterion == SPACINGS:
+            uses.SPACINGS.check(present({Feature.ROBUST: kind.name != "nonrobust"}))
         if covariance is not None and kind.name != "nonrobust":
             meat, clusters = kind.meat_at(plan, theta, sample, workspace)
             kind = replace(kind, counted=clusters)
@@ -92,7 +92,7 @@ class Fitted:
 
     @property
     def outer_product_covariance(self) -> Array:
-        self.need_maximum_likelihood("The outer product of the scores")
+        self.need(uses.OUTER_PRODUCT)
         covariance, theta = self.estimate.end.covariance, self.estimate.end.theta
         if covariance is not None:
             # Inverted within the directions that have an error.
@@ -137,12 +137,7 @@ class Fitted:
 
     @property
     def _recourse(self) -> Recourse:
-        obstacles = {
-            "a Dask frame": self.description.is_partitioned,
-            "a robust cov_type or sampling_weights": self.kind.name != "nonrobust",
-        }
-        method = "profile" if self.has_likelihood else "bootstrap"
-        return Recourse(method, next(filter(obstacles.get, obstacles), None))
+        return Recourse("profile" if self.allows(uses.PROFILE) else "bootstrap", self.features)
 
     @cached_property
     def falls(self) -> bool:
@@ -219,79 +214,26 @@ class Fitted:
     def has_likelihood(self) -> bool:
         return self.description.sampling_scale is None
 
-    def need_likelihood(self, what: str) -> None:
-        if not self.has_likelihood:
-            raise ValueError(
-                f"{what} has no meaning with sampling_weights, which give only a "
-                "pseudo-likelihood. Use Wald tests, or results.bootstrap()."
-            )
+    @cached_property
+    def features(self) -> Features:
+        found = self.description.features | self.plan.request.features
+        of_fit = {
+            Feature.SELECTED_FRAILTY: self.has_selected_frailties,
+            Feature.ROBUST: self.kind.name != "nonrobust",
+        }
+        found |= present(of_fit)
+        return found | self.outline.features | self.outline.censoring if self.data else found
 
-    def need_one_place(self, what: str, instead: str = "") -> None:
-        if self.partitioned:
-            raise needs_all_rows(what, instead)
+    def need(self, use: Use) -> None:
+        use.check(self.features)
 
-    def need_all_causes(self, what: str) -> None:
-        if self.description.has_background:
-            raise ValueError(
-                f"{what} is not available with background_hazard: the fit is of the excess alone, "
-                "and the events are of all causes. Compare fits by AIC or likelihood ratio, or "
-                "predict with expected_survival=."
-            )
-
-    def need_independent_rows(self, what: str, instead: str) -> None:
-        if self.plan.structure.frailty:
-            raise ValueError(
-                f"{what} takes the rows as independent, and is not available with a frailty. Use "
-                f"{instead}."
-            )
+    def allows(self, use: Use) -> bool:
+        return use.obstacle(self.features) is None
 
     @property
     def has_selected_frailties(self) -> bool:
         """Whether the frailties of the rows at risk depend on other rows, as under truncation."""
         return bool(self.plan.structure.frailty) and self.description.is_truncated
-
-    @property
-    def follows_its_data(self) -> bool:
-        """Whether the fitted survival curve is what a Kaplan-Meier curve of the rows estimates."""
-        return not (self.description.has_background or self.has_selected_frailties)
-
-    @property
-    def has_distances(self) -> bool:
-        """Whether a table can show how far the fit lies from its rows."""
-        return not (self.description.has_background or self.description.is_partitioned)
-
-    def need_to_follow_its_data(self) -> None:
-        self.need_all_causes("A plot over the observed data")
-        if self.has_selected_frailties:
-            raise ValueError(
-                "with a frailty and entry or cutoff, the rows at risk follow neither the marginal "
-                "curve nor a conditional one. Check the fit with plots.cox_snell or plots.pp."
-            )
-
-    @property
-    def is_maximum_likelihood(self) -> bool:
-        return self.has_likelihood and not (self.estimate.is_penalised or self.estimate.by_spacings)
-
-    def need_maximum_likelihood(self, what: str) -> None:
-        self.need_likelihood_criterion(what)
-        if self.estimate.is_penalised:
-            raise ValueError(
-                f"{what} needs the maximum of the plain likelihood, and this fit has a penalty. "
-                "Use wald_test_terms(), t_test() or the AIC, or fit without penalty."
-            )
-
-    @property
-    def has_likelihood_criterion(self) -> bool:
-        """Whether it maximises a likelihood, with a penalty or without."""
-        return self.has_likelihood and not self.estimate.by_spacings
-
-    def need_likelihood_criterion(self, what: str) -> None:
-        self.need_likelihood(what)
-        if self.estimate.by_spacings:
-            raise ValueError(
-                f"{what} needs the maximum of the likelihood, and this fit has "
-                "criterion='spacings'. Use its intervals, or fit without that."
-            )
 
     @property
     def llf(self) -> float:
@@ -315,11 +257,7 @@ class Fitted:
     def llr(self) -> float:
         if "llr" in self.known:
             return self.known["llr"]
-        if (
-            not self.has_likelihood_criterion
-            or self.verdict == "unbounded"
-            or np.isnan(self.llnull)
-        ):
+        if not self.allows(uses.LR_TEST) or self.verdict == "unbounded" or np.isnan(self.llnull):
             return np.nan
         outcome = self.estimate.outcome
         if not self.plan.slope_count:

@@ -21,6 +21,7 @@ from smlife.plots import canvas, labels, laws, observed, view
 from smlife.plots.canvas import Panel
 from smlife.plots.groups import groups_of
 from smlife.plots.subjects import Drawable, Subject, subjects_of
+from smlife.scope import uses
 
 _RATES = ("pdf", "hazard", "reversed_hazard")
 #: These are drawn over no data, and so need not follow how the rows were censored.
@@ -42,7 +43,7 @@ class Chart:
                 "exog goes with a fit, and a distribution has no covariates. Put several "
                 "distributions in a list, and give times as times=."
             )
-        self._follows_data = all(fit.follows_its_data for fit in self.fits)
+        self._follows_data = all(fit.allows(uses.PLOT_OVER_DATA) for fit in self.fits)
         self._is_excess = [fit.description.has_background for fit in self.fits]
         self._is_split = False
         self._show_populations([Population.of(fit) for fit in self.fits] if exog is None else [])

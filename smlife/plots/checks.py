@@ -14,6 +14,7 @@ from smlife.numerics import Array
 from smlife.plots import canvas, curves
 from smlife.plots.canvas import Panel
 from smlife.plots.subjects import Drawable, subjects_of
+from smlife.scope import uses
 
 _MOST_POINTS = 400
 _MARKERS = "os^Dvph"
@@ -70,7 +71,7 @@ def cox_snell(results: LifetimeResults, *, ax: Any = None) -> Any:
 def diagnostics(results: LifetimeResults, *, ax: Any = None) -> Any:
     """Six plots of one fit. ``ax``, if given, holds six axes."""
     fitted = canvas.record_of(results)
-    fitted.need_to_follow_its_data()
+    fitted.need(uses.PLOT_OVER_DATA)
     if ax is None:
         figure, ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")
         title = f"{fitted.name}: {results.verdict} fit, log-likelihood {results.llf:.2f}"

@@ -21,6 +21,7 @@ from smlife.plots.canvas import Panel
 from smlife.sample.messages import suggestion
 from smlife.sample.rows.histories import Histories
 from smlife.sample.rows.observations import Observations
+from smlife.scope import uses
 
 _POINTS, _MOST_COUNTS = 121, 12
 _CELSIUS = 273.15
@@ -50,7 +51,7 @@ def life_stress(
         The level of the pointwise bands, and of the intervals at the use condition.
     """
     fitted, shares = canvas.record_of(results), np.atleast_1d(np.asarray(q, dtype=float))
-    fitted.need_to_follow_its_data()
+    fitted.need(uses.PLOT_OVER_DATA)
     if shares.ndim > 1 or not (len(shares) and np.all((shares > 0) & (shares < 1))):
         raise ValueError(f"q must be shares between 0 and 1, as (0.1, 0.5); it is {q!r}")
     if alpha is not None:

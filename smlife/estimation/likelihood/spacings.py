@@ -11,30 +11,16 @@ import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows
 from smlife.sample.rows.observations import Observations
+from smlife.scope.features import Feature, Features, present
 
 _SPACED: WeakKeyDictionary[Rows, Rows] = WeakKeyDictionary()
 
 
-def obstacle_to_spacings(data: Observations) -> str | None:
-    entry, cutoff = data.window
+def features_against(data: Observations) -> Features:
+    """Those of the rows that bear on the spacings."""
     columns = [*data.designs.values(), *data.offsets.values()]
-    obstacles = {
-        "cumulative_exposure": data.units is not None,
-        "frailty": data.groups is not None,
-        "background_hazard": data.background is not None,
-        "covariates, offset or param_formulas": any(np.ptp(own, axis=0).any() for own in columns),
-        "left or interval censoring, given by upper": (data.failed & ~data.exact).any(),
-        "truncation by entry or cutoff": entry.any() or np.isfinite(cutoff).any(),
-    }
-    return next(filter(obstacles.get, obstacles), None)
-
-
-def check_spacings(data: Observations) -> None:
-    if obstacle := obstacle_to_spacings(data):
-        raise ValueError(
-            "criterion='spacings' needs exact or right-censored times from one law, and this "
-            f"model has {obstacle}. Leave criterion out; penalty=True also restrains a likelihood."
-        )
+    varies = any(np.ptp(own, axis=0).any() for own in columns)
+    return data.features | data.censoring | present({Feature.COVARIATES: varies})
 
 
 def spaced(rows: Rows) -> Rows:

@@ -7,22 +7,29 @@ import numpy as np
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.structure import RATIOS
 from smlife.families.frailty import LOGNORMAL, VARIANCE
-from smlife.families.knotted.knots import knots_of
+from smlife.families.knotted.knots import Knots, knots_of
 from smlife.families.threshold import THRESHOLD
 from smlife.sample.messages import suggestion
 from smlife.sample.rows.histories import EXPOSURE, looks_like_steps
-from smlife.sample.rows.observations import BACKGROUND, MAIN, Observations
+from smlife.sample.rows.observations import MAIN, Observations
+from smlife.scope import uses
+from smlife.scope.features import Feature
 
 
 def check_options(request: Request, data: Observations) -> None:
     _check_effect(request)
     _check_names(request)
-    _check_knots(request, data)
-    for option, reason, obstacles in _exclusions(request, data):
-        for obstacle in filter(obstacles.get, obstacles):
-            raise ValueError(
-                f"{option} {reason}, so it cannot be used with {obstacle}. Leave one of them out."
-            )
+    features = request.features | data.features
+    if knots := knots_of(request.variant.family):
+        _check_knots(knots, request, data)
+        uses.KNOTS.check(features, name=knots.name, noun=knots.noun)
+    chosen = {
+        uses.EXPOSURE: Feature.EXPOSURE in features,
+        uses.BACKGROUND: Feature.BACKGROUND in features,
+        uses.RECURRENT: request.recurrent,
+    }
+    for option in filter(chosen.get, chosen):
+        option.check(features, effect=request.effect)
 
 
 def notes_on_options(request: Request, data: Observations) -> Iterator[str]:
@@ -36,28 +43,6 @@ def notes_on_options(request: Request, data: Observations) -> Iterator[str]:
             "Each row is taken to have had its covariates since time 0. If the rows are "
             f"the stress steps of units, pass the units as {EXPOSURE}."
         )
-
-
-def _exclusions(request: Request, data: Observations) -> Iterator[tuple[str, str, dict[str, bool]]]:
-    """Each option that is used, why it rules others out, and whether each of those is used."""
-    has_steps, has_cutoff = data.units is not None, data.cutoff is not None
-    if knots := knots_of(request.variant.family):
-        reason = f"has its {knots.noun} at observed times"
-        yield knots.name, reason, {THRESHOLD: request.threshold, EXPOSURE: has_steps}
-    if has_steps:
-        obstacles = {
-            f"effect={request.effect!r}": request.effect != "aft",
-            THRESHOLD: request.threshold,
-            "param_formulas, or a formula for cure": bool(set(request.columns) - {MAIN}),
-            "frailty": request.frailty is not None,
-        }
-        yield EXPOSURE, "lets stress change nothing but the pace of ageing from time 0", obstacles
-    if data.background is not None:
-        obstacles = {"cutoff": has_cutoff, THRESHOLD: request.threshold, EXPOSURE: has_steps}
-        yield BACKGROUND, "is known only at the events, which may come at any time", obstacles
-    if request.recurrent:
-        obstacles = {"cutoff": has_cutoff, "cure": request.cure}
-        yield "recurrent", "makes the rows periods at risk of one subject", obstacles
 
 
 def _check_effect(request: Request) -> None:
@@ -93,9 +78,8 @@ def _check_names(request: Request) -> None:
         raise ValueError(f"{key} is both fixed and given covariates; choose one")
 
 
-def _check_knots(request: Request, data: Observations) -> None:
-    knots = knots_of(request.variant.family)
-    if knots and not (knots.is_smooth or knots.is_plain) and _moves_times(request, data):
+def _check_knots(knots: Knots, request: Request, data: Observations) -> None:
+    if not (knots.is_smooth or knots.is_plain) and _moves_times(request, data):
         raise ValueError(
             f"{knots.name} cannot take effect='aft': its likelihood would jump whenever a "
             "coefficient moved an event past a cut. Use effect='ph', or RoystonParmar."

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from smlife.estimation.model.structure import LIKELIHOOD, Penalty
+from smlife.estimation.model.structure import LIKELIHOOD, SPACINGS, Penalty
 from smlife.families.family import Variant
 from smlife.families.frailty import VARIANCE
 from smlife.families.generators import CURE
 from smlife.families.threshold import THRESHOLD
+from smlife.sample.rows.observations import MAIN
+from smlife.scope.features import Feature, Features, present
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,20 @@ class Request:
     #: Whether the covariates' mean, where a penalty acts and a spline on time has its knots,
     #: counts subjects and not their periods.
     by_subject: bool = False
+
+    @property
+    def features(self) -> Features:
+        return present(
+            {
+                Feature.THRESHOLD: self.threshold,
+                Feature.CURE: self.cure,
+                Feature.FRAILTY: self.frailty,
+                Feature.OTHER_EFFECT: self.effect != "aft",
+                Feature.OWN_FORMULAS: set(self.columns) - {MAIN},
+                Feature.PENALTY: self.penalty,
+                Feature.SPACINGS: self.criterion == SPACINGS,
+            }
+        )
 
     @property
     def added(self) -> list[str]:

@@ -31,6 +31,7 @@ from smlife.numerics import Array
 from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
 from smlife.sample.rows.observations import Observations
+from smlife.scope import uses
 
 USUAL_NREP = 199
 # Marks the larger model's designs while they travel with the simulated rows.
@@ -130,6 +131,7 @@ def _refit(request: Request, workspace: Workspace, effort: float = 1.0) -> tuple
 
 def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) -> pd.Series:
     """The statistics and criteria and, with ``nrep``, p-values that allow for estimation."""
+    fitted.need(uses.DISTANCES)
     scaled, nobs = by_subject(fitted)
     found = goodness(scaled, nobs, fitted.has_likelihood)
     if fitted.falls:
@@ -149,7 +151,7 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
         warn(_TIES)
     values |= fitted.criteria
     if nrep and not fitted.falls:
-        fitted.need_likelihood("A parametric bootstrap")
+        fitted.need(uses.SIMULATION)
         simulator = Simulator(fitted.plan, fitted.estimate.end.theta, fitted.workspace.data)
         task = _Replicate(simulator, _Goodness(fitted.plan.request))
         # Where covariates change, replicates draw each period on its own, and so must this be.

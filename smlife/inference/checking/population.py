@@ -38,6 +38,7 @@ from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.sample.rows.observations import Observations
 from smlife.sample.rows.ties import tied
+from smlife.scope import uses
 
 _MOST_KINDS, _CELLS = 1000, 100
 _STEP = 1e-6
@@ -53,9 +54,7 @@ class Population:
     @classmethod
     def of(cls, fitted: Fitted, stress: Observations | None = None) -> Population:
         """After stress steps, all units are put at one row's ``stress``; by default the mildest."""
-        fitted.need_one_place(
-            "A plot of the fitted rows", "Draw curves with exog=, or from get_distribution()"
-        )
+        fitted.need(uses.PLOT_OF_OWN_ROWS)
         data, theta = fitted.sample.observations, fitted.estimate.end.theta
         if data.units is None:
             return cls(fitted, longest_stretch(tied(data)))
@@ -90,7 +89,7 @@ class Population:
     @property
     def steps(self) -> Steps:
         """The nonparametric estimate that goes with the curve."""
-        self.fitted.need_to_follow_its_data()
+        self.fitted.need(uses.PLOT_OVER_DATA)
         return self._adjusted_steps or self._own_steps
 
     @property

@@ -24,6 +24,7 @@ from smlife.numerics import Array
 from smlife.numerics.special import log1mexp
 from smlife.sample.rows.observations import Observations
 from smlife.sample.rows.ties import tied
+from smlife.scope import uses
 
 KINDS = ("cox_snell", "martingale", "deviance", "quantile")
 
@@ -129,7 +130,7 @@ def fitted_unit_exponential(
     fitted: Fitted, data: Observations, scores: Array | None = None
 ) -> Observations:
     """``data`` are rows with the fit's designs, and ``scores`` give each group's frailty."""
-    fitted.need_all_causes("A check by residuals")
+    fitted.need(uses.RESIDUALS)
     return unit_exponential(_curve_of(fitted, data, scores), data)
 
 
@@ -152,11 +153,8 @@ def residuals(fitted: Fitted, kind: str, seed: Any, marginal: bool | None) -> pd
     (data, labels), name, scores = lives_of(fitted), kind, None
     if fitted.falls:
         fitted.warn()
-    if marginal and fitted.has_selected_frailties:
-        raise ValueError(
-            "with entry or cutoff, a row's frailty is not that of the population, so it has no "
-            "marginal residual; pass marginal=False"
-        )
+    if marginal:
+        fitted.need(uses.MARGINAL_RESIDUALS)
     if fitted.plan.structure.frailty:
         marginal = not fitted.has_selected_frailties if marginal is None else marginal
         name = f"{kind} ({'marginal' if marginal else 'conditional'})"
@@ -166,8 +164,7 @@ def residuals(fitted: Fitted, kind: str, seed: Any, marginal: bool | None) -> pd
 
 
 def posterior(fitted: Fitted) -> pd.DataFrame:
-    fitted.need_all_causes("posterior()")
-    fitted.need_independent_rows("posterior()", "frailties()")
+    fitted.need(uses.POSTERIOR)
     structure, (data, labels) = fitted.plan.structure, lives_of(fitted)
     count = len(structure.baseline.family.parts) * structure.baseline.family.is_mixture
     if not (count or structure.cure):

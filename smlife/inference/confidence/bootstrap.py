@@ -23,6 +23,7 @@ from smlife.numerics import Array
 from smlife.sample.messages import listed, warn
 from smlife.sample.rows.histories import Histories
 from smlife.sample.rows.observations import Observations
+from smlife.scope import uses
 
 _MOST_AT_ONCE, _CELLS_AT_ONCE = 250, 300_000
 
@@ -194,7 +195,7 @@ def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
 
 def _units(fitted: Fitted) -> tuple[Observations, Array, Array]:
     """The rows, the resampling unit of each, and how often each unit occurs."""
-    fitted.need_one_place("A bootstrap", "Use a robust cov_type")
+    fitted.need(uses.BOOTSTRAP)
     data = reduced(fitted.workspace.data, fitted.plan.splits)
     frequencies, clusters = fitted.sample.frequencies, fitted.kind.clusters
     if clusters is not None:

@@ -11,6 +11,7 @@ from smlife.numerics.quadrature import integrate
 from smlife.numerics.special import fits_a_float
 from smlife.sample.messages import listed, warn
 from smlife.sample.rows.observations import Observations
+from smlife.scope import uses
 
 #: Log cumulative hazards at which an integral is cut. The second set checks the first: it shares
 #: no knot with it, and reaches further into both tails.
@@ -24,7 +25,7 @@ _OBSERVED = "Use the observed information, results.model.information(results.par
 
 def expected_information(fitted: Fitted) -> Array:
     """In the reported parameters, on their natural scale."""
-    _check(fitted)
+    fitted.need(uses.EXPECTED_INFORMATION)
     estimate = fitted.estimate
     moves, is_finite = np.isfinite(estimate.end.theta), np.isfinite(estimate.linked)
     linked = np.full((len(is_finite),) * 2, np.nan)
@@ -45,34 +46,6 @@ def expected_information(fitted: Fitted) -> Array:
     if fitted.verdict != "regular":
         fitted.warn()
     return natural / 2 + natural.T / 2
-
-
-def _check(fitted: Fitted) -> None:
-    fitted.need_likelihood("The expected information")
-    fitted.need_all_causes("The expected information")
-    fitted.need_independent_rows("The expected information", "cov_params()")
-    data = fitted.sample.observations
-    if fitted.plan.structure.threshold:
-        raise ValueError(
-            "the expected information is not available with a threshold, on which it is often "
-            f"infinite. {_OBSERVED}"
-        )
-    if not data.exact.all():
-        raise ValueError(
-            "these data are censored, so the expected information depends on the law of the "
-            f"censoring times, which the model does not state. {_OBSERVED}"
-        )
-    entry, cutoff = data.window
-    if entry.any() or np.isfinite(cutoff).any():
-        raise ValueError(
-            "the expected information is not available for data truncated by entry or cutoff. "
-            + _OBSERVED
-        )
-    if fitted.verdict == "unbounded":
-        raise ValueError(
-            "this fit's likelihood is unbounded, so it has no estimate at which to take the "
-            "information. Use fit(penalty=True) or a family with fewer parameters."
-        )
 
 
 def _in_coordinates(fitted: Fitted) -> Array:

@@ -24,6 +24,7 @@ from smlife.numerics import Array
 from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
 from smlife.sample.tables.columns import times_in_unit
+from smlife.scope import uses
 
 # Past these link values, or this many natural steps for a coefficient, an end counts as open.
 _REACH = {"shape": 12.0, "spread": 12.0, "exponent": 12.0, "weight": 25.0, "real": 300.0}
@@ -42,7 +43,7 @@ _HIGHER, _ON_THE_LEVEL = 1e-3, 1e-8
 
 
 def check_profile(fitted: Fitted) -> None:
-    fitted.need_likelihood("A profile likelihood")
+    fitted.need(uses.PROFILE)
     if fitted.verdict == "unbounded":
         raise ValueError("the likelihood is unbounded, so it has no profile; fit a simpler model")
     if fitted.data is None:

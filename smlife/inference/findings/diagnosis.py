@@ -28,6 +28,7 @@ from smlife.inference.findings.wald_check import doubt_about_errors
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.messages import instead, listed
+from smlife.scope.features import Features
 
 _LOG_FLOAT_RANGE = 708.0
 _STRONG_PULL, _HIGHER, _ROUGH = 3.0, 1e-3, 1e-4
@@ -38,8 +39,7 @@ class Recourse(NamedTuple):
 
     #: The ``method`` of the intervals that need no quadratic likelihood.
     intervals: str
-    #: What rules out the product of spacings, if anything does.
-    against_spacings: str | None
+    features: Features
 
 
 def warning_for(estimate: Estimate, search: Search | None, recourse: Recourse) -> str:

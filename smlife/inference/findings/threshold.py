@@ -1,14 +1,14 @@
 """What to say when a threshold has run up to the first failure, or sits on a corner."""
 
-from smlife.estimation.likelihood.spacings import obstacle_to_spacings
+from smlife.estimation.likelihood.spacings import features_against
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.thresholds import corners
 from smlife.inference.estimates import Estimate
+from smlife.scope import uses
+from smlife.scope.features import Features
 
 
-def threshold_message(
-    estimate: Estimate, problem: Problem, method: str, against_spacings: str | None
-) -> str:
+def threshold_message(estimate: Estimate, problem: Problem, method: str, features: Features) -> str:
     """Empty unless that is why the fit is not regular."""
     if estimate.end.verdict == "regular":
         return ""
@@ -35,9 +35,9 @@ def threshold_message(
         )
     if estimate.by_spacings:
         return f"{fault} Hold the threshold with fixed=, or leave it out."
-    if obstacle := obstacle_to_spacings(problem.observed.data) or against_spacings:
+    if obstacle := uses.SPACINGS.obstacle(features_against(problem.observed.data) | features):
         return (
             f"{fault} Hold the threshold with fixed=, or leave it out; criterion='spacings', the "
-            f"usual remedy, is not available with {obstacle}."
+            f"usual remedy, is not available with {obstacle.feature}."
         )
     return f"{fault} Use fit(criterion='spacings'), which keeps the threshold below it."

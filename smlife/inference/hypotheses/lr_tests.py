@@ -32,10 +32,11 @@ from smlife.inference.nesting.likelihood_ratio import (
     ratio_statistic,
     statistic,
 )
-from smlife.inference.schemes.simulator import are_counts, obstacle_to_simulation
+from smlife.inference.schemes.simulator import are_counts
 from smlife.sample.messages import warn
 from smlife.sample.partitions.pairs import spanning_rows
 from smlife.sample.rows.observations import Observations
+from smlife.scope import uses
 
 NOMINAL = "nominal"
 SPIKE = "A fit that is a spike has no usable likelihood."
@@ -250,17 +251,13 @@ def _is_same_law(larger: Plan, smaller: Plan) -> bool:
 def check_method(fitted: Fitted, method: str) -> None:
     if method not in ("auto", "chi2", "bootstrap"):
         raise ValueError(f"method must be 'auto', 'chi2' or 'bootstrap', not {method!r}")
-    fitted.need_likelihood_criterion("A likelihood ratio test")
+    fitted.need(uses.LR_TEST)
     if method == "bootstrap":
-        fitted.need_one_place("A bootstrap test", "Leave out method")
-        fitted.need_all_causes("A parametric bootstrap")
+        fitted.need(uses.SIMULATION)
 
 
 def can_simulate(fitted: Fitted) -> bool:
-    if not fitted.has_rows:
-        return False
-    data = fitted.outline
-    return are_counts(data.counts) and data.background is None and not obstacle_to_simulation(data)
+    return fitted.has_rows and fitted.allows(uses.SIMULATION) and are_counts(fitted.outline.counts)
 
 
 def surer_test(fitted: Fitted, method: str, call: str = "method='bootstrap'") -> str:
@@ -276,7 +273,7 @@ def warn_if_nominal(fitted: Fitted, doubts: Doubts) -> None:
     """For the tests that need only one fit."""
     if not doubts:
         return
-    has_ratio = fitted.has_likelihood_criterion and fitted.verdict != "unbounded"
+    has_ratio = fitted.allows(uses.LR_TEST) and fitted.verdict != "unbounded"
     sentences = [*doubts.values(), "The p-value is only nominal."]
     if has_ratio and not _doubts_of(fitted) and can_simulate(fitted):
         sentences.append(

@@ -28,6 +28,7 @@ from smlife.inference.nesting.likelihood_ratio import NullLaw
 from smlife.numerics import Array
 from smlife.sample.rows.interfaces import extra_columns
 from smlife.sample.rows.observations import MAIN
+from smlife.scope import uses
 
 # Away from a maximum the observed information is erratic, so this test needs more than the others.
 _ROWS_FOR_A_SHAPE, _EVENTS_PER_INFLATION = 30, 30
@@ -74,11 +75,9 @@ class Scores(NamedTuple):
 def score_test(fitted: Fitted, exog_extra: Any, hypothesis: str) -> ScoreTest:
     if hypothesis not in ("joint", "separate"):
         raise ValueError(f"hypothesis must be 'joint' or 'separate', not {hypothesis!r}")
-    if fitted.estimate.is_penalised or fitted.estimate.by_spacings:
-        fitted.need_maximum_likelihood("A score test")
+    fitted.need(uses.SCORE_TEST)
     if fitted.verdict != "regular":
         raise ValueError(f"a score test needs a regular fit, and this one is {fitted.verdict!r}")
-    fitted.need_one_place("A score test", "Use compare_lr_test or wald_test")
     extra = {} if exog_extra is None else extra_columns(fitted.sample, exog_extra)
     tested = list(extra or fitted.plan.request.fixed)
     if not tested:

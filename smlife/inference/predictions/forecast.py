@@ -33,6 +33,7 @@ from smlife.sample.rows.histories import Histories
 from smlife.sample.rows.observations import Observations
 from smlife.sample.tables.columns import to_numbers
 from smlife.sample.tables.frames import as_series
+from smlife.scope import uses
 
 _STEP, _BLOCK = 1e-6, 16_000
 # A threshold is followed this many standard errors to each side.
@@ -53,8 +54,7 @@ def forecast(
     fitted: Fitted, horizon: Any, alpha: float, max_age: Any, others: OtherUnits
 ) -> pd.DataFrame:
     Tails.of(alpha)
-    fitted.need_all_causes("A forecast of failures")
-    fitted.need_independent_rows("A forecast of failures", "predict() with given=")
+    fitted.need(uses.FORECAST)
     given = as_series([horizon] if np.ndim(horizon) == 0 else horizon, "horizon")
     horizons, last = durations(given, "horizon", fitted.description), np.inf
     if max_age is not None:
@@ -165,16 +165,8 @@ def _law_of_count(
 
 
 def _still_running(fitted: Fitted) -> Observations:
-    fitted.need_one_place(
-        "A forecast for the fitted rows",
-        "Group the running units and give ages=, counts= and exog=",
-    )
+    fitted.need(uses.FORECAST_OF_OWN_ROWS)
     sample, data = fitted.sample, fitted.sample.observations
-    if data.cutoff is not None:
-        raise ValueError(
-            "with cutoff, rows were seen only because they failed, so they are no fleet to "
-            "forecast. Give the running units as ages=, with counts= and exog=."
-        )
     if not fitted.has_likelihood:
         warn(
             "The forecast counts the rows themselves, not the population that sampling_weights "

@@ -40,23 +40,8 @@ def observation_window(data: Observations) -> tuple[Array, Array]:
         return np.log(entry), np.log(cutoff)
 
 
-def obstacle_to_simulation(data: Observations) -> str:
-    if data.units is not None:
-        return (
-            "cumulative_exposure: the stress that a unit would have met after its failure is not "
-            "known"
-        )
-    if data.groups is not None and data.truncated:
-        return "a frailty and entry or cutoff: who would have been seen, and when, is not known"
-    return ""
-
-
 class Simulator:
     def __init__(self, plan: Plan, theta: Array, data: Observations) -> None:
-        if obstacle := obstacle_to_simulation(data):
-            raise ValueError(
-                f"a parametric bootstrap cannot be used with {obstacle}. Leave out nrep or method."
-            )
         single = as_single_rows(joined(tied(data)))
         if single is None:
             raise ValueError(

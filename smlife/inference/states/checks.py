@@ -9,7 +9,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram
 from smlife.sample.messages import listed
 from smlife.sample.rows.observations import Observations
-from smlife.sample.rows.sample import Description
+from smlife.scope import uses
 
 _UNLESS = "If they come from different sources on purpose, pass check_rows=False."
 
@@ -24,7 +24,7 @@ def check_diagram(diagram: Diagram) -> None:
             "unit. Give all the fits their times in one form."
         )
     for pair, fit in diagram.fits.items():
-        check_kind(fit.description, f"the fit for {pair}")
+        uses.TRANSITION.check(fit.features, name=f"the fit for {pair}")
         if (
             fit.plan.structure.frailty
             and pair[0] not in diagram.first_states
@@ -34,18 +34,6 @@ def check_diagram(diagram: Diagram) -> None:
                 f"the fit for {pair} has a frailty, so its hazard depends on when {pair[0]!r} was "
                 "entered, and clock='forward' does not allow for that. Fit it without."
             )
-
-
-def check_kind(description: Description, name: str) -> None:
-    obstacles = {
-        "background_hazard": description.has_background,
-        "cumulative_exposure": description.unit_column is not None,
-    }
-    for obstacle in filter(obstacles.get, obstacles):
-        raise ValueError(
-            f"{name} has {obstacle}, so it is not the whole hazard of one way out of a state. "
-            "Fit it without that."
-        )
 
 
 def check_rows(diagram: Diagram) -> None:

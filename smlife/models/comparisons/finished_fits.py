@@ -7,6 +7,7 @@ from smlife.inference.fitted import Fitted
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.partitions.pairs import spanning_rows
 from smlife.sample.partitions.sample import AnySample, PartitionedSample
+from smlife.scope import uses
 
 
 def finished_fits(given: object) -> dict[str, LifetimeResults] | None:
@@ -42,7 +43,7 @@ def _names(fits: Sequence[LifetimeResults]) -> list[str]:
 
 
 def _check_comparable(first: Fitted, other: Fitted, both: str) -> None:
-    other.need_likelihood("Ranking by likelihood")
+    other.need(uses.RANKING)
     if first.estimate.by_spacings != other.estimate.by_spacings:
         raise ValueError(f"of {both}, only one maximises the likelihood; give both one criterion")
     if first.partitioned and other.partitioned:

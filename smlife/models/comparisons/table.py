@@ -15,6 +15,7 @@ from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.storage.answers import register_table
 from smlife.sample.messages import listed, warn
+from smlife.scope import uses
 
 _COLUMNS = [
     "n_params",
@@ -198,7 +199,7 @@ def ranked(
         rows[name] = {
             "n_params": len(record.plan.labels),
             "llf": record.llf,
-            **(results[name].gof() if record.has_distances else record.criteria),
+            **(results[name].gof() if record.allows(uses.DISTANCES) else record.criteria),
             "verdict": record.verdict,
             "reason": record.warning,
             "delta": record.criteria[criterion] - float(scores.min()),

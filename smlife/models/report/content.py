@@ -24,6 +24,7 @@ from smlife.inference.predictions.fitted_distribution import distribution
 from smlife.models.report.forms import Report
 from smlife.sample.messages import listed
 from smlife.sample.rows.observations import MAIN
+from smlife.scope import uses
 
 _CHANCE = "chance cluster"
 _EFFECTS = {
@@ -78,7 +79,7 @@ def _facts(
         "BIC:": fitted.criteria["bic"],
     }
     right = [(name, f"{value:.3f}") for name, value in figures.items() if not np.isnan(value)]
-    if fitted.plan.slope_count and fitted.has_likelihood_criterion:
+    if fitted.plan.slope_count and fitted.allows(uses.LR_TEST):
         right += [
             ("LL-Null:", f"{fitted.llnull:.3f}"),
             ("LLR p-value:", f"{fitted.llr_pvalue:.3g}"),
@@ -130,7 +131,7 @@ def _on_pvalues(fitted: Fitted) -> Iterator[str]:
     of_all = doubts_of_size(fitted)
     for sentence in of_all.values():
         yield f"The p-values are only nominal. {sentence}"
-    if not fitted.has_likelihood_criterion:
+    if not fitted.allows(uses.LR_TEST):
         return
     if fitted.kind.name == "cluster":
         yield "The LLR p-value takes the rows as independent; wald_test() allows for clusters."

@@ -10,6 +10,7 @@ from smlife.inference.checking.distances import COMPLETE, STATISTICS
 from smlife.inference.checking.parametric_bootstrap import goodness_of_fit
 from smlife.inference.fitted import CRITERIA, Fitted
 from smlife.models.report import latex_text
+from smlife.scope import uses
 
 USUAL = ("neg_llf", "aic", "aicc", "bic", "ks", "ks_asymptotic_pvalue", "w_star", "a_star")
 HEADINGS = {
@@ -40,7 +41,7 @@ class Statistics:
     def __init__(self, fits: Mapping[str, Fitted], columns: Sequence[str]) -> None:
         self.columns, self._fits = columns, fits
         is_needed = any(column in (*STATISTICS, *_PVALUES) for column in columns)
-        is_needed &= all(fit.has_distances for fit in fits.values())
+        is_needed &= all(fit.allows(uses.DISTANCES) for fit in fits.values())
         self._goodness = {k: goodness_of_fit(v, 0, 0, None) for k, v in fits.items() if is_needed}
         self._methods = list(dict.fromkeys(found.name for found in self._goodness.values()))
         self._is_censored = any(method != COMPLETE for method in self._methods)

@@ -10,7 +10,7 @@ import numpy as np
 
 from smlife.estimation.workspace import Workspace
 from smlife.families.named.classical import DEFECTIVE
-from smlife.inference.states.checks import check_kind, check_same_rows, check_times
+from smlife.inference.states.checks import check_same_rows, check_times
 from smlife.inference.states.diagram import covariance_between
 from smlife.models import arguments, subclassing
 from smlife.models.comparisons.entrants import FORMS, Choice
@@ -21,6 +21,7 @@ from smlife.numerics.alerts import collected
 from smlife.sample.messages import warn
 from smlife.sample.rows.interfaces import formula_sample
 from smlife.sample.rows.sample import Sample
+from smlife.scope import uses
 
 
 class CompetingRisks:
@@ -77,7 +78,7 @@ class CompetingRisks:
 
         def sample_for(keywords: Mapping[str, Any], text: str) -> Sample:
             sample = formula_sample(text, data, subset, namespace, *arguments.for_sample(keywords))
-            check_kind(sample.description, "CompetingRisks")
+            uses.TRANSITION.check(sample.description.features, name="CompetingRisks")
             check_times(sample.observations, "CompetingRisks")
             return sample
 

@@ -26,18 +26,11 @@ from smlife.sample.rows.response import no_events
 from smlife.sample.rows.sample import Description, Sample, as_count
 from smlife.sample.tables.alignment import Selection
 from smlife.sample.tables.frames import is_dask
+from smlife.scope import uses
+from smlife.scope.features import Feature
 
 Result = TypeVar("Result")
-_ACROSS_PARTITIONS = {
-    GROUPS: (
-        "frailty cannot be used with a Dask frame: a group's rows may lie in several partitions. "
-        "Fit whole groups in memory, or leave it out and use fit(cov_type='cluster')."
-    ),
-    EXPOSURE: (
-        f"{EXPOSURE} cannot be used with a Dask frame: a unit's steps may lie in several "
-        "partitions. Fit whole units in memory."
-    ),
-}
+_ACROSS_PARTITIONS = {GROUPS: uses.FRAILTY, EXPOSURE: uses.EXPOSURE}
 
 
 @dataclass(frozen=True)
@@ -93,12 +86,8 @@ class Clusters(NamedTuple):
 AnySample = Sample | PartitionedSample
 
 
-def needs_all_rows(what: str = "this", instead: str = "") -> ValueError:
-    return ValueError(
-        f"{what} needs all the rows in one place, and they were given as a Dask frame. "
-        f"{f'{instead}, or fit' if instead else 'Fit'} a part of them in memory, as from "
-        "data.sample(frac=0.01).compute()."
-    )
+def needs_all_rows() -> ValueError:
+    return uses.ALL_ROWS.refusal(uses.ALL_ROWS.obstacles[0])
 
 
 def sample_for(formula: str, data: Any, *others: Any) -> AnySample:
@@ -117,7 +106,7 @@ def _partitioned_sample(
 ) -> PartitionedSample:
     """In two passes unless a transform or ``upper`` needs one more."""
     for name in (name for name in _ACROSS_PARTITIONS if arguments[name] is not None):
-        raise ValueError(_ACROSS_PARTITIONS[name])
+        _ACROSS_PARTITIONS[name].check(frozenset({Feature.DASK}))
     for key in (key for key, design in designs.items() if not isinstance(design, str)):
         raise ValueError(f"with a Dask frame, the covariates of {key} must be a formula, as '~ x'")
     if not (subset is None or isinstance(subset, str) or hasattr(subset, "to_frame")):

@@ -13,6 +13,8 @@ from smlife.numerics import Array
 from smlife.sample.messages import first_rows
 from smlife.sample.rows.observations import MAIN, Observations
 from smlife.sample.rows.ties import are_equal
+from smlife.scope import uses
+from smlife.scope.features import Feature
 
 EXPOSURE = "cumulative_exposure"
 _ROWS_TRIED = 20
@@ -61,8 +63,7 @@ def looks_like_steps(data: Observations) -> bool:
 def check_histories(data: Observations, names: pd.Series, title: str, labels: pd.Index) -> None:
     """``names`` are the units as the user gave them."""
     assert data.units is not None
-    if data.cutoff is not None:
-        raise ValueError(f"{EXPOSURE} cannot be used with cutoff; leave one of them out")
+    uses.EXPOSURE.check(data.features & {Feature.CUTOFF})
     entry = data.window[0]
     order = np.lexsort([data.lower, entry, data.units])
     follows, earlier = np.zeros(len(data), dtype=bool), np.empty(len(data), dtype=int)

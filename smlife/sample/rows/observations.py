@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from smlife.numerics import Array
+from smlife.scope.features import Feature, Features, present
 
 #: The key of the main design; the others are keyed by the parameter that they act on.
 MAIN = ""
@@ -50,6 +51,28 @@ class Observations:
     @property
     def truncated(self) -> bool:
         return self.entry is not None or self.cutoff is not None
+
+    @property
+    def features(self) -> Features:
+        columns = {
+            Feature.CUTOFF: self.cutoff,
+            Feature.EXPOSURE: self.units,
+            Feature.BACKGROUND: self.background,
+            Feature.FRAILTY: self.groups,
+        }
+        return present({feature: column is not None for feature, column in columns.items()})
+
+    @property
+    def censoring(self) -> Features:
+        """Those features that take a pass over the rows."""
+        (entry, cutoff), exact = self.window, self.exact
+        return present(
+            {
+                Feature.CENSORING: not exact.all(),
+                Feature.INTERVALS: (self.failed & ~exact).any(),
+                Feature.TRUNCATION: entry.any() or np.isfinite(cutoff).any(),
+            }
+        )
 
     @property
     def exact(self) -> Array:

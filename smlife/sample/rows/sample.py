@@ -20,6 +20,7 @@ from smlife.sample.rows.observations import Observations
 from smlife.sample.tables.alignment import Selection
 from smlife.sample.tables.columns import plain
 from smlife.sample.tables.text import twins_among, twins_message
+from smlife.scope.features import Feature, Features, present
 
 Result = TypeVar("Result")
 ONE_CLUSTER = "groups has a single cluster; a clustered covariance needs several"
@@ -60,6 +61,17 @@ class Description:
     def weight_scale(self) -> float:
         """Turns a log-likelihood under the weights used in fitting into one under the user's."""
         return self.sampling_scale or 1.0
+
+    @property
+    def features(self) -> Features:
+        return present(
+            {
+                Feature.EXPOSURE: self.unit_column is not None,
+                Feature.BACKGROUND: self.has_background,
+                Feature.SAMPLING_WEIGHTS: self.sampling_scale,
+                Feature.DASK: self.is_partitioned,
+            }
+        )
 
     @property
     def without_rows(self) -> ValueError:
