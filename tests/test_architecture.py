@@ -22,7 +22,7 @@ TREES = {
     for path in (ROOT / "smlife").rglob("*.py")
 }
 # Named tuples' public methods, and the fields of scipy's CensoredData, which has no public ones.
-NOT_OURS = {"_asdict", "_replace", "_uncensored", "_left", "_right", "_interval"}
+NOT_OURS = {"_asdict", "_fields", "_replace", "_uncensored", "_left", "_right", "_interval"}
 
 
 def imports(module):

@@ -27,6 +27,7 @@ FRAIL = {"frailty": "gamma", "groups": "site"}
 KEYWORDS = {
     F.THRESHOLD: {"threshold": True},
     F.CURE: {"cure": True},
+    F.KNOTS: {"family": smlife.RoystonParmar, "knots": 1},
     F.FRAILTY: FRAIL,
     F.SELECTED_FRAILTY: FRAIL | {"entry": "start"},
     F.OTHER_EFFECT: {"effect": "ph"},
@@ -55,29 +56,29 @@ IMPLIED = {
 # A column for each feature, in their order: "." if the use works with it, and "x" if it is refused.
 # "-" marks a pair whose call is refused before that, for another reason.
 DECIDED = {
-    "KNOTS": "x.......x.........",
-    "EXPOSURE": "x.x-xx.-...-x.x.-.",
-    "BACKGROUND": "x.......x...x...-.",
-    "FRAILTY": "........-....-x.-.",
-    "RECURRENT": ".x......-...x--.-.",
-    "SPACINGS": "..xx.xxxx.xxxxx..x",
-    "TRANSITION": ".......xx.........",
-    "PROFILE": ".............x....",
-    "BOOTSTRAP": "..............x...",
-    "OUTER_PRODUCT": ".............x.xx.",
-    "EXPECTED_INFORMATION": "x.xx...x.xxxxxx...",
-    "SCORE_TEST": "..............xxx.",
-    "LR_TEST": ".............x..x.",
-    "RANKING": ".............x....",
-    "SIMULATION": "...x...xx....x-...",
-    "RESIDUALS": ".......x..........",
-    "MARGINAL_RESIDUALS": "...x...x..........",
-    "DISTANCES": ".......x......x...",
-    "POSTERIOR": "..xx...x..........",
-    "FORECAST": "..xx...x..........",
-    "FORECAST_OF_OWN_ROWS": "..xx...x....x.x...",
-    "PLOT_OF_OWN_ROWS": "..............x...",
-    "PLOT_OVER_DATA": "...x...x......x...",
+    "KNOTS": "x........x.........",
+    "EXPOSURE": "x.-x-xx.-...-x.x.-.",
+    "BACKGROUND": "x........x...x...-.",
+    "FRAILTY": ".........-....-x.-.",
+    "RECURRENT": ".x.......-...x--.-.",
+    "SPACINGS": "...xx.xxxx.xxxxx..x",
+    "TRANSITION": "........xx.........",
+    "PROFILE": "..............x....",
+    "BOOTSTRAP": "...............x...",
+    "OUTER_PRODUCT": "..............x.xx.",
+    "EXPECTED_INFORMATION": "x..xx...x.xxxxxx...",
+    "SCORE_TEST": "...............xxx.",
+    "LR_TEST": "..............x..x.",
+    "RANKING": "..............x....",
+    "SIMULATION": "....x...xx....x-...",
+    "RESIDUALS": "........x..........",
+    "MARGINAL_RESIDUALS": "....x...x..........",
+    "DISTANCES": "........x......x...",
+    "POSTERIOR": "...xx...x..........",
+    "FORECAST": "...xx...x..........",
+    "FORECAST_OF_OWN_ROWS": "...xx...x....x.x...",
+    "PLOT_OF_OWN_ROWS": "...............x...",
+    "PLOT_OVER_DATA": "....x...x......x...",
 }
 
 
@@ -104,7 +105,7 @@ def operation(call):
 
 def splined(feature):
     own = {"param_formulas": {"gamma1": "~ x"}} if feature == F.OWN_FORMULAS else KEYWORDS[feature]
-    return fit(family=smlife.RoystonParmar, knots=1, **own)
+    return fit(**own | KEYWORDS[F.KNOTS])
 
 
 def posterior(feature):

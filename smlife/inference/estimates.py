@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Estimate:
     @property
     def end(self) -> End:
         return self.outcome.best
+
+    @property
+    def name(self) -> str:
+        return self.plan.request.variant.name
 
     @property
     def parts(self) -> tuple[Estimate]:
@@ -78,6 +83,10 @@ class Estimate:
     def loose(self) -> Array:
         """The values that the data do not pin down."""
         return ~self.determines(self.jacobian, 1 / self.plan.sizes) & ~self.resting
+
+    @property
+    def loose_labels(self) -> tuple[str, ...]:
+        return tuple(compress(self.plan.labels, self.loose))
 
     @cached_property
     def heading(self) -> Array:
@@ -203,7 +212,7 @@ class Estimate:
 
     def obstacles(self, gradient: Array, is_determined: Array) -> Iterator[tuple[Array, str]]:
         """Each reason for which quantities may have no error, with those that it holds for."""
-        name, verdict = self.plan.request.variant.name, self.end.verdict
+        name, verdict = self.name, self.end.verdict
         if self.covariance is None:
             reason = f"the verdict of the {name} fit is {verdict!r}, and it has no valid errors."
             yield np.array(True), f"{reason} Its summary says what to try."

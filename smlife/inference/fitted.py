@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,16 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind, row_scores, sandwich
 from smlife.inference.estimates import Estimate
-from smlife.inference.findings.diagnosis import Recourse, falls_within_data, warning_for
-from smlife.inference.findings.small_sample import for_small_samples
-from smlife.inference.nesting.likelihood_ratio import (
-    NullLaw,
-    penalised_pvalue,
-    penalised_statistic,
-    statistic,
+from smlife.inference.findings.account import Account
+from smlife.inference.findings.criterion import Criterion
+from smlife.inference.findings.diagnosis import findings_of
+from smlife.inference.findings.finding import (
+    Code,
+    Finding,
+    worded,
 )
 from smlife.inference.nesting.smaller_models import null_model
+from smlife.inference.options import accounts_of, criterion_of
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.numerics.progress import progress
@@ -39,7 +41,7 @@ from smlife.scope.features import Feature, Features, present
 from smlife.scope.uses import Use
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
-FINDINGS = ("llnull", "llr", "warning", "falls")
+_FROM_ROWS = ("llnull", "llr", "findings")
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Fitted:
     kind: CovarianceKind
     #: The arguments of ``fit``, under statsmodels' names.
     settings: Mapping[str, Any]
-    #: Findings that need the rows, made before the record was saved or lost them.
+    #: What needs the rows, and was worked out before the record was saved or lost them.
     known: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -74,10 +76,8 @@ class Fitted:
             kind = replace(kind, counted=clusters)
             curvature = penalty_at(plan.coordinates, theta[None]).hessian[0]
             covariance = sandwich(covariance, meat, curvature)
-        estimate = Estimate(plan, outcome, covariance)
-        if estimate.is_penalised:
-            events = sample.description.nevents
-            estimate = for_small_samples(estimate, workspace.problem(plan), events, kind.corrected)
+        criterion = criterion_of(Estimate(plan, outcome, covariance), sample.description)
+        estimate = criterion.with_errors(partial(workspace.problem, plan), kind.corrected)
         return cls(estimate, sample.description, data, kind, settings)
 
     @property
@@ -101,15 +101,21 @@ class Fitted:
             covariance = covariance @ np.linalg.pinv(robust, hermitian=True) @ covariance
         return replace(self.estimate, covariance=covariance).natural_covariance
 
+    @cached_property
+    def criterion(self) -> Criterion:
+        return criterion_of(self.estimate, self.description)
+
+    @cached_property
+    def accounts(self) -> list[Account]:
+        return accounts_of(self.criterion)
+
+    def said(self, on: Callable[[Account], str]) -> list[str]:
+        """What its features have to say on one matter."""
+        return list(filter(None, map(on, self.accounts)))
+
     @property
     def usual_dof(self) -> float:
-        """For Student's t: as in statsmodels, unless a penalty has a rule of its own."""
-        description, clusters = self.description, self.kind.cluster_count
-        if self.estimate.is_penalised:
-            return max(description.nevents - self.estimate.effective_count, 1.0)
-        if clusters:
-            return clusters - 1.0
-        return description.nobs - len(self.plan.labels)
+        return self.criterion.usual_dof(self.kind.cluster_count)
 
     def with_dof(self, dof: float) -> Fitted:
         if not dof > 0:
@@ -118,36 +124,35 @@ class Fitted:
 
     def without_rows(self, description: Description) -> Fitted:
         kind = replace(self.kind, clusters=None, counted=self.kind.cluster_count)
-        known = {name: getattr(self, name) for name in FINDINGS}
+        known = {name: getattr(self, name) for name in _FROM_ROWS}
         return Fitted(self.estimate, description, None, kind, self.settings, known)
 
     @property
     def worked_out(self) -> dict[str, Any]:
-        """Those of the findings that need the rows which are known by now."""
-        return {**self.known, **{k: v for k, v in vars(self).items() if k in FINDINGS}}
+        """All that needs the rows and is known by now."""
+        return {**self.known, **{k: v for k, v in vars(self).items() if k in _FROM_ROWS}}
 
     @cached_property
-    def warning(self) -> str:
-        """What a user must be told of this fit; empty if there is nothing."""
-        if "warning" in self.known:
-            return self.known["warning"]
+    def findings(self) -> list[Finding]:
+        """What a user must be told of this fit."""
+        if "findings" in self.known:
+            return self.known["findings"]
         search = None if self.data is None else self.workspace.search(self.plan, self.effort)
         with progress("checking the fit"):
-            return warning_for(self.estimate, search, self._recourse)
+            return findings_of(self.criterion, self.accounts, search, self.features)
 
     @property
-    def _recourse(self) -> Recourse:
-        return Recourse("profile" if self.allows(uses.PROFILE) else "bootstrap", self.features)
+    def warning(self) -> str:
+        return worded(self.findings)
 
-    @cached_property
+    @property
     def falls(self) -> bool:
         """Whether its hazard is negative within the range of the data, so that it is no law."""
-        if "falls" in self.known or self.data is None or self.plan.structure.knots is None:
-            return self.known.get("falls", False)
-        return bool(falls_within_data(self.estimate, self.workspace.search(self.plan, self.effort)))
+        return any(finding.code == Code.NEGATIVE_HAZARD for finding in self.findings)
 
     def warn(self) -> None:
-        if self.warning:
+        if self.findings:
+            # No subclasses: programs compare a warning's category by equality.
             warn(self.warning, ValueWarning if self.verdict == "regular" else ConvergenceWarning)
 
     @property
@@ -200,7 +205,7 @@ class Fitted:
 
     @property
     def name(self) -> str:
-        return self.plan.request.variant.name
+        return self.estimate.name
 
     @property
     def verdict(self) -> str:
@@ -259,20 +264,14 @@ class Fitted:
             return self.known["llr"]
         if not self.allows(uses.LR_TEST) or self.verdict == "unbounded" or np.isnan(self.llnull):
             return np.nan
-        outcome = self.estimate.outcome
         if not self.plan.slope_count:
             return 0.0
-        if not self.estimate.is_penalised:
-            return statistic(outcome.highest_llf, self.llnull)
-        # An older file without rows has only the null's plain likelihood.
-        return np.nan if self.data is None else penalised_statistic(outcome, self._null)
+        return self.criterion.llr(self.llnull, lambda: self.data and self._null)
 
     @property
     def llr_pvalue(self) -> float:
         count = self.plan.slope_count
-        if count and self.estimate.is_penalised:
-            return penalised_pvalue(self.llr, count, self.usual_dof, self.estimate.effective_count)
-        return NullLaw(count).pvalue(self.llr) if count else np.nan
+        return self.criterion.pvalue(self.llr, count) if count else np.nan
 
     @property
     def criteria(self) -> dict[str, float]:

@@ -84,8 +84,9 @@ def predictions(fitted: Fitted, exog: Any, arguments: Mapping[str, Any]) -> Any:
 
 def _bare(fitted: Fitted) -> Fitted:
     """What a worker needs, which includes no row of the fit."""
-    known = {"warning": "", "falls": False}
-    return replace(fitted, data=None, kind=replace(fitted.kind, clusters=None), known=known)
+    return replace(
+        fitted, data=None, kind=replace(fitted.kind, clusters=None), known={"findings": []}
+    )
 
 
 def _with_rows(by_row: ByRow, bare: Fitted, sample: Sample) -> Any:

@@ -24,9 +24,10 @@ from smlife.inference.confidence.bootstrap import Bootstrap, case_bootstrap
 from smlife.inference.confidence.information import expected_information
 from smlife.inference.confidence.parameter_draws import sample_params
 from smlife.inference.confidence.profile import profile_heights, profile_values
+from smlife.inference.findings.finding import Finding
 from smlife.inference.fitted import Fitted
 from smlife.inference.hypotheses import lr_tables, lr_tests, score, wald
-from smlife.inference.hypotheses.lr_tests import LRTest
+from smlife.inference.hypotheses.hypothesis import LRTest
 from smlife.inference.hypotheses.score import ScoreTest
 from smlife.inference.parallel import Seed, one_seed
 from smlife.inference.predictions import prediction_request
@@ -172,6 +173,24 @@ class LifetimeResults(compat.Results):
         """
         labels = self.record.plan.labels
         return pd.DataFrame(expected_information(self.record), labels, labels)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """What the fit's warning says, with a row for each point. It is empty if there was none.
+
+        The columns are ``code``, ``text``, ``remedy`` and the ``parameters`` concerned.
+
+        Examples
+        --------
+        >>> import warnings, smlife
+        >>> trial = smlife.datasets.load_veteran().eval("status = status * (trt == 1)")
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     results = smlife.Weibull.from_formula("Surv(time, status) ~ C(trt)", trial).fit()
+        >>> results.findings.loc[0, ["code", "parameters"]].tolist()
+        ['limit', ('C(trt)[T.2]',)]
+        """
+        rows = [(own.code.value, *own[1:]) for own in self.record.findings]
+        return pd.DataFrame(rows, columns=Finding._fields)
 
     @cached_property
     def maxima(self) -> pd.DataFrame:

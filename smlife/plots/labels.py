@@ -26,8 +26,7 @@ def fit_labels(fits: Sequence[Fitted]) -> list[str]:
 
 
 def _traits(fitted: Fitted) -> list[str]:
-    request, penalty = fitted.plan.request, fitted.plan.structure.penalty
-    knots = fitted.plan.structure.knots
+    request, knots = fitted.plan.request, fitted.plan.structure.knots
     return [
         *(knots.traits if knots else []),
         *filter(None, [fitted.description.formula]),
@@ -35,9 +34,7 @@ def _traits(fitted: Fitted) -> list[str]:
         *(f"covariates on {name}" for name in sorted(fitted.plan.structure.varying)),
         *([request.effect] if request.effect != (knots.effect if knots else "aft") else []),
         *(f"{request.frailty} frailty" if name == VARIANCE else name for name in request.added),
-        *(["excess"] if fitted.description.has_background else []),
-        *([f"penalty {penalty.strength:g}"] if penalty else []),
-        *(["spacings"] if fitted.estimate.by_spacings else []),
+        *(trait for account in fitted.accounts for trait in account.traits()),
     ]
 
 

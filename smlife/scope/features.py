@@ -10,6 +10,7 @@ class Feature(StrEnum):
 
     THRESHOLD = "threshold"
     CURE = "cure"
+    KNOTS = "knots or cuts"
     FRAILTY = "frailty"
     #: The frailties of the rows at risk then depend on other rows.
     SELECTED_FRAILTY = "a frailty and entry or cutoff"

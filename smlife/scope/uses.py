@@ -263,3 +263,8 @@ PLOT_OVER_DATA = Use(
 )
 #: For whatever asks for the rows without being in this table.
 ALL_ROWS = Use("", "this", _in_one_place())
+
+
+def surer_limits(features: Features) -> str:
+    """The ``method`` open to such a fit for limits that need no quadratic likelihood."""
+    return "bootstrap" if PROFILE.obstacle(features) else "profile"

@@ -7,6 +7,7 @@ from smlife.estimation.model.structure import LIKELIHOOD, SPACINGS, Penalty
 from smlife.families.family import Variant
 from smlife.families.frailty import VARIANCE
 from smlife.families.generators import CURE
+from smlife.families.knotted.knots import knots_of
 from smlife.families.threshold import THRESHOLD
 from smlife.sample.rows.observations import MAIN
 from smlife.scope.features import Feature, Features, present
@@ -36,6 +37,7 @@ class Request:
             {
                 Feature.THRESHOLD: self.threshold,
                 Feature.CURE: self.cure,
+                Feature.KNOTS: knots_of(self.variant.family),
                 Feature.FRAILTY: self.frailty,
                 Feature.OTHER_EFFECT: self.effect != "aft",
                 Feature.OWN_FORMULAS: set(self.columns) - {MAIN},

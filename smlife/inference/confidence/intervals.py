@@ -89,15 +89,6 @@ def among_the_uncured(fitted: Fitted) -> str:
     )
 
 
-def past_the_threshold(fitted: Fitted) -> str:
-    plan = fitted.plan
-    if not (
-        plan.structure.threshold and plan.structure.effect == "aft" and plan.scaling.size(MAIN)
-    ):
-        return ""
-    return "The coefficients stretch the time past the threshold, not the whole life."
-
-
 def no_single_ratio(fitted: Fitted) -> str:
     """Names the covariates that also move a shape; empty if there are none."""
     plan = fitted.plan
@@ -146,7 +137,8 @@ def ratios(
         if not _can_take(fitted, effect):
             other = "divide two results of get_prediction()"
         raise ValueError(f"this fit has effect={own!r}: call {_RATIO_NAMES[own]}s(), or {other}")
-    cautions = (check(fitted) for check in (no_single_ratio, among_the_uncured, past_the_threshold))
+    cautions = [no_single_ratio(fitted), among_the_uncured(fitted)]
+    cautions += fitted.said(lambda own: own.on_coefficients())
     if caution := " ".join(filter(None, cautions)):
         warn(caution)
     main = plan.scaling.bases.get(MAIN)

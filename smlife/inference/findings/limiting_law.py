@@ -1,5 +1,6 @@
 """What to say of a fit at a limit. Each statement is tried on the likelihood before it is made."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from smlife.families.evaluator import evaluator
 from smlife.families.family import Limit
 from smlife.families.frailty import VARIANCE
 from smlife.inference.estimates import Estimate
+from smlife.inference.findings.account import Account
+from smlife.inference.findings.finding import Code, Finding
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.messages import instead, listed
@@ -26,7 +29,7 @@ _PROBABILITIES = np.linspace(0.05, 0.95, 10)
 # A law is the one named if its log quantiles are, to this share of their range.
 _CLOSE = 0.01
 # The log of a cumulative hazard or a probability that is as good as 0.
-_NEGLIGIBLE = -12.0
+NEGLIGIBLE = -12.0
 
 
 def runs_off_by_coefficients(estimate: Estimate) -> bool:
@@ -46,16 +49,16 @@ def runs_off_with_a_shape(estimate: Estimate) -> bool:
     return bool(loose[:main].any() and (loose & estimate.plan.is_slope)[main:].any())
 
 
-def limit_message(estimate: Estimate, search: Search) -> str:
-    """Which values run off, how high the limit lies, and what it is."""
+def limit_finding(estimate: Estimate, search: Search, accounts: Sequence[Account]) -> Finding:
+    """Which values run off and how high the limit lies; then what it is, and what to do."""
     plan = estimate.plan
     course = search.course(plan.structure, estimate.end)
     heading = _checked_heading(estimate, course)
     movement = _movement(estimate, heading) or "the likelihood is flat at its highest"
     height = "" if estimate.by_spacings else _height(course)
-    return " ".join(
-        filter(None, [f"{movement}.", height, _cause(estimate, search, course, heading)])
-    )
+    own = next(filter(None, (account.cause_of_limit(search) for account in accounts)), "")
+    cause = own or _cause(estimate, search, course, heading)
+    return Finding(Code.LIMIT, f"{movement}. {height}".strip(), cause, estimate.loose_labels)
 
 
 def _checked_heading(estimate: Estimate, course: Course) -> Array:
@@ -92,13 +95,6 @@ def _height(course: Course) -> str:
 
 def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -> str:
     plan, like = estimate.plan, estimate.outcome.like
-    if advice := _among_knots(estimate, search):
-        return advice
-    if search.rows.data.background is not None and _lacks_excess(estimate, search):
-        return (
-            "Some rows, or all, have no more events than background_hazard explains, so their "
-            "excess is 0. Check that it is a rate per unit of the times, as per day for days."
-        )
     if not estimate.heading.any() and has_too_few_times(search.problem(plan.structure)):
         return (
             "The rows were inspected at fewer times than the law has parameters. Hold a shape "
@@ -150,43 +146,13 @@ def _cause(estimate: Estimate, search: Search, course: Course, heading: Array) -
     return f"{tends}Hold a parameter with fixed=, or choose a sub-model with compare()."
 
 
-def _among_knots(estimate: Estimate, search: Search) -> str:
-    """For a spline or a piecewise rate whose own values are loose, while the coefficients hold."""
-    plan, data = estimate.plan, search.rows.data
-    knots = plan.structure.knots
-    if knots is None or estimate.loose[plan.is_slope].any():
-        return ""
-    own = np.isin(plan.labels, knots.variant.free)
-    if not estimate.loose[own].any():
-        return ""
-    if knots.is_smooth and data.window[0].min() > 0 and estimate.loose[own][0]:
-        return (
-            "No row is at risk before the first entry, so the data do not say how many fail by "
-            "then. The coefficients hold, as do hazards and predictions with given= an entry time."
-        )
-    if estimate.loose[own].all() and data.background is not None:
-        return ""
-    if knots.is_smooth:
-        return "Use fewer knots."
-    if data.background is not None and (estimate.heading[own] < 0).any():
-        return "There background_hazard explains all the events, so report an excess of 0."
-    return "Drop a cut to join such an interval to its neighbour."
-
-
-@np.errstate(all="ignore")
-def _lacks_excess(estimate: Estimate, search: Search) -> bool:
-    data = search.rows.data
-    curve = RowLaws.of_reduced(estimate.plan, estimate.end.theta, data).curve
-    return bool(np.any(curve("log_cumhaz", np.log(data.last_times.max())) < _NEGLIGIBLE))
-
-
 @np.errstate(all="ignore")
 def _is_past_all_hope(estimate: Estimate, search: Search) -> bool:
     data = search.rows.data
     if data.entry is None or estimate.plan.structure.effect == "ph":
         return False
     curve = RowLaws.of_reduced(estimate.plan, estimate.end.theta, data).curve
-    return bool(np.any(curve.at("log_sf", np.log(data.window[0])) < _NEGLIGIBLE))
+    return bool(np.any(curve.at("log_sf", np.log(data.window[0])) < NEGLIGIBLE))
 
 
 def _limiting_law(plan: Plan, theta: Array, heading: Array) -> str | None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from smlife.estimation.model.plan import Plan
 from smlife.families.generators import CURE
+from smlife.inference.findings.finding import Code, Finding, worded
 from smlife.inference.row_laws import RowLaws
 from smlife.numerics import Array
 from smlife.sample.messages import first_rows, warn
@@ -27,30 +28,33 @@ def warn_of_negative_hazard(
         count = len(rows.steps)
     if plan.structure.knots and count:
         laws = RowLaws(plan, theta, rows.designs, rows.offsets, count)
-        if message := negative_hazard(laws, since, until, labels):
-            warn(f"{plan.request.variant.name}: {message}")
+        if found := negative_hazard(laws, since, until, labels):
+            warn(worded([found.of(plan.request.variant.name)]))
 
 
 @np.errstate(all="ignore")
-def negative_hazard(laws: RowLaws, since: Any, until: Any, labels: pd.Index | None = None) -> str:
-    """Says where the hazard is negative between two times; empty if it is nowhere."""
+def negative_hazard(
+    laws: RowLaws, since: Any, until: Any, labels: pd.Index | None = None
+) -> Finding | None:
+    """Says where the hazard is negative between two times, if anywhere."""
     structure, curve = laws.plan.structure, laws.curve
     knots = structure.knots
     assert knots is not None
     falls = knots.falling(curve.links, np.log(since), np.log(until)) & (until > since)
     falls = np.broadcast_to(falls, laws.count)
     if not falls.any():
-        return ""
+        return None
     first = curve.take(int(falls.argmax()), falls.shape)
     x = first.origin + knots.grid(_POINTS_IN_A_PIECE)
     where, varies = _stretch(np.exp(x), first.falls_at(x)), bool(structure.varying - {CURE})
     if laws.count > 1 and (varies or np.ndim(curve.origin)):
         whose = "some rows" if labels is None else first_rows(falls, labels)
         where = f"for {whose}, {'the first of them ' * bool(falls.sum() > 1)}{where}"
-    return (
+    return Finding(
+        Code.NEGATIVE_HAZARD,
         f"the fitted hazard is negative {where}, so the survival curve rises there. Such a hazard "
-        "is given as NaN, and what is predicted across it means little. Use fewer knots"
-        f"{', fewer param_formulas' * varies} or another family."
+        "is given as NaN, and what is predicted across it means little.",
+        f"Use fewer knots{', fewer param_formulas' * varies} or another family.",
     )
 
 

@@ -26,7 +26,7 @@ def rival_maximum(estimate: Estimate) -> str:
     return ""
 
 
-def findings_against(estimate: Estimate, end: End) -> list[str]:
+def conclusions_against(estimate: Estimate, end: End) -> list[str]:
     """The slopes and shares whose intervals leave ``end`` out. Shapes differ at any two ends."""
     plan = estimate.plan
     is_share = [plan.parameter(label).role == "weight" for label in plan.labels]

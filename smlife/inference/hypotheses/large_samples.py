@@ -18,7 +18,7 @@ from smlife.estimation.search.ladder import carried
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.families.nesting import find_nesting
-from smlife.inference.findings.diagnosis import is_of_form_alone
+from smlife.inference.findings.finding import of_substance
 from smlife.inference.fitted import Fitted
 from smlife.numerics import Array
 
@@ -69,7 +69,7 @@ def about_clusters(fitted: Fitted, df: int) -> Doubts:
 
 def about_coefficients(fitted: Fitted) -> Doubts:
     """A test of coefficients is as good as their intervals, which the fit has checked."""
-    if is_of_form_alone(fitted.warning, fitted.estimate):
+    if not of_substance(fitted.findings):
         return {}
     return {"the fit has a warning": f"The {fitted.name} fit has a warning; see its summary."}
 

@@ -17,15 +17,17 @@ from smlife.families.frailty import VARIANCE
 from smlife.inference.checking.parametric_bootstrap import Replicates
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
-from smlife.inference.hypotheses.lr_tests import (
+from smlife.inference.hypotheses.hypothesis import (
     NOMINAL,
     OTHER_FIT,
     OUTDONE,
     SPIKE,
-    Hypothesis,
     LRTest,
+)
+from smlife.inference.hypotheses.lr_tests import (
     about_unused_nrep,
     check_method,
+    hypothesis_of,
     law_between,
     surer_test,
 )
@@ -152,7 +154,7 @@ def _row(
     """With the cautions that the row does not show."""
     try:
         law = law_between(fitted.plan, fitted.workspace.outline, plan, workspace.outline)
-        hypothesis = Hypothesis.fitted(fitted, plan, workspace, law)
+        hypothesis = hypothesis_of(fitted, plan, workspace, law)
     except ValueError as error:
         return (*[np.nan] * 5, _NOT_TESTED, str(error), None), []
     fit = hypothesis.outcome

@@ -124,7 +124,7 @@ def standardised(
 def doubts_of_size(fitted: Fitted, df: int = 1) -> Doubts:
     """Of any Wald test, with the rows or without. A penalised fit's errors allow for few rows."""
     doubts = about_clusters(fitted, df)
-    if fitted.estimate.is_penalised:
+    if fitted.criterion.allows_for_size:
         return doubts
     return about_size(fitted, len(fitted.plan.labels), ROWS_FOR_ONE_FIT) | doubts
 
@@ -139,7 +139,7 @@ def checked(fitted: Fitted, hypotheses: Iterable[object], jointly: bool) -> list
 
 def _doubts(fitted: Fitted, matrices: list[Array], jointly: bool) -> Doubts:
     plan, dfs = fitted.plan, [len(matrix) if jointly else 1 for matrix in matrices]
-    doubts = {} if fitted.estimate.is_penalised else about_coefficients(fitted)
+    doubts = {} if fitted.criterion.allows_for_size else about_coefficients(fitted)
     doubts |= doubts_of_size(fitted, max(dfs))
     if fitted.has_rows:
         for matrix, df in zip(matrices, dfs, strict=True):

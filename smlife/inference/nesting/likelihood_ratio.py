@@ -61,17 +61,6 @@ def ratio_statistic(larger: Outcome, smaller: Outcome) -> float:
     return statistic(larger.highest_llf, smaller.highest_llf)
 
 
-def penalised_statistic(larger: Outcome, smaller: Outcome) -> float:
-    """Of what two fits under the same penalty maximise."""
-    return statistic(*(fit.highest.value + fit.log_jacobian for fit in (larger, smaller)))
-
-
-def penalised_pvalue(value: float, df: int, dof: float, effective_count: float) -> float:
-    """By the F law that is exact in a normal linear model, as a penalised profile's limits are."""
-    with np.errstate(over="ignore"):
-        return float(stats.f.sf(np.expm1(value / (dof + effective_count)) * dof / df, df, dof))
-
-
 class NotNested(ValueError):
     pass
 

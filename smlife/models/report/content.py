@@ -8,17 +8,16 @@ import pandas as pd
 
 from smlife.estimation.optimise.clusters import FEW_ROWS
 from smlife.estimation.optimise.verdict import End
-from smlife.families.frailty import GAMMA
 from smlife.families.mixture import log_weights_of
 from smlife.inference.confidence.intervals import (
     among_the_uncured,
     no_single_ratio,
     parameter_limits,
-    past_the_threshold,
 )
 from smlife.inference.findings.rival_maximum import rival_maximum
 from smlife.inference.fitted import Fitted
-from smlife.inference.hypotheses.lr_tests import OUTDONE, chief_reason, doubts_of_all_covariates
+from smlife.inference.hypotheses.hypothesis import OUTDONE, chief_reason
+from smlife.inference.hypotheses.lr_tests import doubts_of_all_covariates
 from smlife.inference.hypotheses.wald import doubts_of_size
 from smlife.inference.predictions.fitted_distribution import distribution
 from smlife.models.report.forms import Report
@@ -60,15 +59,11 @@ def _facts(
         ("Model:", fitted.name),
         ("No. Observations:", f"{description.nobs:.10g}"),
         ("No. Events:", f"{description.nevents:.10g}"),
+        *(fact for account in fitted.accounts for fact in account.counts()),
         ("Df Model:", f"{fitted.plan.slope_count}"),
         ("Verdict:", fitted.verdict),
     ]
-    if fitted.plan.structure.frailty:
-        left.insert(4, ("No. Groups:", f"{description.group_count:.10g}"))
-    if fitted.plan.structure.penalty:
-        left.append(("Penalty:", f"{fitted.plan.structure.penalty.strength:g}"))
-    if fitted.estimate.by_spacings:
-        left.append(("Criterion:", "spacings"))
+    left += [fact for account in fitted.accounts for fact in account.settings()]
     if description.time_unit:
         left.append(("Time unit:", description.time_unit))
     if description.missing_rows:
@@ -90,34 +85,17 @@ def _facts(
 def _notes(fitted: Fitted, alpha: float) -> list[str]:
     description, plan = fitted.description, fitted.plan
     notes = [_EFFECTS[plan.structure.effect]] if plan.scaling.size(MAIN) else []
-    notes += [past_the_threshold(fitted), among_the_uncured(fitted)]
-    if description.unit_column is not None:
-        notes.append(
-            "Cumulative exposure: each observation is a unit, which ages through its stress steps."
-        )
-    if description.has_background:
-        notes.append(
-            "Relative survival: the model is of the hazard in excess of the background. The "
-            "log-likelihood leaves out the background's cumulative hazard."
-        )
-    notes += [
-        _on_frailty(fitted),
-        no_single_ratio(fitted),
-        _on_scale(fitted, alpha),
-        _on_other_scales(fitted),
-    ]
+    notes += [*fitted.said(lambda own: own.on_coefficients()), among_the_uncured(fitted)]
+    notes += fitted.said(lambda own: own.on_model())
+    notes += [no_single_ratio(fitted), _on_scale(fitted, alpha), _on_other_scales(fitted)]
     if plan.request.fixed:
         notes.append(f"Fixed: {', '.join(f'{k} = {v:g}' for k, v in plan.request.fixed.items())}.")
     if description.weightless_rows:
         notes.append(f"Rows left out for a weight of 0: {description.weightless_rows}.")
     if not fitted.has_likelihood:
         notes.append("With sampling weights the log-likelihood is a pseudo-likelihood.")
-    if fitted.estimate.by_spacings:
-        notes.append(
-            "The estimates maximise the product of spacings, whose curvature gives the errors. The "
-            "log-likelihood and criteria are those at these estimates."
-        )
-    notes += [_on_penalty(fitted), fitted.warning, *plan.notes, *_on_errors(fitted)]
+    notes += fitted.said(lambda own: own.on_criterion())
+    notes += [fitted.warning, *plan.notes, *_on_errors(fitted)]
     notes += _on_pvalues(fitted)
     notes += [*_on_small_components(fitted), _on_higher_point(fitted)]
     if fitted.has_likelihood and (rival := rival_maximum(fitted.estimate)):
@@ -137,27 +115,7 @@ def _on_pvalues(fitted: Fitted) -> Iterator[str]:
         yield "The LLR p-value takes the rows as independent; wald_test() allows for clusters."
     elif (doubts := doubts_of_all_covariates(fitted)) and (OUTDONE in doubts or not of_all):
         yield f"The LLR p-value is only nominal: {chief_reason(doubts)}."
-    if fitted.estimate.is_penalised and not np.isnan(fitted.llr):
-        yield f"The LLR p-value is by an F law, from the penalised ratio llr = {fitted.llr:.2f}."
-
-
-def _on_frailty(fitted: Fitted) -> str:
-    structure = fitted.plan.structure
-    if structure.frailty is None:
-        return ""
-    form = (
-        "a gamma frailty of mean 1 multiplies the hazard"
-        if structure.frailty == GAMMA
-        else "a normal term, the log of a log-normal frailty, is added to the linear predictor"
-    )
-    entry = ""
-    if fitted.description.is_truncated:
-        entry = " Each group is conditional on all its rows having been seen."
-    return (
-        f"In each group, {form}. The estimates are conditional on it: they compare rows of one "
-        "group. Predictions are marginal unless marginal=False."
-        + (" The rows are periods at risk." if structure.recurrent else entry)
-    )
+    yield fitted.criterion.on_llr(fitted.llr)
 
 
 def _on_scale(fitted: Fitted, alpha: float) -> str:
@@ -187,20 +145,6 @@ def _on_other_scales(fitted: Fitted) -> str:
     return f"{note} In the data's unit, {listed(f'{k} = {values[k]:.6g}' for k in relative)}."
 
 
-def _on_penalty(fitted: Fitted) -> str:
-    estimate, structure = fitted.estimate, fitted.plan.structure
-    if structure.penalty is None:
-        return ""
-    names = listed(structure.penalised) or "nothing, as this model has no free shape"
-    return (
-        f"Penalised fit: a penalty of strength {structure.penalty.strength:g} acts on {names}. "
-        f"The log-likelihood is the plain one, and criteria count {estimate.effective_count:.2f} "
-        "effective parameters."
-        + f" Intervals use t on {estimate.dof:.1f} degrees of freedom."
-        * bool(estimate.dof < np.inf)
-    )
-
-
 def _on_errors(fitted: Fitted) -> Iterator[str]:
     estimate = fitted.estimate
     if estimate.resting.any():
@@ -211,11 +155,7 @@ def _on_errors(fitted: Fitted) -> Iterator[str]:
             for end in np.unique(ends[estimate.resting])
         ]
         yield " ".join([*notes, "The other errors are conditional on that."])
-    if estimate.plan.structure.estimates_threshold and estimate.has_error[-1]:
-        yield (
-            "With a threshold the likelihood is far from quadratic, so these errors and intervals "
-            "are rough." + " Use conf_int(method='profile')." * fitted.has_likelihood
-        )
+    yield from fitted.said(lambda own: own.on_errors())
     if estimate.end.verdict == "limit" and estimate.has_error.any():
         yield "The standard errors shown are conditional on that limit."
     elif estimate.end.verdict == "limit" and estimate.covariance is None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smlife.inference.findings.finding import of_substance, worded
 from smlife.inference.fitted import Fitted
 from smlife.models.report import latex_text
 from smlife.models.report.latex_text import MISSING, WIDE
@@ -113,11 +114,10 @@ def cautions(fitted: Fitted | None) -> Iterator[str]:
         return
     if fitted.verdict != "regular":
         yield _VERDICTS[fitted.verdict]
-    # The table prints values beyond a float in full, so the last part of a warning does not apply.
-    elif doubt := fitted.warning.partition("In this form")[0].strip():
+    # The table prints values beyond a float in full.
+    elif doubt := worded(of_substance(fitted.findings)):
         yield latex_text.escaped(doubt)
-    if knots := fitted.plan.structure.knots:
-        yield latex_text.escaped(knots.description)
+    yield from map(latex_text.escaped, fitted.said(lambda own: own.footnote()))
     if not fitted.plan.request.variant.has_free_scales:
         yield "The model has no free scale, so its fit depends on the time unit."
 
@@ -125,20 +125,10 @@ def cautions(fitted: Fitted | None) -> Iterator[str]:
 def conventions(fitted: Fitted) -> Iterator[str]:
     """What the fits of a comparison usually share."""
     plan = fitted.plan
-    if plan.structure.penalty:
-        yield (
-            f"The fits are penalised, with strength {plan.structure.penalty.strength:g}. The "
-            "likelihood shown is the plain one, and the criteria count effective parameters."
-        )
-    if fitted.estimate.by_spacings:
-        yield "The estimates maximise the product of spacings; the likelihood is that at them."
+    yield from fitted.said(lambda own: own.convention())
     if MAIN in plan.splits and np.any(plan.scaling.bases[MAIN].spread > 0):
         scale = _SCALES[plan.structure.effect]
         yield f"The {'main ' * bool(plan.structure.varying)}coefficients act on the {scale}."
-    if plan.structure.frailty:
-        yield f"The estimates are conditional on a {plan.structure.frailty} frailty in each group."
-    if fitted.description.has_background:
-        yield "The models are of the hazard in excess of a known background."
     for name in sorted(plan.structure.varying):
         yield f"Coefficients labelled with {latex_text.escaped(name)} act on that parameter alone."
     if fitted.description.time_unit:

@@ -17,8 +17,8 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.confidence.bootstrap import Bootstrap
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
+from smlife.inference.hypotheses.hypothesis import LRTest
 from smlife.inference.hypotheses.lr_tables import LRTable
-from smlife.inference.hypotheses.lr_tests import LRTest
 from smlife.inference.hypotheses.score import ScoreTest
 from smlife.inference.joint_estimate import JointEstimate
 from smlife.inference.predictions import all_causes, detours

@@ -15,7 +15,8 @@ from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
 from smlife.inference.covariance import CovarianceKind
 from smlife.inference.estimates import Estimate
-from smlife.inference.fitted import FINDINGS, Fitted
+from smlife.inference.findings.finding import Code, Finding
+from smlife.inference.fitted import Fitted
 from smlife.models.storage.families import of_variant, to_variant
 from smlife.models.storage.values import Record, from_plain, to_plain
 from smlife.sample.formulas.design import Design
@@ -211,7 +212,7 @@ def of_fit(fitted: Fitted) -> Record:
         **_of_estimate(estimate),
         "cov_type": _fields(fitted.kind, _COV_TYPE),
         "settings": to_plain(dict(fitted.settings)),
-        **fitted.worked_out,
+        **_of_worked_out(fitted),
         "reported": {
             "labels": fitted.plan.labels,
             "params": estimate.natural,
@@ -219,6 +220,33 @@ def of_fit(fitted: Fitted) -> Record:
             "llf": fitted.llf,
         },
     }
+
+
+def _of_worked_out(fitted: Fitted) -> Record:
+    known = fitted.worked_out
+    if "findings" in known:
+        known["findings"] = [own._asdict() | {"code": own.code.value} for own in fitted.findings]
+        # The second release reads these.
+        known |= {"warning": fitted.warning, "falls": fitted.falls}
+    return known
+
+
+def _to_findings(record: Record) -> Record:
+    if "findings" in record:
+        codes = {code.value: code for code in Code}
+        found = [(codes.get(own["code"], Code.UNCLASSIFIED), own) for own in record["findings"]]
+        return {
+            "findings": [
+                Finding(code, **_known(own, "text remedy parameters")) for code, own in found
+            ]
+        }
+    if "warning" not in record:
+        return {}
+    # The second release saved only the text, and only these two findings bear on anything else.
+    text, opening, rest = record["warning"].partition("In this form")
+    code = Code.NEGATIVE_HAZARD if "the fitted hazard is negative" in text else Code.UNCLASSIFIED
+    parts = Finding(code, text.strip()), Finding(Code.BEYOND_A_FLOAT, (opening + rest).strip())
+    return {"findings": [part for part in parts if part.text]}
 
 
 def to_estimate(record: Record, plan: Plan) -> Estimate:
@@ -239,7 +267,7 @@ def to_fit(
         data,
         kind,
         settings,
-        _known(record, " ".join(FINDINGS)),
+        _known(record, "llnull llr") | _to_findings(record),
     )
 
 
