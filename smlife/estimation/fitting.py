@@ -37,16 +37,6 @@ def effort_of(search: Any) -> float:
     return float(search)
 
 
-def strength_of(penalty: Any) -> float:
-    if penalty is None:
-        return 0.0
-    if not isinstance(penalty, int | float | np.number | np.bool_) or not 0 <= penalty < np.inf:
-        raise ValueError(
-            f"penalty must be True, False or a positive multiple of its strength, not {penalty!r}"
-        )
-    return float(penalty)
-
-
 @np.errstate(all="ignore")
 def maximise(
     plan: Plan,

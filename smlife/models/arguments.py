@@ -10,9 +10,9 @@ import patsy
 from smlife.estimation.fitting import UNMATCHED
 from smlife.estimation.model.request import Request
 from smlife.families.family import Variant
-from smlife.families.frailty import GAMMA, LOGNORMAL
 from smlife.families.generators import CURE
 from smlife.families.named.classical import DEFECTIVE
+from smlife.models.frailty_keywords import check_frailty
 from smlife.sample.messages import suggestion, warn
 from smlife.sample.partitions.sample import AnySample
 from smlife.sample.rows.grouping import GROUPS, look_like_periods
@@ -92,7 +92,7 @@ def checked(
         raise ValueError(
             f"missing must be 'drop' or 'raise', or 'none', not {complete['missing']!r}"
         )
-    _check_frailty(complete)
+    check_frailty(complete)
     return complete
 
 
@@ -106,26 +106,6 @@ def without_defaults(
 ) -> dict[str, Any]:
     defaults = {**_DEFAULTS, **own_defaults}
     return {name: value for name, value in keywords.items() if value is not defaults[name]}
-
-
-def _check_frailty(keywords: Mapping[str, Any]) -> None:
-    frailty, has_groups = keywords["frailty"], keywords[GROUPS] is not None
-    if frailty is not None and not (isinstance(frailty, str) and frailty in (GAMMA, LOGNORMAL)):
-        raise ValueError(
-            f"frailty must be {GAMMA!r} or {LOGNORMAL!r}, not {frailty!r}; the groups go in groups="
-        )
-    if not isinstance(keywords["recurrent"], bool | np.bool_):
-        raise ValueError("recurrent must be True or False; the subjects go in groups=")
-    if frailty and not has_groups:
-        raise ValueError(
-            "frailty needs groups, the label of each row's group; for a frailty of each row's own, "
-            "give every row its own label"
-        )
-    if not frailty and (has_groups or keywords["recurrent"]):
-        raise ValueError(
-            f"{GROUPS if has_groups else 'recurrent'} needs frailty={GAMMA!r} or {LOGNORMAL!r}. "
-            "For clustered errors alone, use fit(cov_type='cluster', cov_kwds={'groups': ...})."
-        )
 
 
 def for_sample(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], str]:

@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from smlife.distributions.frozen import Distribution, from_paper_form
-from smlife.estimation.fitting import maximise, strength_of
+from smlife.estimation.fitting import maximise
+from smlife.estimation.likelihood.penalty import strength_of
 from smlife.estimation.likelihood.reported import ReportedLikelihood
 from smlife.estimation.model.plan import OutOfRange, Plan
 from smlife.estimation.model.request import Request

@@ -82,6 +82,16 @@ class PenalisedLikelihood(Likelihood):
         )
 
 
+def strength_of(penalty: object) -> float:
+    if penalty is None:
+        return 0.0
+    if not isinstance(penalty, int | float | np.number | np.bool_) or not 0 <= penalty < np.inf:
+        raise ValueError(
+            f"penalty must be True, False or a positive multiple of its strength, not {penalty!r}"
+        )
+    return float(penalty)
+
+
 def criterion_of(coordinates: Coordinates, rows: Rows) -> Likelihood:
     """What a fit of this model maximises."""
     kind = Likelihood if coordinates.structure.penalty is None else PenalisedLikelihood

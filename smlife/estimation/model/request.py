@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from smlife.estimation.model.added import (
+    options_of,
+)
 from smlife.estimation.model.structure import LIKELIHOOD, SPACINGS, Penalty
 from smlife.families.family import Variant
-from smlife.families.frailty import VARIANCE
-from smlife.families.generators import CURE
 from smlife.families.knotted.knots import knots_of
-from smlife.families.threshold import THRESHOLD
 from smlife.sample.rows.observations import MAIN
 from smlife.scope.features import Feature, Features, present
 
@@ -49,7 +49,7 @@ class Request:
     @property
     def added(self) -> list[str]:
         """The parameters that options add to the family's."""
-        return [VARIANCE] * bool(self.frailty) + [CURE] * self.cure + [THRESHOLD] * self.threshold
+        return [option.parameter for option in options_of(self)]
 
     @property
     def parameter_names(self) -> list[str]:

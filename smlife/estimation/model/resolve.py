@@ -5,19 +5,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from smlife.estimation.model.options import check_options, notes_on_options
+from smlife.estimation.model.added import (
+    options_of,
+)
+from smlife.estimation.model.checks import check_options, notes_on_options
 from smlife.estimation.model.plan import Plan, Split
 from smlife.estimation.model.request import Request
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.model.structure import Structure
 from smlife.families.family import Variant
-from smlife.families.frailty import VARIANCE
-from smlife.families.generators import CURE
 from smlife.families.nesting import estimable
 from smlife.families.own.submodels import check_fixed
 from smlife.families.parameters import Parameter
 from smlife.families.redundancy import redundant_parameters
-from smlife.families.threshold import THRESHOLD
 from smlife.sample.matrices.basis import Basis, CollinearColumn
 from smlife.sample.messages import suggestion
 from smlife.sample.rows.observations import MAIN, Observations
@@ -78,24 +78,21 @@ class _Resolver:
                 if not has_constant and split.held and self._spans_constant(own):
                     values[scale] = 1.0
             splits[key] = split
-        fixed_cure = values.pop(CURE, None) if request.cure else None
-        fixed_threshold = values.pop(THRESHOLD, None) if request.threshold else None
-        fixed_variance = values.pop(VARIANCE, None) if request.frailty else None
-        baseline = request.variant.fix(**values)
+        held: dict[str, Any] = {
+            own.held: values.pop(own.parameter, None) for own in options_of(request)
+        }
         structure = Structure(
-            baseline,
+            request.variant.fix(**values),
             request.effect,
             intercept,
             varying,
             request.cure,
-            fixed_cure,
-            request.penalty,
-            request.criterion,
-            request.threshold,
-            fixed_threshold,
-            request.frailty,
-            fixed_variance,
-            request.recurrent,
+            penalty=request.penalty,
+            criterion=request.criterion,
+            threshold=request.threshold,
+            frailty=request.frailty,
+            recurrent=request.recurrent,
+            **held,
         )
         source = self.source
         scaling = (source.scaling_by_subject if request.by_subject else source.scaling)(splits)

@@ -5,12 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from smlife.estimation.model.added import (
+    FRAILTY_OPTION,
+    OPTIONS,
+    THRESHOLD_OPTION,
+    Option,
+    options_of,
+)
 from smlife.families.family import Closure, Variant
-from smlife.families.frailty import GAMMA, VARIANCE, frailty_family
+from smlife.families.frailty import GAMMA
 from smlife.families.generators import CURE, generated_family
 from smlife.families.knotted.knots import Knots, knots_of
 from smlife.families.parameters import FIRST_KNOT
-from smlife.families.threshold import THRESHOLD, threshold_family
 from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import ZERO, symbol
 
@@ -72,18 +78,10 @@ class Structure:
         family = self.baseline.family
         if self.effect in RATIOS:
             family = generated_family(self.effect, family, ())
-        if form:
-            family = frailty_family(form, family)
-        if self.cure:
-            family = generated_family(CURE, family, ())
-        if self.threshold:
-            family = threshold_family(family)
-        held = {
-            CURE: self.fixed_cure,
-            THRESHOLD: self.fixed_threshold,
-            VARIANCE: self.fixed_variance,
-        }
-        variant = Variant(self.baseline.name, family, self.baseline.fixed_items)
+        variant, held = Variant(self.baseline.name, family, self.baseline.fixed_items), {}
+        for option in options_of(self):
+            variant = replace(variant, family=option.family(variant.family, form or ""))
+            held[option.parameter] = option.value_in(self)
         return variant.fix(**{name: value for name, value in held.items() if value is not None})
 
     @cached_property
@@ -93,27 +91,22 @@ class Structure:
     @property
     def options(self) -> dict[str, float | None]:
         """Each option's parameter: 0 without the option, and None if it is estimated."""
-        return {
-            CURE: self.fixed_cure if self.cure else 0.0,
-            THRESHOLD: self.fixed_threshold if self.threshold else 0.0,
-            VARIANCE: self.fixed_variance if self.frailty else 0.0,
-        }
+        return {option.parameter: option.value_in(self) for option in OPTIONS}
+
+    def estimates(self, option: Option) -> bool:
+        return option.value_in(self) is None
 
     @property
     def estimates_threshold(self) -> bool:
-        return self.threshold and self.fixed_threshold is None
+        return self.estimates(THRESHOLD_OPTION)
 
     @property
     def without_threshold(self) -> Structure:
-        return replace(self, threshold=False, fixed_threshold=None)
+        return THRESHOLD_OPTION.without(self)
 
     @property
     def has_frailty(self) -> bool:
-        return self.options[VARIANCE] != 0
-
-    @property
-    def without_frailty(self) -> Structure:
-        return replace(self, frailty=None, fixed_variance=None, recurrent=False)
+        return FRAILTY_OPTION.value_in(self) != 0
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -149,15 +142,11 @@ class Structure:
         baseline = self.baseline.fix(**dict.fromkeys(others, _ANY_VALUE))
         if self.knots:
             baseline = replace(baseline, family=self.knots.generic.variant.family)
+        held: dict[str, Any] = {
+            own.held: own.value_in(self) and _ANY_VALUE for own in options_of(self)
+        }
         return replace(
-            self,
-            baseline=baseline,
-            fixed_cure=self.fixed_cure and _ANY_VALUE,
-            fixed_threshold=self.fixed_threshold and _ANY_VALUE,
-            fixed_variance=self.fixed_variance and _ANY_VALUE,
-            recurrent=False,
-            penalty=None,
-            criterion=LIKELIHOOD,
+            self, baseline=baseline, recurrent=False, penalty=None, criterion=LIKELIHOOD, **held
         )
 
     @cached_property

@@ -7,6 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smlife.estimation.model.added import (
+    CURE_OPTION,
+    FRAILTY_OPTION,
+    THRESHOLD_OPTION,
+    Option,
+)
 from smlife.estimation.model.coordinates import Coordinates, Points
 from smlife.estimation.model.structure import Structure
 from smlife.estimation.search.outcome import Outcome
@@ -38,9 +44,7 @@ def models_below(structure: Structure) -> Iterator[Below]:
             f"the limit of {_MOST_MIXTURES}. Use fewer kinds of component and list like ones "
             "together, or give start_params."
         )
-    if structure.options[VARIANCE] is None:
-        name = f"{structure.baseline.name} without a frailty"
-        yield Below(name, structure.without_frailty, lambda point, _: point)
+    yield from _without(FRAILTY_OPTION, structure)
     if structure.penalty:
         # Only a mixture needs the help of smaller models: it inserts a component into each.
         yield from one_component_below(structure)
@@ -49,18 +53,22 @@ def models_below(structure: Structure) -> Iterator[Below]:
     if structure.varying:
         name = f"{baseline.name} without covariates on {' and '.join(sorted(structure.varying))}"
         yield Below(name, replace(structure, varying=frozenset()), lambda point, _: point)
-    if structure.estimates_threshold:
-        name = f"{baseline.name} without a threshold"
-        yield Below(name, structure.without_threshold, lambda point, _: point)
+    yield from _without(THRESHOLD_OPTION, structure)
     if structure.cure and not structure.fixed_cure:
-        plain = replace(structure, cure=False, fixed_cure=None, varying=shape_designs)
-        yield Below(f"{baseline.name} without a cure", plain, lambda point, _: point)
+        plain = replace(CURE_OPTION.without(structure), varying=shape_designs)
+        yield Below(CURE_OPTION.name_without(baseline.name), plain, lambda point, _: point)
     for inner, nesting in submodels(baseline):
         # Chen's model fixes the scale, so it would make the search depend on the time unit.
         if (inner.has_free_scales or not baseline.has_free_scales) and structure.can_shrink_to(
             inner
         ):
             yield Below(inner.name, replace(structure, baseline=inner), nesting.lift)
+
+
+def _without(option: Option, structure: Structure) -> Iterator[Below]:
+    if structure.estimates(option):
+        name = option.name_without(structure.baseline.name)
+        yield Below(name, option.without(structure), lambda point, _: point)
 
 
 def one_component_below(structure: Structure) -> Iterator[Below]:

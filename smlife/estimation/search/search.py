@@ -19,6 +19,8 @@ from smlife.estimation.optimise.climbs import (
 )
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End
+from smlife.estimation.search.background_starts import without_background
+from smlife.estimation.search.exposure_starts import at_other_paces
 from smlife.estimation.search.held_values import led_start
 from smlife.estimation.search.ladder import carried, lifted_starts, models_below
 from smlife.estimation.search.limits import Course, follow
@@ -29,7 +31,6 @@ from smlife.estimation.search.starts import central_start, ordinary_values, spre
 from smlife.estimation.search.thresholds import starts_past, thresholds_to_try, with_corner
 from smlife.families.components import without_one_component
 from smlife.families.custom import own_parts
-from smlife.families.named.classical import EXPONENTIAL
 from smlife.families.own.other_scales import with_other_scales
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
@@ -38,7 +39,6 @@ _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
 _PENALISED_STARTS, _WITHOUT_LADDER, _KEPT_OF_OTHERS = 4, 2, 4
 _STARTS_IF_LARGE, _STRAIGHT_STARTS = 2, 6
-_PACES = (0.3, 1.0)
 
 
 class Search:
@@ -116,8 +116,12 @@ class Search:
         submodels, lifted = self._ladder(problem)
         floor = max((submodel.value for submodel in submodels), default=-np.inf)
         spread = spread_starts(problem, self._count(problem.structure))
-        sources = self._found_about_other_scales, self._at_other_paces, self._without_background
-        starts = np.concatenate([*lifted, spread, *(own for f in sources for own in f(problem))])
+        others = [
+            *self._found_about_other_scales(problem),
+            *at_other_paces(problem, self.fit, self._count(problem.structure)),
+            *without_background(problem),
+        ]
+        starts = np.concatenate([*lifted, spread, *others])
         return chosen(problem, self._ascend(problem, starts, floor), submodels)
 
     def _with_threshold(self, problem: Problem) -> Outcome:
@@ -145,25 +149,6 @@ class Search:
             if thetas:
                 points = other.coordinates.to_points(np.array(thetas))
                 yield carried(points, problem.coordinates, lift, {})
-
-    def _at_other_paces(self, problem: Problem) -> Iterator[Array]:
-        """For stress steps, shares of the slopes of a constant hazard, which has one maximum."""
-        constant = Structure(EXPONENTIAL, intercept=problem.structure.intercept)
-        if self.rows.data.units is None or problem.structure == constant:
-            return
-        slopes = self.fit(constant).best.theta[1:]
-        for share in _PACES if len(slopes) else ():
-            count = ceil(self._count(problem.structure) / 2)
-            yield spread_starts(problem.starting_at(share * slopes), count)
-
-    def _without_background(self, problem: Problem) -> Iterator[Array]:
-        """A start that explains every event, as a climb can leave the first to the background."""
-        if self.rows.data.background is None or problem.structure.frailty:
-            return
-        rows = Rows(replace(self.rows.data, background=None), self.rows.scaling)
-        alone = Problem(problem.structure, rows)
-        for end in ascend(alone, spread_starts(alone, 1), rounds=ROUNDS[:1])[:1]:
-            yield end.theta[None]
 
     def _ascend(self, problem: Problem, starts: Array, floor: float = -np.inf) -> list[End]:
         return ascend(problem, starts, floor, self._rounds)

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+from smlife.estimation.model.added import (
+    CURE_OPTION,
+    FRAILTY_OPTION,
+    options_of,
+)
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.search.mixture_starts import mixed_layings
 from smlife.estimation.search.placement import (
@@ -51,9 +56,8 @@ def spread_starts(problem: Problem, count: int) -> Array:
         # The far ends of the shapes' ranges are ruled out.
         shapes = len(ground.baseline.family.names)
         cube[:, :shapes] = 0.5 + _TEMPERED * (cube[:, :shapes] - 0.5)
-    added = _draw_cure(ground, cube[:, -1]) if problem.structure.cure else {}
-    if problem.structure.frailty:
-        added[VARIANCE] = np.log(problem.usual_variance) + np.interp(cube[:, -2], [0, 1], [-3, 2])
+    draws = (_DRAWS.get(option) for option in options_of(problem.structure))
+    added = {name: link for draw in draws if draw for name, link in draw(ground, cube).items()}
     options = np.stack([ground.coordinates(links | added) for links in _layings(ground, cube)])
     values = problem.likelihood.value(options.reshape(len(options) * count, -1))
     return options[values.reshape(len(options), count).argmax(axis=0), np.arange(count)]
@@ -85,6 +89,16 @@ def _layings(ground: Ground, cube: Array) -> list[Links]:
     return [placed(baseline, links, levels[k], times[k]) for k in (2, 0, 4)]
 
 
-def _draw_cure(ground: Ground, uniform: Array) -> Links:
-    plateau = np.clip(np.exp(-np.exp(ground.hazard[1][-1])), 0.02, 0.98) * np.sqrt(uniform)
+def _draw_cure(ground: Ground, cube: Array) -> Links:
+    plateau = np.clip(np.exp(-np.exp(ground.hazard[1][-1])), 0.02, 0.98) * np.sqrt(cube[:, -1])
     return {CURE: np.log(plateau / (1 - plateau))}
+
+
+def _draw_variance(ground: Ground, cube: Array) -> Links:
+    return {
+        VARIANCE: np.log(ground.problem.usual_variance) + np.interp(cube[:, -2], [0, 1], [-3, 2])
+    }
+
+
+#: Each option's starts. A threshold has a search of its own.
+_DRAWS = {CURE_OPTION: _draw_cure, FRAILTY_OPTION: _draw_variance}

@@ -5,15 +5,17 @@ from __future__ import annotations
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from smlife.estimation.model.added import (
+    FRAILTY_OPTION,
+    THRESHOLD_OPTION,
+)
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
-from smlife.families.frailty import VARIANCE
 from smlife.inference.checking.parametric_bootstrap import Replicates
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
@@ -85,12 +87,11 @@ class LRTable(pd.DataFrame):
 
 def submodel_tests(fitted: Fitted, method: str, replicates: Replicates, models: Picks) -> LRTable:
     request, workspace, smaller = fitted.plan.request, fitted.workspace, {}
-    if fitted.plan.structure.options[VARIANCE] is None:
-        plain = workspace.plan(replace(request, frailty=None, recurrent=False))
-        smaller[f"{fitted.name} without a frailty"] = plain, workspace
-    if fitted.plan.structure.estimates_threshold:
-        plain = workspace.plan(replace(request, threshold=False))
-        smaller[f"{fitted.name} without a threshold"] = plain, workspace
+    for option in filter(fitted.plan.structure.estimates, (FRAILTY_OPTION, THRESHOLD_OPTION)):
+        smaller[option.name_without(fitted.name)] = (
+            workspace.plan(option.without(request)),
+            workspace,
+        )
     smaller |= {
         pair[0].request.variant.name: pair for pair in submodel_plans(fitted.plan, workspace)
     }

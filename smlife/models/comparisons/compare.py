@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from smlife.estimation.fitting import effort_of, strength_of
+from smlife.estimation.fitting import effort_of
+from smlife.estimation.likelihood.penalty import strength_of
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import Structure
 from smlife.estimation.partitioned import workspace_for
