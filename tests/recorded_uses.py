@@ -131,7 +131,7 @@ EVERY = CORE | {
     "f_test": lambda fit: fit.f_test("x = 0, g = 0"),
     "wald_test_terms": lambda fit: fit.wald_test_terms().table,
     "t_test_pairwise": lambda fit: fit.t_test_pairwise("C(g)").result_frame,
-    "added score": lambda fit: fit.score_test(np.cos(np.arange(fit.nobs))),
+    "added score": lambda fit: fit.score_test(np.cos(np.arange(np.size(fit.endog)))),
     "submodel_tests": lambda fit: of_table(fit.submodel_tests("chi2")),
     "simulated test": lambda fit: of_table(against_exponential(fit)),
     "one transition": lambda fit: smlife.MultiState({(0, 1): fit}).get_prediction(
@@ -183,6 +183,7 @@ OF_CAUSES = {
 }
 OF_STATES = {
     **attributes("llf", "aic", "states"),
+    "summary": lambda model: model.summary(),
     "probability": lambda model: model.get_prediction(ROWS, times=TIMES, state="dead"),
     "predict": lambda model: model.predict(ROWS, times=2.0, start="ill", given=0.5),
     "average": lambda model: model.get_prediction(ROWS, times=2.0, state="ill", average=True),

@@ -9,6 +9,7 @@ import pytest
 from support import COMPATIBILITY, ROOT
 
 import smlife
+from smlife.models.states.several_fits import SeveralFits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
@@ -95,5 +96,6 @@ def test_the_public_names_are_those_promised():
     found = [f"{k}.{name}" for k in ("plots", "reliability") for name in vars(smlife)[k].__all__]
     for name in smlife.__all__:
         own = vars(item) if isinstance(item := getattr(smlife, name), type) else {}
+        own = {**own, **vars(SeveralFits)} if own and issubclass(item, SeveralFits) else own
         found += [name, *(f"{name}.{k}" for k in own if k[0] != "_" and k not in internal)]
     assert sorted(found) == (COMPATIBILITY / "public_names.txt").read_text().split()

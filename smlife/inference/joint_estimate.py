@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
@@ -23,6 +24,18 @@ class JointEstimate:
     @property
     def dof(self) -> float:
         return min(part.dof for part in self.parts)
+
+    @property
+    @np.errstate(all="ignore")
+    def natural_covariance(self) -> Array:
+        """Of all the reported values, with NaN for those that have no error."""
+        found = block_diag(*(part.natural_covariance for part in self.parts))
+        has_error = np.concatenate([part.has_error for part in self.parts])
+        if self.between is not None:
+            slopes = block_diag(*(part.slopes[:, None] * part.jacobian for part in self.parts))
+            slopes[~has_error] = 0.0
+            found += slopes @ self.between @ slopes.T
+        return np.where(np.outer(has_error, has_error), found, np.nan)
 
     def with_parts(self, parts: Sequence[Estimate]) -> JointEstimate:
         return replace(self, parts=tuple(parts))

@@ -386,7 +386,7 @@ def test_questions_that_have_no_answer_are_refused(results):
         (lambda: results.predict(ROWS, "survival", 9, cause="pcm"), "all causes together"),
         (lambda: results.predict(ROWS, "incidence"), "needs times="),
         (lambda: results.predict(ROWS, "incidence", np.inf), "must be finite"),
-        (lambda: results.predict(ROWS, "incidence", "age"), "same for all rows"),
+        (lambda: results.get_prediction(ROWS, "rmst", "age", average=True), "same for all rows"),
         (lambda: model.predict(ROWS, times=9, start=2, state=1), "1 is unreachable from 2"),
         (lambda: model.predict(ROWS, times=9, state=7), "state=7 is not one of the states, 1, 2"),
         (lambda: model.predict(times=9), "pass the covariates"),
@@ -455,3 +455,50 @@ def test_a_plot_of_many_rows_keeps_rows_that_alternate():
     assert times[[0, -1]].tolist() == [0, 200]
     assert heights[-1] == pytest.approx(found.predict(times=200, cause="death").mean(), abs=1e-3)
     plt.close("all")
+
+
+def test_the_covariance_between_causes_is_that_of_their_influences():
+    model = competing(MGUS[::4], "time ~ age")
+    plain, robust = model.fit(), model.fit(cov_type="HC0")
+    influences = np.hstack(
+        [fit.model.score_obs(fit.params) @ fit.cov_params() for fit in plain.causes.values()]
+    )
+    assert_allclose(robust.cov_params(), influences.T @ influences, rtol=1e-5)
+    assert_allclose(np.sqrt(np.diag(plain.cov_params())), plain.bse)
+    assert not plain.cov_params().loc["pcm", "death"].to_numpy().any()
+
+
+def test_a_process_reports_its_transitions_together():
+    fits = transitions()
+    fits[2, 3] = fits[2, 3].model.fit(penalty=True)
+    model = MultiState(fits)
+    assert model.params.index.names == ["from", "to", None]
+    for pair, fit in fits.items():
+        assert model.conf_int(0.1, side="lower").loc[pair].equals(fit.conf_int(0.1, side="lower"))
+    assert model.bic == pytest.approx(sum(fit.bic for fit in fits.values()))
+    [line] = [own for own in str(model.summary()).splitlines() if own.startswith("2 -> 3: age")]
+    shown = [float(cell) for cell in line.split()[4:]]
+    assert_allclose(
+        shown[:3], [getattr(fits[2, 3], k)["age"] for k in ("params", "bse", "tvalues")], 0.01
+    )
+
+
+@pytest.mark.parametrize("clock", ["forward", "reset"])
+def test_times_and_given_by_column_follow_constant_hazards(clock):
+    fits = {(0, "a"): known(smlife.Exponential, 2.0), (0, "b"): known(smlife.Exponential, 4.0)}
+    model = MultiState(fits, clock, check_rows=False)
+    rows = pd.DataFrame({"since": [1.0, 0.0, 1.0, 3.0, 0.0], "until": [2.5, 1.0, 4.0, 2.0, 1.0]})
+    failed = -np.expm1(-0.75 * (rows["until"] - rows["since"]).clip(lower=0))
+    found = model.predict(rows, times="until", given="since", state="a")
+    assert_allclose(found, failed * 2 / 3, atol=1e-6)
+    stay = model.get_prediction(rows, "length_of_stay", "until", state=0, given=rows["since"])
+    assert_allclose(stay.predicted, failed / 0.75, atol=1e-6)
+
+
+def test_times_by_column_have_the_limits_of_each_row_alone(results):
+    rows = pd.concat([ROWS.assign(at=[60, 200], since=[0, 24]), pd.DataFrame({"at": [5]}, ["gap"])])
+    found = results.get_prediction(rows, "rmst", "at", given="since").summary_frame()
+    for label, row in rows[:2].iterrows():
+        alone = results.get_prediction(rows.loc[[label]], "rmst", row["at"], given=row["since"])
+        assert_allclose(found.loc[[label]], alone.summary_frame(), rtol=1e-6)
+    assert found.loc["gap"].isna().all()

@@ -61,6 +61,9 @@ class Account:
         """A note to a printed comparison, whose fits usually share it."""
         return ""
 
+    def convention_of_criterion(self) -> str:
+        return ""
+
     def footnote(self) -> str:
         """A note to this fit's name there."""
         return ""

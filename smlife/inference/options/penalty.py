@@ -78,7 +78,7 @@ class Penalised(Criterion):
         note = f"The LLR p-value is by an F law, from the penalised ratio llr = {llr:.2f}."
         return "" if np.isnan(llr) else note
 
-    def convention(self) -> str:
+    def convention_of_criterion(self) -> str:
         return (
             f"The fits are penalised, with strength {self._strength:g}. The likelihood shown is "
             "the plain one, and the criteria count effective parameters."

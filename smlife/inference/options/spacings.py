@@ -13,7 +13,7 @@ class Spacings(Account):
             "log-likelihood and criteria are those at these estimates."
         )
 
-    def convention(self) -> str:
+    def convention_of_criterion(self) -> str:
         return "The estimates maximise the product of spacings; the likelihood is that at them."
 
     def traits(self) -> list[str]:

@@ -35,6 +35,8 @@ from smlife.numerics.progress import progress
 from smlife.sample.rows.new_rows import NewRows, only_rows
 
 _ROWS_AT_ONCE = {FORWARD: 1000, RESET: 4}
+# Rows with times of their own are each solved at all the times of their block.
+_WITH_OWN_TIMES = 50
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,7 @@ class Occupancy:
         asked = PredictionRequest.of(
             first.description, only_rows(shared, complete), "cdf", times, None, given
         )
-        if isinstance(times, str) or np.ndim(given) or isinstance(given, str):
-            raise ValueError("times and given must be the same for all rows here, not columns")
-        if not np.isfinite([*asked.query.points[0], asked.query.given.item()]).all():
+        if not (np.isfinite(asked.query.points).all() and np.isfinite(asked.query.given).all()):
             raise ValueError("times must be finite here; for a whole life, give a very late one")
         return cls(
             diagram, {k: only_rows(own, complete) for k, own in rows.items()}, asked, start, is_stay
@@ -101,7 +101,7 @@ class Occupancy:
         """Complete rows by times by states."""
         self._warn_of_negative_hazard()
         jets = self.solved(self.diagram.estimate, with_slopes=False)[0]
-        return jets[..., 0].clip(0, self.most[:, None])
+        return jets[..., 0].clip(0, self.most[..., None])
 
     def table(
         self, states: list[Hashable] | Hashable, name: str, key: str
@@ -109,7 +109,7 @@ class Occupancy:
         """Labelled, for one state or a list of them."""
         rows, columns = self.asked.rows, self.asked.query.columns
         chosen = states if isinstance(states, list) else [states]
-        values = self.values() + self.head_start(name)[:, None]
+        values = self.values() + self.head_start(name)[..., None]
         found = spread_over(rows, values)[..., [*map(self.diagram.states.index, chosen)]]
         flat, labels = found.transpose(0, 2, 1).reshape(len(found), -1), rows.selection.labels
         if isinstance(states, list):
@@ -136,15 +136,15 @@ class Occupancy:
 
     def head_start(self, which: str) -> Array:
         """A restricted mean counts from the origin, as that of one fit does."""
-        return np.minimum(self.asked.query.given, self.asked.query.points)[0] * (which == "rmst")
+        return np.minimum(self.asked.query.given, self.asked.query.points) * (which == "rmst")
 
     def is_used(self, pair: Pair) -> bool:
         return pair[0] in (self.start, *self.diagram.after(self.start)) and pair not in self.without
 
     @property
     def most(self) -> Array:
-        [times], given = self.asked.query.points, self.asked.query.given.item()
-        return np.maximum(times - given, 0.0) if self.is_stay else np.ones(len(times))
+        spans = np.maximum(self.asked.query.points - self.asked.query.given, 0.0)
+        return spans if self.is_stay else np.ones_like(spans)
 
     @np.errstate(all="ignore")
     def solved(
@@ -152,34 +152,42 @@ class Occupancy:
     ) -> tuple[Array, list[tuple[slice, Array]]]:
         """Rows by times by states by jets; and for each fit, its links' places and slopes."""
         moves, jacobians = self._moves(estimate, with_slopes)
-        [points], given = self.asked.query.points, self.asked.query.given.item()
-        count, start = int(self.asked.rows.complete.sum()), self.diagram.states.index(self.start)
-        times, is_later = np.unique(points[points > given]), points > given
+        query, start = self.asked.query, self.diagram.states.index(self.start)
+        count = int(self.asked.rows.complete.sum())
         shape = len(self.diagram.states), jacobians[-1][0].stop
-        counts = {"rows": count, "times": len(points), "states": shape[0], "terms": shape[1]}
+        counts = {"rows": count, "times": query.width, "states": shape[0], "terms": shape[1]}
         refuse_too_many("this prediction", counts, "Ask for fewer rows or times at once.")
-        jets = np.zeros((count, len(points), *shape))
-        jets[:, :, start, 0] = not self.is_stay
-        if not (count and len(times) and any(move.source == start for move in moves)):
-            jets[:, :, start, 0] = self.most
+        jets = np.zeros((count, query.width, *shape))
+        jets[:, :, start, 0] = self.most
+        if not (count and any(move.source == start for move in moves)):
             return jets, jacobians
+        points, given = (
+            np.broadcast_to(v, (count, v.shape[1])) for v in (query.points, query.given)
+        )
         links = [
             np.broadcast_to(v, (count, 1)) for move in moves for v in move.curve.links.values()
         ]
-        _, firsts, kinds = np.unique(
-            np.hstack(links), axis=0, return_index=True, return_inverse=True
-        )
-        blocks = np.array_split(firsts, -(-len(firsts) // _ROWS_AT_ONCE[self.diagram.clock]))
-        found = []
+        marks = np.hstack([given, points[:, :1], *links])
+        _, firsts, kinds = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+        blocks = self._blocks(firsts, given[firsts, 0])
         with progress("state probabilities", len(blocks)) as meter:
             for block in blocks:
-                some = [move.of_rows(block) for move in moves]
-                found.append(self._of_block(some, (len(block), *shape), given, times))
+                since, own = given[block[0], 0], points[block]
+                rows, columns = np.nonzero(own > since)
+                times, places = np.unique(own[rows, columns], return_inverse=True)
+                if len(times):
+                    some = [move.of_rows(block) for move in moves]
+                    found = self._of_block(some, (len(block), *shape), since, times)
+                    jets[block[rows], columns] = found[rows, places]
                 meter.advance()
-        jets[:, is_later] = np.concatenate(found)[kinds.ravel()][
-            :, np.searchsorted(times, points[is_later])
-        ]
-        return jets, jacobians
+        return jets[firsts[kinds.ravel()]], jacobians
+
+    def _blocks(self, rows: Array, given: Array) -> list[Array]:
+        """Of rows that start together. They come in the order of ``given``."""
+        most = _ROWS_AT_ONCE[self.diagram.clock]
+        most = most if len(self.asked.query.points) == 1 else min(most, _WITH_OWN_TIMES)
+        runs = np.split(rows, np.flatnonzero(np.diff(given)) + 1)
+        return [block for run in runs for block in np.array_split(run, -(-len(run) // most))]
 
     def _of_block(
         self, moves: list[Move], shape: tuple[int, int, int], given: float, times: Array
@@ -239,30 +247,29 @@ class InStates(Target):
         occupancy, query = self.occupancy, self.occupancy.asked.query
         jets, jacobians = occupancy.solved(estimate, with_slopes=True)
         jets = jets[:, :, [*map(occupancy.diagram.states.index, self.states)]]
-        shift = occupancy.head_start(self.which)
-        values = jets[..., 0].clip(0, occupancy.most[:, None]) + shift[:, None]
+        shift, most = occupancy.head_start(self.which)[..., None], occupancy.most[..., None]
+        values = jets[..., 0].clip(0, most) + shift
         gradient = np.concatenate(
             [jets[..., own] @ slopes[:, None] for own, slopes in jacobians], -1
         )
         for place, part in enumerate(estimate.parts):
-            gradient[:, self._early_times(place, flat_until(part.plan, part.end.theta))] = np.nan
+            gradient[self._early(place, flat_until(part.plan, part.end.theta))] = np.nan
         index = cell_index(occupancy.asked.rows.selection, query.columns)
         if self.weights is not None:
             index = pd.Index(["average"]) if query.columns is None else query.columns
-        least, most = (
-            np.resize(end, len(self.states) * len(index)) for end in (shift, shift + occupancy.most)
-        )
+        ends = (np.broadcast_to(end, values.shape) for end in (shift, shift + most))
+        values, gradient, least, most = map(self._cells, (values, gradient, *ends))
         index = index.append([index] * (len(self.states) - 1))
-        return Prediction(
-            estimate, self.which, index, self._cells(values), self._cells(gradient), least, most
-        )
+        return Prediction(estimate, self.which, index, values, gradient, least, most)
 
     def is_early(self, found: Prediction, fit: int, time: float) -> Array:
-        return np.resize(self._early_times(fit, time), len(found.values))
+        return self._cells(self._early(fit, time) * 1.0) > 0
 
-    def _early_times(self, fit: int, time: float) -> Array:
-        is_used = self.occupancy.is_used(list(self.occupancy.diagram.fits)[fit])
-        return self.occupancy.asked.query.is_early(time)[0] & is_used
+    def _early(self, fit: int, time: float) -> Array:
+        asked, pair = self.occupancy.asked, list(self.occupancy.diagram.fits)[fit]
+        is_early = asked.query.is_early(time) & self.occupancy.is_used(pair)
+        shape = asked.rows.complete.sum(), asked.query.width, len(self.states)
+        return np.broadcast_to(is_early[..., None], shape)
 
     def _cells(self, table: Array) -> Array:
         """From complete rows by times by states."""

@@ -125,10 +125,11 @@ def cautions(fitted: Fitted | None) -> Iterator[str]:
 def conventions(fitted: Fitted) -> Iterator[str]:
     """What the fits of a comparison usually share."""
     plan = fitted.plan
-    yield from fitted.said(lambda own: own.convention())
+    yield from fitted.said(lambda own: own.convention_of_criterion())
     if MAIN in plan.splits and np.any(plan.scaling.bases[MAIN].spread > 0):
         scale = _SCALES[plan.structure.effect]
         yield f"The {'main ' * bool(plan.structure.varying)}coefficients act on the {scale}."
+    yield from fitted.said(lambda own: own.convention())
     for name in sorted(plan.structure.varying):
         yield f"Coefficients labelled with {latex_text.escaped(name)} act on that parameter alone."
     if fitted.description.time_unit:

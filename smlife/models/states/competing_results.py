@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.states.diagram import Diagram
 from smlife.inference.states.occupancy import Occupancy
 from smlife.models import storage
-from smlife.models.report.causes import report_of_causes
 from smlife.models.report.forms import LifetimeSummary
+from smlife.models.report.several_fits import report_of_causes
+from smlife.models.states.several_fits import SeveralFits
 from smlife.models.statsmodels_results import LifetimeResults, without_rows
 from smlife.numerics import Array
 from smlife.sample.messages import listed, suggestion
@@ -31,37 +33,23 @@ _QUANTITIES = {
 }
 
 
-class CompetingRisksResults:
+class CompetingRisksResults(SeveralFits):
     """The results of fitting ``CompetingRisks``.
 
     Attributes
     ----------
     causes : dict
         The ordinary results of each cause. Their own survival curves ignore the other causes.
-    llf, aic, bic : float
-        The sums over the causes.
-    converged : bool
-        Whether every cause's verdict is ``"regular"``.
     """
 
+    _levels: ClassVar = ["cause"]
+
     def __init__(self, causes: Mapping[Hashable, LifetimeResults], between: Array | None) -> None:
-        self.causes, fits = dict(causes), causes.values()
+        self.causes = self._fits = dict(causes)
         self.diagram = Diagram(
             {(ALIVE, k): fit.record for k, fit in causes.items()}, between=between
         )
-        self.llf, self.aic, self.bic = (
-            sum(getattr(fit, name) for fit in fits) for name in ("llf", "aic", "bic")
-        )
-        self.nobs, self.converged = next(iter(fits)).nobs, all(fit.converged for fit in fits)
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates, by cause and name."""
-        return pd.concat({k: fit.params for k, fit in self.causes.items()}, names=["cause", None])
-
-    @property
-    def bse(self) -> pd.Series:
-        return pd.concat({k: fit.bse for k, fit in self.causes.items()}, names=["cause", None])
+        self.nobs = next(iter(causes.values())).nobs
 
     def summary(self, alpha: float = 0.05) -> LifetimeSummary:
         """One table of all the causes' estimates, with their notes."""
@@ -74,7 +62,7 @@ class CompetingRisksResults:
         which: str = "incidence",
         times: Any = None,
         cause: Hashable = None,
-        given: float | None = None,
+        given: ArrayLike | None = None,
         *,
         without: Any = (),
         offset: Any = None,
@@ -88,8 +76,11 @@ class CompetingRisksResults:
             probability of no event, or the mean time without one.
         cause : optional
             By default every cause, as an outer level of the columns.
-        given : float, optional
-            Condition on no event up to this time. Times still count from the origin.
+        times : array_like or str
+            The same times for all rows, or the name of a column with one for each.
+        given : float, array_like or str, optional
+            Condition on no event up to this time, or each row's own. Times still count from
+            the origin.
         without : cause or list, optional
             Causes to remove, with the others' hazards left as they are.
         """
@@ -105,7 +96,7 @@ class CompetingRisksResults:
         which: str = "incidence",
         times: Any = None,
         cause: Hashable = None,
-        given: float | None = None,
+        given: ArrayLike | None = None,
         *,
         without: Any = (),
         offset: Any = None,

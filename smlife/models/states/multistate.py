@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.states import checks
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
 from smlife.inference.states.occupancy import Occupancy
 from smlife.models import storage
+from smlife.models.report.forms import LifetimeSummary
+from smlife.models.report.several_fits import report_of_states
+from smlife.models.states.several_fits import SeveralFits
 from smlife.models.statsmodels_results import LifetimeResults, without_rows
 from smlife.numerics.limits import MOST_STATES, MOST_TRANSITIONS
 from smlife.sample.messages import listed, suggestion
@@ -19,7 +23,7 @@ from smlife.sample.messages import listed, suggestion
 _QUANTITIES = ("probability", "length_of_stay")
 
 
-class MultiState:
+class MultiState(SeveralFits):
     """A process that moves between states, with an ordinary fit for each transition.
 
     Each fit has the rows at risk in its state, censored where they left by another way.
@@ -44,6 +48,8 @@ class MultiState:
     0.014
     """
 
+    _levels: ClassVar = ["from", "to"]
+
     def __init__(
         self,
         transitions: Mapping[Pair, LifetimeResults],
@@ -54,6 +60,7 @@ class MultiState:
         if clock not in (FORWARD, RESET):
             raise ValueError(f"clock must be {FORWARD!r} or {RESET!r}, not {clock!r}")
         self.transitions, self.clock = _checked(transitions), clock
+        self._fits = dict(self.transitions.items())
         self.diagram = Diagram({pair: fit.record for pair, fit in self.transitions.items()}, clock)
         checks.check_diagram(self.diagram)
         if check_rows:
@@ -63,14 +70,18 @@ class MultiState:
     def states(self) -> list[Hashable]:
         return list(self.diagram.states)
 
-    @property
-    def llf(self) -> float:
-        """The sum of the transitions' log-likelihoods."""
-        return sum(fit.llf for fit in self.transitions.values())
+    def summary(self, alpha: float = 0.05) -> LifetimeSummary:
+        """One table of all the transitions' estimates, with their notes.
 
-    @property
-    def aic(self) -> float:
-        return sum(fit.aic for fit in self.transitions.values())
+        Examples
+        --------
+        >>> import smlife
+        >>> times = smlife.datasets.load_aarset()["time"]
+        >>> model = smlife.MultiState({("new", "failed"): smlife.Weibull(times).fit()})
+        >>> "new -> failed: shape" in str(model.summary())
+        True
+        """
+        return LifetimeSummary(report_of_states(self.diagram, alpha))
 
     def predict(
         self,
@@ -79,7 +90,7 @@ class MultiState:
         times: Any = None,
         start: Hashable = None,
         state: Hashable = None,
-        given: float | None = None,
+        given: ArrayLike | None = None,
         *,
         offset: Any = None,
     ) -> pd.Series | pd.DataFrame:
@@ -91,7 +102,9 @@ class MultiState:
             The state at time 0, or at ``given``. By default it is the one that no other leads to.
         state : optional
             By default every state, as an outer level of the columns.
-        given : float, optional
+        times : array_like or str
+            The same times for all rows, or the name of a column with one for each.
+        given : float, array_like or str, optional
             The time at which the row is known to be in ``start``; under a reset clock, how long it
             has been there. Times still count from 0, and a stay from ``given``.
         """
@@ -106,7 +119,7 @@ class MultiState:
         times: Any = None,
         start: Hashable = None,
         state: Hashable = None,
-        given: float | None = None,
+        given: ArrayLike | None = None,
         *,
         offset: Any = None,
         average: bool = False,

@@ -61,6 +61,7 @@ MODULES = {
     "models.competing_risks": "models.states.competing_risks",
     "models.entrants": "models.comparisons.entrants",
     "models.multistate": "models.states.multistate",
+    "models.report.causes": "models.report.several_fits",
     "models.results_lr": "inference.hypotheses.hypothesis",
     "models.results_wald": "inference.hypotheses.score",
     "models.summary": "models.report.forms",
