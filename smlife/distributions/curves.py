@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 from scipy import special
+from scipy.optimize.elementwise import find_root
 
 from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
@@ -54,7 +55,9 @@ class Curve(ABC):
     def origin(self) -> Array:
         """The largest log time scale."""
 
-    def take(self, index: Array | int, shape: tuple[int, ...] | None = None) -> Self:
+    def take(
+        self, index: Array | int | tuple[Array, ...], shape: tuple[int, ...] | None = None
+    ) -> Self:
         """Some of the parameter sets, once broadcast to ``shape``."""
         return self.transform(lambda values: np.broadcast_to(values, shape or self.shape)[index])
 
@@ -163,11 +166,14 @@ class FamilyCurve(SmoothCurve):
         for before, after in zip(places[-2::-1], places[:0:-1], strict=True):
             reached = self("log_cumhaz", self.origin + after) >= log_cumhaz
             low, high = np.where(reached, before, low), np.where(reached, after, high)
-        for _ in range(60):
-            middle = (low + high) / 2
-            reached = self("log_cumhaz", self.origin + middle) >= log_cumhaz
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        found = np.where(np.isfinite(log_cumhaz + high), self.origin + high, otherwise)
+
+        def miss(x: Array, cells: Array, level: Array) -> Array:
+            own = self.take(np.unravel_index(cells.astype(int), low.shape or 1), low.shape or (1,))
+            return own("log_cumhaz", own.origin + x) - level
+
+        cells = np.arange(low.size).reshape(low.shape)
+        root = find_root(miss, (low, high), args=(cells, log_cumhaz))
+        found = np.where(root.success, self.origin + root.x, otherwise)
         # One that falls from the start has everything fail at once, and has no quantiles.
         return np.where(self.falls_at(np.array(-FAR)), np.nan, found)
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from smlife.distributions.curves import SmoothCurve
 from smlife.distributions.integrals import elementwise, knots
-from smlife.inference.predictions.quantities import Conditional, Valued
+from smlife.inference.predictions.quantities import Conditional, Valued, survival_integrand
 from smlife.numerics import Array
 from smlife.numerics.quadrature import integrate
 from smlife.sample.rows.new_rows import NewRows
@@ -167,19 +167,9 @@ def _area(
 ) -> Array:
     """The area under both survivals, from 1 at one log time to another, then its gradient."""
     start = curve.at("log_sf", low) + expected.log_survival(np.exp(low), which)
-    start_slope = np.zeros(())
-    if width > 1:
-        slopes = curve.gradient("log_sf", np.where(np.isfinite(low), low, curve.origin))[..., :-1]
-        start_slope = np.where(np.isfinite(low)[:, None], slopes, 0.0)
-
-    def integrand(x: Array) -> Array:
-        both = curve("log_sf", x) + expected.log_survival(np.exp(x), which)
-        height = np.exp(x + both - start)[..., None]
-        if width == 1:
-            return height
-        slopes = curve.gradient("log_sf", x)[..., :-1] - start_slope
-        return np.concatenate([height, np.where(height > 0, height * slopes, 0.0)], axis=-1)
-
+    integrand = survival_integrand(
+        width, curve, low, lambda x: start - expected.log_survival(np.exp(x), which)
+    )
     top = np.where(high > low, high, curve.origin)
     corners = np.log(expected.corners[expected.corners < np.exp(top.max())])[:, None] + 0 * top
     marks = np.vstack([knots(curve, low, top), corners, top - np.array([[1], [4], [12], [37]])])

@@ -5,6 +5,7 @@ Arrays are rows by columns, and a gradient has the links along a further axis.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -121,24 +122,32 @@ def _times(factor: Array, gradient: Array | None) -> Array | None:
     )
 
 
+def survival_integrand(
+    width: int, curve: SmoothCurve, low: Array, log_unit: Callable[[Array], Array]
+) -> Callable[[Array], Array]:
+    """At log times x: exp(x) S in that unit and, with ``width``, its gradient given ``low``."""
+    start_slope = np.zeros(())
+    if width > 1 and np.isfinite(low).any():
+        slopes = curve.gradient("log_sf", np.where(np.isfinite(low), low, curve.origin))[..., :-1]
+        start_slope = np.where(np.isfinite(low)[:, None], slopes, 0.0)
+
+    def integrand(x: Array) -> Array:
+        height = np.exp(x + curve("log_sf", x) - log_unit(x))[..., None]
+        if width == 1:
+            return height
+        slopes = curve.gradient("log_sf", x)[..., :-1] - start_slope
+        return np.concatenate([height, np.where(height > 0, height * slopes, 0.0)], axis=-1)
+
+    return integrand
+
+
 def _area(width: int, curve: SmoothCurve, low: Array, high: Array) -> Array:
     """The log of a unit; in it, the area under S(t) / S(low) between log times; its gradient."""
     exists = (high < np.inf) | tails.exceeds(tails.upper_power(curve), 1.0)
     marks = knots(curve, low, np.where(exists, high, np.maximum(low, curve.origin)))
     start = curve.at("log_sf", low)
     level = (marks + curve("log_sf", marks) - start).max(axis=0)
-    start_slope = np.zeros(())
-    if width > 1 and np.isfinite(low).any():
-        slopes = curve.gradient("log_sf", np.where(np.isfinite(low), low, marks[0]))[..., :-1]
-        start_slope = np.where(np.isfinite(low)[:, None], slopes, 0.0)
-
-    def integrand(x: Array) -> Array:
-        height = np.exp(x + curve("log_sf", x) - start - level)[..., None]
-        if width == 1:
-            return height
-        slopes = curve.gradient("log_sf", x)[..., :-1] - start_slope
-        return np.concatenate([height, np.where(height > 0, height * slopes, 0.0)], axis=-1)
-
+    integrand = survival_integrand(width, curve, low, lambda x: start + level)
     # The integrand is exp(x) S, so it also needs knots on the scale of x itself.
     top = marks[np.argmax(marks + curve("log_sf", marks), axis=0), np.arange(len(low))]
     steps = np.maximum(top - np.array([[1.0], [4.0], [12.0], [37.0]]), low)
