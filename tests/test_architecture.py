@@ -49,6 +49,16 @@ def test_a_module_imports_only_what_the_page_allows(module):
     assert [name for name in imports(module) if not any(within(name, p) for p in allowed)] == []
 
 
+def test_the_folders_of_inference_import_in_the_order_of_the_page():
+    folders = re.findall(r"^\| `(inference/\w+)/` \|", PAGE, re.MULTILINE)
+    found = (ROOT / "smlife").glob("inference/*/__init__.py")
+    assert sorted(folders) == sorted(f"inference/{path.parent.name}" for path in found)
+    order = [folder.replace("/", ".") for folder in folders]
+    for place, folder in enumerate(order):
+        imported = {name for module in TREES if within(module, folder) for name in imports(module)}
+        assert [n for n in imported if any(within(n, k) for k in order[place + 1 :])] == [], folder
+
+
 def test_there_is_no_import_circle():
     order = list(TopologicalSorter({module: imports(module) for module in TREES}).static_order())
     assert len(order) == len(TREES)
