@@ -33,6 +33,8 @@ THRESHOLD_WALL = 30.0
 _NO_GAP = 1e-6
 # Beyond the walls there is this much further to go before rounding error takes over.
 _FURTHER_EXPONENT, _FURTHER_MULTIPLE = 5.0, 30.0
+# A function of predictions may hold integrals, which have fewer digits than a likelihood.
+QUANTITY_TOLERANCE = 1e-9
 
 
 class Problem:
@@ -67,8 +69,8 @@ class Problem:
         other = copy(self)
         other.likelihood, other.concave = likelihood, False
         other.objective = Anchored(likelihood, enabled=bool(self.objective.scales))
-        # Such a function may hold integrals, which have fewer digits than a likelihood.
-        other.bounds = replace(self.bounds, tolerance=max(self.bounds.tolerance, 1e-9))
+        tolerance = max(self.bounds.tolerance, QUANTITY_TOLERANCE)
+        other.bounds = replace(self.bounds, tolerance=tolerance)
         return other
 
     def starting_at(self, slopes: Array) -> Problem:

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from smlife.estimation.likelihood.total import Likelihood
+from smlife.estimation.likelihood.total import Evaluation, Likelihood
 from smlife.estimation.model.parameter_map import ParameterMap, value_input
 from smlife.estimation.optimise.newton import Iterates
 from smlife.families.family import Component
@@ -49,15 +49,18 @@ class Anchored:
         self.scales = [anchor.scale for anchor in self._anchors]
 
     def __call__(self, theta: Array) -> Iterates:
-        value, gradient, hessian = self.likelihood(theta)
+        return self.restated(theta, self.likelihood(theta), slice(0, None))
+
+    def restated(self, theta: Array, found: Evaluation, place: slice) -> Iterates:
+        """Changes the derivatives in place. ``place`` has this fit's own among the coordinates."""
         chart = np.zeros((len(theta), len(self._anchors), 2 + theta.shape[1]))
-        at = Iterates(theta, value, gradient, hessian, chart)
+        at = Iterates(theta, *found, chart)
         if self._anchors:
-            inputs = self.likelihood.coordinates.inputs(theta) | {_LEVEL: _LEVELS}
+            inputs = self.likelihood.coordinates.inputs(theta[:, place]) | {_LEVEL: _LEVELS}
             with np.errstate(all="ignore"):
                 for k, anchor in enumerate(self._anchors):
                     table = anchor.derivatives.table(inputs, (len(theta), len(_LEVELS)))
-                    _restate(at, chart[:, k], anchor, table)
+                    _restate(at, chart[:, k], anchor, table, place.start)
         return at
 
     def arrive(self, start: Iterates, target: Array) -> Array:
@@ -79,9 +82,9 @@ class Anchored:
         return jacobian
 
 
-def _restate(at: Iterates, chart: Array, anchor: _Anchor, table: Array) -> None:
+def _restate(at: Iterates, chart: Array, anchor: _Anchor, table: Array, first: int) -> None:
     """Choose each iterate's level, and restate its derivatives in place."""
-    count, scale, shapes = len(anchor.shapes), anchor.scale, anchor.shapes
+    count, scale, shapes = len(anchor.shapes), first + anchor.scale, first + anchor.shapes
     gradient, hessian, each = at.gradient, at.hessian, np.arange(len(chart))
     table[:, :, -1] = 0.0
     uncoupled = hessian[:, shapes, scale] / hessian[:, scale, scale, None]

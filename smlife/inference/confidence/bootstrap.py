@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from smlife.distributions.functions import generator_for
 from smlife.estimation.likelihood.exposure import rows_of
-from smlife.estimation.model.plan import Plan, reduced
+from smlife.estimation.model.plan import Plan
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.reweighted import regular_maxima
 from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome, fit_from
+from smlife.inference.confidence.resampling import of_the_same_lives, resampling_units
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
-from smlife.inference.parallel import one_seed, replicate_seeds, run_all
+from smlife.inference.parallel import Seed, one_seed, replicate_seeds, run_all
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
 from smlife.sample.messages import listed, warn
-from smlife.sample.rows.histories import Histories
 from smlife.sample.rows.observations import Observations
-from smlife.scope import uses
 
 _MOST_AT_ONCE, _CELLS_AT_ONCE = 250, 300_000
 
@@ -100,7 +102,7 @@ class _Resampler:
         found = self._together(multiples) if len(seeds) > 1 else {}
         return [found.get(k) or self._alone(own) for k, own in enumerate(multiples)]
 
-    @property
+    @cached_property
     def batch_size(self) -> int:
         """Replicates differ only in their weights, so those of a concave model can climb as one."""
         is_plain = len(self.start) and not self.search and self.plan.aimed() is self.plan
@@ -146,33 +148,35 @@ class _Resampler:
 
 
 def replicates_of(
-    fitted: Fitted,
+    fits: Sequence[Fitted],
     nrep: int,
     *,
-    seed: Any = 0,
+    seed: Seed = 0,
     n_jobs: int | None = None,
     search: bool = False,
-    **aliases: Any,
-) -> list[Replicate]:
-    plan, seeds = fitted.plan, replicate_seeds(one_seed(seed, aliases), nrep)
-    task = _Resampler(plan, fitted.estimate.end.theta, *_units(fitted), search)
-    size = task.batch_size
-    batches = run_all(
-        task, [seeds[k : k + size] for k in range(0, nrep, size)], n_jobs, "bootstrap"
-    )
-    replicates = [replicate for batch in batches for replicate in batch]
-    if failed := sum(replicate.estimate is None for replicate in replicates):
+    **aliases: Seed,
+) -> list[list[Replicate]]:
+    """Those of each fit. Fits of the same lives get the same draws, and others their own."""
+    generator, found = generator_for(one_seed(seed, aliases)), {}
+    for places in of_the_same_lives(fits):
+        seeds, together = replicate_seeds(generator, nrep), [fits[k] for k in places]
+        for k, drawn in zip(places, resampling_units(together), strict=True):
+            task = _Resampler(fits[k].plan, fits[k].estimate.end.theta, *drawn, search)
+            batches = [seeds[j : j + task.batch_size] for j in range(0, nrep, task.batch_size)]
+            found[k] = list(chain(*run_all(task, batches, n_jobs, "bootstrap")))
+    is_lost = [[one.estimate is None for one in own] for own in found.values()]
+    if failed := np.any(is_lost, axis=0).sum():
         warn(f"{failed} of {nrep} replicates found no maximum and are left out")
-    if plan.structure.estimates_threshold:
+    if any(fit.plan.structure.estimates_threshold for fit in fits):
         warn(
             "Redrawn rows never fail before the first failure, so the bootstrap puts the "
             "threshold too late, and early lives with it. Use method='profile' for those."
         )
-    return replicates
+    return [found[k] for k in range(len(fits))]
 
 
 def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
-    plan, replicates = fitted.plan, replicates_of(fitted, nrep, **options)
+    plan, [replicates] = fitted.plan, replicates_of([fitted], nrep, **options)
     blank = np.full(len(plan.labels), np.nan)
     values = np.array([blank if one.values is None else one.values for one in replicates])
     is_open = fitted.estimate.loose & (fitted.estimate.heading == 0)
@@ -191,29 +195,3 @@ def case_bootstrap(fitted: Fitted, nrep: int, **options: Any) -> Bootstrap:
             f"drawn: {lost[lost > 0].to_dict()} of {nrep}. Their errors are too small."
         )
     return found
-
-
-def _units(fitted: Fitted) -> tuple[Observations, Array, Array]:
-    """The rows, the resampling unit of each, and how often each unit occurs."""
-    fitted.need(uses.BOOTSTRAP)
-    data = reduced(fitted.workspace.data, fitted.plan.splits)
-    frequencies, clusters = fitted.sample.frequencies, fitted.kind.clusters
-    if clusters is not None:
-        units, counts = clusters, np.ones(clusters.max() + 1)
-    elif data.groups is not None:
-        units, firsts = data.groups, np.unique(data.groups, return_index=True)[1]
-        counts = np.ones(len(firsts)) if frequencies is None else frequencies[firsts]
-    elif data.units is not None:
-        units, last = data.units, Histories.of(data).last
-        counts = np.ones(len(last)) if frequencies is None else frequencies[last]
-    else:
-        # In canonical order, so that neither row order nor repeating rows changes the draws.
-        frequencies = np.ones(len(data)) if frequencies is None else frequencies
-        marked = replace(
-            data, weights=frequencies, offsets={**data.offsets, "weight": data.counts / frequencies}
-        )
-        distinct = marked.collapsed()[0]
-        offsets, counts = dict(distinct.offsets), distinct.counts
-        data = replace(distinct, weights=counts * offsets.pop("weight"), offsets=offsets)
-        units = np.arange(len(data))
-    return data, units, counts

@@ -1,18 +1,18 @@
 """Likelihood ratio limits for a function of all the parameters, such as a prediction."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import brentq
 
-from smlife.estimation.optimise.climbs import ascend
-from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.quadratic_penalty import STIFFNESS, Bend, QuadraticPenalty, Quantity
+from smlife.estimation.optimise.joint import JointProblem
+from smlife.estimation.optimise.quadratic_penalty import STIFFNESS, Quantity, Spring
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
 
 # An end is open if the data still accept a value this many units, and this far, from the estimate.
 _OPEN_UNITS, _OPEN_DISTANCE = 50.0, 30.0
 _MOST_STEPS, _MOST_RIDGES = 40, 3
-_ROUNDS = (60,)
 # A spring on a quantity with so small an error would feel mostly its rounding.
 _TOO_FINE = 1e-6
 
@@ -23,32 +23,36 @@ class _Stop(Exception):
 
 @np.errstate(all="ignore")
 def quantity_limit(
-    estimate: Estimate, problem: Problem, quantity: Quantity, unit: float, margin: float
+    parts: Sequence[Estimate], problem: JointProblem, quantity: Quantity, unit: float, margin: float
 ) -> float:
     """The limit that a Wald interval would put ``margin`` errors of ``unit`` from the estimate.
 
-    It is the furthest over the ridges of the fit and of the other maxima that the test accepts.
+    It is the furthest over the ridges of the fits and of the other maxima that the test accepts.
     """
-    side = 1 if margin > 0 else -1
-    if unit < _TOO_FINE and not estimate.resting.any():
-        return quantity(estimate.end.theta)[0] + margin * unit
+    side, best = 1 if margin > 0 else -1, [part.end for part in parts]
+    if unit < _TOO_FINE and not any(part.resting.any() for part in parts):
+        return quantity(np.hstack([end.theta for end in best]))[0] + margin * unit
     unit = unit if 0 < unit < np.inf else 0.25
-    level = estimate.end.value - estimate.allowed_drop(margin)
+    # As in the default limits, the widest law of errors stands for all the fits.
+    drop = min(parts, key=lambda part: part.dof).allowed_drop(margin)
     rivals = [
-        end
-        for end in estimate.outcome.ends
-        if end is not estimate.end and end.value > level and end.is_sound
+        [*best[:k], end, *best[k + 1 :]]
+        for k, part in enumerate(parts)
+        for end in part.outcome.ends
+        if end is not part.end and end.value > part.end.value - drop and end.is_sound
     ]
-    limits = [
-        _walk(problem, quantity, end.theta, end.value, level, side, unit)
-        for end in [estimate.end, *rivals][:_MOST_RIDGES]
+    starts = [
+        (np.hstack([end.theta for end in ends]), sum(end.value for end in ends))
+        for ends in [best, *rivals][:_MOST_RIDGES]
     ]
+    level = starts[0][1] - drop
+    limits = [_walk(problem, quantity, theta, top, level, side, unit) for theta, top in starts]
     # A rival's ridge that was lost leaves the fit's own limit standing.
     return np.nan if np.isnan(limits[0]) else side * float(np.nanmax(side * np.array(limits)))
 
 
 def _walk(
-    problem: Problem,
+    problem: JointProblem,
     quantity: Quantity,
     theta: Array,
     top: float,
@@ -59,7 +63,7 @@ def _walk(
     """Pull the quantity outward until the likelihood has fallen from ``top`` to ``level``."""
     start, wanted = quantity(theta)[0], np.sqrt(top - level)
     # For each pull: the point reached, and how far the root of its fall is past that wanted.
-    visited, bend = {0.0: (theta, -wanted)}, Bend(quantity, problem.bounds.steps(theta))
+    visited, bend = {0.0: (theta, -wanted)}, problem.bend_of(quantity, theta)
     unfinished: set[float] = set()
 
     def miss(pull: float) -> float:
@@ -69,16 +73,16 @@ def _walk(
             # A point just past the limit is on the same ridge, and may be the better start.
             if beyond - pull < pull - nearest and visited[beyond][1] < 0.3:
                 nearest = beyond
-            pulled = QuadraticPenalty(problem.likelihood, quantity, start + side * pull, unit, bend)
-            ends = ascend(problem.maximising(pulled), visited[nearest][0][None], rounds=_ROUNDS)
-            if side > 0 and pulled.best_at_infinity > level:
+            spring = Spring(quantity, start + side * pull, unit, bend)
+            found = problem.pulled(spring, visited[nearest][0])
+            if side > 0 and spring.best_at_infinity > level:
                 raise _Stop(np.inf)
-            if not ends:
+            if found is None:
                 raise _Stop(np.nan)
-            if ends[0].verdict == "failed":
+            end, has_arrived = found
+            if not has_arrived:
                 unfinished.add(pull)
-            fall = top - problem.likelihood.value(ends[0].theta[None])[0]
-            visited[pull] = ends[0].theta, np.sqrt(np.clip(fall, 0, 1e6)) - wanted
+            visited[pull] = end, np.sqrt(np.clip(top - problem.value(end), 0, 1e6)) - wanted
         return 0.0 if abs(visited[pull][1]) < 1e-6 else visited[pull][1]
 
     inside, value, pull = 0.0, start, np.sqrt(2) * wanted * unit * (1 + 1 / STIFFNESS)

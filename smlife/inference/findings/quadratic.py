@@ -16,7 +16,7 @@ from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.quadratic_penalty import STIFFNESS, QuadraticPenalty
+from smlife.estimation.optimise.quadratic_penalty import STIFFNESS, QuadraticPenalty, Spring
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
 from smlife.sample.rows.observations import MAIN
@@ -80,9 +80,8 @@ def _share_fallen(estimate: Estimate, problem: Problem, direction: Array) -> flo
     def errors_out(theta: Array) -> tuple[float, Array]:
         return direction[used] @ (theta[used] - start[used]), direction
 
-    pulled = problem.maximising(
-        QuadraticPenalty(problem.likelihood, errors_out, 1.96 * (1 + 1 / STIFFNESS), 1.0)
-    )
+    spring = Spring(errors_out, 1.96 * (1 + 1 / STIFFNESS), 1.0)
+    pulled = problem.maximising(QuadraticPenalty(problem.likelihood, spring))
     bounds = replace(problem.bounds, tolerance=_TOLERANCE)
     end = climb(pulled.objective, start[None], bounds, _STEPS).ends.theta
     return (estimate.end.value - problem.likelihood.value(end)[0]) / (

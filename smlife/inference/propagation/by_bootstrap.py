@@ -22,15 +22,17 @@ from smlife.numerics.limits import refuse_too_many
 def bootstrapped(target: Target, sources: Sources, options: Mapping[str, Any]) -> Prediction:
     """``options`` are those of ``results.bootstrap``."""
     options = {"nrep": 999, **options}
-    plain, nrep, [fitted] = target.by(Method(sources.estimate)), options["nrep"], sources.records
+    plain, nrep = target.by(Method(sources.estimate)), options["nrep"]
     check_count(nrep)
     counts = {"values": len(plain.values), "replicates": nrep}
     refuse_too_many("this bootstrap", counts, "Ask for fewer rows or times, or lower nrep.")
-    refits = [one.estimate for one in replicates_of(fitted, **options)]
+    each = zip(*replicates_of(sources.records, **options), strict=True)
+    found = ([one.estimate for one in own if one.estimate] for own in each)
+    refits = [parts if len(parts) == len(sources.records) else None for parts in found]
     draws = np.full((nrep, len(plain.values)), np.nan)
     for row, refit in zip(draws, refits, strict=True):
         if refit is not None:
-            own = target.at(refit)
+            own = target.at(sources.estimate.with_parts(refit))
             row[:] = np.where(own.is_determined, own.values, np.nan)
     failed = sum(one is None for one in refits)
     # Rows that are drawn from these determine no more than these do.
@@ -41,7 +43,7 @@ def bootstrapped(target: Target, sources: Sources, options: Mapping[str, Any]) -
             f"up to {lost.max()} of {nrep} replicates do not determine a prediction, as when "
             "a rare level is not drawn. They are left out, so its interval is too short."
         )
-    ends = [None if one is None else one.end.value for one in refits]
+    ends = [None if one is None else sum(part.end.value for part in one) for one in refits]
     return BootstrapPrediction(**fields_of(plain), draws=draws, replicates=ends)
 
 

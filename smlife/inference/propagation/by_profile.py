@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from smlife.estimation.optimise.joint import JointProblem
 from smlife.estimation.workspace import Workspace
 from smlife.inference.confidence.quantity_profile import quantity_limit
 from smlife.inference.levels import Tails
@@ -21,11 +22,11 @@ from smlife.numerics import Array
 
 @dataclass(frozen=True)
 class ByProfile(Method):
-    workspace: Workspace
+    workspaces: tuple[Workspace, ...]
 
     def of(self, target: Target) -> Prediction:
         plain = target.at(self.estimate)
-        return ProfilePrediction(**vars(plain), target=target, workspace=self.workspace)
+        return ProfilePrediction(**vars(plain), target=target, workspaces=self.workspaces)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -33,7 +34,7 @@ class ProfilePrediction(Prediction):
     """Its limits invert the likelihood ratio test. ``se`` is still the delta method's."""
 
     target: Target
-    workspace: Workspace
+    workspaces: tuple[Workspace, ...]
     _found: dict[tuple[float, bytes], float] = field(default_factory=dict, init=False)
 
     def _limits(self, tails: Tails) -> Array:
@@ -48,13 +49,14 @@ class ProfilePrediction(Prediction):
             for margin in margins[np.isfinite(margins)]
             if (margin, marks[k]) not in self._found
         }
-        [estimate] = self.estimate.parts
-        problem = self.workspace.problem(estimate.plan)
+        parts = self.estimate.parts
+        pairs = zip(self.workspaces, parts, strict=True)
+        problem = JointProblem([workspace.problem(part.plan) for workspace, part in pairs])
 
         def trace(key: tuple[float, bytes]) -> float:
             place = wanted[key]
             return quantity_limit(
-                estimate, problem, partial(self._on_link, place), units[place], key[0]
+                parts, problem, partial(self._on_link, place), units[place], key[0]
             )
 
         self._found.update(zip(wanted, run_all(trace, list(wanted), 1, "profile"), strict=True))

@@ -29,7 +29,7 @@ def predicted(
         raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
     way = Method(sources.estimate)
     if method == "profile":
-        [fitted] = sources.records
-        check_profile(fitted)
-        way = ByProfile(sources.estimate, fitted.workspace)
+        for fitted in sources.records:
+            check_profile(fitted)
+        way = ByProfile(sources.estimate, tuple(fitted.workspace for fitted in sources.records))
     return minding_thresholds(target, sources.records, way, is_curve)

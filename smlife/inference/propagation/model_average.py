@@ -9,9 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from smlife.inference.levels import Tails
-from smlife.inference.propagation.prediction import Operation, Prediction, fields_of, with_slopes
+from smlife.inference.propagation.prediction import (
+    Operation,
+    Prediction,
+    combined,
+    fields_of,
+    with_slopes,
+)
+from smlife.inference.propagation.threshold_slices import SlicedPrediction
 from smlife.numerics import Array
-from smlife.numerics.alerts import collected
+from smlife.numerics.alerts import collected, warn
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -25,7 +32,7 @@ class AveragedPrediction(Prediction):
     weights: Array
 
     @classmethod
-    def of(cls, parts: list[Prediction], weights: Array) -> AveragedPrediction:
+    def of(cls, parts: list[Prediction], weights: Array) -> Self:
         # The widest law of errors among the fits stands for them all.
         lead = min(parts, key=lambda part: part.estimate.dof)
         mean: dict[str, Any] = fields_of(lead) | {
@@ -65,3 +72,38 @@ class AveragedPrediction(Prediction):
                 for one, two in zip(self.parts, other.parts, strict=True)
             )
         }
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class AverageOfLimits(AveragedPrediction):
+    """For parts with profile or bootstrap limits, which are not symmetric.
+
+    On each side, a part's variance is the one that would put its limit where it is (the recovery
+    of variance estimates of Zou and Donner 2008). So a single part keeps its own limits.
+    """
+
+    def _limits(self, tails: Tails) -> Array:
+        values = np.array([part.values for part in self.parts])[..., None]
+        limits = np.array([part.conf_int(*tails.as_asked) for part in self.parts])
+        between = tails.margins(self.estimate.dof) * (values - self.values[:, None])
+        reach = np.sqrt(np.tensordot(self.weights, (limits - values) ** 2 + between**2, 1))
+        return self.values[:, None] + reach * [-1, 1]
+
+    def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
+        yield np.isfinite(self.values), "one of the fits has none. Ask each for its own."
+        yield from super()._reasons(tails)
+
+    def _joined(self, other: Self, order: Array, operation: Operation) -> dict[str, Any]:
+        pairs = zip(self.parts, other.parts, strict=True)
+        return {"parts": tuple(combined(one, two, operation) for one, two in pairs)}
+
+
+def averaged(parts: list[Prediction], weights: Array, method: str) -> Prediction:
+    if method != "link":
+        return AverageOfLimits.of(parts, weights)
+    if any(isinstance(part, SlicedPrediction) and part.is_near.any() for part in parts):
+        warn(
+            "Some of these times are near a threshold, where the limits of an average are "
+            "NaN or unreliable. Ask each fit for its own."
+        )
+    return AveragedPrediction.of(parts, weights)

@@ -21,7 +21,7 @@ from smlife.inference.predictions.prediction_request import (
     rows_for,
     spread_over,
 )
-from smlife.inference.propagation.methods import predicted
+from smlife.inference.predictions.row_values import Query
 from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.propagation.target import Target
 from smlife.inference.propagation.threshold_slices import flat_until
@@ -92,10 +92,12 @@ class Occupancy:
         order = np.lexsort([np.arange(count), *(column for own in designs for column in own.T)])
         places = (np.arange(most) + np.random.default_rng(0).random(most)) * count / most
         kept = np.isin(np.arange(count), order[places.astype(int)] if count > most else order)
+        return self._of_rows(kept, self.asked.query)
+
+    def _of_rows(self, kept: Array, query: Query) -> Occupancy:
         rows = {pair: only_rows(own, kept) for pair, own in self.rows.items()}
-        return replace(
-            self, rows=rows, asked=replace(self.asked, rows=only_rows(self.asked.rows, kept))
-        )
+        asked = PredictionRequest(only_rows(self.asked.rows, kept), query)
+        return replace(self, rows=rows, asked=asked)
 
     def values(self) -> Array:
         """Complete rows by times by states."""
@@ -127,8 +129,15 @@ class Occupancy:
         asked = replace(self.asked, rows=self.asked.rows.without_frame())
         return InStates(replace(self, rows=rows, asked=asked), states, which, weights)
 
-    def prediction(self, state: Hashable, which: str, average: bool, weights: Any) -> Prediction:
-        return predicted(self.target([state], which, self.weights(average, weights)), self.diagram)
+    def narrowed(self, column: int, row: int | None) -> Occupancy:
+        """To one of its times, and to one row unless that is None."""
+        query, complete = self.asked.query, self.asked.rows.complete
+        kept = complete if row is None else np.arange(len(complete)) == row
+        points, given = (
+            own[kept[complete]] if len(own) > 1 else own
+            for own in (query.points[:, [column]], query.given)
+        )
+        return self._of_rows(kept, replace(query, points=points, given=given, columns=None))
 
     def weights(self, average: bool, given: object) -> Array | None:
         fits = self.diagram.fits
@@ -261,6 +270,14 @@ class InStates(Target):
         values, gradient, least, most = map(self._cells, (values, gradient, *ends))
         index = index.append([index] * (len(self.states) - 1))
         return Prediction(estimate, self.which, index, values, gradient, least, most)
+
+    def cell(self, estimate: AnyEstimate, place: int, theta: Array) -> tuple[float, Array]:
+        asked, is_average = self.occupancy.asked, self.weights is not None
+        shape = len(self.states), 1 if is_average else len(asked.rows.complete), asked.query.width
+        state, row, column = map(int, np.unravel_index(place, shape))
+        narrow = self.occupancy.narrowed(column, None if is_average else row)
+        alone = replace(self, occupancy=narrow, states=[self.states[state]])
+        return Target.cell(alone, estimate, row, theta)
 
     def is_early(self, found: Prediction, fit: int, time: float) -> Array:
         return self._cells(self._early(fit, time) * 1.0) > 0

@@ -1,16 +1,15 @@
 """The table that ``compare`` gives: the ranking, what a reader should know of it, and its uses."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
 from smlife.families.catalogue import NAMED
 from smlife.inference.fitted import CRITERIA, Fitted
-from smlife.inference.propagation.model_average import AveragedPrediction
+from smlife.inference.propagation.model_average import averaged
 from smlife.inference.propagation.prediction import Prediction
-from smlife.inference.propagation.threshold_slices import warn_of_averaged_slices
 from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.storage.answers import register_table
@@ -85,6 +84,8 @@ class Comparison(pd.DataFrame):
         marginal: bool = True,
         average: bool = False,
         agg_weights: Any = None,
+        method: Literal["link", "profile", "bootstrap"] = "link",
+        **bootstrap: int | bool | None,
     ) -> Prediction:
         """The mean of the regular fits' predictions by ``weight``, among this table's rows.
 
@@ -100,12 +101,11 @@ class Comparison(pd.DataFrame):
         weights = weights[weights > _NO_WEIGHT]
         self._warn_of(weights.index[weights > _SOME_WEIGHT])
         options = {"offset": offset, "steps": steps, "average": average, "agg_weights": agg_weights}
-        options |= {"expected_survival": expected_survival, "marginal": marginal}
+        options |= {"expected_survival": expected_survival, "marginal": marginal, "method": method}
         parts = [
-            self.results[name].get_prediction(exog, which, times, q, given, **options)
+            self.results[name].get_prediction(exog, which, times, q, given, **options, **bootstrap)
             for name in weights.index
         ]
-        warn_of_averaged_slices(parts)
         infinite = [
             name
             for name, part in zip(weights.index, parts, strict=True)
@@ -116,7 +116,7 @@ class Comparison(pd.DataFrame):
                 f"the {which} is infinite under {listed(infinite)}, and so is the average. Ask for "
                 "a median or a restricted mean, or drop those rows of the table."
             )
-        return AveragedPrediction.of(parts, weights.to_numpy() / weights.sum())
+        return averaged(parts, weights.to_numpy() / weights.sum(), method)
 
     def as_latex(
         self,

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from smlife.inference.propagation.methods import predicted
 from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.states.diagram import Diagram
 from smlife.inference.states.occupancy import Occupancy
@@ -102,14 +103,20 @@ class CompetingRisksResults(SeveralFits):
         offset: Any = None,
         average: bool = False,
         agg_weights: Any = None,
+        method: Literal["link", "profile", "bootstrap"] = "link",
+        **bootstrap: int | bool | None,
     ) -> Prediction:
-        """As ``predict`` for one cause, with intervals; with ``average``, for the rows together."""
+        """As ``predict`` for one cause, with intervals; with ``average``, for the rows together.
+
+        The last arguments are those of ``LifetimeResults.get_prediction``.
+        """
         asked = occupancy_of_causes(self, exog, which, times, cause, given, without, offset)
         if _QUANTITIES[which][0] and cause is None:
             raise ValueError(
                 f"which={which!r} needs cause=, one of {listed(map(repr, self.causes))}"
             )
-        return asked.prediction(cause, which, average, agg_weights)
+        target = asked.target([cause], which, asked.weights(average, agg_weights))
+        return predicted(target, self.diagram, method, bootstrap)
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
         """Write the results for ``smlife.load``. With ``remove_data`` the file gets no row."""

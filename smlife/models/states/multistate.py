@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from smlife.inference.propagation.methods import predicted
 from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.states import checks
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
@@ -124,14 +125,20 @@ class MultiState(SeveralFits):
         offset: Any = None,
         average: bool = False,
         agg_weights: Any = None,
+        method: Literal["link", "profile", "bootstrap"] = "link",
+        **bootstrap: int | bool | None,
     ) -> Prediction:
-        """As ``predict`` for one state, with intervals, which take the fits as independent."""
+        """As ``predict`` for one state, with intervals, which take the fits as independent.
+
+        The last arguments are those of ``LifetimeResults.get_prediction``.
+        """
         asked = occupancy_of_states(self, exog, which, times, start, given, offset)
         if state is None:
             raise ValueError(
                 f"get_prediction needs state=, one of {listed(map(repr, self.states))}"
             )
-        return asked.prediction(_reached(self, asked.start, state), which, average, agg_weights)
+        state, weights = _reached(self, asked.start, state), asked.weights(average, agg_weights)
+        return predicted(asked.target([state], which, weights), self.diagram, method, bootstrap)
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
         """Write the model for ``smlife.load``. With ``remove_data`` the file gets no row."""

@@ -27,7 +27,7 @@ from smlife.inference.predictions.row_target import CellCdf, RowTarget
 from smlife.inference.predictions.row_values import Query
 from smlife.inference.propagation.by_bootstrap import BootstrapPrediction
 from smlife.inference.propagation.by_profile import ByProfile, ProfilePrediction
-from smlife.inference.propagation.model_average import AveragedPrediction
+from smlife.inference.propagation.model_average import AveragedPrediction, AverageOfLimits
 from smlife.inference.propagation.prediction import Detour, OfDoubtfulSides, Prediction
 from smlife.inference.propagation.target import Contrast, Method
 from smlife.inference.propagation.threshold_slices import SlicedPrediction
@@ -44,9 +44,10 @@ _PREDICTION = "estimate which index values gradient least most is_difference is_
 #: Under its name in a file, each class that its fields describe.
 BY_FIELDS: dict[str, tuple[type, str]] = {
     "prediction": (Prediction, _PREDICTION),
-    "profile prediction": (ProfilePrediction, f"{_PREDICTION} target workspace"),
+    "profile prediction": (ProfilePrediction, f"{_PREDICTION} target workspaces"),
     "bootstrap prediction": (BootstrapPrediction, f"{_PREDICTION} draws replicates"),
     "averaged prediction": (AveragedPrediction, f"{_PREDICTION} parts weights"),
+    "average of limits": (AverageOfLimits, f"{_PREDICTION} parts weights"),
     "sliced prediction": (
         SlicedPrediction,
         f"{_PREDICTION} plain target method fitted place is_near",
@@ -54,7 +55,7 @@ BY_FIELDS: dict[str, tuple[type, str]] = {
     "score test": (ScoreTest, "statistic pvalue df"),
     "joint estimate": (JointEstimate, "parts between"),
     "delta method": (Method, "estimate"),
-    "profile method": (ByProfile, "estimate workspace"),
+    "profile method": (ByProfile, "estimate workspaces"),
     "no detour": (Detour, ""),
     "doubtful sides": (OfDoubtfulSides, "one other order"),
     "by cumulative hazard": (detours.ByCumulativeHazard, "which cumhaz cells"),

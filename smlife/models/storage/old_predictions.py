@@ -46,15 +46,15 @@ def _size(target: Target) -> int:
 
 class _Profiled:
     def __setstate__(self, state: Record) -> None:
-        vars(self).update(state, target=state["cell"]())
-        del vars(self)["cell"]
+        cell, workspace = state.pop("cell"), state.pop("workspace")
+        vars(self).update(state, target=cell(), workspaces=(workspace,))
         self.__class__ = ProfilePrediction  # type: ignore[assignment]
 
 
 class _Sliced:
     def __setstate__(self, state: Record) -> None:
-        estimate, workspace = state["estimate"], getattr(state["plain"], "workspace", None)
-        method = Method(estimate) if workspace is None else ByProfile(estimate, workspace)
+        estimate, rows = state["estimate"], getattr(state["plain"], "workspaces", None)
+        method = Method(estimate) if rows is None else ByProfile(estimate, rows)
         vars(self).update(state, target=state["remake"](), method=method, place=0, _found={})
         del vars(self)["remake"]
         self.__class__ = SlicedPrediction  # type: ignore[assignment]

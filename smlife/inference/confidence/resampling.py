@@ -1,0 +1,78 @@
+"""What a case bootstrap draws: rows, or whole clusters, frailty groups or stepped units."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smlife.estimation.model.plan import reduced
+from smlife.inference.fitted import Fitted
+from smlife.numerics import Array
+from smlife.sample.rows.histories import Histories
+from smlife.sample.rows.observations import Observations
+from smlife.scope import uses
+
+
+class Resampled(NamedTuple):
+    data: Observations
+    #: Each row's unit, and how often each unit occurs.
+    units: Array
+    frequencies: Array
+
+
+def of_the_same_lives(fits: Sequence[Fitted]) -> list[list[int]]:
+    """The fits' places, in sets that agree in their times row by row, as causes do."""
+    sets: dict[bytes, list[int]] = {}
+    for place, fit in enumerate(fits):
+        fit.need(uses.BOOTSTRAP)
+        data = fit.sample.observations
+        key = np.array([data.lower, data.window[0], _frequencies(fit)]).tobytes()
+        sets.setdefault(key, []).append(place)
+    return list(sets.values())
+
+
+def resampling_units(fits: Sequence[Fitted]) -> list[Resampled]:
+    """For fits of the same lives: the same units for all."""
+    rows = [reduced(fit.workspace.data, fit.plan.splits) for fit in fits]
+    groupings = [own for own in map(_whole_units, fits, rows) if own is not None]
+    if not groupings:
+        return _distinct_rows(rows, _frequencies(fits[0]))
+    units, frequencies = min(groupings, key=lambda own: len(own[1]))
+    if any(len(np.unique([own, units], axis=1).T) > len(counts) for own, counts in groupings):
+        raise ValueError(
+            "these fits group the same rows in ways that cross, so no whole groups can be redrawn "
+            "for all of them. Use method='profile', or fit them with clusters that hold the groups."
+        )
+    return [Resampled(data, units, frequencies) for data in rows]
+
+
+def _frequencies(fit: Fitted) -> Array:
+    given = fit.sample.frequencies
+    return np.ones(len(fit.sample.observations)) if given is None else given
+
+
+def _whole_units(fit: Fitted, data: Observations) -> tuple[Array, Array] | None:
+    """None if the rows are independent."""
+    if (clusters := fit.kind.clusters) is not None:
+        return clusters, np.ones(clusters.max() + 1)
+    if data.groups is not None:
+        return data.groups, _frequencies(fit)[np.unique(data.groups, return_index=True)[1]]
+    if data.units is not None:
+        return data.units, _frequencies(fit)[Histories.of(data).last]
+    return None
+
+
+def _distinct_rows(rows: list[Observations], frequencies: Array) -> list[Resampled]:
+    """In canonical order, so that neither row order nor repeating rows changes the draws."""
+    weights = [data.counts / frequencies for data in rows]
+    kinds = [
+        replace(data, offsets={**data.offsets, "weight": own}).collapsed()[1]
+        for data, own in zip(rows, weights, strict=True)
+    ]
+    _, firsts, places = np.unique(kinds, axis=1, return_index=True, return_inverse=True)
+    counts = np.bincount(places.ravel(), frequencies)
+    return [
+        Resampled(data.take(firsts, counts * own[firsts]), np.arange(len(counts)), counts)
+        for data, own in zip(rows, weights, strict=True)
+    ]
