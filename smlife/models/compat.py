@@ -1,9 +1,5 @@
-"""Every accommodation of statsmodels and its add-ons, each with its reason."""
+"""Every accommodation of statsmodels, each with its reason."""
 
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
-from types import FrameType
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -17,18 +13,14 @@ from statsmodels.stats.contrast import (
     WaldTestResults,
     t_test_multi,
 )
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 from smlife.estimation.model.plan import Plan
 from smlife.families.named.classical import DEFECTIVE
-from smlife.inference.estimates import Estimate
+from smlife.models.add_ons import DesignOfRows
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
-from smlife.sample.messages import listed, warn
 from smlife.sample.rows.observations import MAIN
 from smlife.sample.rows.sample import Description, Sample
-
-_LEAST_FOR_DIFFERENCES = 1e-7
 
 
 class Model(GenericLikelihoodModel):
@@ -133,6 +125,7 @@ class LifetimeData(ModelData):
     xnames: Any = None
     ynames = ""
     row_labels: Any = None
+    design_info = DesignOfRows()
 
     def __init__(self, plan: Plan, description: Description, sample: Sample | None) -> None:
         rows = None if sample is None else sample.observations
@@ -145,81 +138,13 @@ class LifetimeData(ModelData):
         self.k_constant, self.const_idx = int(plan.structure.intercept), None
         self._cache: dict[str, Any] = {}
 
-    @property
+    @cached_property
     def frame(self) -> pd.DataFrame | None:
         """The caller's rows that the model uses; once saved, only the columns that it reads."""
-        if _asked_by("marginaleffects") and (self._selection is None or self.formula is None):
-            raise ValueError(
-                "marginaleffects needs a formula and its data, which this fit does not hold. "
-                "Fit it with from_formula, or use get_prediction()."
-            )
-        return self._frame
-
-    @cached_property
-    def _frame(self) -> pd.DataFrame | None:
         if self._selection is None:
             return None
         frame, positions = self._selection.whole_frame(), self._selection.positions
         return frame if positions is None else frame.iloc[positions]
-
-    @property
-    def design_info(self) -> Callable[[Any], tuple[None, "_Rows"]]:
-        """Without this, marginaleffects builds a design of its own, with new centres and levels."""
-        if not _asked_by("marginaleffects"):
-            raise AttributeError("smlife keeps its own record of a design, not patsy's")
-        return lambda frame: (None, _Rows(frame))
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """Passes for a matrix through marginaleffects, and brings its rows to ``predict`` by name."""
-
-    frame: Any
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.frame.shape
-
-    def __getitem__(self, rows: slice) -> "_Rows":
-        return _Rows(self.frame[rows])
-
-    def to_numpy(self) -> Any:
-        return self.frame
-
-
-def shown_pvalues(pvalues: Array) -> Array:
-    """Stargazer gives three stars to NaN, and none to a p-value of 1. It prints no p-value."""
-    return np.nan_to_num(pvalues, nan=1.0) if _asked_by("stargazer") else pvalues
-
-
-def shown_covariance(estimate: Estimate) -> Array | None:
-    """The matrix for marginaleffects, if it is asking: it multiplies by the whole of it."""
-    if not _asked_by("marginaleffects"):
-        return None
-    is_positive = estimate.plan.ranges[:, 0] == 0
-    tiny = is_positive & (estimate.natural < _LEAST_FOR_DIFFERENCES) & ~estimate.resting
-    tiny |= estimate.plan.is_slope & (estimate.plan.sizes > 0.1 / _LEAST_FOR_DIFFERENCES)
-    if tiny.any():
-        warn(
-            f"marginaleffects steps each parameter by at least 1e-10, which is too much for "
-            f"{listed(np.array(estimate.plan.labels)[tiny])}, so its standard errors are wrong. "
-            "Use get_prediction().",
-            ValueWarning,
-        )
-    held = estimate.resting | estimate.resting[:, None]
-    return np.where(held & (estimate.covariance is not None), 0.0, estimate.natural_covariance)
-
-
-def _asked_by(package: str) -> bool:
-    """Whether the nearest caller outside smlife is in that package."""
-    frame = inspect.currentframe()
-    while frame is not None and _package_of(frame) == "smlife":
-        frame = frame.f_back
-    return frame is not None and _package_of(frame) == package
-
-
-def _package_of(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
 # statsmodels' own tests multiply by the whole covariance, so one parameter without an error would

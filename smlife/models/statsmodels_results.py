@@ -39,7 +39,7 @@ from smlife.inference.predictions.frailties import frailties
 from smlife.inference.predictions.random_lives import random_lives
 from smlife.inference.predictions.row_target import RowTarget, predicted_rows
 from smlife.inference.propagation.prediction import Prediction
-from smlife.models import compat, storage
+from smlife.models import add_ons, compat, storage
 from smlife.models.report.content import maxima_table, report_of
 from smlife.models.report.forms import LifetimeSummary, LifetimeSummary2
 from smlife.numerics import Array
@@ -112,6 +112,12 @@ class LifetimeResults(compat.Results):
     def df_resid_inference(self, value: float) -> None:
         self.record = self.record.with_dof(value)
 
+    @property
+    def fit_engine(self) -> str:
+        """The first thing that marginaleffects asks of any results."""
+        add_ons.prepare_marginaleffects(self.record, self.model.data.frame is not None)
+        return "statsmodels"
+
     # Estimates
 
     @property
@@ -132,7 +138,7 @@ class LifetimeResults(compat.Results):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of ``tvalues``."""
-        return self._labelled(compat.shown_pvalues(self.record.estimate.pvalues))
+        return self._labelled(self.record.estimate.pvalues)
 
     @property
     def normalized_cov_params(self) -> Array:
@@ -149,7 +155,6 @@ class LifetimeResults(compat.Results):
         """The covariance of ``params``, of some of them, or of ``r_matrix @ params``."""
         if cov_p is None:
             wald.warn_of_lost_variances(self.record.estimate)
-            cov_p = compat.shown_covariance(self.record.estimate)
         return wald.selected_covariance(
             self.record.estimate, cov_p, scale or 1.0, r_matrix, column, other
         )
@@ -755,6 +760,9 @@ class LifetimeResults(compat.Results):
 
     def _labelled(self, values: Array) -> pd.Series:
         return pd.Series(values, self.record.plan.labels, dtype=float, copy=True)
+
+
+add_ons.register_with_stargazer(LifetimeResults)
 
 
 def without_rows(results: LifetimeResults) -> LifetimeResults:

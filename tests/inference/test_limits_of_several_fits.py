@@ -75,11 +75,10 @@ def test_the_profile_of_an_incidence_is_that_of_a_constrained_optimiser():
 
         return integrate.quad(density, 0, 1.2, epsabs=1e-12)[0]
 
-    start = np.array(
-        [[own.iloc[0], np.log(own.iloc[1])] for own in map(results.params.get, ("shock", "wear"))]
-    )
+    start = results.params.to_numpy(copy=True)
+    start[1::2] = np.log(start[1::2])
     found = results.get_prediction({}, times=1.2, cause="shock", method="profile")
-    assert_allclose(found.conf_int().iloc[0], extremes(incidence, fall, start.ravel()), rtol=1e-4)
+    assert_allclose(found.conf_int().iloc[0], extremes(incidence, fall, start), rtol=1e-4)
 
 
 @pytest.mark.parametrize("clock", ["forward", "reset"])
@@ -172,7 +171,7 @@ def test_groups_that_cross_are_refused_and_the_remedy_works():
         for cause, column in (("wear", "site"), ("shock", "batch"))
     }
     results, asked = causes(families, data), {"times": 1.0, "cause": "wear"}
-    with pytest.raises(ValueError, match="ways that cross.*method='profile'"):
+    with pytest.raises(ValueError, match=r"ways that cross.*method='profile'"):
         results.get_prediction({}, **asked, method="bootstrap")
     found = results.get_prediction({}, **asked, method="profile").summary_frame(side="lower")
     assert 0 < found["ci_lower"].item() < found["predicted"].item()

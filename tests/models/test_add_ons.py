@@ -151,3 +151,12 @@ def test_marginaleffects_is_told_when_it_cannot_be_right(veteran):
     results.remove_data()
     with pytest.raises(ValueError, match="needs a formula and its data"):
         effects.predictions(results)
+
+
+@pytest.mark.parametrize("package", ["stargazer", "marginaleffects"])
+def test_results_give_every_caller_the_same_numbers(veteran, package):
+    results = fit_formula("Gompertz", "time ~ karno", veteran)
+    asked = "results.pvalues, results.cov_params()"
+    pvalues, covariance = eval(asked, {"__name__": package, "results": results})
+    assert results.params.iloc[-1] == 0
+    assert np.isnan([pvalues.iloc[-1], *covariance.iloc[-1]]).all()
