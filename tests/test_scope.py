@@ -63,6 +63,7 @@ DECIDED = {
     "RECURRENT": ".x.......-...x--.-.",
     "SPACINGS": "...xx.xxxx.xxxxx..x",
     "TRANSITION": "........xx.........",
+    "LATER_TRANSITION": "...xx...xx.........",
     "PROFILE": "..............x....",
     "BOOTSTRAP": "...............x...",
     "OUTER_PRODUCT": "..............x.xx.",
@@ -125,6 +126,9 @@ CALLS = {
     "RECURRENT": option(**FRAIL, recurrent=True),
     "SPACINGS": option(criterion="spacings"),
     "TRANSITION": operation(lambda fit: smlife.MultiState({(0, 1): fit})),
+    "LATER_TRANSITION": operation(
+        lambda own: smlife.MultiState({(0, 1): fit(), (1, 2): own}, check_rows=False)
+    ),
     "PROFILE": operation(lambda fit: fit.profile(fit.params.index[0], fit.params[:1] + 0.01)),
     "BOOTSTRAP": operation(lambda fit: fit.bootstrap(2)),
     "OUTER_PRODUCT": operation(lambda fit: fit.covjac),

@@ -15,7 +15,7 @@ from smlife.families.components import component_variants
 from smlife.families.evaluator import evaluator
 from smlife.families.family import Family, Variant
 from smlife.families.generators import CURE, baseline_of, before_cure
-from smlife.families.knotted.knots import knots_of
+from smlife.families.knotted.knots import pieces_of
 from smlife.families.mixture import log_weights_of
 from smlife.families.threshold import THRESHOLD, before_threshold
 from smlife.numerics import Array
@@ -151,13 +151,11 @@ class FamilyCurve(SmoothCurve):
         return np.logaddexp(special.log_expit(cure), special.log_expit(-cure) + rest)
 
     def log_quantile(self, log_cumhaz: Array) -> Array:
-        found, knots = super().log_quantile(log_cumhaz), knots_of(self.variant.family)
-        falls = np.array(False) if knots is None else knots.falling(self.links, -FAR, FAR)
-        if knots is None or not falls.any():
+        found, pieces = super().log_quantile(log_cumhaz), pieces_of(self.variant.family)
+        if not (falls := pieces.falling(self.links, -FAR, FAR)).any():
             return found
-        return np.where(
-            falls, self._first_crossing(log_cumhaz, knots.grid(_CROSSINGS), found), found
-        )
+        first = self._first_crossing(log_cumhaz, pieces.grid(_CROSSINGS), found)
+        return np.where(falls, first, found)
 
     def _first_crossing(self, log_cumhaz: Array, places: Array, otherwise: Array) -> Array:
         """A spline that falls somewhere may reach a level several times, or only for a while."""
@@ -202,13 +200,11 @@ class FamilyCurve(SmoothCurve):
         if self.past_threshold is not self:
             marks = [*self.past_threshold.landmarks(), np.array(-np.inf)]
             return [np.logaddexp(self.log_threshold, x) for x in marks]
-        if knots := knots_of(self.variant.family):
-            return [self.origin + place for place in knots.places]
-        return [x for part in self.components() for x in part.log_quantile(levels)]
+        joints = [self.origin + place for place in pieces_of(self.variant.family).places]
+        return joints + [x for part in self.components() for x in part.log_quantile(levels)]
 
     def falls_at(self, x: Array) -> Array:
-        knots = knots_of(self.variant.family)
-        return knots.falling(self.links, x, x) if knots else super().falls_at(x)
+        return pieces_of(self.variant.family).falling(self.links, x, x)
 
     @property
     def log_threshold(self) -> Array:

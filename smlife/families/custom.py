@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 
 from smlife.families.family import Component, Family, Submodel
-from smlife.families.frailty import frailty_family
-from smlife.families.generators import baseline_of, generated_family
+from smlife.families.generators import baseline_of
 from smlife.families.law import Law
 from smlife.families.own.recording import traced_link, traced_value
 from smlife.families.parameters import Parameter, Values
-from smlife.families.threshold import threshold_family
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import ONE, Expr, in_order, log, multiply, substitute
 from smlife.numerics.functions import if_less
@@ -98,13 +96,6 @@ def with_own_parts(family: Family, change: Callable[[Family], Family]) -> Family
     maker, arguments = family.recipe
     if maker is traced_family:
         return change(family)
-    if family.parts:
-        return maker(*(with_own_parts(part, change) for part in arguments))
-    if maker is threshold_family:
-        return threshold_family(with_own_parts(arguments[0], change))
-    if maker is frailty_family:
-        return frailty_family(arguments[0], with_own_parts(arguments[1], change))
-    if maker is generated_family:
-        kind, baseline, hidden = arguments
-        return generated_family(kind, with_own_parts(baseline, change), hidden)
-    return family
+    if not (family.parts or baseline_of(family)):
+        return family
+    return maker(*(with_own_parts(k, change) if isinstance(k, Family) else k for k in arguments))

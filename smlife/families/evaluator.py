@@ -9,7 +9,7 @@ from scipy.optimize import elementwise
 from smlife.families.custom import with_own_parts
 from smlife.families.family import Family, Variant
 from smlife.families.frailty import SCORE, VARIANCE, reads_score
-from smlife.families.knotted.knots import inputs_of
+from smlife.families.knotted.knots import pieces_of
 from smlife.families.law import Law
 from smlife.families.own.lost_tails import with_tails_continued
 from smlife.families.parameters import to_paper, to_unit_free
@@ -57,7 +57,7 @@ class Evaluator:
             for item in family.parameters
         } | {name: constant(value) for name, value in structural}
         self._kernels: dict[str, Kernel] = {}
-        self._constants = {**inputs_of(family), SCORE: np.float64(0.0)}
+        self._constants = {**pieces_of(family).inputs, SCORE: np.float64(0.0)}
 
     @cached_property
     def law(self) -> Law:

@@ -6,10 +6,14 @@ generalized gamma's law, with that root as q, so that exp(w) is gamma with mean 
 
 from functools import cache
 
+import numpy as np
+from scipy import stats
+
 from smlife.families.family import Family
 from smlife.families.inverses import before_odds_multiple, before_probit_shift
 from smlife.families.law import Law, Tail
 from smlife.families.parameters import Parameter, Values
+from smlife.numerics import Array
 from smlife.numerics.expression import ZERO, Expr, exp, log, symbol
 from smlife.numerics.functions import if_less, log_exprel, logaddexp, softplus
 from smlife.numerics.tail_functions import prentice_log_density
@@ -64,6 +68,15 @@ def reads_score(family: Family) -> bool:
 
 def score_log_density(kind: str, variance: Expr) -> Expr:
     return prentice_log_density(variance**0.5 if kind == GAMMA else ZERO, symbol(SCORE))
+
+
+def drawn_scores(
+    kind: str | None, variance: float, count: int, generator: np.random.Generator
+) -> Array:
+    if kind != GAMMA or not variance:
+        return generator.standard_normal(count)
+    logs = stats.loggamma.rvs(1 / variance, size=count, random_state=generator)
+    return (logs + np.log(variance)) / np.sqrt(variance)
 
 
 def _effect(values: Values) -> Expr:

@@ -6,7 +6,6 @@ from functools import cache
 
 from smlife.families.embedding import Embedding
 from smlife.families.family import Component, Family, Variant, built_in
-from smlife.families.frailty import frailty_family
 from smlife.families.inverses import (
     before_alpha_power,
     before_beta_generator,
@@ -18,7 +17,6 @@ from smlife.families.inverses import (
 )
 from smlife.families.law import Law
 from smlife.families.parameters import Parameter, Values
-from smlife.families.threshold import before_threshold
 from smlife.numerics.expression import Expr, log
 from smlife.numerics.functions import flip, log1p, log_expm1_exp, log_failure, log_softplus
 from smlife.numerics.limits import MOST_GENERATORS
@@ -160,13 +158,12 @@ def _depth(family: Family) -> int:
 
 def baseline_of(family: Family) -> Component | None:
     """The family that a generator, a frailty or a threshold was applied to."""
-    is_frail = family.recipe[0] is frailty_family
-    if inner := family.recipe[1][1] if is_frail else before_threshold(family):
-        return Component(inner, _baseline_names(inner, ()))
-    if family.recipe[0] is not generated_family:
+    maker, arguments = family.recipe
+    inner = [item for item in arguments if isinstance(item, Family)]
+    if family.parts or not inner:
         return None
-    _, baseline, hidden = family.recipe[1]
-    return Component(baseline, _baseline_names(baseline, hidden))
+    hidden = arguments[-1] if maker is generated_family else ()
+    return Component(inner[0], _baseline_names(inner[0], hidden))
 
 
 def before_cure(family: Family) -> Family | None:

@@ -12,10 +12,14 @@ from smlife.families.components import component_variants, without_one_component
 from smlife.families.embedding import AS_A_LIMIT, EMBEDDINGS, Embedding, Lift, Point
 from smlife.families.family import Family, Variant
 from smlife.families.generators import baseline_of, generated_embeddings
-from smlife.families.knotted.knots import knots_of
+from smlife.families.knotted.knots import pieces_of
 from smlife.families.mixture import log_weights_of, weight_links, weight_names
 from smlife.families.own.submodels import declared_embeddings, declared_variant
 from smlife.families.redundancy import redundant_parameters
+
+
+class NotNested(ValueError):
+    """Its text says why a model is not a case of another."""
 
 
 @dataclass(frozen=True)
@@ -115,8 +119,7 @@ def _declared(outer: Variant) -> list[Variant]:
 
 
 def _steps_into(family: Family, origin: Family) -> Iterator[Embedding]:
-    if knots := knots_of(family):
-        yield from knots.embeddings(origin)
+    yield from pieces_of(family).embeddings(origin)
     yield from EMBEDDINGS.get(family, ())
     yield from generated_embeddings(family)
     yield from declared_embeddings(family)

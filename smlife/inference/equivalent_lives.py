@@ -22,6 +22,14 @@ def lives_of(fitted: Fitted) -> tuple[Observations, pd.Index]:
     return lives, labels[Histories.of(data).last]
 
 
+def last_steps(fitted: Fitted) -> tuple[Array | slice, list[str]]:
+    """The rows that ``lives_of`` keeps, and what a figure must then say of their times."""
+    data = fitted.sample.observations
+    if data.units is None:
+        return slice(None), []
+    return Histories.of(data).last, ["equivalent times at each unit's last stress"]
+
+
 def at_constant_stress(
     plan: Plan, theta: Array, data: Observations, stress: Observations | None = None
 ) -> Observations:

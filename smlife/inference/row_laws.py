@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from smlife.distributions.curves import FamilyCurve
 from smlife.estimation.model.plan import Plan, Split, reduce_designs
-from smlife.families.frailty import GAMMA, SCORE, VARIANCE
+from smlife.families.frailty import SCORE, VARIANCE, drawn_scores
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.sample.rows.observations import Observations
@@ -62,10 +61,8 @@ class RowLaws:
             return self.curve
         groups = np.arange(self.count) if groups is None else groups
         variance, count = float(np.exp(self._links[VARIANCE])), groups.max(initial=0) + 1
-        if self.plan.structure.frailty != GAMMA or not variance:
-            return self._given(generator.standard_normal(count)[groups])
-        logs = stats.loggamma.rvs(1 / variance, size=count, random_state=generator)
-        return self._given((logs[groups] + np.log(variance)) / np.sqrt(variance))
+        scores = drawn_scores(self.plan.structure.frailty, variance, count, generator)
+        return self._given(scores[groups])
 
     def _given(self, scores: Array | float) -> FamilyCurve:
         return FamilyCurve(self.plan.structure.steady, {**self._links, SCORE: np.asarray(scores)})

@@ -173,10 +173,7 @@ def time_grid(fitted: Fitted, times: Any) -> Array:
 
 def with_cuts(fitted: Fitted, grid: Array) -> Array:
     """With a time on each side of any jump in the hazard, so that a step is drawn upright."""
-    knots = fitted.plan.structure.knots
-    if knots is None or knots.is_smooth:
-        return grid
-    sides = np.outer(knots.times, [1, 1 + 1e-6]).ravel()
+    sides = np.outer(fitted.plan.structure.pieces.jumps, [1, 1 + 1e-6]).ravel()
     return np.union1d(grid, sides[(sides > grid[0]) & (sides < grid[-1])])
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from smlife.inference.checking.population import Population
-from smlife.inference.checking.residuals import by_subject, frailty_view
+from smlife.inference.checking.residuals import by_subject
 from smlife.inference.empirical.survival_curve import Steps, survival_steps
 from smlife.inference.fitted import Fitted
+from smlife.inference.predictions.frailties import frailty_view
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.numerics import Array
 from smlife.plots import canvas, curves

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,7 @@ def hazard_ratio(
             panel.band(grid, limits, line)
     panel.ax.axhline(1.0, color=canvas.DATA_COLOUR, linestyle="--", linewidth=1)
     _show(panel, curves, bands)
-    what = "excess hazard ratio" if fitted.description.has_background else "hazard ratio"
-    what = f"marginal {what}" if fitted.plan.structure.frailty else what
+    what = reduce(lambda name, account: account.qualified(name), fitted.accounts, "hazard ratio")
     title = f"{fitted.name}: {what} against {reference_name}"
     return panel.finished(textwrap.fill(title, 64), canvas.time_label(fitted), what)
 

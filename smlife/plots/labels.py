@@ -26,13 +26,13 @@ def fit_labels(fits: Sequence[Fitted]) -> list[str]:
 
 
 def _traits(fitted: Fitted) -> list[str]:
-    request, knots = fitted.plan.request, fitted.plan.structure.knots
+    request, pieces = fitted.plan.request, fitted.plan.structure.pieces
     return [
-        *(knots.traits if knots else []),
+        *pieces.traits,
         *filter(None, [fitted.description.formula]),
         *(f"{name} fixed at {value:g}" for name, value in request.fixed.items()),
         *(f"covariates on {name}" for name in sorted(fitted.plan.structure.varying)),
-        *([request.effect] if request.effect != (knots.effect if knots else "aft") else []),
+        *([request.effect] if request.effect != pieces.effect else []),
         *(f"{request.frailty} frailty" if name == VARIANCE else name for name in request.added),
         *(trait for account in fitted.accounts for trait in account.traits()),
     ]

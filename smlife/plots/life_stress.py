@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smlife.inference.equivalent_lives import lives_of
+from smlife.inference.equivalent_lives import last_steps, lives_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.predictions.prediction_request import ask, asked_rows, laws_of
@@ -19,7 +19,6 @@ from smlife.numerics import Array
 from smlife.plots import canvas, labels
 from smlife.plots.canvas import Panel
 from smlife.sample.messages import suggestion
-from smlife.sample.rows.histories import Histories
 from smlife.sample.rows.observations import Observations
 from smlife.scope import uses
 
@@ -143,13 +142,9 @@ def _data(
     fitted: Fitted, column: str, stresses: Array, held: dict[str, Any]
 ) -> tuple[Observations, Array, list[str]]:
     """Each unit's times at the covariates held, its stress, and what was done to the times."""
-    data, how, whole = lives_of(fitted)[0], [], fitted.sample.observations
-    frequencies = fitted.sample.frequencies
-    if whole.units is not None:
-        last = Histories.of(whole).last
-        stresses, frequencies = stresses[last], None if frequencies is None else frequencies[last]
-        how.append("equivalent times at each unit's last stress")
-    data = replace(data, weights=frequencies)
+    (data, _), (last, how) = lives_of(fitted), last_steps(fitted)
+    stresses, frequencies = stresses[last], fitted.sample.frequencies
+    data = replace(data, weights=None if frequencies is None else frequencies[last])
     if not held:
         return data, stresses, how
     plan, theta = fitted.plan, fitted.estimate.end.theta

@@ -151,6 +151,17 @@ TRANSITION = Use(
         "Fit it without that.",
     ),
 )
+LATER_TRANSITION = Use(
+    'a fit for a later state under `clock="forward"`',
+    "the fit for {pair}",
+    *TRANSITION.obstacles,
+    Obstacle(
+        F.FRAILTY,
+        "{what} has a frailty, so its hazard depends on when {pair[0]!r} was entered, and "
+        "clock='forward' does not allow for that.",
+        "Fit it without.",
+    ),
+)
 
 # Operations on a fit.
 

@@ -59,10 +59,10 @@ class Coordinates:
         self.held_inputs: dict[str, Any] = {
             str(CENTRE.name): np.float64(scaling.centre),
             str(LOG_FIRST_FAILURE.name): np.log(scaling.first_failure),
+            str(LOG_FIRST_KNOT.name): np.log(structure.pieces.first),
             SCORE: np.float64(0.0),
+            **structure.pieces.inputs,
         }
-        if knots := structure.knots:
-            self.held_inputs |= {**knots.inputs, str(LOG_FIRST_KNOT.name): np.log(knots.first)}
         for name, value in structure.variant.fixed.items():
             is_threshold = self.family[name].role == "threshold"
             link = scaling.threshold.link if is_threshold else self.mapping.link(name)

@@ -108,7 +108,7 @@ class Plan:
     @cached_property
     def sizes(self) -> Array:
         """The change in the linear predictor that a unit of each reported value makes."""
-        steps = self.structure.knots.steps if self.structure.knots else {}
+        steps = self.structure.pieces.steps
         spreads = [
             np.where(basis.spread > 0, basis.spread, np.abs(basis.mean)) / steps.get(key, 1.0)
             for key, basis in self.scaling.bases.items()

@@ -15,7 +15,7 @@ from smlife.estimation.model.added import (
 from smlife.families.family import Closure, Variant
 from smlife.families.frailty import GAMMA
 from smlife.families.generators import CURE, generated_family
-from smlife.families.knotted.knots import Knots, knots_of
+from smlife.families.knotted.knots import ONE_PIECE, Knots, Pieces, knots_of
 from smlife.families.parameters import FIRST_KNOT
 from smlife.numerics.caching import cached_property
 from smlife.numerics.expression import ZERO, symbol
@@ -87,6 +87,10 @@ class Structure:
     @cached_property
     def knots(self) -> Knots | None:
         return knots_of(self.baseline.family)
+
+    @property
+    def pieces(self) -> Pieces:
+        return self.knots or ONE_PIECE
 
     @property
     def options(self) -> dict[str, float | None]:

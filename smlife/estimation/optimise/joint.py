@@ -93,7 +93,8 @@ class _Pulled:
         each = [own.likelihood(theta[:, place]) for own, place in self._parts]
         values, gradients, hessians = zip(*each, strict=True)
         hessian = np.array([block_diag(*blocks) for blocks in zip(*hessians, strict=True)])
-        total = self._spring.lowered(theta, Evaluation(sum(values), np.hstack(gradients), hessian))
+        free = Evaluation(np.sum(values, axis=0), np.hstack(gradients), hessian)
+        total = self._spring.lowered(theta, free)
         charts = [own.objective.restated(theta, total, place).chart for own, place in self._parts]
         return Iterates(theta, *total, np.concatenate(charts, axis=1))
 

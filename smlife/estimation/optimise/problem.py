@@ -13,6 +13,7 @@ from smlife.estimation.likelihood.penalty import criterion_of
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.spacings import spaced
 from smlife.estimation.likelihood.total import Likelihood
+from smlife.estimation.model.added import options_of
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.structure import SPACINGS, Structure
 from smlife.estimation.optimise.newton import Bounds
@@ -45,9 +46,7 @@ class Problem:
         self.structure, self.rows = structure, rows
         self.coordinates = Coordinates(structure, rows.scaling)
         self.likelihood = criterion_of(self.coordinates, rows)
-        is_plain = not (
-            structure.varying or structure.cure or structure.threshold or structure.frailty
-        )
+        is_plain = not (structure.varying or options_of(structure))
         is_whole = not rows.data.truncated and rows.data.background is None
         self.concave = structure.baseline.is_log_concave(structure.effect) and is_plain and is_whole
         self.objective = Anchored(self.likelihood, enabled=not self.concave)
@@ -146,7 +145,7 @@ class Problem:
     def _steps_of_spline(self) -> Iterator[tuple[int | slice, float]]:
         """Those of its coefficients that have covariates stay in the reported basis."""
         coordinates, structure = self.coordinates, self.structure
-        steps = structure.knots.steps if structure.knots else {}
+        steps = structure.pieces.steps
         for name, step in steps.items():
             yield coordinates.slices.get(name, slice(0)), step
             if name in coordinates.mapping.in_paper_form and name in coordinates.names:

@@ -244,10 +244,10 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
 
 def _takes_back_its_excess(problem: Problem, theta: Array) -> Array:
     """Over a background a spline can rise at some events and then fall back, at no cost to it."""
-    knots = problem.structure.knots
-    if knots is None or problem.rows.data.background is None:
+    if problem.rows.data.background is None:
         return np.array(False)
-    return knots.deepest_fall(problem.coordinates.to_points(theta).links) > _TAKEN_BACK
+    links = problem.coordinates.to_points(theta).links
+    return problem.structure.pieces.deepest_fall(links) > _TAKEN_BACK
 
 
 def _has_pole(problem: Problem, ends: Iterates) -> Array:

@@ -63,11 +63,8 @@ class PartitionedSearch(LargeSearch):
     def _stands(self, guide: Guide, end: End) -> bool:
         return end.verdict == "regular" or (guide is self._pooled and end.verdict == "limit")
 
-    def _search_past(self, threshold: float) -> Search:
-        if threshold not in self._past:
-            rows = self._thinned.search.rows.past(threshold)
-            self._past[threshold] = search_on(rows, self.effort, self._rounds)
-        return self._past[threshold]
+    def _new_search_past(self, time: float) -> Search:
+        return search_on(self._thinned.search.rows.past(time), self.effort, self._rounds)
 
     @cached_property
     def _thinned(self) -> Guide:

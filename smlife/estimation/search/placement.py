@@ -43,9 +43,8 @@ class Ground:
 
     def __init__(self, problem: Problem, slopes: Array | None) -> None:
         self.problem, self.slopes = problem, slopes
-        self._knots = problem.structure.knots
         #: The family that is laid over the data. One made of pieces starts as a single piece.
-        self.baseline = self._knots.plain if self._knots else problem.structure.baseline
+        self.baseline = problem.structure.pieces.as_one_piece(problem.structure.baseline)
 
     @cached_property
     def hazard(self) -> tuple[Array, Array]:
@@ -87,8 +86,7 @@ class Ground:
         neutral = dict.fromkeys(self.problem.structure.variant.family.names, np.zeros(count))
         if self.problem.structure.threshold:
             neutral[THRESHOLD] = np.full(count, np.log(self.problem.rows.scaling.first_failure) - 3)
-        if self._knots:
-            links = links | self._knots.from_plain(links)
+        links = links | self.problem.structure.pieces.from_plain(links)
         slopes = {} if self.slopes is None else {MAIN: self.slopes}
         return self.problem.coordinates.from_points(Points(neutral | links, slopes))
 

@@ -28,7 +28,12 @@ from smlife.estimation.search.mixture_starts import inserted
 from smlife.estimation.search.outcome import NoStart, Outcome, SubmodelFit, chosen
 from smlife.estimation.search.series_starts import with_mode_added
 from smlife.estimation.search.starts import central_start, ordinary_values, spread_starts
-from smlife.estimation.search.thresholds import starts_past, thresholds_to_try, with_corner
+from smlife.estimation.search.thresholds import (
+    starts_past,
+    thresholds_to_try,
+    with_corner,
+    worth_fitting,
+)
 from smlife.families.components import without_one_component
 from smlife.families.custom import own_parts
 from smlife.families.own.other_scales import with_other_scales
@@ -126,9 +131,7 @@ class Search:
 
     def _with_threshold(self, problem: Problem) -> Outcome:
         starts = starts_past(problem, self._search_past, thresholds_to_try(problem, self.effort))
-        # At each threshold, a single maximum is already as high as any sub-model's.
-        skips = self.is_large or self.problem(problem.structure.without_threshold).concave
-        submodels, lifted = self._ladder(problem, lambda inner: not (skips and inner.threshold))
+        submodels, lifted = self._ladder(problem, worth_fitting(problem, self.is_large))
         if self.is_large:
             starts = starts[np.argsort(-problem.likelihood.value(starts))[:_STARTS_IF_LARGE]]
             lifted = [own[:1] for own in lifted]
@@ -136,10 +139,13 @@ class Search:
         ends = self._ascend(problem, np.vstack([*lifted, starts]), floor)
         return chosen(problem, with_corner(problem, self._search_past, ends), submodels)
 
-    def _search_past(self, threshold: float) -> Search:
-        if threshold not in self._past:
-            self._past[threshold] = type(self)(self.rows.past(threshold), self.effort, self._rounds)
-        return self._past[threshold]
+    def _search_past(self, time: float) -> Search:
+        if time not in self._past:
+            self._past[time] = self._new_search_past(time)
+        return self._past[time]
+
+    def _new_search_past(self, time: float) -> Search:
+        return type(self)(self.rows.past(time), self.effort, self._rounds)
 
     def _found_about_other_scales(self, problem: Problem) -> Iterator[Array]:
         for baseline, lift in with_other_scales(problem.structure.baseline):

@@ -42,6 +42,12 @@ def starts_past(problem: Problem, search_past: SearchPast, thresholds: Iterable[
     return np.concatenate(starts)
 
 
+def worth_fitting(problem: Problem, is_large: bool) -> Callable[[Structure], bool]:
+    """At each threshold, a single maximum is already as high as any sub-model's."""
+    skips = is_large or Problem(problem.structure.without_threshold, problem.observed).concave
+    return lambda inner: not (skips and inner.threshold)
+
+
 def with_corner(problem: Problem, search_past: SearchPast, ends: list[End]) -> list[End]:
     """A density that is infinite at the threshold puts a cusp at each inspection before a failure.
 

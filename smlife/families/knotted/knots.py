@@ -25,16 +25,14 @@ _SAME = 1e-9
 
 
 @dataclass(frozen=True)
-class Knots(ABC):
-    """The increasing ``times`` at which the pieces meet."""
+class Pieces:
+    """What may be asked of any family. One in a single piece gives these plain answers."""
 
+    #: The increasing times at which the pieces meet.
     times: tuple[float, ...]
 
-    #: The name of the model, and what it calls its knots.
-    name: ClassVar[str]
-    noun: ClassVar[str]
     #: Whether the hazard is continuous, as it must be if an estimate can move times past a knot.
-    is_smooth: ClassVar[bool]
+    is_smooth: ClassVar[bool] = True
 
     @property
     def first(self) -> float:
@@ -51,39 +49,14 @@ class Knots(ABC):
         return np.array(() if self.is_smooth else self.times)
 
     @property
-    def variant(self) -> Variant:
-        return Variant(self.name, knotted_family(self)).fix(**{FIRST_KNOT.name: self.first})
-
-    @property
-    def generic(self) -> Self:
-        """The same for all knots that give the same formulas."""
-        return replace(self, times=tuple(range(1, len(self.times) + 1)))
-
-    @property
     def steps(self) -> Mapping[str, float]:
         """A change in each reported parameter that matters, where that is not about 1."""
         return {}
-
-    def embeddings(self, inner: Family) -> Iterator[Embedding]:
-        """The plain family within this one, or else another with only some of these knots."""
-        other = knots_of(inner)
-        if other is None:
-            yield Embedding(
-                self.plain, self.variant.fix(**self._held_by_plain), {}, self.from_plain
-            )
-        elif inner.recipe[0] is knotted_family and replace(other, times=self.times) == self:
-            yield from self._with_fewer(other)
 
     def grid(self, count: int) -> Array:
         """So many ``places`` in each piece between two knots."""
         pieces = len(self.times) - 1
         return np.interp(np.arange(pieces * count + 1) / count, np.arange(pieces + 1), self.places)
-
-    def positions_of(self, other: Knots) -> list[int] | None:
-        """Where the other's knots are among these; None if one is not."""
-        gaps = np.abs(np.subtract.outer(np.log(other.times), np.log(self.times)))
-        found = np.nonzero(gaps < _SAME)[1].tolist()
-        return found if len(found) == len(other.times) else None
 
     def deepest_fall(self, links: Mapping[str, Array]) -> Array:
         """The most by which a spline drops from an earlier height, between its boundary knots."""
@@ -94,22 +67,83 @@ class Knots(ABC):
         return np.array(False)
 
     @property
+    def can_act_on_time(self) -> bool:
+        return True
+
+    @property
+    def inputs(self) -> Mapping[str, Any]:
+        """What the formulas read besides time and the parameters."""
+        return {}
+
+    @property
+    def effect(self) -> str:
+        """How covariates act unless the user says otherwise."""
+        return "aft"
+
+    @property
+    def traits(self) -> list[str]:
+        """A few words each, which tell it from others of its kind."""
+        return []
+
+    def as_one_piece(self, variant: Variant) -> Variant:
+        return variant
+
+    def from_plain(self, point: Mapping[str, Any], depth: float = 0.0) -> dict[str, Any]:
+        """The same law as a point of the single piece, with the first knot moved to its scale."""
+        return {}
+
+    def embeddings(self, inner: Family) -> Iterator[Embedding]:
+        """The plain family within this one, or else another with only some of these knots."""
+        yield from ()
+
+
+ONE_PIECE = Pieces(())
+
+
+@dataclass(frozen=True)
+class Knots(Pieces, ABC):
+    #: The name of the model, and what it calls its knots.
+    name: ClassVar[str]
+    noun: ClassVar[str]
+
+    @property
+    def variant(self) -> Variant:
+        return Variant(self.name, knotted_family(self)).fix(**{FIRST_KNOT.name: self.first})
+
+    @property
+    def generic(self) -> Self:
+        """The same for all knots that give the same formulas."""
+        return replace(self, times=tuple(range(1, len(self.times) + 1)))
+
+    @property
     def is_plain(self) -> bool:
         return len(self.variant.free) == len(self.plain.free)
 
     @property
+    def can_act_on_time(self) -> bool:
+        return self.is_smooth or self.is_plain
+
+    def as_one_piece(self, variant: Variant) -> Variant:
+        return self.plain
+
+    def embeddings(self, inner: Family) -> Iterator[Embedding]:
+        other = knots_of(inner)
+        if other is None:
+            yield Embedding(
+                self.plain, self.variant.fix(**self._held_by_plain), {}, self.from_plain
+            )
+        elif inner.recipe[0] is knotted_family and replace(other, times=self.times) == self:
+            yield from self._with_fewer(other)
+
+    def positions_of(self, other: Knots) -> list[int] | None:
+        """Where the other's knots are among these; None if one is not."""
+        gaps = np.abs(np.subtract.outer(np.log(other.times), np.log(self.times)))
+        found = np.nonzero(gaps < _SAME)[1].tolist()
+        return found if len(found) == len(other.times) else None
+
+    @property
     def _held_by_plain(self) -> dict[str, float]:
         return {}
-
-    @property
-    @abstractmethod
-    def inputs(self) -> Mapping[str, Any]:
-        """What the formulas read besides time and the parameters."""
-
-    @property
-    @abstractmethod
-    def effect(self) -> str:
-        """How covariates act unless the user says otherwise."""
 
     @property
     @abstractmethod
@@ -120,17 +154,8 @@ class Knots(ABC):
     @abstractmethod
     def description(self) -> str: ...
 
-    @property
-    @abstractmethod
-    def traits(self) -> list[str]:
-        """A few words each, which tell it from others of its kind."""
-
     @abstractmethod
     def family(self) -> Family: ...
-
-    @abstractmethod
-    def from_plain(self, point: Mapping[str, Any], depth: float = 0.0) -> dict[str, Any]:
-        """The same law as a point of ``plain``, with the first knot moved to its scale."""
 
     @abstractmethod
     def _with_fewer(self, other: Self) -> Iterator[Embedding]: ...
@@ -150,6 +175,5 @@ def knots_of(family: Family) -> Knots | None:
     return knots_of(inner[0]) if len(inner) == 1 else None
 
 
-def inputs_of(family: Family) -> Mapping[str, Any]:
-    knots = knots_of(family)
-    return {} if knots is None else knots.inputs
+def pieces_of(family: Family) -> Pieces:
+    return knots_of(family) or ONE_PIECE

@@ -18,13 +18,13 @@ from smlife.inference.checking.distances import STATISTICS, Goodness, goodness, 
 from smlife.inference.checking.residuals import (
     by_subject,
     fitted_unit_exponential,
-    frailty_view,
     unit_exponential,
 )
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.nesting.likelihood_ratio import ratio_statistic
 from smlife.inference.parallel import Seed, replicate_seeds, run_all, worker_count
+from smlife.inference.predictions.frailties import frailty_view
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.schemes.simulator import Simulator
 from smlife.numerics import Array

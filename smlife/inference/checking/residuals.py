@@ -17,7 +17,7 @@ from smlife.families.mixture import log_weights_of
 from smlife.inference.equivalent_lives import lives_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.periods import joined
-from smlife.inference.predictions.frailties import central_scores, drawn_scores
+from smlife.inference.predictions.frailties import scores_for_checks, view_of_residuals
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.schemes.simulator import observation_window
 from smlife.numerics import Array
@@ -134,33 +134,23 @@ def fitted_unit_exponential(
     return unit_exponential(_curve_of(fitted, data, scores), data)
 
 
-def frailty_view(fitted: Fitted) -> str:
-    """How ``by_subject`` takes a frailty; empty without one."""
-    if not fitted.plan.structure.frailty:
-        return ""
-    return "given drawn frailties" if fitted.has_selected_frailties else "marginal"
-
-
 def by_subject(fitted: Fitted) -> tuple[Observations, float]:
     """The data on the Cox-Snell scale with successive periods joined, and their number."""
     data = tied(lives_of(fitted)[0])
-    scores = drawn_scores(fitted) if fitted.has_selected_frailties else None
-    scaled = joined(fitted_unit_exponential(fitted, data, scores), data, fitted.has_likelihood)
+    scaled = fitted_unit_exponential(fitted, data, scores_for_checks(fitted))
+    scaled = joined(scaled, data, fitted.has_likelihood)
     return scaled, fitted.description.nobs * scaled.counts.sum() / data.counts.sum()
 
 
 def residuals(fitted: Fitted, kind: str, seed: Any, marginal: bool | None) -> pd.Series:
-    (data, labels), name, scores = lives_of(fitted), kind, None
+    data, labels = lives_of(fitted)
     if fitted.falls:
         fitted.warn()
     if marginal:
         fitted.need(uses.MARGINAL_RESIDUALS)
-    if fitted.plan.structure.frailty:
-        marginal = not fitted.has_selected_frailties if marginal is None else marginal
-        name = f"{kind} ({'marginal' if marginal else 'conditional'})"
-        scores = None if marginal else central_scores(fitted)
+    view, scores = view_of_residuals(fitted, marginal)
     values = Residuals(fitted_unit_exponential(fitted, data, scores)).of_kind(kind, seed)
-    return pd.Series(values, labels, name=name)
+    return pd.Series(values, labels, name=kind + view)
 
 
 def posterior(fitted: Fitted) -> pd.DataFrame:

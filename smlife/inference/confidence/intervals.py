@@ -116,9 +116,8 @@ def _is_also_in(fitted: Fitted, column: int, key: str) -> bool:
 
 
 def _can_take(fitted: Fitted, effect: str) -> bool:
-    knots = fitted.plan.structure.knots
     if effect == "aft":
-        return knots is None or knots.is_smooth or knots.is_plain
+        return fitted.plan.structure.pieces.can_act_on_time
     return fitted.description.unit_column is None
 
 

@@ -158,8 +158,8 @@ class _Ridge:
         plan, errors = self.estimate.plan, np.sqrt(np.diag(self._covariance))
         names = plan.coordinates.names
         count = len(errors) if len(errors) <= _MOST_SLOPES else len(names)
-        places = np.flatnonzero(errors[:count] > 0)
-        return places[places != (names.index(THRESHOLD) if THRESHOLD in names else -1)]
+        errors[: len(names)][np.isin(names, THRESHOLD)] = 0.0
+        return np.flatnonzero(errors[:count] > 0)
 
     @property
     def _covariance(self) -> Array:

@@ -68,6 +68,10 @@ class Account:
         """A note to this fit's name there."""
         return ""
 
+    def qualified(self, quantity: str) -> str:
+        """The name of what is predicted, where it is not quite the usual thing."""
+        return quantity
+
     def traits(self) -> list[str]:
         """What tells it from another fit of its family in a legend."""
         return []

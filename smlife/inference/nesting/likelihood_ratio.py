@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from smlife.estimation.model.plan import Plan
@@ -13,9 +12,11 @@ from smlife.estimation.model.structure import Structure
 from smlife.estimation.search.outcome import Outcome
 from smlife.families.family import built_in
 from smlife.families.generators import CURE
-from smlife.families.nesting import Nesting, find_nesting
+from smlife.families.nesting import Nesting, NotNested, find_nesting
 from smlife.families.parameters import FIRST_KNOT
 from smlife.families.redundancy import confounded_at
+from smlife.inference.nesting.frailty import check_frailty
+from smlife.inference.nesting.knots import as_one_piece
 from smlife.numerics import Array
 from smlife.sample.rows.observations import MAIN, Observations
 
@@ -61,10 +62,6 @@ def ratio_statistic(larger: Outcome, smaller: Outcome) -> float:
     return statistic(larger.highest_llf, smaller.highest_llf)
 
 
-class NotNested(ValueError):
-    pass
-
-
 def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Observations) -> NullLaw:
     """Each plan comes with its reduced observations, for the same rows in the same order."""
     df = len(full.labels) - len(inner.labels)
@@ -72,7 +69,7 @@ def null_law(full: Plan, full_data: Observations, inner: Plan, inner_data: Obser
         raise NotNested("it does not have fewer parameters; call the test on the larger fit")
     nesting = _family_nesting(full, inner)
     _check_effect(full, full_data, inner, inner_data)
-    _check_frailty(full.structure, full_data, inner.structure, inner_data)
+    check_frailty(full.structure, full_data, inner.structure, inner_data)
     same_family = full.structure.baseline.family is inner.structure.baseline.family
     sources = {MAIN: MAIN} | dict.fromkeys(full.structure.varying, _NO_DESIGN)
     for name in inner.structure.varying:
@@ -102,12 +99,7 @@ def _confounding(full: Plan, nesting: Nesting) -> str | None:
 
 def _family_nesting(full: Plan, inner: Plan) -> Nesting:
     baseline, smaller = full.structure.baseline, inner.structure.baseline
-    own, knots = full.structure.knots, inner.structure.knots
-    nesting = find_nesting(smaller, baseline)
-    if nesting is None and knots and knots.is_plain and smaller == knots.variant:
-        nesting = find_nesting(knots.plain, baseline)
-    elif nesting is None and knots and own and own.positions_of(knots) is None:
-        raise NotNested(f"its {knots.noun} are not all among the larger model's {own.noun}")
+    nesting = find_nesting(smaller, baseline) or as_one_piece(full.structure, inner.structure)
     if nesting is None or nesting.needs:
         raise NotNested("no values of the larger model's free parameters are known to give it")
     with_unit = [k for k, value in baseline.fixed.items() if value and baseline.family[k].has_unit]
@@ -143,19 +135,6 @@ def _check_effect(
     interchangeable = all(inner.structure.baseline.is_log_concave(effect) for effect in effects)
     if not interchangeable or inner.structure.varying - {CURE} or MAIN in inner_data.offsets:
         raise NotNested(f"their covariates act differently: {' and '.join(sorted(effects))}")
-
-
-def _check_frailty(
-    full: Structure, full_data: Observations, inner: Structure, inner_data: Observations
-) -> None:
-    if not inner.has_frailty:
-        return
-    if not full.has_frailty:
-        raise NotNested("it has a frailty, and the larger model has none")
-    if len({(one.frailty, one.frailty_effect, one.recurrent) for one in (full, inner)}) > 1:
-        raise NotNested("their frailties differ in kind, in effect or in recurrent")
-    if not np.array_equal(*(pd.factorize(data.groups)[0] for data in (full_data, inner_data))):
-        raise NotNested("their frailties are shared by different groups")
 
 
 def _check_span(

@@ -45,6 +45,9 @@ class Background(Account):
     def convention(self) -> str:
         return "The models are of the hazard in excess of a known background."
 
+    def qualified(self, quantity: str) -> str:
+        return f"excess {quantity}"
+
     def traits(self) -> list[str]:
         return ["excess"]
 

@@ -47,3 +47,6 @@ class Frailty(Account):
     def convention(self) -> str:
         kind = self.estimate.plan.structure.frailty
         return f"The estimates are conditional on a {kind} frailty in each group."
+
+    def qualified(self, quantity: str) -> str:
+        return f"marginal {quantity}"

@@ -2,40 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smlife.estimation.model.plan import Plan
-from smlife.inference.equivalent_lives import at_constant_stress
 from smlife.inference.estimates import Estimate
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
+from smlife.inference.predictions.exposure_fleet import fleet_of
+from smlife.inference.predictions.fleet import Fleet
 from smlife.inference.predictions.future_count import CountLaw, count_limits
 from smlife.inference.predictions.prediction_request import asked_rows, durations, per_row
-from smlife.inference.predictions.quantities import Conditional
 from smlife.inference.propagation.threshold_slices import (
     Slice,
     lies_in_the_dark,
     masses_of,
     slices_within,
 )
-from smlife.inference.row_laws import RowLaws
-from smlife.numerics import Array
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.rows.follow_up import LIVES
-from smlife.sample.rows.histories import Histories
 from smlife.sample.rows.observations import Observations
 from smlife.sample.tables.columns import to_numbers
 from smlife.sample.tables.frames import as_series
 from smlife.scope import uses
 
-_STEP, _BLOCK = 1e-6, 16_000
 # A threshold is followed this many standard errors to each side.
 _FAR_OUT = 3.3
 
@@ -73,7 +67,7 @@ def forecast(
         fitted.warn()
     until = np.minimum(units.lower + horizons.max(initial=0), last)
     warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, units, units.lower, until)
-    fleet = Fleet(fitted.plan, units, last)
+    fleet = fleet_of(fitted.plan, units, last)
     slices = slices_within(fitted, _FAR_OUT)
     rows = [_with_limits(fitted, slices, fleet, own, alpha) for own in horizons]
     index = pd.Index(given.array, name="horizon")
@@ -81,56 +75,6 @@ def forecast(
     if table.isna().any(axis=None):
         warn("the data do not determine some of these forecasts, so their limits are NaN")
     return table
-
-
-@dataclass(frozen=True)
-class Fleet:
-    """``units`` are at the ages ``lower``, and their weights are counts."""
-
-    plan: Plan
-    units: Observations
-    max_age: float
-
-    def cumhaz(self, theta: Array, horizon: float) -> tuple[Array, Array]:
-        """Each running unit's cumulative hazard over the horizon, and its count."""
-        found = [
-            (Conditional(laws.curve, ages, False).cumhaz(ends)[0], counts)
-            for laws, ages, ends, counts in self._blocks(theta, horizon)
-        ]
-        cumhaz, counts = np.hstack(found)
-        return cumhaz, counts
-
-    def slopes(self, theta: Array, horizon: float) -> Array:
-        """The gradient of the expected count."""
-        if self.units.units is None:
-            total = np.zeros(len(theta))
-            for laws, ages, ends, counts in self._blocks(theta, horizon):
-                slopes = Conditional(laws.curve, ages, True).cdf(ends)[1]
-                assert slopes is not None
-                total += counts @ laws.pull_back(slopes[:, None])[:, 0]
-            return total
-
-        def expected(point: Array) -> float:
-            cumhaz, counts = self.cumhaz(point, horizon)
-            return float(-counts @ np.expm1(-cumhaz))
-
-        # After stress steps, the ages too depend on the estimate.
-        moves = _STEP * np.eye(len(theta))
-        ahead, behind = (np.array(list(map(expected, theta + side * moves))) for side in (1, -1))
-        return (ahead - behind) / (2 * _STEP)
-
-    def _blocks(
-        self, theta: Array, horizon: float
-    ) -> Iterator[tuple[RowLaws, Array, Array, Array]]:
-        """Laws, the ages at both ends of the horizon, and counts, in blocks that fit the cache."""
-        units = aged = self.units
-        if units.units is not None:
-            units, aged = Histories.of(units).lives, at_constant_stress(self.plan, theta, units)
-        ends, counts = aged.lower + np.clip(self.max_age - units.lower, 0.0, horizon), units.counts
-        for rows in np.array_split(np.arange(len(units)), 1 + len(units) // _BLOCK):
-            some = units.take(rows, None)
-            laws = RowLaws(self.plan, theta, some.designs, some.offsets, len(some))
-            yield laws, aged.lower[rows], ends[rows], counts[rows]
 
 
 def _with_limits(

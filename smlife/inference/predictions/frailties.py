@@ -13,6 +13,7 @@ from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.numerics import Array
 from smlife.numerics.peaks import Nodes
+from smlife.sample.rows.new_rows import NewRows
 
 
 def frailties(fitted: Fitted, alpha: float) -> pd.DataFrame:
@@ -33,7 +34,33 @@ def frailties(fitted: Fitted, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(_by_group(fitted, summarise).T, fitted.sample.group_labels, columns)
 
 
-def central_scores(fitted: Fitted) -> Array:
+def groups_of(fitted: Fitted, rows: NewRows | None) -> Array | None:
+    """Codes for new rows that have the column of groups, or else for the fitted rows."""
+    if rows is None:
+        return fitted.sample.observations.groups if fitted.has_rows else None
+    name = fitted.description.group_column
+    if not name or (labels := rows.selection.column(name)) is None:
+        return None
+    return pd.factorize(labels[rows.complete], use_na_sentinel=False)[0]
+
+
+def frailty_view(fitted: Fitted) -> str:
+    """How the checks of a fit take its frailty; empty without one."""
+    if not fitted.plan.structure.frailty:
+        return ""
+    return "given drawn frailties" if fitted.has_selected_frailties else "marginal"
+
+
+def view_of_residuals(fitted: Fitted, marginal: bool | None) -> tuple[str, Array | None]:
+    """What to add to their name, and the groups' scores unless they are marginal."""
+    if not fitted.plan.structure.frailty:
+        return "", None
+    if not fitted.has_selected_frailties if marginal is None else marginal:
+        return " (marginal)", None
+    return " (conditional)", _central_scores(fitted)
+
+
+def _central_scores(fitted: Fitted) -> Array:
     """For each group, that of the posterior mean of a gamma frailty, or of a log-normal's log."""
     root = _root_of_variance(fitted)
 
@@ -45,8 +72,10 @@ def central_scores(fitted: Fitted) -> Array:
     return _by_group(fitted, centre)[0]
 
 
-def drawn_scores(fitted: Fitted) -> Array:
+def scores_for_checks(fitted: Fitted) -> Array | None:
     """Given one draw from each posterior, a right model's residuals have their law exactly."""
+    if not fitted.has_selected_frailties:
+        return None
     generator = generator_for(0)
     return _by_group(
         fitted, lambda own: [_quantile(own, generator.random(own.log_integral.shape))]

@@ -254,9 +254,9 @@ def ask(
             "unit, pass its rows with steps=, the time at which each starts."
         )
     asked = PredictionRequest.of(fitted.description, rows, which, times, q, given)
-    if (knots := fitted.plan.structure.knots) and which in BY_TIME:
-        on_cuts = replace(asked.query, points=onto(asked.query.points, knots.jumps))
-        asked = replace(asked, query=on_cuts)
+    if which in BY_TIME:
+        on_cuts = onto(asked.query.points, fitted.plan.structure.pieces.jumps)
+        asked = replace(asked, query=replace(asked.query, points=on_cuts))
     if expected_survival is not None:
         asked = asked.of_all_causes(fitted.description, expected_survival)
     asked.warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from smlife.distributions.functions import generator_for
 from smlife.inference.fitted import Fitted
+from smlife.inference.predictions.frailties import groups_of
 from smlife.inference.predictions.prediction_request import asked_rows, spread_over, whole_laws
 
 
@@ -14,14 +15,7 @@ from smlife.inference.predictions.prediction_request import asked_rows, spread_o
 def random_lives(fitted: Fitted, exog: Any, seed: Any, offset: Any) -> pd.Series:
     rows = asked_rows(fitted, exog, offset)
     laws, generator = whole_laws(fitted, rows), generator_for(seed)
-    groups = fitted.sample.observations.groups if exog is None and fitted.has_rows else None
-    if exog is not None and (column := fitted.description.group_column):
-        labels = rows.selection.column(column)
-        groups = (
-            None
-            if labels is None
-            else pd.factorize(labels[rows.complete], use_na_sentinel=False)[0]
-        )
+    groups = groups_of(fitted, None if exog is None else rows)
     times = np.exp(laws.with_drawn_frailties(groups, generator).sample(generator, (laws.count,)))
     name = fitted.description.endog_name
     return pd.Series(spread_over(rows, times), rows.selection.labels, name=name)

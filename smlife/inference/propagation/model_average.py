@@ -16,9 +16,9 @@ from smlife.inference.propagation.prediction import (
     fields_of,
     with_slopes,
 )
-from smlife.inference.propagation.threshold_slices import SlicedPrediction
+from smlife.inference.propagation.threshold_slices import warn_of_averaged_slices
 from smlife.numerics import Array
-from smlife.numerics.alerts import collected, warn
+from smlife.numerics.alerts import collected
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -101,9 +101,5 @@ class AverageOfLimits(AveragedPrediction):
 def averaged(parts: list[Prediction], weights: Array, method: str) -> Prediction:
     if method != "link":
         return AverageOfLimits.of(parts, weights)
-    if any(isinstance(part, SlicedPrediction) and part.is_near.any() for part in parts):
-        warn(
-            "Some of these times are near a threshold, where the limits of an average are "
-            "NaN or unreliable. Ask each fit for its own."
-        )
+    warn_of_averaged_slices(parts)
     return AveragedPrediction.of(parts, weights)

@@ -182,3 +182,11 @@ def minding_thresholds(
             "are NaN."
         )
     return replace(plain, gradient=np.where(is_near[:, None], np.nan, plain.gradient))
+
+
+def warn_of_averaged_slices(parts: Sequence[Prediction]) -> None:
+    if any(isinstance(part, SlicedPrediction) and part.is_near.any() for part in parts):
+        warn(
+            "Some of these times are near a threshold, where the limits of an average are "
+            "NaN or unreliable. Ask each fit for its own."
+        )

@@ -25,15 +25,8 @@ def check_diagram(diagram: Diagram) -> None:
         )
     for pair, fit in diagram.fits.items():
         uses.TRANSITION.check(fit.features, name=f"the fit for {pair}")
-        if (
-            fit.plan.structure.frailty
-            and pair[0] not in diagram.first_states
-            and diagram.clock == FORWARD
-        ):
-            raise ValueError(
-                f"the fit for {pair} has a frailty, so its hazard depends on when {pair[0]!r} was "
-                "entered, and clock='forward' does not allow for that. Fit it without."
-            )
+        if pair[0] not in diagram.first_states and diagram.clock == FORWARD:
+            uses.LATER_TRANSITION.check(fit.features, pair=pair)
 
 
 def check_rows(diagram: Diagram) -> None:

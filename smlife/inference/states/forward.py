@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from smlife.families.knotted.knots import knots_of
+from smlife.families.knotted.knots import pieces_of
 from smlife.inference.states.moves import Move, log_staying, reachable
 from smlife.numerics import Array
 from smlife.sample.messages import warn
@@ -92,8 +92,7 @@ class _Equations:
     def _stretches(self, given: float, last: float) -> Iterator[tuple[float, float, float]]:
         """Each has no jump in a hazard, and comes with the last threshold before it."""
         thresholds = {0.0, *(float(np.exp(move.curve.log_threshold).max()) for move in self.moves)}
-        pieces = filter(None, (knots_of(move.curve.variant.family) for move in self.moves))
-        cuts = (time for knots in pieces if not knots.is_smooth for time in knots.times)
+        cuts = (time for move in self.moves for time in pieces_of(move.curve.variant.family).jumps)
         ends = sorted({given, last, *(t for t in (*thresholds, *cuts) if given < t < last)})
         return ((max(t for t in thresholds if t <= low), low, high) for low, high in pairwise(ends))
 

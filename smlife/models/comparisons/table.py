@@ -101,9 +101,10 @@ class Comparison(pd.DataFrame):
         weights = weights[weights > _NO_WEIGHT]
         self._warn_of(weights.index[weights > _SOME_WEIGHT])
         options = {"offset": offset, "steps": steps, "average": average, "agg_weights": agg_weights}
-        options |= {"expected_survival": expected_survival, "marginal": marginal, "method": method}
+        options |= {"expected_survival": expected_survival, "marginal": marginal}
+        options |= {"method": method, **bootstrap}
         parts = [
-            self.results[name].get_prediction(exog, which, times, q, given, **options, **bootstrap)
+            self.results[name].get_prediction(exog, which, times, q, given, **options)
             for name in weights.index
         ]
         infinite = [

@@ -23,10 +23,10 @@ from smlife.sample.formulas.design import Design
 from smlife.sample.formulas.factors import Factor
 from smlife.sample.formulas.readings import Reading
 from smlife.sample.matrices.basis import Basis
-from smlife.sample.rows.histories import EXPOSURE
-from smlife.sample.rows.observations import BACKGROUND, Observations
+from smlife.sample.rows.observations import Observations
 from smlife.sample.rows.sample import Description, Sample
 from smlife.sample.tables.alignment import Selection
+from smlife.scope.features import Feature
 
 _REQUEST = "effect cure columns criterion threshold frailty recurrent by_subject"
 _STRUCTURE = """effect intercept cure fixed_cure criterion threshold fixed_threshold frailty
@@ -78,12 +78,9 @@ def needs_of(plan: Plan) -> list[str]:
 
 
 def of_model(plan: Plan, description: Description, sample: Sample | None) -> Record:
-    in_rows = {
-        EXPOSURE: description.unit_column is not None,
-        BACKGROUND: description.has_background,
-    }
+    in_rows = description.features & {Feature.EXPOSURE, Feature.BACKGROUND}
     return {
-        "needs": needs_of(plan) + [name for name, is_used in in_rows.items() if is_used],
+        "needs": needs_of(plan) + sorted(map(str, in_rows), reverse=True),
         "plan": of_plan(plan),
         "description": of_description(description),
         "rows": None if sample is None else of_rows(sample),

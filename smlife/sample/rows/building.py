@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,11 +74,8 @@ def _checked_sample(inputs: Inputs) -> Sample:
     observations, unit = checker.observations(sampling_scale)
     if not observations.failed.any():
         raise no_events(inputs.titles)
-    observations = replace(
-        observations,
-        units=codes_of(columns[EXPOSURE], EXPOSURE) if EXPOSURE in columns else None,
-        groups=codes_of(columns[GROUPS], GROUPS) if GROUPS in columns else None,
-    )
+    codes = {name: codes_of(columns[name], name) for name in (EXPOSURE, GROUPS) if name in columns}
+    observations = replace(observations, units=codes.get(EXPOSURE), groups=codes.get(GROUPS))
     counts = partial(_counts, observations, frequencies, variables)
     learned = {key: learn(variables, labels, counts) for key, learn in inputs.learners.items()}
     warn_of_twin_labels(inputs.covariates, variables, labels)
@@ -94,10 +90,11 @@ def _checked_sample(inputs: Inputs) -> Sample:
             columns[GROUPS].iloc[firsts], name=inputs.named.get(GROUPS, "group")
         )
         group_count = as_count(counted[firsts].sum())
-    units: Any = slice(None)
+    units: Array | slice = slice(None)
+    unit_column = None
     if EXPOSURE in columns:
         check_histories(observations, columns[EXPOSURE], inputs.titles[EXPOSURE], labels)
-        units = Histories.of(observations).last
+        units, unit_column = Histories.of(observations).last, inputs.named.get(EXPOSURE, "")
     description = Description(
         inputs.formula,
         inputs.endog_name,
@@ -110,7 +107,7 @@ def _checked_sample(inputs: Inputs) -> Sample:
         sampling_scale,
         MAIN in observations.offsets,
         inputs.named.get("offset"),
-        unit_column=inputs.named.get(EXPOSURE, "") if EXPOSURE in columns else None,
+        unit_column=unit_column,
         has_background=BACKGROUND in columns,
         group_count=group_count,
         group_column=inputs.named.get(GROUPS),
