@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 from joblib import Parallel, delayed
+from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 import smlife
@@ -21,13 +21,10 @@ def reference(name):
 
 
 def reference_data(file):
-    """The data of a reference case: bundled, kept with the references, or beside the checkout."""
+    """The data of a reference case: bundled, or kept with the references."""
     if (name := file.removesuffix(".csv")) in smlife.datasets.SOURCES:
         return smlife.datasets.load(name)
-    for folder in (REFERENCE, ROOT.parent / "shared" / "data" / "outside"):
-        if (folder / file).exists():
-            return pd.read_csv(folder / file)
-    return pytest.skip("the data are not at hand")
+    return pd.read_csv(REFERENCE / file)
 
 
 def quiet_fit(model, *args, **kwargs):
@@ -45,6 +42,11 @@ def each(function, cases):
             return function(*case)
 
     return np.array(Parallel(n_jobs=-1)(delayed(quietly)(*case) for case in cases))
+
+
+def allowance(cells, sides=2):
+    """In standard errors: chance alone takes one of so many cells further in 1 run of 100."""
+    return stats.norm.isf(0.01 / sides / cells)
 
 
 def fit_formula(name, formula, data, **options):

@@ -16,7 +16,7 @@ from statsmodels.stats.contrast import (
 
 from smlife.estimation.model.plan import Plan
 from smlife.families.named.classical import DEFECTIVE
-from smlife.models.add_ons import DesignOfRows
+from smlife.models.add_ons import DesignOfRows, prepare_marginaleffects
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.sample.rows.observations import MAIN
@@ -94,6 +94,12 @@ class Results(GenericLikelihoodModelResults, ResultsWrapper):
     @property
     def _results(self) -> Self:
         return self
+
+    @property
+    def fit_engine(self) -> str:
+        """The first thing that marginaleffects asks of any results."""
+        prepare_marginaleffects(self.record, self.model.data.frame is not None)
+        return "statsmodels"
 
     def __setattr__(self, name: str, value: object) -> None:
         # This is how statsmodels gives results another covariance, which no method here reads.

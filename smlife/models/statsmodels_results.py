@@ -112,12 +112,6 @@ class LifetimeResults(compat.Results):
     def df_resid_inference(self, value: float) -> None:
         self.record = self.record.with_dof(value)
 
-    @property
-    def fit_engine(self) -> str:
-        """The first thing that marginaleffects asks of any results."""
-        add_ons.prepare_marginaleffects(self.record, self.model.data.frame is not None)
-        return "statsmodels"
-
     # Estimates
 
     @property

@@ -78,7 +78,11 @@ def test_competing_risks_fitted_in_r(case):
     plt.close("all")
 
 
-@pytest.mark.parametrize("case", reference("multistate"), ids=lambda c: f"{c['data']} {c['clock']}")
+@pytest.mark.parametrize(
+    "case",
+    [*reference("multistate"), *reference("simulated/multistate")],
+    ids=lambda c: f"{c['data']} {c['clock']}",
+)
 def test_several_states_fitted_in_r(case):
     time, covariates = case["formula"].split("~")
     response = f"Surv({'entry, ' * (case['clock'] == 'forward')}{time}, status)"

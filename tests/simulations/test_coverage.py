@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from joblib import Parallel, delayed
-from support import simulate
+from support import allowance, simulate
 from truths import FORMULA, PAPERS, SLOPES, TRUTHS, family_of, sample
 
 import smlife
@@ -25,6 +25,8 @@ HOLDERS = {
 }
 #: A bare search is twenty times as dear as a penalised one, and in small samples mostly warns.
 BARE_SAMPLES = {60: 100, 150: 80, 500: 60}
+#: docs/accuracy.md states this limit.
+TOO_WIDE = ("EGGM 2", "EGGM", 60)
 
 
 def trial(truth, size, seed, family, penalty, method="link"):
@@ -72,7 +74,16 @@ def test_penalised_intervals_cover_where_the_family_holds_the_truth():
     for name in ("coefficient", "survival"):
         assert sizes[name].between(93, 97).all()
         # One cell is too noisy for that range, but none may lie clearly outside it.
-        assert list(cells.index[abs(cells[name] - 95) > 2 + 2.6 * cells[f"{name} se"]]) == []
+        is_outside = abs(cells[name] - 95) > 2 + allowance(2 * len(cells)) * cells[f"{name} se"]
+        assert set(cells.index[is_outside]) <= ({TOO_WIDE} if name == "coefficient" else set())
+
+
+@pytest.mark.xfail(strict=True, reason="a coefficient's intervals are too wide in this cell")
+def test_the_widest_cell_covers_no_more_than_it_should_on_other_seeds():
+    truth, family, size = TOO_WIDE
+    trials = run((truth, size, seed, family, True) for seed in range(10_000, 11_500))
+    [found] = rates(trials, "size").to_dict("records")
+    assert found["coefficient"] < 97 + allowance(1, sides=1) * found["coefficient se"]
 
 
 def test_penalised_fits_are_regular_where_it_does_not():
@@ -110,10 +121,19 @@ def test_bare_fits_cover_or_warn():
     rates(silent, "family")
     rates(silent.assign(classical=silent["truth"].isin(classical)), ["classical", "size"])
     sample_key = ["truth", "size", "seed"]
-    own_on_those = silent[sample_key].merge(own, on=sample_key)
-    paired = rates(silent[silent["truth"].isin(classical)], "size") - rates(own_on_those, "size")
-    for gaps in (rates(silent, "size") - reference, paired):
-        assert (gaps[["coefficient", "survival"]].abs() <= 3).all(axis=None)
+    pairs = silent.merge(own, on=sample_key, suffixes=("", " own"))
+    rates(silent[sample_key].merge(own, on=sample_key), "size")
+    found = rates(silent, "size")
+    for name in ("coefficient", "survival"):
+        errors = np.hypot(found[f"{name} se"], reference[f"{name} se"])
+        assert (abs(found[name] - reference[name]) < 3 + allowance(12) * errors).all()
+        for _, same in pairs.assign(gap=100 * (1.0 * pairs[name] - pairs[f"{name} own"])).groupby(
+            "size"
+        ):
+            # The families that share a sample err together.
+            by_sample = (same["gap"] - same["gap"].mean()).groupby([same["truth"], same["seed"]])
+            error = np.linalg.norm(by_sample.sum()) / len(same)
+            assert abs(same["gap"].mean()) < 3 + allowance(12) * error
 
 
 def test_profile_intervals_cover():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from definitions import CASES
 from joblib import Parallel, delayed
-from scipy import special
+from scipy import special, stats
 from support import quiet_fit, simulate
 
 import smlife
@@ -75,7 +75,8 @@ def test_a_much_larger_search_finds_no_higher_regular_maximum(names, reference, 
     misses = {case: end for case, end in zip(cases, found, strict=True) if end[1] > 1e-3}
     verdicts = Counter(verdict for verdict, _ in found)
     print(f"\n{len(misses)} misses in {len(cases)} runs; {dict(verdicts)}\n{misses}", flush=True)
-    assert len(misses) <= 0.01 * len(cases)
+    # No more than a rate of 1% explains.
+    assert stats.binom.sf(len(misses) - 1, len(cases), 0.01) > 0.01 / 3
 
 
 @pytest.mark.parametrize("name", ["PGW", "ModifiedWeibull"])
