@@ -140,6 +140,9 @@ def test_plain_dates(frame, kind, term):
         "center(n**3)",
         "I(n**-1)",
         "I(-n)",
+        "n.pow(3)",
+        "np.prod([n, n, n], axis=0)",
+        "pd.concat([n, n, n], axis=1).prod(axis=1)",
     ],
 )
 def test_whole_numbers_do_not_wrap(dtype, term):

@@ -27,14 +27,14 @@ from smlife.sample.formulas.readings import (
     Trial,
     first_readings,
     settled_readings,
-    without_overflow,
 )
 from smlife.sample.formulas.stresses import STRESSES
-from smlife.sample.formulas.syntax import nodes_of
+from smlife.sample.formulas.syntax import PATSYS_OWN, nodes_of
 from smlife.sample.messages import first_rows
 from smlife.sample.tables.text import looks_numeric, text_error
 
 Variables = Mapping[str, pd.Series]
+_STATEFUL = "__patsy_stateful_transform__"
 
 
 class Call(NamedTuple):
@@ -134,7 +134,6 @@ class Factor:
             self._refuse_comparison(value_with, own)
         self.readings = settled_readings(self.code, own, _or_none(value_with))
         if self.is_stateful:
-            self.readings = without_overflow(self.code, self.readings, _or_none(value_with))
             self._prepare()
 
     def _refuse_comparison(self, value_with: Trial, variables: Variables) -> None:
@@ -187,8 +186,7 @@ class Factor:
         if self.is_column:
             return variables[self.code]
         readings = self.readings or first_readings({k: variables[k] for k in self.variables})
-        value_with = _or_none(lambda readings: as_array(self._run(readings, variables, labels)))
-        return self._run(without_overflow(self.code, readings, value_with), variables, labels)
+        return self._run(readings, variables, labels)
 
     def _run(self, readings: Readings, variables: Variables, labels: pd.Index) -> Any:
         own = self._read(readings, variables, labels)
@@ -248,8 +246,10 @@ class Factor:
             ) from error
 
     def _prepare(self) -> None:
+        stateful = (k for k, own in self.constants.items() if hasattr(own, _STATEFUL))
+        code = without_wrapping(self.code, PATSYS_OWN.union(stateful))
         # patsy puts a space before a leading ~, which Python takes for an indent.
-        self._factor, self._state = patsy.EvalFactor(f"({without_wrapping(self.code)})"), {}
+        self._factor, self._state = patsy.EvalFactor(f"({code})"), {}
         known = {"np": np, "pd": pd, **STRESSES, **FUNCTIONS}
         environment = patsy.EvalEnvironment([self.constants, known])
         self.depth = self._factor.memorize_passes_needed(self._state, environment)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smlife.numerics import Array
+from smlife.sample.formulas.arithmetic import agree
 from smlife.sample.formulas.factors import Factor, Variables, as_array, is_boxed
-from smlife.sample.formulas.readings import agree
 from smlife.sample.formulas.syntax import is_plainly_row_wise, texts_in
 from smlife.sample.messages import warn
 from smlife.sample.tables.alignment import keep_rows

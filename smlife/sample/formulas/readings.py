@@ -10,17 +10,17 @@ import pandas as pd
 
 from smlife.numerics import Array
 from smlife.numerics.alerts import in_turn
+from smlife.sample.formulas.arithmetic import agree
 from smlife.sample.formulas.syntax import (
     compares_order,
     has_inequality,
     is_plainly_row_wise,
-    may_overflow,
     tells_values_apart,
 )
 from smlife.sample.messages import first_rows
 from smlife.sample.tables.columns import holds_dates, to_numbers, without_categories
 
-_NUMBERS = ("floats", "single", "whole", "unlimited", "flags")
+_NUMBERS = ("floats", "single", "whole", "flags")
 
 
 class Reading(NamedTuple):
@@ -72,8 +72,6 @@ _UTC = Reading("timestamps", pd.DatetimeIndex([], tz="UTC").array)
 
 
 def _as_numbers(kind: str, column: pd.Series, name: str, labels: pd.Index) -> pd.Series:
-    if kind == "unlimited":
-        return _as_numbers("whole", column, name, labels).astype(object)
     if column.dtype.kind in {"whole": "iu", "flags": "b"}.get(kind, ""):
         return column
     floats = pd.Series(to_numbers(column, repr(name), labels), copy=False)
@@ -157,39 +155,3 @@ def _needs_categories(code: str, name: str, readings: Readings, value_with: Tria
         # As bare labels they would be compared by the alphabet.
         return bare is None or (compares_order(code) and dtype.categories.dtype.kind == "O")
     return not all(value is not None and agree(value, coded) for value in [bare, *reordered])
-
-
-def without_overflow(code: str, readings: Readings, value_with: Trial) -> Readings:
-    """With whole numbers read as floats, if the expression wraps or fails on them.
-
-    Where floats give other values, Python's unlimited integers decide which are right.
-    """
-    whole = [name for name, reading in readings.items() if reading.kind == "whole"]
-    if not (whole and may_overflow(code)):
-        return readings
-    floats = readings | dict.fromkeys(whole, Reading("floats"))
-    own, by_floats = value_with(readings), value_with(floats)
-    if own is None or by_floats is None:
-        return readings if by_floats is None else floats
-    if agree(own, by_floats):
-        return readings
-    exact = value_with(readings | dict.fromkeys(whole, Reading("unlimited")))
-    is_number = own.dtype.kind in "biuf"
-    if exact is None:
-        return floats if is_number and "str" not in code else readings
-    is_right = agree(own, exact.astype(float) if is_number else exact)
-    return readings if is_right else floats
-
-
-@in_turn()
-def agree(one: Array, other: Array) -> bool:
-    """Whether two values of a factor are the same but for rounding."""
-    if one.shape != other.shape:
-        return False
-    if one.dtype.kind in "biuf" and other.dtype.kind in "biuf":
-        return np.allclose(one, other, rtol=1e-9, atol=_typical(other) * 1e-12, equal_nan=True)
-    return pd.DataFrame(one, dtype=object).equals(pd.DataFrame(other, dtype=object))
-
-
-def _typical(values: Array) -> float:
-    return float(np.median(np.abs(np.nan_to_num(values.flat[:100] * 1.0)))) if values.size else 0.0

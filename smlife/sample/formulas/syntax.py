@@ -19,7 +19,8 @@ _BY_ORDER = frozenset(
 _WRAPPERS = frozenset({"I", "C", "Q"})
 _TRANSFORMS = frozenset({"center", "standardize", "scale", "bs", "cr", "cc", "te"})
 _CONTRASTS = frozenset({"Treatment", "Sum", "Poly", "Helmert", "Diff"})
-_GIVE_FLOATS = frozenset({"np.log", "np.log2", "np.log10", "np.log1p", "np.sqrt", "np.exp"})
+#: patsy must find these called by name.
+PATSYS_OWN = _WRAPPERS | _TRANSFORMS | _CONTRASTS
 
 
 @lru_cache(maxsize=1024)
@@ -80,20 +81,9 @@ def is_plainly_row_wise(code: str) -> bool:
     """Whether it holds only operators, NumPy's ufuncs and patsy's own functions."""
     called = {id(call.func) for call in _calls(code)}
     return all(
-        _function(call) in _WRAPPERS | _TRANSFORMS | _CONTRASTS or _is_ufunc(_function(call))
-        for call in _calls(code)
+        _function(call) in PATSYS_OWN or _is_ufunc(_function(call)) for call in _calls(code)
     ) and not any(
         isinstance(node, ast.Attribute | ast.Subscript | ast.MatMult) and id(node) not in called
-        for node in nodes_of(code)
-    )
-
-
-@lru_cache(maxsize=1024)
-def may_overflow(code: str) -> bool:
-    """Whether it could do arithmetic in whole numbers."""
-    harmless = _WRAPPERS | _TRANSFORMS | _CONTRASTS | _GIVE_FLOATS
-    return any(_function(call) not in harmless for call in _calls(code)) or any(
-        isinstance(node, ast.Pow | ast.Mult | ast.Add | ast.Sub | ast.LShift | ast.USub)
         for node in nodes_of(code)
     )
 
