@@ -71,6 +71,7 @@ def against_exponential(fit):
 #: Quick calls, which every fit gets.
 CORE = {
     **attributes("params", "bse", "pvalues", "llf", "aic", "verdict", "llr_pvalue", "maxima"),
+    **attributes("findings"),
     "summary": lambda fit: fit.summary(),
     "conf_int": lambda fit: fit.conf_int(),
     "cov_params": lambda fit: fit.cov_params(),

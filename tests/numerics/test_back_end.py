@@ -83,9 +83,11 @@ def test_operations_agree_with_numpy_at_the_edges(name):
 
 
 @pytest.mark.skipif(cpu_count() < 2, reason="needs two cores")
-def test_the_number_of_threads_changes_no_digit():
+def test_the_number_of_threads_changes_no_digit(monkeypatch):
     from threadpoolctl import threadpool_limits
 
+    # A Dask cluster in an earlier test leaves this set.
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     found = []
     for count in (1, 2):
         with threadpool_limits(count):
