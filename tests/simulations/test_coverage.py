@@ -25,7 +25,7 @@ HOLDERS = {
 }
 #: A bare search is twenty times as dear as a penalised one, and in small samples mostly warns.
 BARE_SAMPLES = {60: 100, 150: 80, 500: 60}
-#: docs/accuracy.md states this limit.
+#: It is judged on three times as many samples, by a test of its own.
 TOO_WIDE = ("EGGM 2", "EGGM", 60)
 
 
@@ -78,7 +78,6 @@ def test_penalised_intervals_cover_where_the_family_holds_the_truth():
         assert set(cells.index[is_outside]) <= ({TOO_WIDE} if name == "coefficient" else set())
 
 
-@pytest.mark.xfail(strict=True, reason="a coefficient's intervals are too wide in this cell")
 def test_the_widest_cell_covers_no_more_than_it_should_on_other_seeds():
     truth, family, size = TOO_WIDE
     trials = run((truth, size, seed, family, True) for seed in range(10_000, 11_500))
