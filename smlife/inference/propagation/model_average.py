@@ -78,16 +78,23 @@ class AveragedPrediction(Prediction):
 class AverageOfLimits(AveragedPrediction):
     """For parts with profile or bootstrap limits, which are not symmetric.
 
-    On each side, a part's variance is the one that would put its limit where it is (the recovery
-    of variance estimates of Zou and Donner 2008). So a single part keeps its own limits.
+    On each side, a part's variance is the one that would put its default limit where this one is
+    (the recovery of variance estimates of Zou and Donner 2008). So a single part keeps its limits.
     """
 
     def _limits(self, tails: Tails) -> Array:
-        values = np.array([part.values for part in self.parts])[..., None]
-        limits = np.array([part.conf_int(*tails.as_asked) for part in self.parts])
-        between = tails.margins(self.estimate.dof) * (values - self.values[:, None])
-        reach = np.sqrt(np.tensordot(self.weights, (limits - values) ** 2 + between**2, 1))
-        return self.values[:, None] + reach * [-1, 1]
+        values = np.array([part.values for part in self.parts])
+        limits = np.stack([part.conf_int(*tails.as_asked).T for part in self.parts], axis=1)
+        linked, slopes, _ = self._link(values)
+        # A value at the end of its range has no place on the scale without bounds.
+        own = np.where(
+            np.isfinite(linked), (self._link(limits)[0] - linked) / slopes, limits - values
+        )
+        between = tails.margins(self.estimate.dof)[:, None, None] * (values - self.values)
+        squares = np.where(self.weights[:, None] > 0, own**2 + between**2, 0.0)
+        reach = np.sqrt(self.weights @ squares) * [[-1], [1]]
+        centre, slope, inverse = self._link(self.values)
+        return np.where(np.isfinite(centre), inverse(centre + reach * slope), self.values + reach).T
 
     def _reasons(self, tails: Tails | None) -> Iterator[tuple[Array | bool, str]]:
         yield np.isfinite(self.values), "one of the fits has none. Ask each for its own."
