@@ -1,10 +1,11 @@
 """Sandwich covariances, from the rows' exact scores."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
@@ -28,6 +29,8 @@ class CovarianceKind:
     corrected: bool = False
     #: The number of clusters, for a fit that does not have their codes.
     counted: int | None = None
+    #: What the user called the cluster of each code, by which several fits' are matched.
+    labels: pd.Index | None = None
 
     @property
     def cluster_count(self) -> int | None:
@@ -48,9 +51,8 @@ class CovarianceKind:
         if name == "cluster":
             if "groups" not in options:
                 raise ValueError("cov_type='cluster' needs cov_kwds={'groups': ...}")
-            return cls(
-                name, sample.clusters(options["groups"]), options.get("use_correction", True)
-            )
+            clusters, labels = sample.clusters(options["groups"])
+            return cls(name, clusters, options.get("use_correction", True), labels=labels)
         if name == "nonrobust" and sample.description.sampling_scale is not None:
             name = "HC0"
         return cls(name, corrected=name == "HC1")
@@ -62,6 +64,12 @@ class CovarianceKind:
             return self._corrected(outer_products(weighted, sample.frequencies), sample)
         totals = by_code(self.clusters, weighted)
         return self._corrected(totals.T @ totals, sample, len(totals))
+
+    def by_cluster(self, scores: Array, sample: Sample, codes: Array, count: int) -> Array:
+        """A root of ``meat``, with a row for each of so many clusters."""
+        totals, size = np.zeros((count, scores.shape[1])), scores.shape[1]
+        np.add.at(totals, codes, scores * sample.observations.counts[:, None])
+        return totals @ np.sqrt(self._corrected(np.eye(size), sample, self.cluster_count))
 
     def meat_at(
         self, plan: Plan, theta: Array, sample: AnySample, workspace: Workspace
@@ -84,6 +92,13 @@ class CovarianceKind:
         if groups is None:
             return products * (nobs / (nobs - count))
         return products * (groups / (groups - 1) * (nobs - 1) / (nobs - count))
+
+
+def common_clusters(kinds: Sequence[CovarianceKind]) -> tuple[dict[int, Array], int]:
+    """By place, the rows' codes among the clusters of all that have labels; and their number."""
+    labels = {k: kind.labels for k, kind in enumerate(kinds) if kind.labels is not None}
+    known = pd.Index([label for own in labels.values() for label in own], dtype=object).unique()
+    return {k: known.get_indexer(own)[kinds[k].clusters] for k, own in labels.items()}, len(known)
 
 
 def row_scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:

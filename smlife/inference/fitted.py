@@ -123,7 +123,7 @@ class Fitted:
         return replace(self, estimate=replace(self.estimate, dof=dof), known=self.worked_out)
 
     def without_rows(self, description: Description) -> Fitted:
-        kind = replace(self.kind, clusters=None, counted=self.kind.cluster_count)
+        kind = replace(self.kind, clusters=None, labels=None, counted=self.kind.cluster_count)
         known = {name: getattr(self, name) for name in _FROM_ROWS}
         return Fitted(self.estimate, description, None, kind, self.settings, known)
 

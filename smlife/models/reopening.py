@@ -10,7 +10,7 @@ from smlife.models.derived import derived_class
 from smlife.models.model import LifetimeModel
 from smlife.models.named import EVERY_CLASS
 from smlife.models.states.competing_results import CompetingRisksResults
-from smlife.models.states.multistate import MultiState
+from smlife.models.states.multistate import MultiState, reopened
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.storage import records
 from smlife.models.storage.families import to_variant
@@ -24,7 +24,9 @@ def load(fname: storage.Target) -> Any:
     """
     found = storage.read(fname)
     if not isinstance(found, LifetimeResults | CompetingRisksResults | MultiState):
-        raise ValueError(f"{fname} holds a {type(found).__name__}, not smlife results")
+        raise ValueError(
+            f"{fname} holds a {type(found).__name__}, not smlife results; open it with pickle.load"
+        )
     return found
 
 
@@ -73,5 +75,5 @@ storage.OPENERS.update(
     model=_opened,
     results=_opened,
     competing_risks=_causes,
-    multistate=lambda record: MultiState(_fits(record), record["clock"], check_rows=False),
+    multistate=lambda record: reopened(_fits(record), record["clock"], record.get("between")),
 )

@@ -55,3 +55,32 @@ def test_each_method_covers(trial, truths):
     found = each(trial, [(truths[seed % len(truths)], seed) for seed in SEEDS]).mean(axis=0)
     print(f"\n{trial.__name__}: {found.round(3)} of {len(SEEDS)}", flush=True)
     assert np.all(abs(found - 0.95) < allowance(6) * np.sqrt(0.05 * 0.95 / len(SEEDS)))
+
+
+def clustered_trial(seed):
+    """Fifty sites of six patients, whose three times share their site's factor."""
+    generator, site = np.random.default_rng(seed), np.arange(300) // 6
+    factors = generator.lognormal(0, 1, 50)[site]
+    ill, dead, later = factors * [[5], [12], [4]] * generator.weibull(1.5, (3, 300))
+    data = pd.DataFrame({"time": np.minimum(ill, dead), "ill": ill < dead, "site": site})
+    samples = {
+        (0, 1): data.assign(status=data["ill"]),
+        (0, 2): data.assign(status=~data["ill"]),
+        (1, 2): data.assign(time=later, status=True)[data["ill"]],
+    }
+    fits = {
+        pair: smlife.Weibull.from_formula("Surv(time, status) ~ 1", rows).fit(
+            cov_type="cluster", cov_kwds={"groups": "site"}
+        )
+        for pair, rows in samples.items()
+    }
+    found = smlife.MultiState(fits, "reset").get_prediction({}, times=5, state=2)
+    return found.summary_frame().iloc[0]
+
+
+def test_the_limits_of_clustered_transitions_cover():
+    """The Weibull is not the law over all sites, so the truth is the mean estimate."""
+    values, errors, lower, upper = each(clustered_trial, [(seed,) for seed in range(400)]).T
+    share = np.mean((lower < values.mean()) & (values.mean() < upper))
+    print(f"\nclusters: {share:.3f}, error {errors.mean():.4f} for {values.std():.4f}", flush=True)
+    assert abs(share - 0.95) < allowance(1) * np.sqrt(0.05 * 0.95 / len(values))

@@ -17,7 +17,7 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.reweighted import regular_maxima
 from smlife.estimation.search.large import search_on
 from smlife.estimation.search.outcome import Outcome, fit_from
-from smlife.inference.confidence.resampling import of_the_same_lives, resampling_units
+from smlife.inference.confidence.resampling import drawn_together
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
@@ -156,11 +156,11 @@ def replicates_of(
     search: bool = False,
     **aliases: Seed,
 ) -> list[list[Replicate]]:
-    """Those of each fit. Fits of the same lives get the same draws, and others their own."""
+    """Those of each fit. Fits that share lives or clusters get the same draws."""
     generator, found = generator_for(one_seed(seed, aliases)), {}
-    for places in of_the_same_lives(fits):
-        seeds, together = replicate_seeds(generator, nrep), [fits[k] for k in places]
-        for k, drawn in zip(places, resampling_units(together), strict=True):
+    for together in drawn_together(fits):
+        seeds = replicate_seeds(generator, nrep)
+        for k, drawn in together.items():
             task = _Resampler(fits[k].plan, fits[k].estimate.end.theta, *drawn, search)
             batches = [seeds[j : j + task.batch_size] for j in range(0, nrep, task.batch_size)]
             found[k] = list(chain(*run_all(task, batches, n_jobs, "bootstrap")))

@@ -1,12 +1,13 @@
 """What a case bootstrap draws: rows, or whole clusters, frailty groups or stepped units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smlife.estimation.model.plan import reduced
+from smlife.inference.covariance import common_clusters
 from smlife.inference.fitted import Fitted
 from smlife.numerics import Array
 from smlife.sample.rows.histories import Histories
@@ -21,7 +22,22 @@ class Resampled(NamedTuple):
     frequencies: Array
 
 
-def of_the_same_lives(fits: Sequence[Fitted]) -> list[list[int]]:
+def drawn_together(fits: Sequence[Fitted]) -> Iterator[dict[int, Resampled]]:
+    """By place, each set of fits that take the same draws: those that share lives or clusters."""
+    sets, (codes, count) = _of_the_same_lives(fits), common_clusters([fit.kind for fit in fits])
+    clustered: dict[int, Resampled] = {}
+    for places in sets:
+        common = [(codes[k], np.ones(count)) if k in codes else None for k in places]
+        found = dict(zip(places, _units([fits[k] for k in places], common), strict=True))
+        if any(common):
+            clustered |= found
+        else:
+            yield found
+    if clustered:
+        yield clustered
+
+
+def _of_the_same_lives(fits: Sequence[Fitted]) -> list[list[int]]:
     """The fits' places, in sets that agree in their times row by row, as causes do."""
     sets: dict[bytes, list[int]] = {}
     for place, fit in enumerate(fits):
@@ -32,14 +48,17 @@ def of_the_same_lives(fits: Sequence[Fitted]) -> list[list[int]]:
     return list(sets.values())
 
 
-def resampling_units(fits: Sequence[Fitted]) -> list[Resampled]:
+def _units(fits: Sequence[Fitted], common: list[tuple[Array, Array] | None]) -> list[Resampled]:
     """For fits of the same lives: the same units for all."""
     rows = [reduced(fit.workspace.data, fit.plan.splits) for fit in fits]
-    groupings = [own for own in map(_whole_units, fits, rows) if own is not None]
+    each = (
+        own or _whole_units(fit, data) for own, fit, data in zip(common, fits, rows, strict=True)
+    )
+    groupings = [own for own in each if own is not None]
     if not groupings:
         return _distinct_rows(rows, _frequencies(fits[0]))
-    units, frequencies = min(groupings, key=lambda own: len(own[1]))
-    if any(len(np.unique([own, units], axis=1).T) > len(counts) for own, counts in groupings):
+    units, frequencies = min(groupings, key=lambda own: len(set(own[0])))
+    if any(len(np.unique([own, units], axis=1).T) > len(set(own)) for own, _ in groupings):
         raise ValueError(
             "these fits group the same rows in ways that cross, so no whole groups can be redrawn "
             "for all of them. Use method='profile', or fit them with clusters that hold the groups."

@@ -7,7 +7,7 @@ import numpy as np
 
 from smlife.inference.fitted import Fitted
 from smlife.inference.states.diagram import FORWARD, RESET, Diagram
-from smlife.sample.messages import listed
+from smlife.sample.messages import listed, warn
 from smlife.sample.rows.observations import Observations
 from smlife.scope import uses
 
@@ -40,6 +40,14 @@ def check_rows(diagram: Diagram) -> None:
             _check_clock(pair, fit, diagram.clock)
 
 
+def warn_of_unmatched_clusters(diagram: Diagram) -> None:
+    if diagram.between is None and sum(fit.kind.name == "cluster" for fit in diagram.records) > 1:
+        warn(
+            "Some of these fits do not have their clusters' labels, so the transitions are taken "
+            "as independent, and intervals may be too short. Fit them again with rows in memory."
+        )
+
+
 def check_same_rows(fits: Mapping[Hashable, Fitted] | Mapping[tuple, Fitted], remedy: str) -> None:
     """The ways out of one state have the same rows at risk, each of which takes at most one."""
     if len(fits) < 2:
@@ -63,11 +71,7 @@ def check_same_rows(fits: Mapping[Hashable, Fitted] | Mapping[tuple, Fitted], re
 
 
 def check_times(data: Observations, name: str) -> None:
-    if data.cutoff is not None or (data.failed & ~data.exact).any():
-        raise ValueError(
-            f"{name} has upper or cutoff. Competing ways out can be fitted one at a time only from "
-            "exact or right-censored times; give each event one time."
-        )
+    uses.COMPETING.check(data.features | data.censoring, name=name)
 
 
 def _by_time(data: Observations) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
+from smlife.inference.covariance import common_clusters
 from smlife.inference.fitted import Fitted
 from smlife.inference.joint_estimate import JointEstimate
 from smlife.inference.states.moves import reachable
@@ -53,5 +54,21 @@ def covariance_between(fits: Sequence[Fitted]) -> Array | None:
     if first.kind.name == "nonrobust" or any(bread is None for bread in breads):
         return None
     influences = np.hstack([fit.scores @ bread for fit, bread in zip(fits, breads, strict=True)])
-    is_within = block_diag(*(np.ones_like(bread) for bread in breads)) > 0
-    return np.where(is_within, 0.0, first.kind.meat(influences, first.sample))
+    return _off_the_blocks(first.kind.meat(influences, first.sample), fits)
+
+
+def covariance_by_clusters(fits: Sequence[Fitted]) -> Array | None:
+    """For fits of any rows, from the clusters that they share. None if those are not all known."""
+    codes, count = common_clusters([fit.kind for fit in fits])
+    if not 1 < len(codes) == sum(fit.kind.name == "cluster" for fit in fits):
+        return None
+    influences = [np.zeros((count, len(fit.estimate.end.theta))) for fit in fits]
+    for k, fit in enumerate(fits):
+        if k in codes and (bread := fit.estimate.end.covariance) is not None:
+            influences[k] = fit.kind.by_cluster(fit.scores @ bread, fit.sample, codes[k], count)
+    return _off_the_blocks(np.hstack(influences).T @ np.hstack(influences), fits)
+
+
+def _off_the_blocks(covariance: Array, fits: Sequence[Fitted]) -> Array:
+    blocks = (np.ones((len(fit.estimate.end.theta),) * 2) for fit in fits)
+    return np.where(block_diag(*blocks) > 0, 0.0, covariance)

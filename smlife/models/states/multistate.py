@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import pandas as pd
@@ -11,13 +12,14 @@ from numpy.typing import ArrayLike
 from smlife.inference.propagation.methods import predicted
 from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.states import checks
-from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair
+from smlife.inference.states.diagram import FORWARD, RESET, Diagram, Pair, covariance_by_clusters
 from smlife.inference.states.occupancy import Occupancy
 from smlife.models import storage
 from smlife.models.report.forms import LifetimeSummary
 from smlife.models.report.several_fits import report_of_states
 from smlife.models.states.several_fits import SeveralFits
 from smlife.models.statsmodels_results import LifetimeResults, without_rows
+from smlife.numerics import Array
 from smlife.numerics.limits import MOST_STATES, MOST_TRANSITIONS
 from smlife.sample.messages import listed, suggestion
 
@@ -62,7 +64,8 @@ class MultiState(SeveralFits):
             raise ValueError(f"clock must be {FORWARD!r} or {RESET!r}, not {clock!r}")
         self.transitions, self.clock = _checked(transitions), clock
         self._fits = dict(self.transitions.items())
-        self.diagram = Diagram({pair: fit.record for pair, fit in self.transitions.items()}, clock)
+        records = {pair: fit.record for pair, fit in self.transitions.items()}
+        self.diagram = Diagram(records, clock, covariance_by_clusters(list(records.values())))
         checks.check_diagram(self.diagram)
         if check_rows:
             checks.check_rows(self.diagram)
@@ -128,7 +131,7 @@ class MultiState(SeveralFits):
         method: Literal["link", "profile", "bootstrap"] = "link",
         **bootstrap: int | bool | None,
     ) -> Prediction:
-        """As ``predict`` for one state, with intervals, which take the fits as independent.
+        """As ``predict`` for one state, with intervals, which allow for clusters that fits share.
 
         The last arguments are those of ``LifetimeResults.get_prediction``.
         """
@@ -138,19 +141,28 @@ class MultiState(SeveralFits):
                 f"get_prediction needs state=, one of {listed(map(repr, self.states))}"
             )
         state, weights = _reached(self, asked.start, state), asked.weights(average, agg_weights)
+        checks.warn_of_unmatched_clusters(self.diagram)
         return predicted(asked.target([state], which, weights), self.diagram, method, bootstrap)
 
     def save(self, fname: storage.Target, remove_data: bool = False) -> None:
         """Write the model for ``smlife.load``. With ``remove_data`` the file gets no row."""
         fits = {k: without_rows(fit) if remove_data else fit for k, fit in self.transitions.items()}
-        storage.write(MultiState(fits, self.clock, check_rows=False), fname)
+        storage.write(reopened(fits, self.clock, self.diagram.between), fname)
 
     def __repr__(self) -> str:
         fits = (f"{a} -> {b}: {fit.record.name}" for (a, b), fit in self.transitions.items())
         return f"<MultiState, clock {self.clock}: {', '.join(fits)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return storage.packed_fits("multistate", self.transitions, clock=self.clock)
+        fields = {"clock": self.clock, "between": self.diagram.between}
+        return storage.packed_fits("multistate", self.transitions, **fields)
+
+
+def reopened(fits: Mapping[Pair, LifetimeResults], clock: str, between: Array | None) -> MultiState:
+    """The fits may no longer have the rows from which ``between`` was found."""
+    model = MultiState(fits, clock, check_rows=False)
+    model.diagram = replace(model.diagram, between=between)
+    return model
 
 
 def _checked(transitions: Any) -> dict[Pair, LifetimeResults]:

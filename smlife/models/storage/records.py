@@ -207,7 +207,7 @@ def of_fit(fitted: Fitted) -> Record:
     estimate = fitted.estimate
     return {
         **_of_estimate(estimate),
-        "cov_type": _fields(fitted.kind, _COV_TYPE),
+        "cov_type": _fields(fitted.kind, _COV_TYPE) | {"labels": to_plain(fitted.kind.labels)},
         "settings": to_plain(dict(fitted.settings)),
         **_of_worked_out(fitted),
         "reported": {
@@ -256,7 +256,8 @@ def to_estimate(record: Record, plan: Plan) -> Estimate:
 def to_fit(
     record: Record, plan: Plan, description: Description, data: tuple[Sample, Workspace] | None
 ) -> Fitted:
-    kind = CovarianceKind(**_known(record["cov_type"], _COV_TYPE))
+    labels = from_plain(record["cov_type"].get("labels"))
+    kind = CovarianceKind(**_known(record["cov_type"], _COV_TYPE), labels=labels)
     settings = from_plain(record["settings"])
     return Fitted(
         to_estimate(record, plan),

@@ -68,12 +68,13 @@ class PartitionedSample:
                 "subject. Fit them in memory for the estimates of whole lives."
             )
 
-    def clusters(self, groups: Any) -> Clusters:
+    def clusters(self, groups: Any) -> tuple[Clusters, None]:
+        """Their labels are never gathered."""
         frame, named = with_columns(self.partitions.frame, {GROUPS: groups})
         names = [*self.partitions.names, *(k for k in named.values() if isinstance(k, str))]
         partitions = Partitions(frame, names)
         Selection(partitions.blank).resolve(named[GROUPS], GROUPS)
-        return Clusters(replace(self, partitions=partitions), named[GROUPS])
+        return Clusters(replace(self, partitions=partitions), named[GROUPS]), None
 
 
 class Clusters(NamedTuple):

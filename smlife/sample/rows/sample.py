@@ -149,9 +149,10 @@ class Sample:
         columns = {name: plain(column) for name, column in found.items() if column is not None}
         return pd.DataFrame(columns, range(len(self.labels)))
 
-    def clusters(self, groups: Any) -> Array:
-        """A code from 0 for each row's cluster."""
-        codes, units = codes_of(self.cluster_labels(groups), "groups"), self.observations.units
+    def clusters(self, groups: Any) -> tuple[Array, pd.Index]:
+        """A code from 0 for each row's cluster, and each code's label."""
+        column = self.cluster_labels(groups)
+        codes, units = codes_of(column, "groups"), self.observations.units
         if units is not None and pd.Series(codes).groupby(units).nunique().max() > 1:
             raise ValueError(
                 f"groups puts the steps of one unit of {EXPOSURE} in different clusters; give all "
@@ -165,7 +166,7 @@ class Sample:
             )
         if codes.max() < 1:
             raise ValueError(ONE_CLUSTER)
-        return codes
+        return codes, pd.Index(column.unique())
 
     def cluster_labels(self, groups: Any) -> pd.Series:
         column = self.rows_used.for_values(groups).resolve(groups, "groups")
