@@ -20,7 +20,13 @@ USES = {k: use for k, use in vars(uses).items() if isinstance(use, uses.Use) and
 ROWS = np.arange(60)
 LIVES = 1 + np.sqrt(-np.log((ROWS * 37 % 60 + 0.5) / 60)) * np.exp(0.2 * np.sin(ROWS // 4))
 DATA = pd.DataFrame({"time": LIVES, "x": np.cos(ROWS), "site": ROWS // 4, "unit": ROWS}).assign(
-    seen=ROWS % 5 > 0, top=LIVES * 1.1, start=0.5, end=50.0, known=0.02, weight=1.0 + ROWS % 2
+    seen=ROWS % 5 > 0,
+    top=LIVES * 1.1,
+    start=0.5,
+    end=50.0,
+    known=0.02,
+    weight=1.0 + ROWS % 2,
+    mode=1 + ROWS // 3 % 2,
 )
 FRAIL = {"frailty": "gamma", "groups": "site"}
 #: What brings each feature about, and as few others as can be.
@@ -63,6 +69,7 @@ DECIDED = {
     "RECURRENT": ".x.......-...x--.-.",
     "SPACINGS": "...xx.xxxx.xxxxx..x",
     "TRANSITION": "........xx.........",
+    "COMPETING": "........xx.x.x.-.x.",
     "LATER_TRANSITION": "...xx...xx.........",
     "PROFILE": "..............x....",
     "BOOTSTRAP": "...............x...",
@@ -83,11 +90,13 @@ DECIDED = {
 }
 
 
-def fit(formula="time ~ 1", family=smlife.Weibull, partitions=None, **keywords):
+def fit(formula="time ~ 1", family=smlife.Weibull, partitions=None, competing=False, **keywords):
     fitting = {k: keywords.pop(k) for k in ("penalty", "criterion", "cov_type") if k in keywords}
     data = DATA
     if partitions:
         data = pytest.importorskip("dask.dataframe").from_pandas(DATA, npartitions=partitions)
+    if competing:
+        family, keywords = smlife.CompetingRisks, keywords | {"families": family, "cause": "mode"}
     return quiet_fit(family.from_formula(formula, data, **keywords), **fitting)
 
 
@@ -126,6 +135,7 @@ CALLS = {
     "RECURRENT": option(**FRAIL, recurrent=True),
     "SPACINGS": option(criterion="spacings"),
     "TRANSITION": operation(lambda fit: smlife.MultiState({(0, 1): fit})),
+    "COMPETING": lambda feature: fit(**KEYWORDS[feature], competing=True),
     "LATER_TRANSITION": operation(
         lambda own: smlife.MultiState({(0, 1): fit(), (1, 2): own}, check_rows=False)
     ),
@@ -162,8 +172,11 @@ def test_it_does_as_was_decided(name, feature):
     obstacle = USES[name].obstacle({feature, *IMPLIED.get(feature, ())})
     if mark == ".":
         assert obstacle is None and CALLS[name](feature) is not None
+    elif mark == "x":
+        with pytest.raises(ValueError, match=re.escape(obstacle.instead)):
+            CALLS[name](feature)
     else:
-        with pytest.raises(ValueError, match=re.escape(obstacle.instead) if mark == "x" else None):
+        with pytest.raises((ValueError, TypeError)):
             CALLS[name](feature)
     pyplot.close("all")
 

@@ -1,6 +1,6 @@
 """Runs independent tasks through joblib, with a progress bar where someone is watching."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
@@ -43,6 +43,15 @@ def one_seed(seed: Any, aliases: dict[str, Any]) -> Any:
     for name in set(aliases) - {"rng", "random_state"}:
         raise TypeError(f"unknown keyword {name!r}; a bootstrap takes nrep, seed and n_jobs")
     return next(iter(aliases.values()), seed)
+
+
+def refuse_without_bootstrap(keywords: Collection[str]) -> None:
+    """Those that a call has left over, which only a bootstrap would take."""
+    for name in sorted(set(keywords) - {"nrep", "seed", "n_jobs", "search", "rng", "random_state"}):
+        hint = " Give the level to conf_int() or summary_frame()." * (name == "alpha")
+        raise TypeError(f"unknown keyword {name!r}.{hint}")
+    if keywords:
+        raise TypeError(f"{', '.join(keywords)} applies only to method='bootstrap'")
 
 
 def check_count(count: object) -> None:

@@ -143,12 +143,28 @@ SPACINGS = Use(
     ),
 )
 TRANSITION = Use(
-    "a fit in `MultiState` or `CompetingRisks`",
+    "a fit in `MultiState`",
     "{name}",
     *_each(
         [F.BACKGROUND, F.EXPOSURE],
         "{what} has {feature}, so it is not the whole hazard of one way out of a state.",
         "Fit it without that.",
+    ),
+)
+COMPETING = Use(
+    "`CompetingRisks`",
+    "{name}",
+    *TRANSITION.obstacles,
+    *_each(
+        [F.INTERVALS, F.CUTOFF],
+        "{what} has upper or cutoff. Competing ways out can be fitted one at a time only from "
+        "exact or right-censored times;",
+        "give each event one time.",
+    ),
+    Obstacle(
+        F.SPACINGS,
+        "{what} adds up its causes' log-likelihoods, which criterion='spacings' does not maximise.",
+        "Leave it out, or fit one cause from .models.",
     ),
 )
 LATER_TRANSITION = Use(
@@ -165,7 +181,11 @@ LATER_TRANSITION = Use(
 
 # Operations on a fit.
 
-PROFILE = Use('`profile`, `method="profile"`', "A profile likelihood", _PSEUDO)
+PROFILE = Use(
+    '`profile`, `method="profile"`',
+    "A profile likelihood",
+    _PSEUDO._replace(instead="Use the default limits, or method='bootstrap'."),
+)
 BOOTSTRAP = Use(
     '`bootstrap`, `method="bootstrap"` for limits',
     "A bootstrap",
@@ -208,12 +228,16 @@ SCORE_TEST = Use(
 LR_TEST = Use(
     "`compare_lr_test`, `submodel_tests`, `drop1`", "A likelihood ratio test", _PSEUDO, _SPACED
 )
-RANKING = Use("`compare` of finished fits", "Ranking by likelihood", _PSEUDO)
+RANKING = Use(
+    "`compare`",
+    "Ranking by likelihood",
+    _PSEUDO._replace(instead="Fit the largest model, and use its Wald tests."),
+)
 _UNKNOWN = "a parametric bootstrap cannot be used with {feature}: "
 SIMULATION = Use(
     '`gof(nrep=)`, `method="bootstrap"` for tests',
     "A parametric bootstrap",
-    _PSEUDO,
+    _PSEUDO._replace(instead="Leave out nrep, and use Wald tests."),
     _in_one_place("Leave out method", "A bootstrap test"),
     _EXCESS,
     Obstacle(

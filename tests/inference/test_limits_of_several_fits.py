@@ -258,6 +258,88 @@ def test_an_average_adds_the_spread_between_the_fits_to_each_side(table):
     weights = table["weight"].to_numpy()
     mean = weights @ each["predicted"]
     between = 2 * DROP * weights @ (each["predicted"] - mean) ** 2
-    own = weights @ each[["ci_lower", "ci_upper"]].sub(each["predicted"], axis=0) ** 2
-    expected = mean + np.sqrt(own + between) * [-1, 1]
+    logs = np.log(each[["ci_lower", "ci_upper"]].div(each["predicted"], axis=0))
+    own = weights @ logs.mul(each["predicted"], axis=0) ** 2
+    expected = mean * np.exp(np.sqrt(own + between) / mean * [-1, 1])
     assert_allclose(table.get_prediction(**asked).conf_int().iloc[0], expected)
+
+
+@pytest.mark.parametrize("how", [{"method": "profile"}, {"method": "bootstrap", "nrep": 39}])
+@pytest.mark.parametrize(
+    "asked", [{"which": "quantile", "q": 1e-4}, {"which": "cdf", "times": 0.01}], ids=str
+)
+def test_an_average_in_a_tail_has_a_limit_above_0(asked, how):
+    table = smlife.compare(DATA["time"], families=["Weibull", "Gamma", "LogLogistic"])
+    found = table.get_prediction({}, **asked, **how).summary_frame().iloc[0]
+    assert 0 < found["ci_lower"] < found["predicted"] < found["ci_upper"]
+
+
+def clustered(rows, labels):
+    fit = smlife.Exponential(rows["time"]).fit
+    return fit(cov_type="cluster", cov_kwds={"groups": labels, "use_correction": False})
+
+
+def test_transitions_share_the_clusters_that_have_one_label(tmp_path):
+    """The estimate is a mean, so a row's influence is its distance from that over their number."""
+    later = DATA[::-1][10:].assign(time=lambda rows: np.sqrt(rows["time"]))
+    fits = {
+        (0, 1): clustered(DATA, DATA["site"]),
+        (1, 2): clustered(later, later["site"].astype(float)),
+    }
+    totals = [
+        ((rows["time"] - rows["time"].mean()) / len(rows)).groupby(rows["site"]).sum()
+        for rows in (DATA, later)
+    ]
+    totals = pd.concat(totals, axis=1).fillna(0)
+    model = MultiState(fits, "reset")
+    assert_allclose(model.cov_params(), totals.T @ totals, rtol=1e-6)
+    model.save(tmp_path / "states", remove_data=True)
+    assert_allclose(smlife.load(tmp_path / "states").cov_params(), totals.T @ totals, rtol=1e-6)
+    again = MultiState(pickle.loads(pickle.dumps(fits)), "reset")
+    assert_allclose(again.cov_params(), totals.T @ totals, rtol=1e-6)
+
+
+def test_shared_clusters_are_redrawn_once():
+    """The second sample is the first in other units and order, so the draws cancel."""
+    other = DATA[::-1].assign(time=DATA["time"] * 2)
+    fits = {(0, k): clustered(rows, rows["site"]) for k, rows in ((1, DATA), (2, other))}
+    model = MultiState(fits, check_rows=False)
+    found = model.get_prediction(times=50.0, state=1, method="bootstrap", nrep=9)
+    assert_allclose(found.conf_int().iloc[0], 2 / 3, rtol=1e-6)
+
+
+def test_clusters_without_labels_are_said_to_be_unmatched():
+    fits = {(k, k + 1): clustered(DATA, DATA["site"]) for k in (0, 1)}
+    fits[1, 2].remove_data()
+    with pytest.warns(UserWarning, match="taken as independent"):
+        MultiState(fits, "reset").get_prediction({}, times=1, state=2)
+
+
+@pytest.mark.parametrize("how", [{}, {"method": "profile"}, {"method": "bootstrap", "nrep": 5}])
+def test_limits_are_given_for_the_names_asked(how):
+    results = causes({"wear": "Weibull", "shock": "Exponential"})
+    found = results.conf_int(cols="shape", **how)
+    assert found.index.tolist() == [("wear", "shape")]
+    assert_allclose(found, results.causes["wear"].conf_int(cols="shape", **how))
+    with pytest.raises(ValueError, match="'shap' is not one of the estimated"):
+        results.conf_int(cols=["shap"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_transition_is_picked_without_a_warning_from_pandas():
+    fit = smlife.Weibull(DATA["time"]).fit()
+    pairs = [("well", "ill"), ("well", "dead"), ("ill", "dead")]
+    model = MultiState(dict.fromkeys(pairs, fit), check_rows=False)
+    assert_allclose(model.conf_int().loc[("well", "ill")], fit.conf_int())
+
+
+def test_mistakes_are_named_for_what_they_are():
+    results = causes("Exponential", terms="x", fit={"penalty": True})
+    with pytest.raises(TypeError, match=r"unknown keyword 'alpha'\. Give the level to conf_int"):
+        results.get_prediction(ROW, times=1, cause="wear", alpha=0.1)
+    with pytest.raises(TypeError, match="fits of one lifetime"):
+        smlife.compare([results, results])
+    with pytest.raises(ValueError, match=r"not missing, and is not in .*1"):
+        results.predict(pd.DataFrame({"x": 0, "at": [1, np.nan]}), times="at")
+    assert "LLR" in str(results.causes["wear"].summary())
+    assert "LLR" not in str(results.summary())

@@ -11,6 +11,7 @@ from smlife.inference.confidence.bootstrap import case_bootstrap
 from smlife.inference.confidence.profile import profile_limits
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
+from smlife.inference.parallel import refuse_without_bootstrap
 from smlife.sample.messages import listed, warn
 from smlife.sample.rows.observations import MAIN
 
@@ -33,8 +34,7 @@ def parameter_limits(
         return (
             case_bootstrap(fitted, **{"nrep": 999, **bootstrap}).conf_int(alpha, side).loc[labels]
         )
-    if bootstrap:
-        raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
+    refuse_without_bootstrap(bootstrap)
     margins = tails.margins(estimate.dof)
     with np.errstate(all="ignore"):
         if method == "link":

@@ -205,8 +205,9 @@ def durations(series: pd.Series, name: str, description: Description) -> Array:
     if series.dtype == bool:
         raise ValueError(f"{name} holds True and False, not durations")
     values = times_in_unit(series, name, description.time_unit)
-    if not np.all(values >= 0):
-        raise ValueError(f"{name} must be 0 or more and not missing")
+    if (is_bad := ~(values >= 0)).any():
+        where = f", and is not in {first_rows(is_bad, series.index)}" * (len(values) > 1)
+        raise ValueError(f"{name} must be 0 or more and not missing{where}")
     return values
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from smlife.inference.confidence.profile import check_profile
+from smlife.inference.parallel import refuse_without_bootstrap
 from smlife.inference.propagation.by_bootstrap import bootstrapped
 from smlife.inference.propagation.by_profile import ByProfile
 from smlife.inference.propagation.prediction import Prediction
@@ -25,8 +26,7 @@ def predicted(
         raise ValueError(f"method must be 'link', 'profile' or 'bootstrap', not {method!r}")
     if method == "bootstrap":
         return bootstrapped(target, sources, bootstrap or {})
-    if bootstrap:
-        raise TypeError(f"{', '.join(bootstrap)} applies only to method='bootstrap'")
+    refuse_without_bootstrap(bootstrap or {})
     way = Method(sources.estimate)
     if method == "profile":
         for fitted in sources.records:

@@ -242,7 +242,10 @@ class Prediction:
         if type(other) is not type(self):
             raise ValueError(f"predictions made by different methods cannot be {verb}")
         if not self._has_the_source_of(other):
-            raise ValueError(f"predictions from different fits cannot be {verb}")
+            raise ValueError(
+                f"predictions from different fits cannot be {verb}. Those of one fit stay its own "
+                "if they are pickled or copied together, as in one list."
+            )
         times = [
             item.index.get_level_values(-1) if item.index.names[-1] in ("time", "q") else None
             for item in (self, other)

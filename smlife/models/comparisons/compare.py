@@ -25,6 +25,8 @@ from smlife.models.model import LifetimeModel
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.partitions.sample import AnySample, sample_for
 from smlife.sample.rows.interfaces import array_sample
+from smlife.scope import uses
+from smlife.scope.features import Feature, present
 
 _FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
 _Family: TypeAlias = type[LifetimeModel] | str
@@ -142,8 +144,9 @@ def compare(
     entries = entrants(families, options)
     if criterion in CRITERIA:
         raise ValueError(f"criterion says what a fit maximises; rank with sort_by={criterion!r}")
-    if keywords["sampling_weights"] is not None:
-        raise ValueError("compare ranks by likelihood, which sampling_weights do not give")
+    uses.RANKING.check(
+        present({Feature.SAMPLING_WEIGHTS: keywords["sampling_weights"] is not None})
+    )
     namespace = arguments.caller_namespace(0)
     source = _Source(endog_or_formula, data, exog, subset, namespace, cov_type, cov_kwds)
     shared = source.rows(keywords)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from smlife.inference.fitted import Fitted
+from smlife.models.states.several_fits import SeveralFits
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.sample.partitions.pairs import spanning_rows
 from smlife.sample.partitions.sample import AnySample, PartitionedSample
@@ -17,6 +18,11 @@ def finished_fits(given: object) -> dict[str, LifetimeResults] | None:
     if not isinstance(given, list | tuple | Mapping):
         return None
     fits = list(given.values() if isinstance(given, Mapping) else given)
+    if any(isinstance(fit, SeveralFits) for fit in fits):
+        raise TypeError(
+            "compare ranks fits of one lifetime. Compare the fits of each cause or transition, "
+            "or look at the aic of each whole model."
+        )
     if not any(isinstance(fit, LifetimeResults) for fit in fits):
         return None
     if strangers := [fit for fit in fits if not isinstance(fit, LifetimeResults)]:

@@ -106,11 +106,15 @@ def _notes(fitted: Fitted, alpha: float) -> list[str]:
 def _on_pvalues(fitted: Fitted) -> Iterator[str]:
     if not fitted.plan.slope_count:
         return
-    of_all = doubts_of_size(fitted)
-    for sentence in of_all.values():
+    for sentence in doubts_of_size(fitted).values():
         yield f"The p-values are only nominal. {sentence}"
-    if not fitted.allows(uses.LR_TEST):
+    yield from notes_on_llr(fitted)
+
+
+def notes_on_llr(fitted: Fitted) -> Iterator[str]:
+    if not (fitted.plan.slope_count and fitted.allows(uses.LR_TEST)):
         return
+    of_all = doubts_of_size(fitted)
     if fitted.kind.name == "cluster":
         yield "The LLR p-value takes the rows as independent; wald_test() allows for clusters."
     elif (doubts := doubts_of_all_covariates(fitted)) and (OUTDONE in doubts or not of_all):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from smlife.inference.fitted import Fitted
 from smlife.inference.states.diagram import Diagram
-from smlife.models.report.content import report_of
+from smlife.models.report.content import notes_on_llr, report_of
 from smlife.models.report.forms import Report
 
 
@@ -65,10 +65,13 @@ def _stacked(
             for k, own in reports.items()
         ]
     )
-    shared = [note for note in first.notes if all(note in own.notes for own in reports.values())]
+    # This table has no test of all the covariates.
+    unshown = {note for fit in fits.values() for note in notes_on_llr(fit)}
+    said = {k: [note for note in own.notes if note not in unshown] for k, own in reports.items()}
+    shared = [note for note in first.notes if all(note in own for own in said.values())]
     notes = [lead, *shared]
     for label, fit in fits.items():
-        own = [note for note in reports[label].notes if note not in shared]
+        own = [note for note in said[label] if note not in shared]
         heading = f"{label}: {fit.name}, {fit.description.nevents:.10g} events, {fit.verdict}."
         notes.append(" ".join([heading, *own]))
     return Report(title, facts, headers, numbers, notes)

@@ -22,6 +22,7 @@ from smlife.sample.messages import warn
 from smlife.sample.rows.interfaces import formula_sample
 from smlife.sample.rows.sample import Sample
 from smlife.scope import uses
+from smlife.scope.features import Feature, present
 
 
 class CompetingRisks:
@@ -78,7 +79,7 @@ class CompetingRisks:
 
         def sample_for(keywords: Mapping[str, Any], text: str) -> Sample:
             sample = formula_sample(text, data, subset, namespace, *arguments.for_sample(keywords))
-            uses.TRANSITION.check(sample.description.features, name="CompetingRisks")
+            uses.COMPETING.check(sample.description.features, name="CompetingRisks")
             check_times(sample.observations, "CompetingRisks")
             return sample
 
@@ -108,10 +109,10 @@ class CompetingRisks:
 
     def fit(self, **options: Any) -> CompetingRisksResults:
         """Fit each cause, with the arguments of ``LifetimeModel.fit``."""
-        if options.get("start_params") is not None or options.get("criterion") == "spacings":
-            raise ValueError(
-                "start_params and criterion='spacings' are for one cause; fit it from .models"
-            )
+        if options.get("start_params") is not None:
+            raise ValueError("start_params are for one cause; fit it from .models")
+        is_spaced = options.get("criterion") == "spacings"
+        uses.COMPETING.check(present({Feature.SPACINGS: is_spaced}), name="CompetingRisks")
         fits = {}
         for label, model in self.models.items():
             with _about(label):

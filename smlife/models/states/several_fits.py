@@ -1,11 +1,12 @@
 """What competing risks and processes of states share: the estimates of all their fits as one."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
+from smlife.inference.states.checks import warn_of_unmatched_clusters
 from smlife.inference.states.diagram import Diagram
 from smlife.models.statsmodels_results import LifetimeResults
 
@@ -28,6 +29,10 @@ class SeveralFits:
         return self._stacked(lambda fit: fit.bse)
 
     @property
+    def tvalues(self) -> pd.Series:
+        return self._stacked(lambda fit: fit.tvalues)
+
+    @property
     def pvalues(self) -> pd.Series:
         """Those of each fit's own summary."""
         return self._stacked(lambda fit: fit.pvalues)
@@ -35,7 +40,8 @@ class SeveralFits:
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``.
 
-        Between two fits it is 0, except for causes with a robust ``cov_type``.
+        Between two fits it is 0, except for causes with a robust ``cov_type``, and for transitions
+        that share clusters.
 
         Examples
         --------
@@ -48,17 +54,21 @@ class SeveralFits:
                [0., 0.]])
         """
         labels = self.params.index
+        warn_of_unmatched_clusters(self.diagram)
         return pd.DataFrame(self.diagram.estimate.natural_covariance, labels, labels)
 
     def conf_int(
         self,
         alpha: float = 0.05,
         method: Literal["link", "wald", "profile", "bootstrap"] = "link",
+        cols: str | Sequence[str] | None = None,
         *,
         side: Literal["lower", "upper"] | None = None,
         **bootstrap: int | bool | None,
     ) -> pd.DataFrame:
         """Each fit's own intervals, with the arguments of ``LifetimeResults.conf_int``.
+
+        ``cols`` are names, and each fit gives those that it has.
 
         Examples
         --------
@@ -69,7 +79,16 @@ class SeveralFits:
         >>> model.fit().conf_int().loc["pcm"].shape
         (2, 2)
         """
-        return self._stacked(lambda fit: fit.conf_int(alpha, method, None, side=side, **bootstrap))
+        known = list(self.params.index.unique(-1))
+        wanted = known if cols is None else [cols] if isinstance(cols, str) else cols
+        for name in set(wanted) - set(known):
+            raise ValueError(f"{name!r} is not one of the estimated parameters, {known}")
+
+        def limits(fit: LifetimeResults) -> pd.DataFrame:
+            own = [name for name in fit.params.index if name in wanted]
+            return fit.conf_int(alpha, method, own, side=side, **bootstrap)
+
+        return self._stacked(limits)
 
     @property
     def llf(self) -> float:
@@ -102,4 +121,13 @@ class SeveralFits:
 
     def _stacked(self, part: Callable[[LifetimeResults], pd.Series | pd.DataFrame]) -> pd.DataFrame:
         parts = {key: part(fit) for key, fit in self._fits.items()}
-        return pd.concat(parts, names=[*self._levels, None])
+        stacked = pd.concat(parts, names=[*self._levels, None])
+        # With its levels in the order of the fits, pandas takes the index as sorted.
+        codes, levels = zip(
+            *(
+                pd.factorize(own)
+                for _, own in stacked.index.to_frame(allow_duplicates=True).items()
+            ),
+            strict=True,
+        )
+        return stacked.set_axis(pd.MultiIndex(levels, codes, names=stacked.index.names))
