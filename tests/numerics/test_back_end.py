@@ -41,7 +41,8 @@ def natively(output, **inputs):
 
 @pytest.mark.sweep
 def test_the_plain_install_gives_the_same_fits():
-    plain, fast = run(back_end_cases.__file__, SMLIFE_FAST="0"), back_end_cases.report()
+    plain = run(back_end_cases.__file__, SMLIFE_FAST="0", PYTHONPATH=os.pathsep.join(sys.path))
+    fast = back_end_cases.report()
     assert fast["compiled"] and not plain["compiled"]
     for name, (verdict, numbers) in fast["fits"].items():
         assert verdict == plain["fits"][name][0] == "regular", name
