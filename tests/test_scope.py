@@ -176,7 +176,8 @@ def test_it_does_as_was_decided(name, feature):
         with pytest.raises(ValueError, match=re.escape(obstacle.instead)):
             CALLS[name](feature)
     else:
-        with pytest.raises((ValueError, TypeError)):
+        # A Dask frame is the wrong type of data for CompetingRisks.
+        with pytest.raises(TypeError if (name, feature) == ("COMPETING", F.DASK) else ValueError):
             CALLS[name](feature)
     pyplot.close("all")
 
