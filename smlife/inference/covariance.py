@@ -67,9 +67,9 @@ class CovarianceKind:
 
     def by_cluster(self, scores: Array, sample: Sample, codes: Array, count: int) -> Array:
         """A root of ``meat``, with a row for each of so many clusters."""
-        totals, size = np.zeros((count, scores.shape[1])), scores.shape[1]
-        np.add.at(totals, codes, scores * sample.observations.counts[:, None])
-        return totals @ np.sqrt(self._corrected(np.eye(size), sample, self.cluster_count))
+        totals = by_code(codes, scores * sample.observations.counts[:, None], count)
+        factors = self._corrected(np.eye(scores.shape[1]), sample, self.cluster_count)
+        return totals @ np.sqrt(factors)
 
     def meat_at(
         self, plan: Plan, theta: Array, sample: AnySample, workspace: Workspace

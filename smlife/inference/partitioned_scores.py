@@ -62,5 +62,5 @@ def _of_clusters(table: pd.DataFrame) -> tuple[Array, int]:
     return totals.T @ totals, len(totals)
 
 
-def by_code(codes: Array, scores: Array) -> Array:
-    return np.column_stack([np.bincount(codes, column) for column in scores.T])
+def by_code(codes: Array, scores: Array, count: int = 0) -> Array:
+    return np.column_stack([np.bincount(codes, column, count) for column in scores.T])

@@ -66,7 +66,8 @@ def covariance_by_clusters(fits: Sequence[Fitted]) -> Array | None:
     for k, fit in enumerate(fits):
         if k in codes and (bread := fit.estimate.end.covariance) is not None:
             influences[k] = fit.kind.by_cluster(fit.scores @ bread, fit.sample, codes[k], count)
-    return _off_the_blocks(np.hstack(influences).T @ np.hstack(influences), fits)
+    totals = np.hstack(influences)
+    return _off_the_blocks(totals.T @ totals, fits)
 
 
 def _off_the_blocks(covariance: Array, fits: Sequence[Fitted]) -> Array:

@@ -79,7 +79,6 @@ class CompetingRisks:
 
         def sample_for(keywords: Mapping[str, Any], text: str) -> Sample:
             sample = formula_sample(text, data, subset, namespace, *arguments.for_sample(keywords))
-            uses.COMPETING.check(sample.description.features, name="CompetingRisks")
             check_times(sample.observations, "CompetingRisks")
             return sample
 

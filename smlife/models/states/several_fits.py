@@ -123,11 +123,6 @@ class SeveralFits:
         parts = {key: part(fit) for key, fit in self._fits.items()}
         stacked = pd.concat(parts, names=[*self._levels, None])
         # With its levels in the order of the fits, pandas takes the index as sorted.
-        codes, levels = zip(
-            *(
-                pd.factorize(own)
-                for _, own in stacked.index.to_frame(allow_duplicates=True).items()
-            ),
-            strict=True,
-        )
+        columns = map(stacked.index.get_level_values, range(stacked.index.nlevels))
+        codes, levels = zip(*map(pd.factorize, columns), strict=True)
         return stacked.set_axis(pd.MultiIndex(levels, codes, names=stacked.index.names))
