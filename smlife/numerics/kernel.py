@@ -14,6 +14,9 @@ from smlife.numerics.special import product_with_exact_zeros
 Step = tuple[Callable[..., Any], int, int, int, tuple[int, ...]]
 # With fewer terms than this, NumPy is as quick as a call of the compiled back end.
 _WORTH_COMPILING = 12
+# Until it has freed a large block, glibc returns a kernel's arrays to the system after each call,
+# and page faults then cost twice the arithmetic. This one is never touched, so it takes no memory.
+np.empty(2**20)
 
 
 class Kernel:

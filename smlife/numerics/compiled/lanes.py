@@ -12,8 +12,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from smlife.numerics.special import patched
 
-#: Rows in one vector. LLVM splits it on processors with narrower registers.
-WIDTH = 8
+#: Rows in one vector. LLVM splits it over several registers, whose chains of steps then overlap.
+WIDTH = 32
 FLOATS, BITS, FLAGS = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
 
 #: What each NumPy or scipy function does to lanes, by its name.

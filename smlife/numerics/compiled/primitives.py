@@ -43,10 +43,13 @@ def _bits_of(value: float) -> int:
 
 
 def _polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
-    total: Any = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = multiply_add(total, x, coefficient)
-    return total
+    """By Estrin's scheme, whose steps wait less for each other than Horner's."""
+    terms: list[Any] = list(coefficients)
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [multiply_add(x, high, low) for low, high in pairs] + terms[len(terms) // 2 * 2 :]
+        x = x * x
+    return terms[0]
 
 
 def _reduced(x: Lanes, lowest: float) -> tuple[Lanes, Lanes]:
