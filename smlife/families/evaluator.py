@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -18,12 +19,14 @@ from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import Expr, constant, symbol
 from smlife.numerics.functions import if_less, log1mexp
+from smlife.numerics.interpolation import interpolated, is_level
 from smlife.numerics.kernel import Kernel
 from smlife.numerics.peaks import Rule, about_peaks, without_idle
 from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI
 
 ARGUMENT = symbol("argument")
-_BLOCK, _AVERAGED_AT_ONCE = 16384, 1024
+_BLOCK, _AVERAGED_AT_ONCE, _FEWEST_ALIKE = 16384, 1024, 40
+_NEAR_ONE = np.log(0.99)
 #: The tail that the density is divided by in each rate.
 _RATIOS = {"log_hazard": "log_sf", "log_reversed_hazard": "log_cdf"}
 #: Where the law is defined, these are NaN only as inf - inf, once a tail has overflowed.
@@ -46,6 +49,11 @@ QUANTITIES: dict[str, Callable[[Law], Expr]] = {
     "log_cumhaz": lambda law: law.upper.log_cumhaz,
     "log_hazard": lambda law: law.upper.log_hazard,
     "log_reversed_hazard": lambda law: law.lower.log_hazard,
+}
+#: In an integrand a probability need not keep its digits near 1, which takes the other tail too.
+_INTEGRANDS: dict[str, Callable[[Law], Expr]] = {
+    "plain log_cdf": lambda law: law.lower.log_probability,
+    "plain log_sf": lambda law: law.upper.log_probability,
 }
 
 
@@ -70,7 +78,9 @@ class Evaluator:
     def __call__(self, quantity: str, log_t: Array | float, links: Mapping[str, Array]) -> Array:
         """One of ``QUANTITIES`` at finite log times."""
         if quantity not in self._kernels:
-            self._kernels[quantity] = Kernel([QUANTITIES[quantity](self._law_for_values)])
+            self._kernels[quantity] = Kernel(
+                [(QUANTITIES | _INTEGRANDS)[quantity](self._law_for_values)]
+            )
         found = _run(self._kernels[quantity], log_t, {**self._constants, **links})
         if quantity in _VANISHING and (is_lost := np.isnan(found)).any():
             found[is_lost & ~np.isnan(self("log_sf", log_t, links))] = -np.inf
@@ -81,7 +91,9 @@ class Evaluator:
         key = f"gradient of {quantity}"
         if key not in self._kernels:
             variables = [*map(symbol, self.family.names), ARGUMENT]
-            self._kernels[key] = Kernel(gradient(QUANTITIES[quantity](self.law), variables))
+            self._kernels[key] = Kernel(
+                gradient((QUANTITIES | _INTEGRANDS)[quantity](self.law), variables)
+            )
         with np.errstate(all="ignore"):
             slopes = self._kernels[key].with_exact_zeros(
                 {**self._constants, **links, "argument": log_t}
@@ -94,7 +106,9 @@ class Evaluator:
         """The family's own inverse, which may be approximate, or the exact one if it has none."""
         if self._inverse is None:
             return self.log_quantile(log_cumhaz, links)
-        return _run(self._inverse, log_cumhaz, {**self._constants, **links})
+        inputs = {**self._constants, **links, "argument": log_cumhaz}
+        with np.errstate(all="ignore"):
+            return self._inverse.table(inputs, np.broadcast(log_cumhaz, *links.values()).shape)[0]
 
     @np.errstate(all="ignore")
     def log_quantile(self, log_cumhaz: Array | float, links: Mapping[str, Array]) -> Array:
@@ -187,7 +201,16 @@ class Averaging(Evaluator):
             return density - self.gradient(_RATIOS[quantity], log_t, links)
         if quantity == "log_cumhaz":
             return self.gradient("log_sf", log_t, links) / self("log_sf", log_t, links)[..., None]
-        return self._averaged(quantity, log_t, links, with_gradient=True)[..., 1:]
+        own = self._averaged(quantity, log_t, links, with_gradient=True)
+        if quantity == "log_density" or not (is_near_one := own[..., :1] > _NEAR_ONE).any():
+            return own[..., 1:]
+        # There the gradient is as small as the other tail, which alone has its digits.
+        other = self._averaged("log_cdf" if quantity == "log_sf" else "log_sf", log_t, links, True)
+        with np.errstate(all="ignore"):
+            odds = np.exp(other[..., :1] - own[..., :1])
+            return np.where(
+                is_near_one, np.where(odds > 0, -odds * other[..., 1:], 0.0), own[..., 1:]
+            )
 
     @np.errstate(all="ignore")
     def _averaged(
@@ -198,9 +221,28 @@ class Averaging(Evaluator):
         with_gradient: bool = False,
     ) -> Array:
         """The log of a quantity's mean, and then any gradient, along a new last axis."""
+        rows = _AlikeRows.of(log_t, links)
+        if rows is None:
+            return self._by_cell(quantity, log_t, links, with_gradient)
+
+        def at(places: Array, columns: Array) -> Array:
+            return self._by_cell(
+                quantity, rows.log_t[columns], rows.links_at(places), with_gradient
+            )
+
+        found = np.empty((*rows.shape, 1 + with_gradient * (len(self.family.names) + 1)))
+        found[:, rows.is_shared] = interpolated(at, rows.places, len(rows.log_t))
+        others = np.broadcast_to(log_t, rows.shape)[:, ~rows.is_shared]
+        found[:, ~rows.is_shared] = self._by_cell(quantity, others, links, with_gradient)
+        return found
+
+    def _by_cell(
+        self, quantity: str, log_t: Array | float, links: Mapping[str, Array], with_gradient: bool
+    ) -> Array:
         shape = np.broadcast_shapes(np.shape(log_t), *map(np.shape, links.values()))
         flat = [np.broadcast_to(item, shape).ravel() for item in (log_t, *links.values())]
         found = np.empty((len(flat[0]), 1 + with_gradient * (len(self.family.names) + 1)))
+        quantity = quantity if quantity == "log_density" else f"plain {quantity}"
         rule = _MARGINAL_OF_PARTS if _has_parts(self.family) else _MARGINAL
         for cells in (
             slice(k, k + _AVERAGED_AT_ONCE) for k in range(0, len(found), _AVERAGED_AT_ONCE)
@@ -220,6 +262,39 @@ class Averaging(Evaluator):
         self, quantity: str, x: Array, links: Mapping[str, Array], scores: Array
     ) -> Array:
         return self(quantity, x, {**links, SCORE: scores}) - scores * scores / 2 - LOG_SQRT_2PI
+
+
+class _AlikeRows(NamedTuple):
+    """Many rows whose links differ along one line, as they do with a single linear predictor."""
+
+    shape: tuple[int, ...]
+    #: Marks the columns whose time is the same in all rows, and those times.
+    is_shared: Array
+    log_t: Array
+    places: Array
+    #: For each link, its value at a place of 0, and whether it moves with the place.
+    lines: dict[str, tuple[float, bool]]
+
+    @classmethod
+    def of(cls, log_t: Array | float, links: Mapping[str, Array]) -> "_AlikeRows | None":
+        shape = np.broadcast_shapes(np.shape(log_t), *map(np.shape, links.values()))
+        if len(shape) != 2 or shape[0] < _FEWEST_ALIKE:
+            return None
+        moving = {k: own for k, own in links.items() if not (np.size(own) == 1 or is_level(own))}
+        if not moving or any(np.shape(own) != (shape[0], 1) for own in moving.values()):
+            return None
+        places, times = next(iter(moving.values())), np.broadcast_to(log_t, shape)
+        is_shared = np.ptp(times, axis=0) == 0
+        if not (is_shared.any() and all(is_level(own - places) for own in moving.values())):
+            return None
+        firsts = {
+            k: np.ravel(own)[0] - (places[0, 0] if k in moving else 0) for k, own in links.items()
+        }
+        lines = {name: (first, name in moving) for name, first in firsts.items()}
+        return cls(shape, is_shared, times[0, is_shared], places[:, 0], lines)
+
+    def links_at(self, places: Array) -> dict[str, Array]:
+        return {k: first + moves * places[:, None] for k, (first, moves) in self.lines.items()}
 
 
 def _has_parts(family: Family) -> bool:

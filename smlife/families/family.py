@@ -98,6 +98,8 @@ class Family:
     closures: tuple[Closure, ...] = ()
     concave: Concave | None = None
     confounding: Confounding | None = None
+    #: Whether the scale is the mode of log time, and so stays among the data whatever the shapes.
+    is_centred: bool = False
     #: The parameters known to be such that no data could estimate them.
     redundant: tuple[str, ...] = ()
     submodels: tuple[Submodel, ...] = ()
@@ -201,6 +203,7 @@ def declare(
     concave: Concave | None = None,
     confounding: Confounding | None = None,
     redundant: Sequence[str] = (),
+    is_centred: bool = False,
 ) -> Variant:
     """Register a family from its law on the unit scale.
 
@@ -218,6 +221,7 @@ def declare(
         lambda log_t, values: law(log_t - values[scale], **shapes(values)),
         log_quantile and (lambda z, values: values[scale] + log_quantile(z, **shapes(values))),
         (built_in, (name,)),
+        is_centred=is_centred,
         limits=tuple(limits),
         closures=tuple(closures),
         concave=concave,

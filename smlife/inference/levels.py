@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from smlife.numerics import Array
 
@@ -34,7 +34,9 @@ class Tails(NamedTuple):
 
     def margins(self, dof: float) -> Array:
         """The two limits, in standard errors from the estimate."""
-        return reference_law(dof).isf(self) * np.array([-1.0, 1.0])
+        # scipy takes longer to freeze a t law than smlife does to fit a replicate.
+        lower = special.ndtri(self) if np.isinf(dof) else special.stdtrit(dof, self)
+        return np.where(self, lower, -np.inf) * [1.0, -1.0]
 
     def closed(self, limits: Array, least: Array | float, most: Array | float) -> Array:
         """Limits in two columns, with an open end at the end of the range."""

@@ -2,22 +2,34 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from smlife.distributions.functions import generator_for
+from smlife.numerics.lockstep import together
 from smlife.numerics.progress import progress, unwatched
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 _MOST_REPLICATES = 1_000_000
+# A batch holds all its samples, and moves the progress bar only when it is done.
+_MOST_AT_ONCE, _ROWS_AT_ONCE = 250, 50_000
 
 
 def run_all(
-    task: Callable[[Any], Result], items: Sequence[Any], n_jobs: int | None, label: str
+    task: Callable[[Any], Result],
+    items: Sequence[Any],
+    n_jobs: int | None,
+    label: str,
+    counts: Sequence[int] = (),
 ) -> list[Result]:
-    """The results in order. ``n_jobs=None`` leaves the choice to an enclosing joblib context."""
+    """The results in order. ``n_jobs=None`` leaves the choice to an enclosing joblib context.
+
+    ``counts`` say how many tasks each item stands for in the bar, if not one.
+    """
     # Imported here: it is slow to import and most fits never need it.
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
@@ -26,16 +38,46 @@ def run_all(
     parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
     # Dask hashes the callable, and a partial is hashable whatever it holds.
     call, results = delayed(partial(_run_one, task)), []
-    with progress(label, len(items)) as meter:
-        for result in parallel(call(item) for item in items):
+    counts = counts or [1] * len(items)
+    with progress(label, sum(counts)) as meter:
+        for result, count in zip(parallel(call(item) for item in items), counts, strict=True):
             results.append(result)
-            meter.advance()
+            meter.advance(count)
     return results
 
 
 def _run_one(task: Callable[[Any], Result], item: Any) -> Result:
     with unwatched():
         return task(item)
+
+
+def run_side_by_side(
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
+    n_jobs: int | None,
+    label: str,
+    rows: int,
+) -> list[Result]:
+    """As ``run_all``, for tasks that each fit so many rows. Those of a batch climb as one array."""
+    return run_in_batches(partial(_together, task), items, n_jobs, label, _ROWS_AT_ONCE // rows)
+
+
+def run_in_batches(
+    task: Callable[[Sequence[Item]], list[Result]],
+    items: Sequence[Item],
+    n_jobs: int | None,
+    label: str,
+    most: int,
+) -> list[Result]:
+    """``task`` takes up to so many items at once. Every worker gets as many batches."""
+    workers, most = worker_count(n_jobs), min(max(most, 1), _MOST_AT_ONCE)
+    size = -(-len(items) // (workers * -(-len(items) // (workers * most)))) if items else 1
+    batches = [items[k : k + size] for k in range(0, len(items), size)]
+    return list(chain(*run_all(task, batches, n_jobs, label, list(map(len, batches)))))
+
+
+def _together(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return together(partial(task, item) for item in items)
 
 
 def one_seed(seed: Any, aliases: dict[str, Any]) -> Any:

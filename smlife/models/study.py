@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from smlife.inference.levels import Tails
-from smlife.inference.parallel import one_seed, replicate_seeds, run_all
+from smlife.inference.parallel import one_seed, replicate_seeds, run_side_by_side
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.study.table import Trial, study_table
 from smlife.inference.study.truth import Truth, truth_of
 from smlife.models.derived import variant_of
 from smlife.models.model import LifetimeModel
-from smlife.numerics.alerts import collected
+from smlife.numerics.alerts import collected, mending_races
 from smlife.numerics.limits import MOST_DRAWS
 
 _INTERVALS = ("link", "wald", "profile")
@@ -81,7 +81,9 @@ def simulation_study(
     truth = truth_of(variant, params)
     task = _Experiment(family, truth, censoring, alpha, interval, fit_options)
     items = [(size, own) for size in counts for own in seeds]
-    trials = run_all(task, items, n_jobs, "simulation study")
+    # The fits take turns, and a subclass may swap the warning filters around its own.
+    with mending_races():
+        trials = run_side_by_side(task, items, n_jobs, "simulation study", max(counts))
     errors = [trial.error for trial in trials if trial.error is not None]
     if errors and all(trial.verdict in ("error", "no events") for trial in trials):
         raise errors[0]

@@ -35,7 +35,7 @@ def in_turn() -> Iterator[None]:
 
 @contextmanager
 def mending_races() -> Iterator[None]:
-    """For waiting on Dask, whose own tasks make such calls. It undoes only what they leave."""
+    """For waiting on tasks that make such calls, as Dask's do. It undoes only what they leave."""
     state = vars(warnings)
     with in_turn():
         before = {name: state[name] for name in _SWAPPED if name in state}

@@ -90,7 +90,7 @@ def on_threads(task: Callable[[Any], Result], items: Sequence[Any]) -> list[Resu
     """The results in order. No thread outlives the call, so a later fork is safe."""
     from concurrent.futures import ThreadPoolExecutor
 
-    count = min(thread_count(), len(items))
+    count = min(thread_count(), len(items)) if len(items) > 1 else 1
     if count < 2:
         return [task(item) for item in items]
     results: list[Any] = [None] * len(items)

@@ -103,8 +103,10 @@ gammaln = Operation("gammaln", scipy_special.gammaln, lambda _, x: (digamma(x),)
 log_ndtr = Operation(
     "log_ndtr", scipy_special.log_ndtr, lambda y, x: (exp(-0.5 * x * x - LOG_SQRT_2PI - y),)
 )
-ndtri_exp = Operation("ndtri_exp", scipy_special.ndtri_exp)
-wright_omega = Operation("wright_omega", scipy_special.wrightomega)
+ndtri_exp = Operation(
+    "ndtri_exp", scipy_special.ndtri_exp, lambda y, x: (exp(x + 0.5 * y * y + LOG_SQRT_2PI),)
+)
+wright_omega = Operation("wright_omega", scipy_special.wrightomega, lambda y, _: (1 / (1 + 1 / y),))
 sin: Operation = Operation("sin", np.sin, lambda _, x: (cos(x),), traceable=False)
 cos: Operation = Operation("cos", np.cos, lambda _, x: (-sin(x),), traceable=False)
 arctan = Operation("arctan", np.arctan, lambda _, x: (1 / (1 + x * x),), traceable=False)

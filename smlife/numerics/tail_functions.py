@@ -4,21 +4,27 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from smlife.numerics import Array, beta_tails, gamma_tails, special
 from smlife.numerics.derivatives import places_in_triangle
-from smlife.numerics.expression import Expr, Operand, Operation, exp, log
+from smlife.numerics.expression import Expr, Operand, Operation, exp, log, substitute
 from smlife.numerics.functions import (
     digamma,
     exp_remainder,
     expit,
     expm1,
+    if_less,
     log_exprel,
+    ndtri_exp,
     softplus,
     stirling_error,
 )
 from smlife.numerics.special import LOG_SQRT_2PI
 
 Partials = Callable[..., Sequence[Expr]]
+#: By name, operations whose value comes free with their derivatives, and that way to it.
+AMONG_TERMS: dict[str, Callable[..., Expr]] = {}
 
 
 def gamma_log_density(shape: Expr, log_x: Expr) -> Expr:
@@ -84,6 +90,8 @@ class TailFunction:
         self._seconds = [[seconds[place] for place in row] for row in places]
         self._firsts = [terms.pick(2 + k, partial(self._first_partials, k)) for k in range(shapes)]
         self.log_ratio = (values or terms).pick(1, self._ratio_partials)
+        if value:
+            AMONG_TERMS[value[0]] = terms.pick(0, self._tail_partials)
         self.log_tail: Callable[..., Expr] = (
             Operation(*value, lambda _, *args: self._tail_partials(*args))
             if value
@@ -145,3 +153,15 @@ def _mills(order: int) -> Operation:
 
 #: The logs of Mills' ratio and of the sizes of its first three derivatives.
 log_mills = [_mills(order) for order in range(4)]
+
+
+def for_derivatives(expression: Expr) -> Expr:
+    """The same value, read from the terms that its derivatives will need."""
+    return substitute([expression], {Operation.by_name[k]: v for k, v in AMONG_TERMS.items()})[0]
+
+
+def rough_gamma_quantile(shape: Expr, log_lower: Expr, log_upper: Expr) -> Expr:
+    """A closed form with the limits of ``log_gamma_quantile`` at a shape of 0 and of infinity."""
+    normal = if_less(log_lower, log_upper, ndtri_exp(log_lower), -ndtri_exp(log_upper))
+    spread = shape**1.5 / (shape + 0.7) ** 2
+    return log(shape + np.exp(-np.euler_gamma)) + log_lower / shape + normal * spread

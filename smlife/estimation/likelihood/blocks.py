@@ -3,19 +3,20 @@
 Derivatives are formed per row in the few linear predictors, then multiplied into the design.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows, RowSet
+from smlife.estimation.likelihood.stacked import RowsOfPoints, StackedSet
 from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, row_terms
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.numerics import Array
 from smlife.sample.matrices.sparse import SparseCovariates
 
-_BLOCK_CELLS = 12_000
+_BLOCK_CELLS, _STACKED_CELLS = 12_000, 8000
 _DESIGN_CELLS = 4_000_000
 _SPARSE_ROWS = 100_000
 _POINTS_AT_ONCE = 96
@@ -29,14 +30,12 @@ Sums = tuple[Array, Array, Array]
 class Block(NamedTuple):
     """Some rows of one set at some points, with the kernels' inputs there."""
 
-    points: slice
+    points: slice | Array
     row_set: RowSet
     rows: slice
     inputs: dict[str, Any]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.points.stop - self.points.start, self.rows.stop - self.rows.start
+    #: Points by rows.
+    shape: tuple[int, ...]
 
 
 class BlockSums:
@@ -55,19 +54,18 @@ class BlockSums:
     def values(self, theta: Array) -> Array:
         total = np.zeros(len(theta))
         for block in self.blocks(theta):
-            total[block.points] += self._terms(block, 0)[0] @ block.row_set.weights[block.rows]
+            weights = block.row_set.weights[..., None, block.rows]
+            total[block.points] += _summed(self._terms(block, 0), weights)[0, :, 0]
         return total
 
-    def with_derivatives(self, theta: Array, multiples: Array | None = None) -> Sums:
+    def with_derivatives(self, theta: Array) -> Sums:
         count, width = len(theta), self._width
         sums = np.zeros(count), np.zeros((count, width)), np.zeros((count, width, width))
         for block in self.blocks(theta):
-            table = self._terms(block, 2)
-            if multiples is not None:
-                table *= multiples[block.points, block.row_set.source[block.rows]]
-            self._accumulate(
-                table, block.row_set, block.rows, [part[block.points] for part in sums]
-            )
+            parts = [own[block.points] for own in sums]
+            self._accumulate(self._terms(block, 2), block.row_set, block.rows, parts)
+            for own, part in zip(sums, parts, strict=True):
+                own[block.points] = part
         value, gradient, hessian = sums
         below = np.arange(width)[:, None] > np.arange(width)
         return value, gradient, np.where(below, hessian.transpose(0, 2, 1), hessian)
@@ -98,7 +96,9 @@ class BlockSums:
                         some, row_set.covariates, row_set.offsets, rows
                     )
                     inputs |= {name: column[rows] for name, column in row_set.columns.items()}
-                    yield Block(points, row_set, rows, shared | inputs)
+                    yield Block(
+                        points, row_set, rows, shared | inputs, (len(some), rows.stop - start)
+                    )
 
     def _terms(self, block: Block, order: int) -> Array:
         table = self.table(block, order)
@@ -109,20 +109,17 @@ class BlockSums:
     def _accumulate(self, table: Array, row_set: RowSet, rows: slice, sums: list[Array]) -> None:
         """Add a block to the upper triangles; ``RowTerms.with_derivatives`` gives the layout."""
         value, gradient, hessian = sums
-        weights, count = np.ascontiguousarray(row_set.weights[rows]), self._scalars
+        weights, count = np.ascontiguousarray(row_set.weights[..., rows]), self._scalars
         end = 1 + count + len(self._triangle[0])
-        totals = (table[:end].reshape(-1, len(weights)) @ weights).reshape(end, -1).T
+        totals = _summed(table[:end], weights[..., None, :])[..., 0].T
         value += totals[:, 0]
         gradient[:, :count] += totals[:, 1 : count + 1]
         hessian[:, self._triangle[0], self._triangle[1]] += totals[:, count + 1 :]
         if not self._slices:
             return
-        if self.rows.data.weights is not None or row_set.sign < 0:
-            table[end:] *= weights
-        covariates = {key: row_set.covariates[key][:, rows] for key in self._slices}
+        table[end:] *= weights
         for key, columns in self._slices.items():
-            stacked = table[end : end + count + 1].reshape(-1, len(weights))
-            products = (stacked @ covariates[key].T).reshape(count + 1, len(value), -1)
+            products = _summed(table[end : end + count + 1], _covariates(row_set, key, rows))
             gradient[:, columns] += products[0]
             hessian[:, :count, columns] += products[1:].transpose(1, 0, 2)
             end += count + 1
@@ -133,9 +130,46 @@ class BlockSums:
             hessian[:, self._slices[one], self._slices[other]] += products
 
 
+class StackedBlocks(BlockSums):
+    """For points on small samples, which need not be the same."""
+
+    def __init__(self, coordinates: Coordinates, rows: RowsOfPoints) -> None:
+        super().__init__(coordinates, rows.samples.members[0])
+        self._samples, self._owner = rows
+
+    def blocks(
+        self, theta: Array, row_sets: Sequence[RowSet | StackedSet] | None = None
+    ) -> Iterator[Block]:
+        coordinates, shared = self.coordinates, self.coordinates.inputs(theta)
+        owner = self._owner if len(self._samples.members) > 1 else np.zeros(len(theta), dtype=int)
+        for stacked in row_sets or self._samples.sets:
+            assert isinstance(stacked, StackedSet)
+            for points, own in stacked.in_blocks(owner, _STACKED_CELLS):
+                some = theta[points]
+                inputs = {k: v[points] if v.ndim else v for k, v in shared.items()} | {
+                    **own.columns
+                }
+                inputs |= coordinates.row_inputs(some, own.covariates, own.offsets)
+                yield Block(points, own, slice(None), inputs, (len(some), len(own)))
+
+
+def _covariates(row_set: RowSet, key: str, rows: slice) -> Array:
+    own = row_set.covariates[key]
+    return own if own.ndim == 3 else own[:, rows]
+
+
+def _summed(table: Array, factors: Array) -> Array:
+    """Outputs by points by factors, summed over the rows. Factors may have points first."""
+    if factors.ndim == 3:
+        return (table.swapaxes(0, 1) @ factors.swapaxes(1, 2)).swapaxes(0, 1)
+    return (table.reshape(-1, table.shape[2]) @ factors.T).reshape(*table.shape[:2], -1)
+
+
 def _cross_products(bend: Array, row_set: RowSet, rows: slice, one: str, other: str) -> Array:
     """For each point, two sets of covariates multiplied and summed over the rows with weights."""
-    left, right = (row_set.covariates[key][:, rows] for key in (one, other))
+    left, right = (_covariates(row_set, key, rows) for key in (one, other))
+    if left.ndim == 3:
+        return (bend[:, None] * left) @ right.swapaxes(1, 2)
     if isinstance(left, SparseCovariates) and one == other:
         return np.array([left.gram(weights) for weights in bend])
     shape = len(bend), len(left), len(right)

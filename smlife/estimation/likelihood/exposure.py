@@ -93,7 +93,9 @@ class ExposureSums(BlockSums):
             for row_set in row_sets or self.rows.row_sets:
                 tables = self.rows.exposures[row_set.kind].items()
                 ages = {name: np.log(table @ shared["rates"].T).T for name, table in tables}
-                yield Block(points, row_set, slice(0, len(row_set)), shared | ages)
+                yield Block(
+                    points, row_set, slice(None), shared | ages, (len(slopes), len(row_set))
+                )
 
     def table(self, block: Block, order: int) -> Array:
         """With the derivatives in the live scalars and then in the log ages."""
@@ -106,7 +108,7 @@ class ExposureSums(BlockSums):
         scalars[:, len(self.coordinates.names) :] += gradient[:, self._scalars :]
         return table[0, 0], scalars
 
-    def with_derivatives(self, theta: Array, multiples: Array | None = None) -> Sums:
+    def with_derivatives(self, theta: Array) -> Sums:
         count, width, own = len(theta), self._width, slice(self._scalars, None)
         value, gradient = np.zeros(count), np.zeros((count, width))
         hessian = np.zeros((count, width, width))

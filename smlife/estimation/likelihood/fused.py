@@ -4,14 +4,16 @@ Rows are cut into pieces of a fixed size, whose sums are added in order. So no d
 number of threads that shared them.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from smlife.estimation.likelihood.blocks import BlockSums, Sums
+from smlife.estimation.likelihood.blocks import BlockSums, StackedBlocks, Sums
 from smlife.estimation.likelihood.rows import Rows, RowSet
+from smlife.estimation.likelihood.stacked import RowsOfPoints
 from smlife.estimation.likelihood.terms import LOWEST_SUBTRACTED, RowTerms, row_terms
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.parameter_map import shift_input, slope_input, value_input
@@ -25,16 +27,16 @@ from smlife.numerics.kernel import can_compile
 
 _WEIGHT = symbol("row weight")
 # With more slopes than this, BLAS forms their cross-products faster.
-_MOST_SLOPES = 40
+MOST_SLOPES = 40
 _PIECE = 8192
 # Cells times instructions, which take about 0.15 ns each: threads repay their start above this.
 _WORTH_THREADS = 8_000_000
 
 
-def can_fuse(coordinates: Coordinates, rows: Rows) -> bool:
+def can_fuse(coordinates: Coordinates, row_sets: Iterable[RowSet]) -> bool:
     terms = row_terms(coordinates.mapping)
-    return coordinates.size - len(coordinates.names) <= _MOST_SLOPES and all(
-        _can_compile(terms, row_set.term) for row_set in rows.row_sets
+    return coordinates.size - len(coordinates.names) <= MOST_SLOPES and all(
+        _can_compile(terms, row_set.term) for row_set in row_sets
     )
 
 
@@ -94,22 +96,60 @@ class FusedSums:
         return sum(others, first)
 
     def _cut(self, row_set: RowSet, order: int) -> list[_Piece]:
-        shape = self._sizes, tuple(row_set.offsets)
-        program = _program(self._terms, row_set.term, row_set.sign, order, *shape)
+        program, own = self._program(row_set, order, self.coordinates)
         if program is None or (programs := compiled()) is None:
             return []
-        known: dict[Any, Any] = {**self.coordinates.held_inputs, **row_set.columns}
-        known[_WEIGHT.name] = row_set.weights
-        for key in self.coordinates.mapping.predictors:
-            known[f"offset of {key}"] = row_set.offsets.get(key)
-            known[f"mean offset of {key}"] = self.rows.scaling.mean_offsets.get(key)
-        for key, size in self._sizes:
-            origins = self.coordinates.origin_shifts[key]
-            known |= {f"covariate {j} of {key}": row_set.covariates[key][j] for j in range(size)}
-            known |= {f"origin {j} of {key}": origins[j] for j in range(size)}
-        columns = programs.Columns([known[name] for name in program.columns])
-        starts = range(0, len(row_set), _PIECE)
+        columns, starts = programs.Columns(own), range(0, len(row_set), _PIECE)
         return [_Piece(program, columns, range(k, min(k + _PIECE, len(row_set)))) for k in starts]
+
+    def _program(
+        self, row_set: RowSet, order: int, coordinates: Coordinates
+    ) -> tuple[Any, list[Array]]:
+        """With the columns that it reads."""
+        shape = self._sizes, tuple(row_set.offsets)
+        program = _program(self._terms, row_set.term, row_set.sign, order, *shape)
+        known: dict[Any, Any] = {**coordinates.held_inputs, **row_set.columns}
+        known[_WEIGHT.name] = row_set.weights
+        for key in coordinates.mapping.predictors:
+            known[f"offset of {key}"] = row_set.offsets.get(key)
+            known[f"mean offset of {key}"] = coordinates.scaling.mean_offsets.get(key)
+        for key, size in self._sizes:
+            origins, own = coordinates.origin_shifts[key], row_set.covariates[key].swapaxes(0, -2)
+            known |= {f"covariate {j} of {key}": own[j] for j in range(size)}
+            known |= {f"origin {j} of {key}": origins[j] for j in range(size)}
+        return program, [known[name] for name in program.columns] if program else []
+
+
+class StackedFused(FusedSums):
+    """For points on several small samples. Each set of a sample is one piece."""
+
+    def __init__(self, coordinates: Coordinates, rows: RowsOfPoints) -> None:
+        super().__init__(coordinates, rows.samples.members[0])
+        self._samples, self._owner = rows
+
+    @cached_property
+    def _plain(self) -> BlockSums:
+        return StackedBlocks(self.coordinates, RowsOfPoints(self._samples, self._owner))
+
+    def _is_ready(self, order: int) -> bool:
+        samples, programs = self._samples, compiled()
+        if order not in samples.prepared and programs:
+            coordinates = self.coordinates.holding(samples.held)
+            found = [self._program(own.rows, order, coordinates) for own in samples.sets]
+            if all(program for program, _ in found):
+                samples.prepared[order] = [
+                    (program, programs.SampleColumns(columns, own.lengths), own.lengths)
+                    for own, (program, columns) in zip(samples.sets, found, strict=True)
+                ]
+        return order in samples.prepared
+
+    def _totals(self, theta: Array, order: int) -> Array:
+        pieces, theta = self._samples.prepared[order], np.ascontiguousarray(theta, dtype=float)
+        found = np.zeros((len(theta), pieces[0][0].count))
+        for program, columns, lengths in pieces:
+            own = slice(None) if lengths.all() else lengths[self._owner] > 0
+            found[own] += program.on_samples(columns, theta[own], self._owner[own])
+        return found
 
 
 @lru_cache(maxsize=1024)

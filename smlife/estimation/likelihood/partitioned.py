@@ -87,7 +87,7 @@ def _on_rows(
 
 
 def _sums(coordinates: Coordinates, rows: Rows) -> BlockSums | FusedSums:
-    return (FusedSums if can_fuse(coordinates, rows) else BlockSums)(coordinates, rows)
+    return (FusedSums if can_fuse(coordinates, rows.row_sets) else BlockSums)(coordinates, rows)
 
 
 def _values(coordinates: Coordinates, theta: Array, rows: Rows) -> Array:

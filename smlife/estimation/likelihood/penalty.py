@@ -10,7 +10,7 @@ import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.total import Evaluation, Likelihood
-from smlife.estimation.model.coordinates import Coordinates
+from smlife.estimation.model.coordinates import LEAST_DEVIATION, Coordinates
 from smlife.estimation.model.parameter_map import ParameterMap
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import Penalty
@@ -33,7 +33,7 @@ _DEVIATIONS = {
     "real": 1.25,
     "bounded": 2.0,
 }
-_LEAST_DEVIATION = symbol("least deviation")
+_LEAST_DEVIATION = symbol(LEAST_DEVIATION)
 
 
 def penalty_for(plan: Plan, rows: Rows, strength: float) -> Penalty:
@@ -55,14 +55,17 @@ def penalty_at(coordinates: Coordinates, theta: Array) -> Evaluation:
         size = coordinates.size
         return Evaluation(*(np.zeros((len(theta), *[size] * order)) for order in range(3)))
     kernel = _kernel(coordinates.mapping, coordinates.structure.penalised)
-    inputs = coordinates.inputs(theta) | {str(_LEAST_DEVIATION.name): penalty.least_deviation}
     with np.errstate(all="ignore"):
-        table = (
-            kernel.table(inputs, (len(theta), 1))[:, :, 0].T * penalty.strength * penalty.multiple
-        )
-    hessian = table[:, 1 + count + places_in_triangle(count)]
-    chain = coordinates.scalar_jacobian
-    return Evaluation(table[:, 0], table[:, 1 : 1 + count] @ chain, chain.T @ hessian @ chain)
+        table = kernel.table(coordinates.inputs(theta), (len(theta), 1))[:, :, 0]
+        table = np.multiply(table.T, penalty.strength * penalty.multiple, order="C")
+    gradient, hessian = (
+        table[:, None, 1 : 1 + count],
+        table[:, 1 + count + places_in_triangle(count)],
+    )
+    if coordinates.slices:
+        chain = coordinates.scalar_jacobian
+        gradient, hessian = gradient @ chain, chain.T @ np.ascontiguousarray(hessian) @ chain
+    return Evaluation(table[:, 0], gradient[:, 0], hessian)
 
 
 class PenalisedLikelihood(Likelihood):

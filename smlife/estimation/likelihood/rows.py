@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import TypeVar
 
 import numpy as np
@@ -20,11 +21,12 @@ Result = TypeVar("Result")
 LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"
 #: For an exact time, the background hazard of log time; for an interval, its integral.
 KNOWN_HAZARD, IN_EXCESS = "known hazard", " in excess"
+KINDS = "exact", "right", "left", "interval", "narrow"
 
 
 @dataclass(frozen=True)
 class RowSet:
-    """Rows that add the same kind of term: "exact", "right", "left", "interval" or "narrow".
+    """Rows that add the same one of the ``KINDS`` of term.
 
     Truncation adds a second term for a row, with ``sign`` -1, which is part of ``weights``.
     """
@@ -40,7 +42,7 @@ class RowSet:
     _products: dict[tuple[str, str], Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(self.log_t)
+        return int(self.log_t.shape[-1])
 
     @property
     def log_t(self) -> Array:
@@ -53,6 +55,31 @@ class RowSet:
     @cached_property
     def is_sparse(self) -> bool:
         return any(isinstance(values, SparseCovariates) for values in self.covariates.values())
+
+    @staticmethod
+    def padded(length: Array) -> Array:
+        return -(-length // 8) * 8
+
+    @cached_property
+    def packed(self) -> Array:
+        """All its arrays as the rows of one. The last of its own is repeated, without weight."""
+        arrays = [self.weights, *self.columns.values(), *self.offsets.values()]
+        arrays += [row for own in self.covariates.values() for row in own]
+        table = np.empty((len(arrays), -(-len(self) // 8) * 8))
+        table[:, : len(self)] = arrays
+        table[:, len(self) :] = table[:, len(self) - 1, None]
+        table[0, len(self) :] = 0.0
+        return table
+
+    def unpacked(self, tables: Array) -> RowSet:
+        """From several like ``packed``: views, each with the tables along its first axis."""
+        place = count(1)
+        columns = {name: tables[:, next(place)] for name in self.columns}
+        offsets = {key: tables[:, next(place)] for key in self.offsets}
+        covariates, first = {}, next(place)
+        for key, own in self.covariates.items():
+            covariates[key], first = tables[:, first : first + len(own)], first + len(own)
+        return RowSet(self.kind, self.sign, self.source, columns, tables[:, 0], covariates, offsets)
 
     def products(self, one: str, other: str) -> Array:
         """Each row's outer product of two sets of covariates, flattened."""
@@ -140,6 +167,10 @@ class Rows:
                 )
                 standard = self.scaling.standardise(data.designs, data.offsets, rows)
                 yield RowSet(kind, sign, rows, columns, weights, *standard)
+
+    @property
+    def by_term(self) -> dict[tuple[str, float, str], RowSet]:
+        return {(own.kind, own.sign, own.term): own for own in self.row_sets}
 
     @cached_property
     def least_squares(self) -> Array:

@@ -14,6 +14,7 @@ from smlife.numerics.derivatives import gradient, gradient_and_hessian
 from smlife.numerics.expression import ZERO, Expr, exp, substitute, symbol
 from smlife.numerics.functions import log1mexp, logaddexp
 from smlife.numerics.kernel import Kernel
+from smlife.numerics.tail_functions import for_derivatives
 
 #: Truncation subtracts terms. Once they are below this in a row, the difference is rounding error.
 LOWEST_SUBTRACTED = -1e6
@@ -41,11 +42,17 @@ class RowTerms:
         self.triangle = np.triu_indices(len(self.live_scalars))
         self._scalars = [symbol(name) for name in self.live_scalars]
         self._slopes = [symbol(slope_input(key)) for key in mapping.sloped]
+        self._terms: dict[str, Expr] = {}
         self._kernels: dict[tuple[str, int | str], Kernel] = {}
         self._derivatives: dict[str, Derivatives] = {}
 
     def term(self, kind: str) -> Expr:
         """For a ``RowSet.term``, as are the kinds below."""
+        if kind not in self._terms:
+            self._terms[kind] = for_derivatives(self._term(kind))
+        return self._terms[kind]
+
+    def _term(self, kind: str) -> Expr:
         law = self._law
         if kind.endswith(IN_EXCESS):
             return self._in_excess(kind.removesuffix(IN_EXCESS))

@@ -3,17 +3,21 @@
 Values are those of log time; ``Rows.log_jacobian`` converts.
 """
 
+from __future__ import annotations
+
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from smlife.estimation.likelihood.admitted import Admission
-from smlife.estimation.likelihood.blocks import Block, BlockSums, Sums
+from smlife.estimation.likelihood.blocks import Block, BlockSums, StackedBlocks, Sums
 from smlife.estimation.likelihood.exposure import ExposureSums
 from smlife.estimation.likelihood.frailty import GroupSums, frailty_sums
-from smlife.estimation.likelihood.fused import FusedSums, can_fuse
+from smlife.estimation.likelihood.fused import MOST_SLOPES, FusedSums, can_fuse
 from smlife.estimation.likelihood.partitioned import PartitionedRows, PartitionSums
 from smlife.estimation.likelihood.rows import LOG_T, Rows
+from smlife.estimation.likelihood.stacked import MOST_ROWS, RowsOfPoints, Samples
 from smlife.estimation.model.coordinates import Coordinates
 from smlife.families.evaluator import evaluator
 from smlife.numerics import Array
@@ -28,7 +32,7 @@ class Evaluation(NamedTuple):
     hessian: Array
 
     @classmethod
-    def checked(cls, value: Array, gradient: Array, hessian: Array) -> "Evaluation":
+    def checked(cls, value: Array, gradient: Array, hessian: Array) -> Evaluation:
         total = np.add.reduce
         usable = np.isfinite(value + total(gradient, 1) + total(hessian, (1, 2)))
         return cls(np.where(usable, value, -np.inf), gradient, hessian)
@@ -39,20 +43,36 @@ class Likelihood:
         self.coordinates, self.rows = coordinates, rows
         self.admission = Admission(coordinates, rows)
 
+    @cached_property
+    def kind(self) -> Hashable:
+        """The same for likelihoods that can be ``stacked``, and None if this one cannot."""
+        coordinates, structure = self.coordinates, self.coordinates.structure
+        if not self._is_small or structure.frailty:
+            return None
+        scaling, penalty = coordinates.scaling, structure.penalty
+        return (
+            coordinates.mapping,
+            penalty and (penalty.strength * penalty.multiple, self.rows.share, structure.penalised),
+            *scaling.mean_offsets.items(),
+            *(own.tobytes() for own in coordinates.origin_shifts.values()),
+        )
+
+    def among(self, points: Array | slice) -> Likelihood:
+        """For some of the points that it was made for, if it was made for any."""
+        return self
+
+    def admits(self, theta: Array) -> Array | bool:
+        return self.admission(theta)
+
     @np.errstate(all="ignore")
     def value(self, theta: Array) -> Array:
         total = self._fastest.values(theta)
-        return np.where(np.isfinite(total) & self.admission(theta), total, -np.inf)
+        return np.where(np.isfinite(total) & self.admits(theta), total, -np.inf)
 
     @np.errstate(all="ignore")
     def __call__(self, theta: Array) -> Evaluation:
         value, gradient, hessian = self._folded(self._fastest.with_derivatives(theta))
-        return Evaluation(np.where(self.admission(theta), value, -np.inf), gradient, hessian)
-
-    @np.errstate(all="ignore")
-    def reweighted(self, theta: Array, multiples: Array) -> Evaluation:
-        """The plain likelihood, with a row of ``multiples`` of the rows' weights for each point."""
-        return self._folded(self._sums.with_derivatives(theta, multiples))
+        return Evaluation(np.where(self.admits(theta), value, -np.inf), gradient, hessian)
 
     @np.errstate(all="ignore")
     def by_row(self, theta: Array) -> tuple[Array, Array]:
@@ -81,15 +101,29 @@ class Likelihood:
         return information
 
     @np.errstate(all="ignore")
-    def event_log_density(self, theta: Array, shift: float = 0.0) -> Array:
-        """The log density of log time at each exact event, moved by ``shift``: points by events."""
+    def event_peaks(self, theta: Array, width: Array) -> tuple[Array, Array]:
+        """The log density of log time at each exact event, and its least fall ``width`` away.
+
+        Both are points by events.
+        """
         row_set = self.rows.exact
         assert row_set is not None
-        density = np.empty((len(theta), len(row_set)))
+        found = np.empty((2, len(theta), len(row_set)))
         for block in self._sums.blocks(theta, [row_set]):
-            block.inputs[LOG_T] = block.inputs[LOG_T] + shift
-            density[block.points, block.rows] = self._log_density(block)
-        return np.fmax(density, -np.inf)
+            found[:, block.points, block.rows] = self._peaks_in(block, width[block.points])
+        return found[0], found[1]
+
+    def steepest_peak(self, theta: Array, width: Array) -> Array:
+        """The greatest of those falls at each point."""
+        if self.rows.exact is None:
+            return np.zeros(len(theta))
+        return np.fmax.reduce(self.event_peaks(theta, width)[1], axis=1)
+
+    def _peaks_in(self, block: Block, width: Array) -> tuple[Array, Array]:
+        log_t = block.inputs[LOG_T] + np.multiply.outer([0, -1, 1], width)[..., None]
+        three = block._replace(inputs=block.inputs | {LOG_T: log_t}, shape=(3, *block.shape))
+        density, before, after = np.fmax(self._log_density(three), -np.inf)
+        return density, density - np.maximum(before, after)
 
     def _log_density(self, block: Block) -> Array:
         """Averaged over a frailty, unless that moves time, which would hide any spike."""
@@ -110,14 +144,27 @@ class Likelihood:
             return PartitionSums(self.coordinates, self.rows)
         if self.coordinates.structure.has_frailty:
             return frailty_sums(self.coordinates, self.rows)
-        fuses = self.rows.data.units is None and can_fuse(self.coordinates, self.rows)
-        return FusedSums(self.coordinates, self.rows) if fuses else self._sums
+        if self.rows.data.units is None and can_fuse(self.coordinates, self.rows.row_sets):
+            return FusedSums(self.coordinates, self.rows)
+        if self.kind is None:
+            return self._sums
+        # With the same digits as among other samples.
+        rows = RowsOfPoints(Samples.of([self.rows], {}), np.zeros(0, dtype=int))
+        return StackedBlocks(self.coordinates, rows)
+
+    @property
+    def _is_small(self) -> bool:
+        slopes = self.coordinates.size - len(self.coordinates.names)
+        return (
+            type(self.rows) is Rows and len(self.rows.data) <= MOST_ROWS and slopes <= MOST_SLOPES
+        )
 
     def _folded(self, sums: Sums) -> Evaluation:
         """In the coordinates, of which the shifts among the scalars are linear functions."""
         value, gradient, hessian = sums
         if gradient.shape[1] > self.coordinates.size:
-            gradient, hessian = gradient @ self._fold, self._fold.T @ hessian @ self._fold
+            gradient = (gradient[:, None] @ self._fold)[:, 0]
+            hessian = self._fold.T @ hessian @ self._fold
         return Evaluation.checked(value, gradient, hessian)
 
     @cached_property

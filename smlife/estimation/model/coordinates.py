@@ -25,6 +25,8 @@ from smlife.numerics.caching import cached_property
 from smlife.numerics.kernel import as_table
 from smlife.sample.rows.observations import MAIN
 
+LEAST_DEVIATION = "least deviation"
+
 
 @dataclass(frozen=True)
 class Points:
@@ -56,11 +58,15 @@ class Coordinates:
         ends = np.cumsum([len(self.names), *map(scaling.size, sloped)]).tolist()
         self.slices = {key: slice(*ends[k : k + 2]) for k, key in enumerate(sloped)}
         self.size: int = ends[-1]
+        self._input_names = list(map(value_input, self.names))
         self.held_inputs: dict[str, Any] = {
             str(CENTRE.name): np.float64(scaling.centre),
             str(LOG_FIRST_FAILURE.name): np.log(scaling.first_failure),
             str(LOG_FIRST_KNOT.name): np.log(structure.pieces.first),
             SCORE: np.float64(0.0),
+            LEAST_DEVIATION: np.float64(
+                structure.penalty.least_deviation if structure.penalty else 0
+            ),
             **structure.pieces.inputs,
         }
         for name, value in structure.variant.fixed.items():
@@ -76,11 +82,23 @@ class Coordinates:
             self.mapping.unlinked,
         )
 
+    def holding(self, inputs: Mapping[str, Array]) -> Coordinates:
+        """For points on several samples, with a column of each constant that differs."""
+        other = Coordinates.__new__(Coordinates)
+        vars(other).update(vars(self), held_inputs={**self.held_inputs, **inputs})
+        return other
+
     def inputs(self, theta: Array) -> dict[str, Any]:
         """The kernels' inputs that are the same in every row, as columns over the points."""
-        inputs = self.held_inputs | self._shifts({k: theta[:, s] for k, s in self.slices.items()})
-        for k, name in enumerate(self.names):
-            inputs[value_input(name)] = theta[:, k : k + 1].copy()
+        inputs = self.held_inputs.copy()
+        inputs.update(
+            zip(self._input_names, theta.T[: len(self.names), :, None].copy(), strict=True)
+        )
+        for key in self.mapping.predictors:
+            shift = np.float64(self.scaling.mean_offsets.get(key, 0.0))
+            if key in self.slices:
+                shift = shift + (theta[:, None, self.slices[key]] @ self.origin_shifts[key])[:, 0]
+            inputs[shift_input(key)] = shift
         return inputs
 
     def row_inputs(
@@ -94,22 +112,15 @@ class Coordinates:
         inputs = {}
         for key in self.mapping.predictors:
             if key not in self.slices:
-                inputs[slope_input(key)] = offsets[key][rows]
+                inputs[slope_input(key)] = offsets[key][..., rows]
                 continue
-            predictor = theta[:, self.slices[key]] @ covariates[key][:, rows]
+            slopes, own = theta[:, self.slices[key]], covariates[key]
+            # With three axes, each point has rows of its own.
+            predictor = (slopes[:, None] @ own)[:, 0] if own.ndim == 3 else slopes @ own[:, rows]
             inputs[slope_input(key)] = (
-                predictor + offsets[key][rows] if key in offsets else predictor
+                predictor + offsets[key][..., rows] if key in offsets else predictor
             )
         return inputs
-
-    def _shifts(self, slopes: Mapping[str, Array]) -> dict[str, Any]:
-        shifts = {}
-        for key in self.mapping.predictors:
-            shift: Any = np.float64(self.scaling.mean_offsets.get(key, 0.0))
-            if key in self.slices:
-                shift = shift + slopes[key] @ self.origin_shifts[key]
-            shifts[shift_input(key)] = shift
-        return shifts
 
     @cached_property
     def origin_shifts(self) -> dict[str, Array]:

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from smlife.estimation.optimise.component_order import in_stable_order
-from smlife.estimation.optimise.newton import Iterates, climb
+from smlife.estimation.optimise.newton import Iterates
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.ridges import Anchored
+from smlife.estimation.optimise.side_by_side import climb, evaluated, values_at, with_those_alike
 from smlife.estimation.optimise.verdict import End, judge
 from smlife.numerics import Array
 
@@ -16,9 +18,6 @@ ROUNDS = (35, 60, 150, 250)
 NEGLIGIBLE_GAIN = 1e-6
 _TIE = 1e-9
 _PROBE = -300.0
-_NEIGHBOURS = 128
-# A climb's pace is taken over this many steps, and projected this many steps ahead.
-_PATIENCE, _HORIZON = 6, 200
 
 
 @np.errstate(all="ignore")
@@ -42,10 +41,13 @@ def ascend(
     return distinct(found + pending)
 
 
-def highest_ends(problem: Problem, starts: Array, enough: float) -> list[End]:
+def highest_ends(
+    problem: Problem, starts: Array, enough: float = np.inf, lost: float = -np.inf
+) -> list[End]:
     """Ends for which only the height matters, the sound ones first.
 
-    The climb stops when one is above ``enough``, or when a round has gained next to nothing.
+    The climb stops when one is above ``enough``, or when a round has gained next to nothing. One
+    that is still below ``lost`` after a round gets no other.
     """
     ends: list[End] = []
     for iterations in ROUNDS:
@@ -53,7 +55,9 @@ def highest_ends(problem: Problem, starts: Array, enough: float) -> list[End]:
         ends = [end for end in ends if end.verdict != "failed"]
         ends += ascend(problem, starts, best_regular(ends), (iterations,))
         ends.sort(key=lambda end: (not end.is_sound, -end.value))
-        starts = np.array([end.theta for end in ends if end.verdict == "failed"])
+        starts = np.array(
+            [end.theta for end in ends if end.verdict == "failed" and end.value > lost]
+        )
         if not len(starts) or any(end.has_arrived and end.value > enough for end in ends):
             break
         if 0 <= ends[0].value - before < 10 * NEGLIGIBLE_GAIN:
@@ -105,8 +109,10 @@ def _repeats(end: End, other: End) -> bool:
 def _climb(
     problem: Problem, starts: Array, floor: float, iterations: int
 ) -> tuple[Iterates, Array]:
-    abandon = _Abandon(problem, floor) if len(starts) > 1 or floor > -np.inf else None
-    ascent = climb(problem.objective, starts, problem.bounds, iterations, abandon)
+    has_rivals = len(starts) > 1 or floor > -np.inf
+    ascent = climb(
+        problem.objective, starts, problem.bounds, iterations, floor if has_rivals else None
+    )
     order = np.argsort(-ascent.ends.value, kind="stable")
     order = order[np.isfinite(ascent.ends.value[order]) & ~ascent.abandoned[order]]
     values, converged = ascent.ends.value[order], ascent.converged[order]
@@ -114,37 +120,6 @@ def _climb(
     repeated = (np.diff(values) > -1e-8) & (np.diff(resting) == 0) & converged[:-1]
     order = order[np.r_[True, ~repeated][: len(order)]]
     return in_stable_order(problem, ascent.ends[order]), ascent.converged[order]
-
-
-class _Abandon:
-    """Gives up on starts that have joined a better one, or that crawl far below the floor."""
-
-    def __init__(self, problem: Problem, floor: float) -> None:
-        self.bounds, self.floor = problem.bounds, floor
-        self.history: list[Array] = []
-
-    def __call__(self, iteration: int, theta: Array, value: Array, live: Array) -> Array:
-        self.history.append(value.copy())
-        dropped = np.zeros(len(live), dtype=bool)
-        if iteration > _PATIENCE:
-            pace = (value - self.history[-1 - _PATIENCE]) / _PATIENCE
-            dropped = (value + _HORIZON * pace < self.floor - 0.1)[live]
-        if iteration % 3 == 0:
-            dropped[self._joined(theta, value, live)] = True
-        return dropped
-
-    def _joined(self, theta: Array, value: Array, live: Array) -> Array:
-        """Each climb is compared with those just above it, which keeps the cost linear."""
-        order = np.argsort(-value, kind="stable")
-        above = np.argsort(order)[live, None] - np.arange(1, min(_NEIGHBOURS, len(value)))
-        others = order[np.maximum(above, 0)]
-        own, which = np.nonzero((above >= 0) & (value[others] - value[live, None] < 0.1))
-        place, steps = (
-            np.where(np.isinf(theta), 1e3 * np.sign(theta), theta),
-            self.bounds.steps(theta[live]),
-        )
-        apart = np.abs(place[live[own]] - place[others[own, which]]) / steps[own]
-        return own[apart.max(axis=1, initial=0.0) < 0.1]
 
 
 def _settle(
@@ -164,7 +139,7 @@ def _settle(
         if len(near):
             theta = ends.theta[near]
             theta[:, column] = place
-            on_end = objective(theta)
+            on_end = evaluated(objective, theta)
             harmless = on_end.value > ends.value[near] - NEGLIGIBLE_GAIN
             ends.put(near[harmless], on_end[harmless])
             moved[near[harmless]] = True
@@ -181,7 +156,7 @@ def _settle(
     probes, each = ends.theta[points], np.arange(len(points))
     inner_side = -np.sign(probes[each, which])
     probes[each, which] = inner_side * _PROBE
-    slopes = inner_side * problem.likelihood(probes).gradient[each, which]
+    slopes = inner_side * with_those_alike(_plain_gradient, objective, probes)[each, which]
     inward = slopes > 0
     rising[points[inward]] = True
     seeds = []
@@ -191,7 +166,9 @@ def _settle(
         seed[np.arange(len(seed)), which[inward]] = inner_side[inward] * distance
         seeds.append(seed)
     # Where the slope is slight, the seed can land far beyond the linear range.
-    near = (
-        problem.likelihood.value(np.concatenate(seeds)) > np.tile(ends.value[points[inward]], 2) - 5
-    )
+    near = values_at(objective, np.concatenate(seeds)) > np.tile(ends.value[points[inward]], 2) - 5
     return ends, converged, rising, np.concatenate(seeds)[near]
+
+
+def _plain_gradient(objective: Anchored, theta: Array) -> Array:
+    return objective.likelihood(theta).gradient

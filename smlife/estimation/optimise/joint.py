@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from smlife.estimation.likelihood.total import Evaluation
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ascend
-from smlife.estimation.optimise.newton import Bounds, Iterates, climb
+from smlife.estimation.optimise.newton import Bounds, Iterates, Objective
 from smlife.estimation.optimise.problem import QUANTITY_TOLERANCE, Problem
 from smlife.estimation.optimise.quadratic_penalty import (
     Bend,
@@ -21,6 +21,7 @@ from smlife.estimation.optimise.quadratic_penalty import (
     SecantBend,
     Spring,
 )
+from smlife.estimation.optimise.side_by_side import climb
 from smlife.numerics import Array
 
 _STEPS, _MOST_RELEASES = 60, 3
@@ -36,7 +37,7 @@ class JointProblem:
         each = [own.bounds for own in problems]
         names = "lower", "upper", "unit", "relative"
         joined = {name: np.concatenate([getattr(own, name) for own in each]) for name in names}
-        tolerance = max(sum(own.tolerance for own in each), QUANTITY_TOLERANCE)
+        tolerance = np.maximum(sum(own.tolerance for own in each), QUANTITY_TOLERANCE)
         self.bounds = Bounds(**joined, tolerance=tolerance)
 
     def value(self, theta: Array) -> float:
@@ -52,7 +53,8 @@ class JointProblem:
             return _pulled_alone(self.problems[0], spring, theta)
         objective = _Pulled(self._parts, spring)
         for _ in range(_MOST_RELEASES):
-            ends, converged, _ = climb(objective, theta[None], self.bounds, _STEPS)
+            ascent = climb(objective, theta[None], self.bounds, _STEPS)
+            ends, converged = ascent.ends, ascent.converged
             if not np.isfinite(ends.value[0]):
                 return None
             theta = ends.theta[0]
@@ -83,7 +85,7 @@ def _pulled_alone(problem: Problem, spring: Spring, theta: Array) -> tuple[Array
     return (ends[0].theta, ends[0].verdict != "failed") if ends else None
 
 
-class _Pulled:
+class _Pulled(Objective):
     """The sum less the spring, with each fit's ridges straightened as in its own search."""
 
     def __init__(self, parts: list[tuple[Problem, slice]], spring: Spring) -> None:

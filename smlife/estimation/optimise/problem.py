@@ -68,7 +68,7 @@ class Problem:
         other = copy(self)
         other.likelihood, other.concave = likelihood, False
         other.objective = Anchored(likelihood, enabled=bool(self.objective.scales))
-        tolerance = max(self.bounds.tolerance, QUANTITY_TOLERANCE)
+        tolerance = np.maximum(self.bounds.tolerance, QUANTITY_TOLERANCE)
         other.bounds = replace(self.bounds, tolerance=tolerance)
         return other
 
@@ -140,7 +140,7 @@ class Problem:
             unit[coordinates.slices[MAIN]] = spread
         for place, step in self._steps_of_spline():
             unit[place] = step
-        return Bounds(lower, upper, unit, relative, 1e-11 + 3e-14 * self.rows.events)
+        return Bounds(lower, upper, unit, relative, np.array(1e-11 + 3e-14 * self.rows.events))
 
     def _steps_of_spline(self) -> Iterator[tuple[int | slice, float]]:
         """Those of its coefficients that have covariates stay in the reported basis."""

@@ -109,6 +109,8 @@ class Spring:
 
 
 class QuadraticPenalty(Likelihood):
+    kind = None
+
     def __init__(self, free: Likelihood, spring: Spring) -> None:
         super().__init__(free.coordinates, free.rows)
         self.free, self._spring = free, spring

@@ -1,38 +1,39 @@
-"""The maxima of one concave likelihood under many sets of weights, found as one array."""
+"""The maxima of one model under many sets of weights, climbed to from one start."""
 
 import numpy as np
 
-from smlife.estimation.optimise.newton import eigen
+from smlife.estimation.likelihood.alike import reweighted
+from smlife.estimation.optimise.climbs import ROUNDS
+from smlife.estimation.optimise.examination import Gauge, examined
+from smlife.estimation.optimise.newton import ascent
 from smlife.estimation.optimise.problem import Problem
-from smlife.estimation.optimise.verdict import End, may_be_long
+from smlife.estimation.optimise.verdict import End, end_of
+from smlife.families.custom import own_parts
 from smlife.numerics import Array
-
-_MOST_STEPS = 12
-# The least curvature per natural step at which a maximum is regular beyond doubt.
-_FIRM = 1e-2
 
 
 @np.errstate(all="ignore")
 def regular_maxima(problem: Problem, start: Array, multiples: Array) -> dict[int, End]:
-    """By row of ``multiples``, for those where plain Newton steps find a clear maximum."""
-    bounds, theta = problem.bounds, np.tile(start, (len(multiples), 1))
-    found, live, steps = {}, np.arange(len(theta)), bounds.steps(start)
-    loose, drift = np.zeros((len(start), 0)), np.zeros(len(start))
-    for _ in range(_MOST_STEPS):
-        value, gradient, hessian = problem.likelihood.reweighted(theta[live], multiples[live])
-        usable = np.isfinite(value)
-        live, value, slope = live[usable], value[usable], gradient[usable] * steps
-        curvature, directions = eigen(-hessian[usable] * np.outer(steps, steps))
-        along = np.einsum("si,sij->sj", slope, directions) / np.maximum(curvature, _FIRM)
-        move = np.einsum("sij,sj->si", directions, along.clip(-1, 1))
-        theta[live] += move * steps
-        promise = (move * slope).sum(axis=1)
-        arrived = (promise < bounds.tolerance) & (curvature[:, 0] > _FIRM)
-        arrived &= ~bounds.near_wall(theta[live])
-        arrived &= ~may_be_long(problem, (move * steps)[:, :, None])[:, 0]
-        for k, height in zip(live[arrived], value[arrived], strict=True):
-            found[int(k)] = End(theta[k], float(height), "regular", None, loose, drift)
-        live = live[promise >= bounds.tolerance]
-        if not len(live):
-            break
-    return found
+    """By row of ``multiples``, those that are regular beyond doubt. The rest need their rows."""
+    if not _is_judged_by_derivatives(problem):
+        return {}
+    objective = problem.objective.of(reweighted(problem.likelihood, multiples))
+    gauge, weights = Gauge.of(problem, len(multiples)), multiples * problem.rows.data.counts
+    gauge.rows = weights.sum(axis=1) / weights.min(axis=1, where=weights > 0, initial=np.inf)
+    climbed = ascent(objective, np.tile(start, (len(multiples), 1)), gauge.bounds, ROUNDS[0])
+    found = examined(objective, climbed.ends, climbed.converged, gauge)
+    places = np.flatnonzero(found.is_stationary & ~found.has_peak).tolist()
+    return {k: end_of(found, k, "regular", is_smooth=False) for k in places}
+
+
+def _is_judged_by_derivatives(problem: Problem) -> bool:
+    """Other verdicts and ends of ranges depend on which rows were drawn."""
+    family = problem.coordinates.family
+    return bool(problem.objective.kind) and not (
+        problem.coordinates.resting_places
+        or problem.structure.threshold
+        or problem.structure.baseline.family.parts
+        or own_parts(family)
+        or problem.rows.data.background is not None
+        or problem.rows is not problem.observed
+    )

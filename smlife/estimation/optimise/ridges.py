@@ -14,14 +14,15 @@ import numpy as np
 
 from smlife.estimation.likelihood.total import Evaluation, Likelihood
 from smlife.estimation.model.parameter_map import ParameterMap, value_input
-from smlife.estimation.optimise.newton import Iterates
+from smlife.estimation.optimise.newton import Iterates, Objective
 from smlife.families.family import Component
 from smlife.numerics import Array
-from smlife.numerics.derivatives import gradient_and_hessian
-from smlife.numerics.expression import ZERO, reciprocal, substitute, symbol
+from smlife.numerics.derivatives import gradient_and_hessian, places_in_triangle
+from smlife.numerics.expression import ZERO, Expr, in_order, reciprocal, substitute, symbol
 from smlife.numerics.kernel import Kernel
+from smlife.numerics.tail_functions import log_gamma_quantile, rough_gamma_quantile
 
-_LEVEL = "anchor level"
+_LEVEL, _X = "anchor level", symbol("anchor x")
 # Log cumulative hazards. The last, NaN, stands for the scale itself.
 _LEVELS = np.array([-9.0, -6.0, -4.5, -3.3, -2.2, -1.2, -0.4, 0.3, 0.8, 1.2, 1.6, 2.0, np.nan])
 _WORST = np.where(np.isnan(_LEVELS), 1e300, np.inf)
@@ -37,7 +38,7 @@ class _Anchor:
     derivatives: Kernel
 
 
-class Anchored:
+class Anchored(Objective):
     """A likelihood as Newton's method sees it.
 
     An iterate's ``chart`` holds each anchor's level, its quantile and the quantile's slopes.
@@ -47,6 +48,13 @@ class Anchored:
         self.likelihood = likelihood
         self._anchors = _anchors(likelihood.coordinates.mapping) if enabled else []
         self.scales = [anchor.scale for anchor in self._anchors]
+        self.kind = likelihood.kind and (likelihood.kind, len(self.scales))
+
+    def of(self, likelihood: Likelihood) -> "Anchored":
+        return self if likelihood is self.likelihood else Anchored(likelihood, bool(self._anchors))
+
+    def among(self, points: Array) -> "Anchored":
+        return self.of(self.likelihood.among(points))
 
     def __call__(self, theta: Array) -> Iterates:
         return self.restated(theta, self.likelihood(theta), slice(0, None))
@@ -100,7 +108,7 @@ def _restate(at: Iterates, chart: Array, anchor: _Anchor, table: Array, first: i
     slopes = chart[:, 2:]
     hessian -= hessian[:, :, scale, None] * slopes[:, None]
     hessian -= hessian[:, None, scale] * slopes[:, :, None]
-    bend = chosen[:, count + 1 :].reshape(-1, count, count)
+    bend = chosen[:, count + 1 + places_in_triangle(count)]
     hessian[:, shapes[:, None], shapes] -= gradient[:, scale, None, None] * bend
     gradient -= gradient[:, scale, None] * slopes
 
@@ -118,27 +126,47 @@ def _anchor(mapping: ParameterMap, component: Component) -> _Anchor | None:
     scale = family.scales[0]
     shapes = [names[own] for own in family.names if own != scale and names[own] in free]
     plain = mapping.unit_free_coordinates.issuperset(names.values())
-    if not (plain and shapes and names[scale] in free) or family.log_quantile is None:
+    if (
+        not (plain and shapes and names[scale] in free)
+        or family.log_quantile is None
+        or family.is_centred
+    ):
         return None
     at_mean = mapping.unit_free(by_row=False)
     values = {own: at_mean[outer] for own, outer in names.items()} | {scale: ZERO}
-    x, variables = symbol("anchor x"), [symbol(value_input(name)) for name in shapes]
-    firsts, seconds = gradient_and_hessian(family.law(x, values).upper.log_cumhaz, [x, *variables])
-    second = dict(zip(combinations_with_replacement([x, *variables], 2), seconds, strict=True))
-    second |= {(other, one): value for (one, other), value in second.items()}
-    # Implicit differentiation of z(x, shapes) = level.
-    factor = -reciprocal(firsts[0])
-    slope = {one: first * factor for one, first in zip(variables, firsts[1:], strict=True)}
-    bend = {}
-    for one, other in combinations_with_replacement(variables, 2):
-        through_x = second[x, other] + second[x, x] * slope[other]
-        total = second[one, other] + second[x, one] * slope[other] + through_x * slope[one]
-        bend[one, other] = bend[other, one] = total * factor
-    quantile = family.log_quantile(symbol(_LEVEL), values)
-    outputs = [x, *slope.values(), *(bend[i, j] for i in variables for j in variables)]
+    variables = [symbol(value_input(name)) for name in shapes]
+    exact = family.log_quantile(symbol(_LEVEL), values)
+    # Any smooth curve that follows the ridges will do, and a gamma quantile costs more than a fit.
+    [quantile] = substitute([exact], {log_gamma_quantile: rough_gamma_quantile})
+    if quantile is exact or not _has_derivatives(quantile):
+        quantile, level = exact, family.law(_X, values).upper.log_cumhaz
+        slopes, bends = _implicit_derivatives(level, variables, exact)
+    else:
+        slopes, bends = gradient_and_hessian(quantile, variables)
     return _Anchor(
         free.index(names[scale]),
         np.array([free.index(name) for name in shapes]),
         Kernel([quantile]),
-        Kernel(substitute(outputs, {x: quantile})),
+        Kernel([quantile, *slopes, *bends]),
     )
+
+
+def _has_derivatives(expression: Expr) -> bool:
+    return all(node.operation.partials for node in in_order([expression]) if node.operation)
+
+
+def _implicit_derivatives(
+    level: Expr, variables: list[Expr], root: Expr
+) -> tuple[list[Expr], list[Expr]]:
+    """The gradient and the Hessian's triangle of the ``_X`` that keeps the level as it is."""
+    firsts, seconds = gradient_and_hessian(level, [_X, *variables])
+    second = dict(zip(combinations_with_replacement([_X, *variables], 2), seconds, strict=True))
+    factor = -reciprocal(firsts[0])
+    slope = {one: first * factor for one, first in zip(variables, firsts[1:], strict=True)}
+    bends = []
+    for one, other in combinations_with_replacement(variables, 2):
+        through_x = second[_X, other] + second[_X, _X] * slope[other]
+        total = second[one, other] + second[_X, one] * slope[other] + through_x * slope[one]
+        bends.append(total * factor)
+    found = substitute([*slope.values(), *bends], {_X: root})
+    return found[: len(variables)], found[len(variables) :]

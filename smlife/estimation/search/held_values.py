@@ -11,8 +11,8 @@ import numpy as np
 
 from smlife.estimation.model.structure import Structure
 from smlife.estimation.optimise.climbs import ROUNDS
-from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.side_by_side import climb
 from smlife.estimation.search.outcome import Outcome
 from smlife.families.parameters import FIRST_KNOT
 from smlife.numerics import Array

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from smlife.estimation.model.structure import Structure
 from smlife.estimation.search.outcome import Outcome
 from smlife.families.components import count_of_smaller_models, without_one_component
 from smlife.families.embedding import Lift
+from smlife.families.family import Variant
 from smlife.families.frailty import VARIANCE
 from smlife.families.generators import CURE
 from smlife.families.nesting import submodels
@@ -77,6 +79,15 @@ def one_component_below(structure: Structure) -> Iterator[Below]:
     for inner, nesting in submodels(structure.baseline) if wanted else ():
         if inner in wanted and structure.can_shrink_to(inner):
             yield Below(inner.name, replace(structure, baseline=inner), nesting.lift)
+
+
+@lru_cache(maxsize=256)
+def passed_on(baseline: Variant) -> frozenset[Variant]:
+    """The sub-models of a single law that lie within another of its sub-models."""
+    between = () if baseline.family.parts else submodels(baseline)
+    return frozenset(
+        inner for own, _ in between if own.has_free_scales for inner, _ in submodels(own)
+    )
 
 
 def lifted_starts(

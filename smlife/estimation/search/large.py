@@ -1,6 +1,6 @@
 """The search on many rows: it looks around on few, and climbs on all from what is promising."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import ceil
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.outcome import Outcome, chosen
 from smlife.estimation.search.pooling import can_pool, pooled, settled_slopes
-from smlife.estimation.search.search import Search
+from smlife.estimation.search.search import Result, Search
 from smlife.estimation.search.starts import central_start, spread_starts
 from smlife.estimation.search.thinning import thinned
 from smlife.numerics import Array
@@ -62,6 +62,10 @@ class Guide(NamedTuple):
 class LargeSearch(Search):
     is_large = True
     _pooled: Guide | None = None
+
+    def run(self, tasks: Iterable[Callable[[], Result]]) -> list[Result]:
+        """In turn: each may hold a copy of the rows, and leaves its pooled rows to the next."""
+        return [task() for task in tasks]
 
     def ends_above(self, structure: Structure, starts: Array, level: float) -> list[End]:
         """No search is quick on this many rows but the whole one."""

@@ -9,8 +9,8 @@ from itertools import chain
 import numpy as np
 
 from smlife.estimation.optimise.climbs import NEGLIGIBLE_GAIN, ROUNDS
-from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.side_by_side import climb
 from smlife.estimation.optimise.verdict import End, judge
 from smlife.families.frailty import VARIANCE
 from smlife.numerics import Array

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smlife.estimation.optimise.climbs import ROUNDS, ascend
-from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.side_by_side import climb
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.starts import spread_starts
 from smlife.families.parameters import NARROWING

@@ -15,8 +15,8 @@ from scipy.special import expit
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.model.scaling import Scaling
 from smlife.estimation.optimise.climbs import ascend
-from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.side_by_side import climb
 from smlife.estimation.search.starts import spread_starts
 from smlife.numerics import Array
 from smlife.sample.rows.observations import MAIN, Observations

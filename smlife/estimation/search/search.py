@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import ceil
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,11 +20,12 @@ from smlife.estimation.optimise.climbs import (
     distinct,
 )
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.side_by_side import values_at
 from smlife.estimation.optimise.verdict import End
 from smlife.estimation.search.background_starts import without_background
 from smlife.estimation.search.exposure_starts import at_other_paces
 from smlife.estimation.search.held_values import led_start
-from smlife.estimation.search.ladder import carried, lifted_starts, models_below
+from smlife.estimation.search.ladder import carried, lifted_starts, models_below, passed_on
 from smlife.estimation.search.limits import Course, follow
 from smlife.estimation.search.mixture_starts import inserted
 from smlife.estimation.search.outcome import NoStart, Outcome, SubmodelFit, chosen
@@ -38,11 +41,14 @@ from smlife.families.components import without_one_component
 from smlife.families.custom import own_parts
 from smlife.families.own.other_scales import with_other_scales
 from smlife.numerics import Array
+from smlife.numerics.lockstep import once, together
 from smlife.numerics.progress import progress
+
+Result = TypeVar("Result")
 
 _SMALL_MIXTURE, _CHEAP_INSERTIONS = 5, 5
 _STARTS_BY_SHAPES = (1, 6, 14, 28, 44)
-_PENALISED_STARTS, _WITHOUT_LADDER, _KEPT_OF_OTHERS = 4, 2, 4
+_PENALISED_STARTS, _WITHOUT_LADDER, _KEPT_OF_OTHERS = 2, 2, 4
 _STARTS_IF_LARGE, _STRAIGHT_STARTS = 2, 6
 
 
@@ -62,8 +68,13 @@ class Search:
     def fit(self, structure: Structure) -> Outcome:
         if structure not in self.fits:
             with np.errstate(all="ignore"), progress("fit"):
-                self.fits[structure] = self._from_any_start(self.problem(structure))
+                search = partial(self._from_any_start, structure)
+                self.fits[structure] = once((id(self), structure), search)
         return self.fits[structure]
+
+    def run(self, tasks: Iterable[Callable[[], Result]]) -> list[Result]:
+        """The results of tasks that fit these rows. Their climbs are made side by side."""
+        return together(tasks)
 
     def problem(self, structure: Structure) -> Problem:
         return Problem(structure, self.rows)
@@ -94,9 +105,9 @@ class Search:
         """What lies beyond the point at which a climb toward a limit stopped."""
         return follow(self.problem(structure), limit)
 
-    def _from_any_start(self, problem: Problem) -> Outcome:
+    def _from_any_start(self, structure: Structure) -> Outcome:
         """Held values can leave the usual starts no likelihood, or too little to climb from."""
-        ends: list[End] = []
+        problem, ends = self.problem(structure), list[End]()
         with suppress(NoStart):
             fit = self._fit(problem)
             if fit.best.has_arrived or not problem.is_hopeless(fit.best.value):
@@ -125,6 +136,13 @@ class Search:
             *self._found_about_other_scales(problem),
             *at_other_paces(problem, self.fit, self._count(problem.structure)),
             *without_background(problem),
+        ]
+        # What a far smaller model suggests, the models between have tried.
+        passed = passed_on(problem.structure.baseline)
+        lifted = [
+            own
+            for own, submodel in zip(lifted, submodels, strict=True)
+            if submodel.value == floor or submodel.fit.coordinates.structure.baseline not in passed
         ]
         starts = np.concatenate([*lifted, spread, *others])
         return chosen(problem, self._ascend(problem, starts, floor), submodels)
@@ -175,6 +193,14 @@ class Search:
         # A typed formula has few sub-models, or none, to suggest starts.
         return ceil(count * self.effort * (_WITHOUT_LADDER if own_parts(family) else 1))
 
+    def _fit_by_size(self, structures: Iterable[Structure]) -> None:
+        """Those of one size do not depend on each other."""
+        sizes: dict[int, list[Structure]] = {}
+        for structure in structures:
+            sizes.setdefault(len(structure.free), []).append(structure)
+        for size in () if self.is_large else sorted(sizes):
+            together(partial(self._is_left_out, own) for own in sizes[size] if own not in self.fits)
+
     def _is_left_out(self, structure: Structure) -> bool:
         """Whether a sub-model's fit is a spike, or the values held leave it no likelihood."""
         try:
@@ -195,8 +221,10 @@ class Search:
         cheapness = _CHEAP_INSERTIONS if len(problem.structure.free) <= _SMALL_MIXTURE else 1
         one_fewer = without_one_component(baseline)
         found, starts = [], []
-        for name, structure, lift in models_below(problem.structure):
-            if not wanted(structure) or self._is_left_out(structure):
+        below = [own for own in models_below(problem.structure) if wanted(own.structure)]
+        self._fit_by_size(own.structure for own in below)
+        for name, structure, lift in below:
+            if self._is_left_out(structure):
                 continue
             own = lifted_starts(self.fits[structure], problem.coordinates, lift, defaults)
             if structure.baseline in one_fewer:
@@ -205,7 +233,7 @@ class Search:
             found.append((name, self.fits[structure], own[0]))
             starts.append(own)
         points = np.array([own[0] for own in starts]).reshape(len(starts), problem.coordinates.size)
-        values = problem.likelihood.value(points)
+        values = values_at(problem.objective, points)
         return [
             SubmodelFit(*submodel, value) for submodel, value in zip(found, values, strict=True)
         ], starts

@@ -8,6 +8,7 @@ from smlife.estimation.model.added import (
     options_of,
 )
 from smlife.estimation.optimise.problem import Problem
+from smlife.estimation.optimise.side_by_side import values_at
 from smlife.estimation.search.mixture_starts import mixed_layings
 from smlife.estimation.search.placement import (
     Ground,
@@ -43,7 +44,10 @@ def central_start(problem: Problem) -> Array:
             for p in baseline.family.parameters
         }
         start = ground.coordinates(links | fixed_links(baseline, 1))
-        if problem.likelihood.value(start)[0] > -(5 + abs(log_spread)) * 2 * problem.rows.events:
+        if (
+            values_at(problem.objective, start)[0]
+            > -(5 + abs(log_spread)) * 2 * problem.rows.events
+        ):
             break
     return start
 
@@ -58,9 +62,10 @@ def spread_starts(problem: Problem, count: int) -> Array:
         cube[:, :shapes] = 0.5 + _TEMPERED * (cube[:, :shapes] - 0.5)
     draws = (_DRAWS.get(option) for option in options_of(problem.structure))
     added = {name: link for draw in draws if draw for name, link in draw(ground, cube).items()}
-    options = np.stack([ground.coordinates(links | added) for links in _layings(ground, cube)])
-    values = problem.likelihood.value(options.reshape(len(options) * count, -1))
-    return options[values.reshape(len(options), count).argmax(axis=0), np.arange(count)]
+    layings = [links | added for links in _layings(ground, cube)]
+    options = ground.coordinates({k: np.hstack([own[k] for own in layings]) for k in layings[0]})
+    best = values_at(problem.objective, options).reshape(len(layings), count).argmax(axis=0)
+    return options[best * count + np.arange(count)]
 
 
 def ordinary_values(problem: Problem) -> dict[str, float]:
@@ -86,7 +91,10 @@ def _layings(ground: Ground, cube: Array) -> list[Links]:
     links = stretched(
         baseline, ground.draw(baseline, cube), levels[[1, 3]], times[3] - times[1], fitted
     )
-    return [placed(baseline, links, levels[k], times[k]) for k in (2, 0, 4)]
+    scale, ends = baseline.family.scales[0], np.array([[2], [0], [4]])
+    return [
+        links | {scale: own} for own in placed(baseline, links, levels[ends], times[ends])[scale]
+    ]
 
 
 def _draw_cure(ground: Ground, cube: Array) -> Links:

@@ -203,6 +203,7 @@ GENERALIZED_GAMMA = declare(
     [_SCALE, _SIGMA, Parameter("q", "real")],
     generalized_gamma,
     generalized_gamma_quantile,
+    is_centred=True,
     limits=[
         Limit("q", inf, *_POWER_FUNCTION),
         Limit("q", -inf, *PARETO),

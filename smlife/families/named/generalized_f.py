@@ -136,6 +136,7 @@ GENERALIZED_F = declare(
         Limit("p", inf, "a log-Laplace law, which has a corner at its mode", _log_laplace),
         *classical.GENERALIZED_GAMMA.family.limits,
     ],
+    is_centred=True,
 )
 
 

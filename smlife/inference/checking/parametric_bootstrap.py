@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from smlife.inference.checking.residuals import (
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.nesting.likelihood_ratio import ratio_statistic
-from smlife.inference.parallel import Seed, replicate_seeds, run_all, worker_count
+from smlife.inference.parallel import Seed, replicate_seeds, run_side_by_side
 from smlife.inference.predictions.frailties import frailty_view
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.schemes.simulator import Simulator
@@ -158,7 +158,7 @@ def goodness_of_fit(fitted: Fitted, nrep: int, seed: Any, n_jobs: int | None) ->
         rows = simulator.data
         observed = goodness(fitted_unit_exponential(fitted, rows), len(rows), counted=True)
         statistics = [getattr(observed, name) for name in STATISTICS]
-        results = run_all(task, replicate_seeds(seed, nrep), n_jobs, _LABEL)
+        results = run_side_by_side(task, replicate_seeds(seed, nrep), n_jobs, _LABEL, len(rows))
         done = np.array([own for own in results if own is not None]).reshape(-1, len(STATISTICS))
         pvalues, failed = _pvalues(done, np.array(statistics)), nrep - len(done)
         if cautions := _cautions(simulator, failed, nrep) + [_SATURATED] * (observed.ks < _NO_GAP):
@@ -186,31 +186,19 @@ def ratio_pvalue(
     simulator = Simulator(null.plan, null.end.theta, both)
     task = _Replicate(simulator, _Ratio(larger.plan.request, null.plan.request, larger.effort))
     enough = max(_FEWEST_REACHING, ceil(_PLAINLY_LARGE * (replicates.most + 1)))
-    reached: list[bool] = []
-    tried = 0
+    seeds, reached, tried = replicate_seeds(replicates.seed, replicates.most), list[bool](), 0
     with progress(_LABEL, replicates.most) as meter:
-        for result in _in_batches(task, replicates, enough):
-            tried += 1
-            reached += [value >= observed - _TIE for value in result or ()]
-            meter.advance()
-            if sum(reached) == enough:
-                break
+        while (lacking := enough - sum(reached)) and tried < len(seeds):
+            # As many as the rate so far calls for. Any past the stop are not counted.
+            batch = seeds[tried : tried + ceil(lacking * (tried + 1) / (sum(reached) + 1))]
+            for result in run_side_by_side(task, batch, replicates.jobs, _LABEL, len(own)):
+                if sum(reached) < enough:
+                    tried += 1
+                    reached += [value >= observed - _TIE for value in result or ()]
+            meter.advance(len(batch))
     count, used = sum(reached), len(reached)
     pvalue = count / used if count == enough else (1 + count) / (1 + used)
     return Simulated(pvalue if used else np.nan, used, _cautions(simulator, tried - used, tried))
-
-
-def _in_batches(
-    task: _Replicate, replicates: Replicates, size: int
-) -> Iterator[list[float] | None]:
-    """In order, so that where a test stops does not depend on the number of workers."""
-    seeds, workers = (
-        replicate_seeds(replicates.seed, replicates.most),
-        worker_count(replicates.jobs),
-    )
-    size = 1 if workers == 1 else max(size, 4 * workers)
-    for start in range(0, len(seeds), size):
-        yield from run_all(task, seeds[start : start + size], replicates.jobs, _LABEL)
 
 
 def _pvalues(simulated: Array, observed: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +21,13 @@ from smlife.inference.confidence.resampling import drawn_together
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
-from smlife.inference.parallel import Seed, one_seed, replicate_seeds, run_all
+from smlife.inference.parallel import Seed, one_seed, replicate_seeds, run_in_batches
 from smlife.numerics import Array
-from smlife.numerics.caching import cached_property
+from smlife.numerics.lockstep import together
 from smlife.sample.messages import listed, warn
 from smlife.sample.rows.observations import Observations
 
-_MOST_AT_ONCE, _CELLS_AT_ONCE = 250, 300_000
+_CELLS_AT_ONCE = 100_000
 
 
 class Bootstrap(tuple):
@@ -99,23 +99,18 @@ class _Resampler:
         count, shares = max(round(total), 1), self.frequencies / total
         draws = np.array([np.random.default_rng(seed).multinomial(count, shares) for seed in seeds])
         multiples = (draws / self.frequencies)[:, self.units]
-        found = self._together(multiples) if len(seeds) > 1 else {}
-        return [found.get(k) or self._alone(own) for k, own in enumerate(multiples)]
+        found = {} if self.search or not len(self.start) else self._from_the_fit(multiples)
+        left = [k for k in range(len(seeds)) if k not in found]
+        found.update(
+            zip(left, together(partial(self._alone, multiples[k]) for k in left), strict=True)
+        )
+        return [found[k] for k in range(len(seeds))]
 
-    @cached_property
-    def batch_size(self) -> int:
-        """Replicates differ only in their weights, so those of a concave model can climb as one."""
-        is_plain = len(self.start) and not self.search and self.plan.aimed() is self.plan
-        if not (is_plain and self._problem().concave):
-            return 1
-        cells = len(self.data) + len(self.start) ** 2
-        return max(1, min(_MOST_AT_ONCE, _CELLS_AT_ONCE // cells))
-
-    def _problem(self) -> Problem:
-        return Problem(self.plan.structure, rows_of(self.data, self.plan.scaling))
-
-    def _together(self, multiples: Array) -> dict[int, Replicate]:
-        plan, ends = self.plan, regular_maxima(self._problem(), self.start, multiples)
+    def _from_the_fit(self, multiples: Array) -> dict[int, Replicate]:
+        """Replicates differ only in their weights, so most need no rows of their own."""
+        plan = self.plan
+        problem = Problem(plan.structure, rows_of(self.data, plan.scaling))
+        ends = regular_maxima(problem, self.start, multiples)
         if not ends:
             return {}
         linked = plan.reported_values(np.array([end.theta for end in ends.values()]))
@@ -158,12 +153,12 @@ def replicates_of(
 ) -> list[list[Replicate]]:
     """Those of each fit. Fits that share lives or clusters get the same draws."""
     generator, found = generator_for(one_seed(seed, aliases)), {}
-    for together in drawn_together(fits):
+    for sharing in drawn_together(fits):
         seeds = replicate_seeds(generator, nrep)
-        for k, drawn in together.items():
+        for k, drawn in sharing.items():
             task = _Resampler(fits[k].plan, fits[k].estimate.end.theta, *drawn, search)
-            batches = [seeds[j : j + task.batch_size] for j in range(0, nrep, task.batch_size)]
-            found[k] = list(chain(*run_all(task, batches, n_jobs, "bootstrap")))
+            most = _CELLS_AT_ONCE // (len(drawn.data) + len(task.start) ** 2)
+            found[k] = run_in_batches(task, seeds, n_jobs, "bootstrap", most)
     is_lost = [[one.estimate is None for one in own] for own in found.values()]
     if failed := np.any(is_lost, axis=0).sum():
         warn(f"{failed} of {nrep} replicates found no maximum and are left out")

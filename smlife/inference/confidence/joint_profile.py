@@ -4,7 +4,8 @@ A region of the papers' families is often a thin, bent ridge, which a rectangula
 So each column of the mesh holds the first value, and spans only the second's own interval there.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,20 +43,23 @@ def joint_profile(fitted: Fitted, labels: Sequence[str], drop: float) -> Surface
         profile = Profile(estimate, workspace, label)
         return span_to_show(estimate, profile.place, profile.limits(allowed))
 
-    def columns_at(places: Array) -> Iterator[Surface]:
-        for place, fallen in zip(places.tolist(), along.drops(places), strict=True):
-            if np.isfinite(fallen):
-                left = max(_ACROSS * drop - fallen, (_ACROSS - _ALONG) * drop)
-                ends = along.across(place, labels[1]).limits(left)
-                low, high = np.where(np.isnan(ends), widest, ends).clip(*widest)
-                rows = np.linspace(low, high, _ROWS)
-                # A profile that has sought a limit no longer climbs each point to its top.
-                drops = fallen + np.array(along.across(place, labels[1]).drops(rows))
-                yield Surface(np.full(_ROWS, place), rows, drops.clip(max=10 * drop))
+    def column(place: float, fallen: float) -> Surface:
+        left = max(_ACROSS * drop - fallen, (_ACROSS - _ALONG) * drop)
+        ends = along.across(place, labels[1]).limits(left)
+        low, high = np.where(np.isnan(ends), widest, ends).clip(*widest)
+        rows = np.linspace(low, high, _ROWS)
+        # A profile that has sought a limit no longer climbs each point to its top.
+        drops = fallen + np.array(along.across(place, labels[1]).drops(rows))
+        return Surface(np.full(_ROWS, place), rows, drops.clip(max=10 * drop))
+
+    def columns_at(places: Array) -> list[Surface]:
+        pairs = zip(places.tolist(), along.drops(places), strict=True)
+        tasks = (partial(column, *pair) for pair in pairs if np.isfinite(pair[1]))
+        return workspace.search(fitted.plan).run(tasks)
 
     with progress("profile"):
         widest, along = span(labels[1], _ACROSS * drop), Profile(estimate, workspace, labels[0])
-        columns = list(columns_at(np.linspace(*span(labels[0], _ALONG * drop), _COLUMNS)))
+        columns = columns_at(np.linspace(*span(labels[0], _ALONG * drop), _COLUMNS))
         if len(columns) < _COLUMNS / 2:
             raise ValueError(
                 f"the likelihood cannot be followed along {labels[0]}; name the two the other way "

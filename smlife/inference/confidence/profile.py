@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, pairwise
+from functools import partial
+from itertools import chain, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,6 @@ from smlife.estimation.workspace import Workspace
 from smlife.families.own.submodels import NoDistribution
 from smlife.inference.estimates import Estimate
 from smlife.inference.fitted import Fitted
-from smlife.inference.parallel import run_all
 from smlife.numerics import Array
 from smlife.numerics.progress import progress
 from smlife.sample.messages import warn
@@ -38,6 +38,8 @@ _PRESSURE, _FINE = 0.05, 0.02
 _FOLLOWS_WALLS = 2.0
 # A point whose drop is less than this share of that allowed need not be climbed to its top.
 _CLEARLY_INSIDE = 0.9
+# One of this many times that allowed may only mean that the climb has lost the ridge.
+_LOST = 10.0
 _MOST_STEPS, _MOST_SEARCHES = 160, 8
 _HIGHER, _ON_THE_LEVEL = 1e-3, 1e-8
 
@@ -66,8 +68,8 @@ class Profile:
         self.centre = float(estimate.linked[self.place])
         self._is_parameter = label in estimate.plan.parameters
         self._workspace, self._beyond_walls = workspace, False
-        #: The drop at the limit being sought. Points well above it need not reach their tops.
-        self._allowed = -np.inf
+        #: The drop at the limit being sought, and the height at which a climb is then given up.
+        self._allowed, self._lost = -np.inf, -np.inf
         self._visited: dict[float, tuple[Plan, End]] = {self.centre: (estimate.plan, estimate.end)}
 
     @classmethod
@@ -92,8 +94,9 @@ class Profile:
             start = -side * HOLDABLE
             if self.drops(start + side * np.arange(6))[0] >= allowed:
                 return np.nan
-        self._allowed = allowed
-        return self._walk(side, start, self._edge(side))
+        self._allowed, self._lost = allowed, self.estimate.end.value - _LOST * allowed
+        found, self._lost = self._walk(side, start, self._edge(side)), -np.inf
+        return found
 
     def limits(self, allowed: float) -> Array:
         return np.array([self.limit(side, allowed) for side in (-1, 1)])
@@ -119,7 +122,7 @@ class Profile:
         if linked == self.centre:
             workspace, plan = self._plan_at(linked)
             starts = np.array(self._carried(self.estimate.plan, end.theta, plan))
-            end = highest_ends(workspace.problem(plan), starts, np.inf)[0]
+            end = highest_ends(workspace.problem(plan), starts)[0]
         outcome = replace(
             self.estimate.outcome, coordinates=plan.coordinates, best=end, ends=(end,)
         )
@@ -137,7 +140,7 @@ class Profile:
                 np.array(self._carried(own, end.theta, plan)[-1:])
                 for own, end in (self._visited[place] for place in pair)
             ]
-            ends = [highest_ends(workspace.problem(plan), one, np.inf)[:1] for one in starts]
+            ends = [highest_ends(workspace.problem(plan), one)[:1] for one in starts]
             heights = [end.value for end in chain(*ends) if end.has_arrived]
             if len(heights) == 2 and np.ptp(heights) > _HIGHER:
                 return True
@@ -164,7 +167,7 @@ class Profile:
         problem = workspace.problem(plan)
         ground = problem.widened() if self._beyond_walls else problem
         enough = self.estimate.end.value - _CLEARLY_INSIDE * self._allowed
-        for end in highest_ends(ground, self._starts(plan, linked), enough)[:1]:
+        for end in highest_ends(ground, self._starts(plan, linked), enough, self._lost)[:1]:
             if self.estimate.end.value - end.value < self._recorded_drop(linked):
                 self._visited[linked] = plan, end
 
@@ -205,8 +208,7 @@ class Profile:
                 step /= 4
             elif drop < allowed:
                 inside, step = trial, step * 1.7
-            elif drop > 10 * allowed and step > 1e-9:
-                # So steep a fall may only mean that the climb lost the ridge.
+            elif drop > _LOST * allowed and step > 1e-9:
                 self._visited.pop(trial, None)
                 step = abs(trial - inside) / 4
             else:
@@ -331,17 +333,17 @@ def profile_limits(fitted: Fitted, labels: list[str], margins: Array) -> Array:
     An open end is the end of the parameter's range.
     """
 
-    def limits(label: str) -> Array:
-        profile = Profile.of(fitted, label)
-        linked = [
-            profile.limit(int(np.sign(margin)), fitted.estimate.allowed_drop(margin))
-            if 0 < abs(margin) < np.inf
-            else profile.centre + margin
-            for margin in margins
-        ]
-        return profile.link.to_natural(np.array(linked))
+    def limit(label: str, margin: float) -> float:
+        profile = Profile(fitted.estimate, fitted.workspace, label)
+        linked = profile.centre + margin
+        if 0 < abs(margin) < np.inf:
+            linked = profile.limit(int(np.sign(margin)), fitted.estimate.allowed_drop(margin))
+        return float(profile.link.to_natural(np.array(linked)))
 
-    return np.array(run_all(limits, labels, 1, "profile"))
+    check_profile(fitted)
+    tasks = (partial(limit, *pair) for pair in product(labels, margins))
+    with progress("profile"):
+        return np.array(fitted.workspace.search(fitted.plan).run(tasks))
 
 
 def span_to_show(estimate: Estimate, place: int, ends: Array) -> tuple[float, float]:

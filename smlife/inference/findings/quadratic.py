@@ -14,9 +14,9 @@ import numpy as np
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.total import Likelihood
 from smlife.estimation.model.coordinates import Coordinates
-from smlife.estimation.optimise.newton import climb
 from smlife.estimation.optimise.problem import Problem
 from smlife.estimation.optimise.quadratic_penalty import STIFFNESS, QuadraticPenalty, Spring
+from smlife.estimation.optimise.side_by_side import climb
 from smlife.inference.estimates import Estimate
 from smlife.numerics import Array
 from smlife.sample.rows.observations import MAIN
@@ -82,7 +82,7 @@ def _share_fallen(estimate: Estimate, problem: Problem, direction: Array) -> flo
 
     spring = Spring(errors_out, 1.96 * (1 + 1 / STIFFNESS), 1.0)
     pulled = problem.maximising(QuadraticPenalty(problem.likelihood, spring))
-    bounds = replace(problem.bounds, tolerance=_TOLERANCE)
+    bounds = replace(problem.bounds, tolerance=np.array(_TOLERANCE))
     end = climb(pulled.objective, start[None], bounds, _STEPS).ends.theta
     return (estimate.end.value - problem.likelihood.value(end)[0]) / (
         errors_out(end[0])[0] ** 2 / 2

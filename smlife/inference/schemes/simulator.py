@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from smlife.distributions.curves import log_cumhaz_of
+from smlife.distributions.curves import Curve, log_cumhaz_of
 from smlife.distributions.integrals import log_mass
 from smlife.estimation.model.plan import Plan
 from smlife.inference.row_laws import RowLaws
 from smlife.inference.schemes import Scheme
 from smlife.numerics import Array
+from smlife.numerics.caching import cached_property
+from smlife.numerics.lockstep import shared
 from smlife.sample.rows.follow_up import joined
 from smlife.sample.rows.grouping import with_groups_written_out
 from smlife.sample.rows.observations import Observations
@@ -64,11 +68,32 @@ class Simulator:
         return self._scheme.observed(self._lifetimes(generator), generator)
 
     def _lifetimes(self, generator: np.random.Generator) -> Array:
-        start, end = observation_window(self.data)
         curve = self._laws.with_drawn_frailties(self.data.groups, generator)
+        before, mass, beyond = (
+            self._masses if curve is self._laws.curve else self._about_window(curve)
+        )
         uniform = generator.random(len(self.data))
+        log_cdf = np.logaddexp(before, mass + np.log(uniform))
+        log_sf = np.logaddexp(beyond, mass + np.log1p(-uniform))
+        return np.maximum(np.exp(drawn_log_times(curve, log_cumhaz_of(log_cdf, log_sf))), 1e-300)
+
+    @cached_property
+    def _masses(self) -> tuple[Array, Array, Array]:
+        return self._about_window(self._laws.curve)
+
+    def _about_window(self, curve: Curve) -> tuple[Array, Array, Array]:
+        """Each row's log probabilities before, within and beyond it."""
+        start, end = observation_window(self.data)
         beyond = np.where(end == np.inf, -np.inf, curve.at("log_sf", end))
         mass = np.where(end == np.inf, curve.at("log_sf", start), log_mass(curve, start, end))
-        log_cdf = np.logaddexp(curve.at("log_cdf", start), mass + np.log(uniform))
-        log_sf = np.logaddexp(beyond, mass + np.log1p(-uniform))
-        return np.maximum(np.exp(curve.log_quantile(log_cumhaz_of(log_cdf, log_sf))), 1e-300)
+        return curve.at("log_cdf", start), mass, beyond
+
+
+def drawn_log_times(curve: Curve, log_cumhaz: Array) -> Array:
+    """One sample's quantiles, found with those of the other replicates."""
+    return shared(_log_quantiles, (id(curve), len(log_cumhaz)), (curve, log_cumhaz))
+
+
+@np.errstate(all="ignore")
+def _log_quantiles(samples: Sequence[tuple[Curve, Array]]) -> list[Array]:
+    return list(samples[0][0].log_quantile(np.array([levels for _, levels in samples])))

@@ -15,6 +15,7 @@ from smlife.families.family import Variant
 from smlife.families.mixture import weight_names
 from smlife.families.nesting import estimable
 from smlife.families.redundancy import redundant_columns, redundant_parameters
+from smlife.inference.schemes.simulator import drawn_log_times
 from smlife.numerics import Array
 from smlife.numerics.caching import cached_property
 from smlife.sample.messages import listed, warn
@@ -44,7 +45,7 @@ class Truth:
         them it is does not depend on it.
         """
         cumhaz = generator.standard_exponential(size) * (1 - censoring)
-        times = np.exp(self.curve.log_quantile(np.log(cumhaz)))
+        times = np.exp(drawn_log_times(self.curve, np.log(cumhaz)))
         return np.array([times, generator.random(size) >= censoring])
 
     @np.errstate(all="ignore")

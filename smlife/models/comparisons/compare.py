@@ -1,7 +1,8 @@
 """Fits many families to the same data, and ranks them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -200,10 +201,10 @@ def _fit_all(
 ) -> dict[str, Outcome | Exception]:
     """One process shares every fit. Workers each take a paper's family with its sub-models."""
     alone = worker_count(n_jobs) == 1
-    batches: dict[Any, list[str]] = {}
+    batches: dict[Hashable, list[str]] = {}
     for name, plan in plans.items():
-        together = plan.request.variant.family, id(rows[name].workspace.rows(plan))
-        batches.setdefault(name if alone else together, []).append(name)
+        family = None if alone else plan.request.variant.family
+        batches.setdefault((family, id(rows[name].workspace.rows(plan))), []).append(name)
     tasks = [
         (
             rows[names[0]].workspace.search(plans[names[0]], effort),
@@ -227,10 +228,11 @@ def _fit_batch(
     task: tuple[Search, list[Structure]],
 ) -> tuple[list[Outcome | Exception], dict[Structure, Outcome]]:
     search, structures = task
-    fits: list[Outcome | Exception] = []
-    for structure in structures:
+
+    def fit(structure: Structure) -> Outcome | Exception:
         try:
-            fits.append(finished(search.problem(structure), search.fit(structure)))
+            return finished(search.problem(structure), search.fit(structure))
         except _FIT_ERRORS as error:
-            fits.append(error)
-    return fits, search.fits
+            return error
+
+    return search.run(partial(fit, structure) for structure in structures), search.fits

@@ -1,6 +1,7 @@
 """The table that ``compare`` gives: the ranking, what a reader should know of it, and its uses."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from smlife.inference.propagation.prediction import Prediction
 from smlife.models.report.latex_comparison import comparison_as_latex
 from smlife.models.statsmodels_results import LifetimeResults
 from smlife.models.storage.answers import register_table
+from smlife.numerics.lockstep import together
 from smlife.sample.messages import listed, warn
 from smlife.scope import uses
 
@@ -190,6 +192,8 @@ def ranked(
     results: dict[str, LifetimeResults], errors: dict[str, Exception], criterion: str
 ) -> Comparison:
     records = {name: fit.record for name, fit in results.items()}
+    # To say where a limit leads takes further climbs.
+    together(partial(getattr, record, "findings") for record in records.values())
     scores = _scores(records, criterion)
     weights = _weights(scores)
     rows: dict[str, dict[str, Any]] = {

@@ -1,6 +1,7 @@
 """Expressions as programs for the interpreter: tables of values, and sums over rows."""
 
 from collections.abc import Collection, Mapping, Sequence
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,11 @@ from smlife.numerics.compiled import routines
 from smlife.numerics.compiled.routines import SLOT_BYTES
 from smlife.numerics.expression import ZERO, Expr, in_order, multiply
 from smlife.numerics.special import product_with_exact_zeros
+
+
+def _address(array: Array) -> int:
+    """Of one that is new and not empty. ``array.ctypes`` takes longer than many programs."""
+    return addressof(c_char.from_buffer(array.data))
 
 
 class _Assembler:
@@ -58,11 +64,9 @@ class _Program:
         # One more slot lets the interpreter align them.
         self._floats = (assembler.bytes + SLOT_BYTES) // 8
 
-    def _run(self, columns: int, rows: range, *points_and_sums: int) -> None:
+    def _run(self, *columns_rows_points_and_sums: int) -> None:
         scratch = np.empty(self._floats)
-        self._interpreter(
-            self._address, scratch.ctypes.data, columns, rows.start, rows.stop, *points_and_sums
-        )
+        self._interpreter(self._address, _address(scratch), *columns_rows_points_and_sums)
 
 
 class Table(_Program):
@@ -93,8 +97,8 @@ class Table(_Program):
             cells[k] = inputs[name]
         if cells.size:
             size = cells.size // len(cells)
-            columns = self._layout @ (cells.ctypes.data, 8 * size, 1)
-            self._run(columns.ctypes.data, range(size), 1, 0, 0, 0, 0)
+            columns = self._layout @ (_address(cells), 8 * size, 1)
+            self._run(_address(columns), 0, 0, size, 1, 0, 0, 0, 0)
         return cells[len(self._inputs) :]
 
 
@@ -141,10 +145,18 @@ class Sums(_Program):
 
     def __call__(self, columns: "Columns", points: Array, rows: range) -> Array:
         """``points`` is contiguous, with a row for each."""
+        return self._sums(points, columns.address, 0, rows.start, rows.stop)
+
+    def on_samples(self, columns: "SampleColumns", points: Array, owner: Array) -> Array:
+        """Each point on all the rows of its own sample, which has some."""
+        places = columns.places.take(owner if len(owner) else [0], axis=0)
+        return self._sums(points, _address(places) + 8, places.strides[0], 0, 0)
+
+    def _sums(self, points: Array, *columns_and_rows: int) -> Array:
         sums = np.zeros((len(points), self.count))
         if len(points):
-            place = points.ctypes.data, 8 * points.shape[1], sums.ctypes.data, 8 * self.count
-            self._run(columns.address, rows, len(points), *place)
+            place = points.ctypes.data, 8 * points.shape[1], _address(sums), 8 * self.count
+            self._run(*columns_and_rows, len(points), *place)
         return sums
 
 
@@ -160,3 +172,14 @@ class Columns:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Columns, (self._arrays,)
+
+
+class SampleColumns:
+    """The same for several samples: samples by rows, or by 1, or one number for all."""
+
+    def __init__(self, columns: Sequence[Array], lengths: Array) -> None:
+        self._arrays = [np.atleast_2d(np.asarray(column, dtype=float)) for column in columns]
+        firsts = [word for a in self._arrays for word in (a.ctypes.data, 8 * (a.shape[1] > 1))]
+        steps = [word for a in self._arrays for word in (a.strides[0] * (len(a) > 1), 0)]
+        places = firsts + np.arange(len(lengths))[:, None] * steps
+        self.places = np.column_stack([lengths, places]).astype(np.int64)

@@ -157,10 +157,13 @@ def summing() -> int:
 
 @cache
 def interpreter() -> Callable[..., None]:
-    """Runs a program for each of at least one point, on at least one row. It frees the GIL."""
+    """Runs a program for each of at least one point, on at least one row. It frees the GIL.
+
+    If ``columns.bytes`` is not 0, each point has columns of its own, and before them its ``stop``.
+    """
     function = f"""
 define void @routine(
-  ptr %program, ptr %scratch, ptr %columns, i64 %start, i64 %stop,
+  ptr %program, ptr %scratch, ptr %first.columns, i64 %columns.bytes, i64 %start, i64 %last,
   i64 %points, ptr %first.point, i64 %point.bytes, ptr %first.sums, i64 %sums.bytes
 ) nounwind {{
 entry:
@@ -168,11 +171,17 @@ entry:
   %beyond = add i64 %raw, 63
   %aligned = and i64 %beyond, -64
   %slots = inttoptr i64 %aligned to ptr
+  %has.own = icmp ne i64 %columns.bytes, 0
+  %before = sext i1 %has.own to i64
   br label %each.point
 each.point:
   %left = phi i64 [%points, %entry], [%fewer, %point.done]
   %point = phi ptr [%first.point, %entry], [%next.point, %point.done]
   %sums = phi ptr [%first.sums, %entry], [%next.sums, %point.done]
+  %columns = phi ptr [%first.columns, %entry], [%next.columns, %point.done]
+  %own.stop = getelementptr i64, ptr %columns, i64 %before
+  %read = load i64, ptr %own.stop
+  %stop = select i1 %has.own, i64 %read, i64 %last
   br label %each.block
 each.block:
   %row = phi i64 [%start, %each.point], [%next.row, %block.done]
@@ -195,9 +204,10 @@ point.done:
   %fewer = sub i64 %left, 1
   %next.point = getelementptr i8, ptr %point, i64 %point.bytes
   %next.sums = getelementptr i8, ptr %sums, i64 %sums.bytes
+  %next.columns = getelementptr i8, ptr %columns, i64 %columns.bytes
   %more = icmp sgt i64 %fewer, 0
   br i1 %more, label %each.point, label %done
 done:
   ret void
 }}"""
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 10)(address_of(function, ""))
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 11)(address_of(function, ""))

@@ -111,7 +111,7 @@ class GroupSums(BlockSums, ABC):
             total[points] += self._by_group(theta[points], chunk, None).values @ chunk.weights
         return total
 
-    def with_derivatives(self, theta: Array, multiples: Array | None = None) -> Sums:
+    def with_derivatives(self, theta: Array) -> Sums:
         count, width = len(theta), self._width
         value, gradient = np.zeros(count), np.zeros((count, width))
         hessian = np.zeros((count, width, width))

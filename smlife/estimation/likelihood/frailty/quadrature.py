@@ -31,7 +31,7 @@ class QuadratureSums(GroupSums):
     cells = 1500
     rule = Rule()
 
-    def with_derivatives(self, theta: Array, multiples: Array | None = None) -> Sums:
+    def with_derivatives(self, theta: Array) -> Sums:
         """Next to a variance of 0, they are continued from a slight one by Taylor's formula."""
         raised, near, variance = self._raised(theta)
         value, gradient, hessian = super().with_derivatives(raised)
