@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from smlife.families.threshold import THRESHOLD, before_threshold
 from smlife.numerics import Array
 from smlife.numerics.beta_tails import log_beta_quantile
 from smlife.numerics.caching import cached_property
+from smlife.numerics.interpolation import is_level
 from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
 
 # So far out that only the leading order of a tail is left.
@@ -94,13 +96,20 @@ class Curve(ABC):
 
     def at(self, quantity: str, x: Array) -> Array:
         """ "log_cdf" or "log_sf" at any x, the infinite ends included."""
-        value = self(quantity, np.where(np.isfinite(x), x, self.origin))
-        if quantity == "log_sf":
-            start, end = 0.0, self.log_survivors
-        else:
-            start, end = -np.inf, log1mexp(self.log_survivors)
-        undefined = np.isnan(x + self.origin)
-        return np.select([undefined, x == -np.inf, x == np.inf], [np.nan, start, end], value)
+        x = np.asarray(x)
+        is_finite = np.isfinite(x)
+        if is_finite.all():
+            return np.where(np.isnan(self.origin), np.nan, self(quantity, x))
+        value = (
+            self(quantity, np.where(is_finite, x, self.origin))
+            if is_finite.any()
+            else np.zeros(self.shape)
+        )
+        value = np.where(x == -np.inf, 0.0 if quantity == "log_sf" else -np.inf, value)
+        if (is_end := x == np.inf).any():
+            end = self.log_survivors if quantity == "log_sf" else log1mexp(self.log_survivors)
+            value = np.where(is_end, end, value)
+        return np.where(np.isnan(x + self.origin), np.nan, value)
 
 
 class SmoothCurve(Curve):
@@ -190,10 +199,9 @@ class FamilyCurve(SmoothCurve):
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*map(np.shape, self.links.values()))
 
-    @property
+    @cached_property
     def origin(self) -> Array:
-        scales = np.broadcast_arrays(*(self.links[name] for name in self.variant.family.scales))
-        return np.max(scales, axis=0)
+        return reduce(np.maximum, (self.links[name] for name in self.variant.family.scales))
 
     def landmarks(self) -> list[Array]:
         levels = _LANDMARK_LEVELS.reshape(-1, *[1] * max(len(self.shape), 1))
@@ -225,10 +233,14 @@ class FamilyCurve(SmoothCurve):
         return FamilyCurve(Variant(self.variant.name, plain, fixed), links)
 
     def without_scale(self) -> tuple[Curve, Array | float]:
-        scales = self.variant.family.scales
-        if len(scales) > 1 or self.past_threshold is not self:
+        scales, gaps = self.variant.family.scales, {}
+        if len(scales) == 1:
+            gaps = {scales[0]: np.zeros(())}
+        elif self.shape and all(is_level(self.links[name] - self.origin) for name in scales):
+            gaps = {name: (self.links[name] - self.origin).flat[0] for name in scales}
+        if not gaps or self.past_threshold is not self:
             return self, 0.0
-        return FamilyCurve(self.variant, {**self.links, scales[0]: np.zeros(())}), self.origin
+        return FamilyCurve(self.variant, {**self.links, **gaps}), self.origin
 
     def sample(self, generator: np.random.Generator, size: tuple[int, ...]) -> Array:
         if not self.variant.family.is_mixture:

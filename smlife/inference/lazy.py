@@ -13,8 +13,10 @@ from smlife.distributions.functions import check_seed, generator_for
 from smlife.estimation.workspace import Workspace
 from smlife.inference.checking.residuals import residuals as residuals_of
 from smlife.inference.fitted import Fitted
-from smlife.inference.predictions.prediction_request import values_of
-from smlife.sample.partitions.frames import blank_of, lazily, with_columns
+from smlife.inference.predictions.partitioned_average import InEachPartition, PartitionedAverage
+from smlife.inference.predictions.prediction_request import ask, values_of
+from smlife.inference.predictions.row_target import RowTarget
+from smlife.sample.partitions.frames import Partitions, blank_of, lazily, with_columns
 from smlife.sample.partitions.sample import PartitionedSample
 from smlife.sample.rows.sample import Sample
 from smlife.sample.tables.frames import is_dask
@@ -56,9 +58,51 @@ def _residuals_in_partition(kind: str, entropy: int, fitted: Fitted) -> pd.Serie
 
 def predictions(fitted: Fitted, exog: Any, arguments: Mapping[str, Any]) -> Any:
     """Lazy for a Dask frame, be it ``exog`` or the one fitted."""
-    sample = fitted.partitioned if exog is None else None
-    if sample is None and not is_dask(exog):
+    if not is_in_partitions(fitted, exog):
         return values_of(fitted, exog, **arguments)
+    frame, keywords = _with_named_columns(fitted, exog, arguments)
+    bare, sample = _bare(fitted), fitted.partitioned
+    if exog is not None or sample is None:
+        work: Callable[..., Any] = partial(values_of, bare, **keywords)
+        return lazily(work, frame, work(blank_of(frame)))
+    offset = 0.0 if fitted.description.has_offset else None
+    example = values_of(bare, blank_of(frame), **{**keywords, "offset": offset})
+    by_row = partial(values_of, exog=None, **keywords)
+    return _over(sample, partial(_with_rows, by_row, bare), example, frame)
+
+
+def average(fitted: Fitted, exog: Any, arguments: Mapping[str, Any], weights: Any) -> RowTarget:
+    """Over the rows of a Dask frame. ``weights`` are the user's, if any."""
+    if (
+        isinstance(arguments["times"], str)
+        or isinstance(arguments["given"], str)
+        or np.ndim(arguments["given"])
+    ):
+        raise ValueError("with average=True, times and given must be the same for all rows")
+    frame, keywords = _with_named_columns(fitted, exog, {**arguments, "agg_weights": weights})
+    column, bare, sample = keywords.pop("agg_weights"), _bare(fitted), fitted.partitioned
+    names = [column, keywords["offset"], fitted.description.offset_column]
+    names += [name for design in fitted.description.designs.values() for name in design.variables]
+    asking: Callable[..., Any] = partial(ask, bare, **keywords)
+    if exog is None and sample is not None:
+        sample.warn_of_periods("The average counts every row")
+        asking = sample.on_frames(partial(_with_rows, partial(ask, exog=None, **keywords), bare))
+        names += sample.partitions.names
+    if exog is not None:
+        # No partition is to blame for a column or an argument.
+        asking(blank_of(frame))
+    partitions = Partitions(frame, [name for name in names if isinstance(name, str)])
+    return PartitionedAverage.over(partitions, InEachPartition(asking, column))
+
+
+def is_in_partitions(fitted: Fitted, exog: Any) -> bool:
+    return is_dask(exog) or (exog is None and fitted.partitioned is not None)
+
+
+def _with_named_columns(
+    fitted: Fitted, exog: Any, arguments: Mapping[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """The frame, and the arguments with each Dask Series as one of its columns."""
     if arguments["steps"] is not None:
         raise ValueError("steps= makes the rows one unit's, so exog must be a frame in memory")
     if isinstance(arguments["expected_survival"], pd.DataFrame):
@@ -67,19 +111,13 @@ def predictions(fitted: Fitted, exog: Any, arguments: Mapping[str, Any]) -> Any:
         )
     if is_dask(arguments["times"]):
         raise ValueError("for one time in each row, make times a column and pass its name")
-    per_row, bare = {name: arguments[name] for name in ("given", "offset")}, _bare(fitted)
-    if sample is None:
-        frame, named = with_columns(exog, per_row)
-        work: Callable[..., Any] = partial(values_of, bare, **{**arguments, **named})
-        return lazily(work, frame, work(blank_of(frame)))
-    if arguments["offset"] is not None:
-        raise ValueError("offset= is for new rows, so pass the covariates as exog")
-    frame, named = with_columns(sample.partitions.frame, per_row)
-    keywords = {**arguments, **named}
-    offset = 0.0 if fitted.description.has_offset else None
-    example = values_of(bare, blank_of(frame), **{**keywords, "offset": offset})
-    by_row = partial(values_of, exog=None, **keywords)
-    return _over(sample, partial(_with_rows, by_row, bare), example, frame)
+    if exog is None and (sample := fitted.partitioned):
+        if arguments["offset"] is not None:
+            raise ValueError("offset= is for new rows, so pass the covariates as exog")
+        exog = sample.partitions.frame
+    per_row = {k: own for k, own in arguments.items() if k in ("given", "offset", "agg_weights")}
+    frame, named = with_columns(exog, per_row)
+    return frame, {**arguments, **named}
 
 
 def _bare(fitted: Fitted) -> Fitted:

@@ -32,19 +32,31 @@ class RowLaws:
     ) -> None:
         self.plan, self.count, self._scores = plan, count, scores
         self.designs, self.offsets = reduce_designs(plan.splits, designs, offsets)
-        self._covariates, centred = plan.scaling.standardise(
-            self.designs, self.offsets, np.arange(count)
-        )
-        coordinates, point = plan.coordinates, theta[None]
-        self._inputs = coordinates.inputs(point) | coordinates.row_inputs(
-            point, self._covariates, centred
-        )
+        self._theta, self._whole = theta, (designs, offsets)
 
     @classmethod
     def of_reduced(cls, plan: Plan, theta: Array, data: Observations) -> RowLaws:
         """For rows as the search has them, whose held columns are in their offsets already."""
         splits = {key: Split(tuple(labels), {}) for key, labels in plan.coefficients.items()}
         return cls(replace(plan, splits=splits), theta, data.designs, data.offsets, len(data))
+
+    def of_rows(self, rows: slice) -> RowLaws:
+        count, scores = len(range(self.count)[rows]), self._scores
+        if count == self.count:
+            return self
+        designs, offsets = ({k: own[rows] for k, own in part.items()} for part in self._whole)
+        scores = scores[rows] if isinstance(scores, np.ndarray) else scores
+        return RowLaws(self.plan, self._theta, designs, offsets, count, scores)
+
+    @cached_property
+    def _standard(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The covariates and offsets. An average never needs those of all its rows at once."""
+        return self.plan.scaling.standardise(self.designs, self.offsets, np.arange(self.count))
+
+    @cached_property
+    def _inputs(self) -> dict[str, Array]:
+        coordinates, point = self.plan.coordinates, self._theta[None]
+        return coordinates.inputs(point) | coordinates.row_inputs(point, *self._standard)
 
     @cached_property
     def curve(self) -> FamilyCurve:
@@ -94,6 +106,6 @@ class RowLaws:
                 if np.any(slope):
                     total[k % width] += gradient[..., k // width] * np.reshape(slope, (-1, 1))
             columns = [
-                coordinates.chain(column, self._covariates) for column in total.transpose(2, 0, 1)
+                coordinates.chain(column, self._standard[0]) for column in total.transpose(2, 0, 1)
             ]
         return np.stack(columns, axis=1)

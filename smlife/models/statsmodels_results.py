@@ -588,11 +588,14 @@ class LifetimeResults(compat.Results):
             The arguments of ``bootstrap``; ``nrep`` is 999 by default.
         """
         exog = exog if transform or exog is None else DesignRows(exog)
-        asked = prediction_request.ask(
-            self.record, exog, which, times, q, given, offset, steps, expected_survival, marginal
-        )
-        weights = weights_for(self.record, asked, average, agg_weights)
-        return predicted_rows(self.record, RowTarget.of(asked, weights), method, bootstrap)
+        arguments = {"which": which, "times": times, "q": q, "given": given, "offset": offset}
+        arguments |= {"steps": steps, "expected_survival": expected_survival, "marginal": marginal}
+        if average and lazy.is_in_partitions(self.record, exog):
+            target = lazy.average(self.record, exog, arguments, agg_weights)
+        else:
+            asked = prediction_request.ask(self.record, exog, **arguments)
+            target = RowTarget.of(asked, weights_for(self.record, asked, average, agg_weights))
+        return predicted_rows(self.record, target, method, bootstrap)
 
     def forecast(
         self,

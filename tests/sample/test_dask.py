@@ -464,3 +464,93 @@ def test_a_fit_survives_the_loss_of_a_worker(tmp_path):
         assert_allclose(parted.predict(data).compute(), whole.predict(), rtol=1e-7)
     assert Path(spent).exists()
     assert_same(whole, parted)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"which": "survival", "times": [2.0, 9.0], "agg_weights": "share"},
+        {"which": "hazard", "times": [2.0, 900.0], "given": 1.0},
+        {"which": "rmst", "times": 8.0},
+        {"which": "median"},
+    ],
+    ids=lambda asked: asked["which"],
+)
+def test_an_average_is_that_of_the_same_rows_in_memory(fits, asked):
+    whole, parted = fits
+    expected = whole.get_prediction(fleet(), **asked, average=True).summary_frame()
+    for found in (
+        parted.get_prediction(**asked, average=True),
+        whole.get_prediction(split(fleet()), **asked, average=True),
+    ):
+        assert_frame_equal(pickle.loads(pickle.dumps(found)).summary_frame(), expected, rtol=1e-6)
+
+
+def test_averages_over_partitions_are_subtracted_and_weighted_as_in_memory(fits):
+    def effect(rows):
+        weights = rows["count"].where(rows["site"] != "c", 0)
+        one, other = (
+            fits[0].get_prediction(rows.assign(x=x), "cdf", 5.0, average=True, agg_weights=weights)
+            for x in (0.0, 1.0)
+        )
+        return (one - other).summary_frame()
+
+    assert_frame_equal(effect(split(fleet(), 9)), effect(fleet()), rtol=1e-9)
+
+
+@pytest.mark.parametrize("how", [{"method": "profile"}, {"method": "bootstrap", "nrep": 5}])
+def test_an_average_over_partitions_takes_any_method(how):
+    rows = fleet()[::80]
+    results = smlife.Weibull.from_formula("Surv(time, status) ~ x", rows).fit()
+    found, expected = (
+        results.get_prediction(own, "cdf", 5.0, average=True, **how)
+        for own in (split(rows, 2), rows)
+    )
+    assert_frame_equal(pickle.loads(pickle.dumps(found)).conf_int(), expected.conf_int(), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (
+            lambda rows: rows.assign(x=rows["x"].where(rows["owner"] > 0)),
+            {},
+            r"in partition \d.*missing",
+        ),
+        (lambda rows: rows[rows["x"] > 99], {}, "the frame has none"),
+        (lambda rows: rows.assign(share=0.0), {"agg_weights": "share"}, "some weight"),
+        (lambda rows: rows, {"given": "entry"}, "the same for all rows"),
+    ],
+)
+def test_an_average_over_partitions_names_what_is_wrong(fits, change, options, message):
+    with pytest.raises(ValueError, match=message):
+        fits[0].get_prediction(change(split(fleet(), 2)), "cdf", 5.0, average=True, **options)
+
+
+@pytest.mark.parametrize(
+    "lazy",
+    [
+        lambda fit: fit.predict(which="survival", times=[2, 7.5]),
+        lambda fit: fit.predict(split(fleet()), "quantile", q=[0.1, 0.5]),
+        lambda fit: fit.predict(split(fleet()), "median"),
+        lambda fit: fit.residuals(),
+    ],
+)
+def test_lazy_results_are_written_to_parquet(fits, lazy, tmp_path):
+    found = lazy(fits[1])
+    found.to_parquet(tmp_path / "rows")
+    expected = pd.DataFrame(found.compute()).rename(columns=str)
+    assert_frame_equal(
+        pd.read_parquet(tmp_path / "rows"), expected, check_names=False, check_column_type=False
+    )
+
+
+def test_an_average_warns_once_of_the_rows_of_all_partitions():
+    rows = fleet()[::40].sample(frac=1, random_state=0, ignore_index=True)
+    rows = rows.assign(status=rows["status"] & (rows["site"] != "a"))
+    results = quiet_fit(smlife.Weibull.from_formula(FORMULA, rows))
+    with pytest.warns(UserWarning, match="partition 0, the data do not.*3 more partitions") as said:
+        results.get_prediction(split(rows, 4), "survival", 5.0, average=True)
+    assert len(said) == 1
+    with pytest.raises(ValueError, match=r"^exog lacks the column 'x'"):
+        results.get_prediction(split(rows[["site"]]), "survival", 5.0, average=True)

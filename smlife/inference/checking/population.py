@@ -29,7 +29,8 @@ from smlife.inference.equivalent_lives import at_constant_stress, log_scales_of
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
 from smlife.inference.joint_estimate import AnyEstimate
-from smlife.inference.predictions.row_values import Query, averaged, value_range
+from smlife.inference.predictions.averages import averaged
+from smlife.inference.predictions.row_values import Query, value_range
 from smlife.inference.propagation.methods import predicted
 from smlife.inference.propagation.prediction import Prediction
 from smlife.inference.propagation.target import Target
@@ -144,7 +145,7 @@ class Population:
         times, theta = self._edges(np.empty(0)), self.fitted.estimate.end.theta
         times = times[times <= self.last_seen]
         with np.errstate(all="ignore"):
-            plain = self.mean("survival", times)[0]
+            plain = self.mean("survival", times, with_errors=False)[0]
             pooled = np.exp(-self._pooled(theta, times))
         return bool(np.nanmax(np.abs(plain - pooled)) > 1 / np.sqrt(data.counts.sum()))
 
@@ -172,7 +173,7 @@ class Population:
         values, gradient = (
             self._at_risk(which, points, with_errors)
             if self.follows_risk_set
-            else self.mean(which, points)
+            else self.mean(which, points, with_errors=with_errors)
         )
         laws, query = self._laws(estimate.end.theta), self.query(which, points)
         least, most = (end[0] for end in value_range(laws, query, (1, len(points))))
@@ -210,10 +211,12 @@ class Population:
     def query(self, which: str, points: Array) -> Query:
         return Query(which, points[None], np.full((1, 1), self.start), None)
 
-    def mean(self, which: str, points: Array, theta: Array | None = None) -> tuple[Array, Array]:
+    def mean(
+        self, which: str, points: Array, theta: Array | None = None, with_errors: bool = True
+    ) -> tuple[Array, Array]:
         theta = self.fitted.estimate.end.theta if theta is None else theta
         weights = np.bincount(self._kinds[1], self.data.counts, len(self._kinds[0]))
-        return averaged(self._laws(theta), theta, self.query(which, points), weights)
+        return averaged(self._laws(theta), theta, self.query(which, points), weights, with_errors)
 
     def _edges(self, points: Array) -> Array:
         """Times that are close in time, in log time and in the share of events."""
@@ -242,7 +245,7 @@ class Curve(Target):
     population: Population
     which: str
     points: Array
-    #: Without them, a curve that follows the rows at risk is spared its numerical gradient.
+    #: Without them, a curve is spared its gradient.
     with_errors: bool
 
     def at(self, estimate: AnyEstimate) -> Prediction:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -37,7 +38,8 @@ from smlife.inference.nesting.smaller_models import droppable_terms, submodel_pl
 from smlife.numerics.progress import progress
 from smlife.sample.messages import suggestion, warn
 
-Smaller: TypeAlias = Mapping[str, tuple[Plan, Workspace]]
+#: Each makes a model with its rows, so that only one copy of them is held at a time.
+Smaller = Mapping[str, Callable[[], tuple[Plan, Workspace]]]
 #: Names or model classes, one or several.
 Picks: TypeAlias = str | type | Iterable[str | type] | None
 
@@ -86,22 +88,21 @@ class LRTable(pd.DataFrame):
 
 
 def submodel_tests(fitted: Fitted, method: str, replicates: Replicates, models: Picks) -> LRTable:
-    request, workspace, smaller = fitted.plan.request, fitted.workspace, {}
-    for option in filter(fitted.plan.structure.estimates, (FRAILTY_OPTION, THRESHOLD_OPTION)):
-        smaller[option.name_without(fitted.name)] = (
-            workspace.plan(option.without(request)),
-            workspace,
-        )
-    smaller |= {
-        pair[0].request.variant.name: pair for pair in submodel_plans(fitted.plan, workspace)
+    request, workspace = fitted.plan.request, fitted.workspace
+    options = filter(fitted.plan.structure.estimates, (FRAILTY_OPTION, THRESHOLD_OPTION))
+    pairs = {
+        option.name_without(fitted.name): (workspace.plan(option.without(request)), workspace)
+        for option in options
     }
+    pairs |= {pair[0].request.variant.name: pair for pair in submodel_plans(fitted.plan, workspace)}
+    smaller: Smaller = {name: partial(pairs.__getitem__, name) for name in pairs}
     chosen = _picked(smaller, models, method, "model")
     return _table(fitted, chosen, method, replicates, "submodel_tests", "model")
 
 
 def drop1(fitted: Fitted, method: str, replicates: Replicates, terms: Picks) -> LRTable:
-    smaller = {
-        name: without_columns(fitted.plan, fitted.workspace, {key: columns})
+    smaller: Smaller = {
+        name: partial(without_columns, fitted.plan, fitted.workspace, {key: columns})
         for name, key, columns in droppable_terms(fitted.plan, fitted.description.designs)
     }
     chosen = _picked(smaller, terms, method, "term")
@@ -128,8 +129,8 @@ def _table(
     check_method(fitted, method)
     rows, cautions = [], []
     with progress(caller, len(smaller)) as meter:
-        for plan, workspace in smaller.values():
-            row, said = _row(fitted, plan, workspace, method, replicates)
+        for make in smaller.values():
+            row, said = _row(fitted, *make(), method, replicates)
             rows.append(row)
             cautions += said
             meter.advance()

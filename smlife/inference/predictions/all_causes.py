@@ -37,8 +37,8 @@ class Expected:
     #: The times at which the hazard may jump.
     corners: Array
 
-    def of_row(self, row: int) -> Expected:
-        return self if len(self.curves) == 1 else replace(self, curves=self.curves[[row]])
+    def of_rows(self, rows: slice | list[int]) -> Expected:
+        return self if len(self.curves) == 1 else replace(self, curves=self.curves[rows])
 
 
 @dataclass(frozen=True)

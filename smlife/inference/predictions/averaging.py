@@ -8,6 +8,7 @@ from smlife.numerics import Array
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.rows.follow_up import CHANGING, UNCLEAR
 
+_BAD_WEIGHTS = "agg_weights must be finite, 0 or more, and not all 0"
 _ONE_ROW_EACH = "Pass exog with one row for each subject, or agg_weights."
 
 
@@ -40,18 +41,24 @@ def weights_for(
 
 
 def plain_weights(asked: PredictionRequest, average: bool, given: object) -> Array | None:
-    rows = asked.rows
     if not average:
         if given is not None:
             raise ValueError("agg_weights needs average=True")
         return None
-    if not len(rows.complete):
+    if not len(asked.rows.complete):
         raise ValueError("average=True needs rows, and exog has none")
+    if not (weights := row_weights(asked, given)).any():
+        raise ValueError(_BAD_WEIGHTS)
+    return weights
+
+
+def row_weights(asked: PredictionRequest, given: object) -> Array:
+    rows = asked.rows
     if not rows.complete.all():
         raise ValueError(
             "average=True needs rows, none with a missing covariate, but one is missing in "
-            f"{first_rows(~rows.complete, rows.selection.labels)}. Fill them, or drop them as "
-            "the fit does: data.loc[results.fittedvalues.index] has its rows."
+            f"{first_rows(~rows.complete, rows.selection.labels)}. Fill them, or drop them with "
+            "dropna(subset=); in memory, data.loc[results.fittedvalues.index] has the fit's rows."
         )
     if asked.query.given.size > 1:
         raise ValueError("with average=True, given must be one time for all rows")
@@ -60,6 +67,6 @@ def plain_weights(asked: PredictionRequest, average: bool, given: object) -> Arr
     if given is None:
         return np.ones(len(rows.complete)) if rows.weights is None else rows.weights
     values = rows.selection.for_values(given).resolve(given, "agg_weights").to_numpy(dtype=float)
-    if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
-        raise ValueError("agg_weights must be finite, 0 or more, and not all 0")
+    if not (np.all(values >= 0) and values.sum() < np.inf):
+        raise ValueError(_BAD_WEIGHTS)
     return values

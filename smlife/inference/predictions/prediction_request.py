@@ -52,7 +52,7 @@ def rows_for(description: Description, sample: Sample | None, exog: Any, offset:
         ):
             cause = "the data were removed" if sample is None else "offset= is for new rows"
             if sample is None and description.is_partitioned:
-                cause = "the rows of a Dask frame are not in memory"
+                cause = "the rows of a Dask frame are not in memory, and give only average=True"
             raise ValueError(f"{cause}, so pass the covariates as exog")
         exog = pd.DataFrame(index=range(np.size(offset)))
     return new_rows(description, exog, offset)
@@ -150,7 +150,7 @@ class PredictionRequest:
         found = np.empty((0, self.query.width))
         if self.rows.complete.any():
             laws = laws_of(plan, theta, self.rows)
-            found = minded(by_row, laws, theta, self.query, False)[0]
+            found = minded_rows(laws, theta, self.query, False)[0]
         table, labels = spread_over(self.rows, found), self.rows.selection.labels
         if self.query.columns is None:
             return pd.Series(table[:, 0], labels, name=self.query.which)
@@ -158,11 +158,16 @@ class PredictionRequest:
 
 
 @np.errstate(all="ignore")
-def minded(predict: Callable[..., Any], laws: RowLaws, theta: Array, query: Query, how: Any) -> Any:
-    found = minding_lost_tails(partial(_in_blocks, predict, laws, theta, query, how), itemgetter(0))
+def minded(predict: Callable[[], Any], laws: RowLaws, query: Query) -> Any:
+    """With a warning of any value that has lost its digits, or is NaN."""
+    found = minding_lost_tails(predict, itemgetter(0))
     if np.isnan(found[0]).any() and (reason := _why_undefined(laws, query)):
         warn(reason)
     return found
+
+
+def minded_rows(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Any:
+    return minded(partial(_in_blocks, laws, theta, query, differentiate), laws, query)
 
 
 def _why_undefined(laws: RowLaws, query: Query) -> str:
@@ -181,16 +186,16 @@ def _why_undefined(laws: RowLaws, query: Query) -> str:
     )
 
 
-def _in_blocks(
-    predict: Callable[..., Valued], laws: RowLaws, theta: Array, query: Query, how: Array | bool
-) -> Valued:
+def _in_blocks(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Valued:
     """A few times at once, so that the work takes little more memory than its result."""
-    size = max(_NUMBERS_AT_ONCE // (laws.count * (1 if how is False else len(theta) + 1)), 1)
+    size = max(_NUMBERS_AT_ONCE // (laws.count * (1 + differentiate * len(theta))), 1)
     if query.width <= size:
-        return predict(laws, theta, query, how)
+        return by_row(laws, theta, query, differentiate)
     values = slopes = None
     for block in (slice(k, k + size) for k in range(0, query.width, size)):
-        own, own_slopes = predict(laws, theta, replace(query, points=query.points[:, block]), how)
+        own, own_slopes = by_row(
+            laws, theta, replace(query, points=query.points[:, block]), differentiate
+        )
         if values is None:
             values = np.empty((*own.shape[:-1], query.width))
             slopes = None if own_slopes is None else np.empty((*values.shape, len(theta)))

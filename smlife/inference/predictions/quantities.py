@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from smlife.distributions import tails
 from smlife.distributions.curves import SmoothCurve
 from smlife.distributions.functions import Functions
 from smlife.distributions.integrals import elementwise, knots
+from smlife.inference.predictions.area_table import tabulated
 from smlife.numerics import Array
 from smlife.numerics.quadrature import integrate
 
+_WORTH_A_TABLE = 200
 #: A value, and its gradient if that was asked for.
 Valued = tuple[Array, Array | None]
 
@@ -76,7 +79,8 @@ class Conditional:
             return threshold + time, None
         hazard = Functions(curve, "", {}).hazard
         # A later threshold delays the law, and also shortens the time that was survived.
-        by_threshold = threshold * (1 - np.where(given > 0, hazard(given) / hazard(time), 0.0))
+        shortening = np.where(given > 0, hazard(given) / hazard(time), 0.0) if given.any() else 0.0
+        by_threshold = threshold * (1 - shortening)
         last = np.broadcast_to(by_threshold, slopes.shape[:-1])[..., None]
         return threshold + time, np.concatenate([slopes, last], axis=-1)
 
@@ -91,7 +95,7 @@ class Conditional:
         if not np.isfinite(high).any():
             high = np.full(np.shape(times), np.inf)
         width = 1 + self.differentiate * self.curve.link_count
-        found = elementwise(partial(_area, width), curve, low, high, width=1 + width)
+        found = _areas(width, cast(SmoothCurve, curve), low, high)
         # Far along a ridge, either factor alone can lie beyond a float.
         areas = found[..., 1:] * np.exp(found[..., 0] + shift)[..., None]
         areas = np.where(np.isinf(found[..., 1:]) | (found[..., 1:] == 0), found[..., 1:], areas)
@@ -106,10 +110,11 @@ class Conditional:
         """At 0 and infinity it is taken so far out that only its limit is left."""
         if not self.differentiate:
             return None
-        origin = self.curve.origin
-        x = np.select(
-            [times == 0, times == np.inf], [origin - 700.0, origin + 700.0], np.log(times)
-        )
+        x = np.log(times)
+        if quantity == "log_sf" and not times.any():
+            return np.zeros((*times.shape, self.curve.link_count))
+        if np.isinf(x).any():
+            x = np.where(np.isinf(x), self.curve.origin + 700.0 * np.sign(x), x)
         slopes = self.curve.gradient(quantity, x)[..., :-1]
         return np.where((times == 0)[..., None], 0.0, slopes) if quantity == "log_sf" else slopes
 
@@ -139,6 +144,17 @@ def survival_integrand(
         return np.concatenate([height, np.where(height > 0, height * slopes, 0.0)], axis=-1)
 
     return integrand
+
+
+def _areas(width: int, curve: SmoothCurve, low: Array, high: Array) -> Array:
+    def alone(low: Array, high: Array) -> Array:
+        return elementwise(partial(_area, width), curve, low, high, width=1 + width)
+
+    shape = np.broadcast_shapes(low.shape, high.shape)
+    if curve.shape or np.prod(shape) < _WORTH_A_TABLE or curve.past_threshold is not curve:
+        return alone(low, high)
+    low, high = (np.broadcast_to(end, shape).ravel() for end in (low, high))
+    return tabulated(width, curve, low, high, alone).reshape(*shape, -1)
 
 
 def _area(width: int, curve: SmoothCurve, low: Array, high: Array) -> Array:

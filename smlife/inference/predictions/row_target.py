@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from smlife.estimation.model.plan import Plan
 from smlife.inference.fitted import Fitted
 from smlife.inference.joint_estimate import AnyEstimate
+from smlife.inference.predictions.averages import averaged
 from smlife.inference.predictions.detours import (
     ByCumulativeHazard,
     ByInversion,
@@ -23,9 +26,10 @@ from smlife.inference.predictions.prediction_request import (
     cell_index,
     laws_of,
     minded,
+    minded_rows,
     spread_over,
 )
-from smlife.inference.predictions.row_values import BY_TIME, Query, averaged, by_row, value_range
+from smlife.inference.predictions.row_values import BY_TIME, Query, by_row, value_range
 from smlife.inference.propagation.by_profile import ByProfile
 from smlife.inference.propagation.methods import predicted
 from smlife.inference.propagation.prediction import BOUNDED, Detour, Prediction
@@ -36,6 +40,8 @@ from smlife.numerics.alerts import collected
 from smlife.numerics.limits import MOST_WITH_GRADIENTS, refuse_too_many
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.rows.new_rows import NewRows
+
+_NUMBERS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class RowTarget(Target):
         rows, query, [own] = self.rows, self.query, estimate.parts
         laws, theta = laws_of(own.plan, own.end.theta, rows), own.end.theta
         if self.weights is not None:
-            values, gradient = minded(averaged, laws, theta, query, self.weights)
+            values, gradient = minded(partial(self.mean, own.plan, theta, query), laws, query)
             index = pd.Index(["average"]) if query.columns is None else query.columns
             least, most = (limit[0] for limit in value_range(laws, query, (1, len(values))))
             return Prediction(estimate, query.which, index, values, gradient, least, most)
@@ -63,7 +69,7 @@ class RowTarget(Target):
             counts = {"rows": len(rows.complete), "times": query.width, "parameters": len(theta)}
             refuse_too_many("these errors", counts, FEWER, MOST_WITH_GRADIENTS)
         found = (
-            minded(by_row, laws, theta, query, True)
+            minded_rows(laws, theta, query, True)
             if laws.count
             else (np.empty(shape), np.empty((*shape, len(theta))))
         )
@@ -73,6 +79,10 @@ class RowTarget(Target):
         )
         index = cell_index(rows.selection, query.columns)
         return Prediction(estimate, query.which, index, values, gradient, least, most)
+
+    def mean(self, plan: Plan, theta: Array, query: Query) -> tuple[Array, Array]:
+        weights = np.ones(1) if self.weights is None else self.weights
+        return averaged(laws_of(plan, theta, self.rows), theta, query, weights)
 
     def is_early(self, found: Prediction, fit: int, time: float) -> Array:
         if self.query.which in BY_TIME:
@@ -84,15 +94,14 @@ class RowTarget(Target):
         row, column = divmod(place, self.query.width)
         query = replace(self.query, points=self.query.points[:, [column]])
         if self.weights is not None or rows.steps is not None:
-            weights = np.ones(1) if self.weights is None else self.weights
-            values, gradient = averaged(laws_of(plan, theta, rows), theta, query, weights)
+            values, gradient = self.mean(plan, theta, query)
             return values[0], gradient[0]
         own = [int(rows.complete[:row].sum())]
         designs, offsets = (
             {k: v[own] for k, v in part.items()} for part in (rows.designs, rows.offsets)
         )
         points, given = (v[own] if len(v) > 1 else v for v in (query.points, query.given))
-        expected = query.expected and query.expected.of_row(own[0])
+        expected = query.expected and query.expected.of_rows(own)
         query = replace(query, points=points, given=given, expected=expected)
         laws = RowLaws(plan, theta, designs, offsets, 1, rows.score)
         values, slopes = by_row(laws, theta, query, True)
@@ -114,6 +123,24 @@ class RowTarget(Target):
         else:
             return found
         return replace(found, detour=detour)
+
+    def warn_of_undetermined_rows(self, delta: Method) -> None:
+        """Rows at a bound add nothing to an average's gradient, however little is known of them."""
+        assert self.weights is not None
+        step = max(
+            _NUMBERS_AT_ONCE // (self.query.width * len(delta.estimate.parts[0].end.theta)), 1
+        )
+        is_open = self.weights > 0
+        for rows in (slice(k, k + step) for k in range(0, len(is_open), step)):
+            with collected():
+                each = RowTarget(self.rows.among(rows), self.query.of_rows(rows)).by(delta)
+            is_open[rows] &= ~each.is_determined.reshape(-1, self.query.width).all(axis=1)
+        if is_open.any():
+            where = first_rows(is_open, self.rows.selection.labels)
+            warn(
+                f"The data do not determine this for {where}, and the average's interval leaves "
+                "that out, so it is too short. Average over the other rows."
+            )
 
     def _by_cell(self, table: Array) -> Array:
         """A value for each, from those of the rows and columns."""
@@ -149,19 +176,9 @@ def predicted_rows(
     fitted: Fitted, target: RowTarget, method: str, bootstrap: Mapping[str, Any]
 ) -> Prediction:
     if target.weights is not None and fitted.estimate.end.loose.size:
-        _warn_of_undetermined_rows(target, target.weights, Method(fitted.estimate))
+        delta = Method(fitted.estimate)
+        with collected():
+            is_determined = target.by(delta).is_determined.any()
+        if is_determined:
+            target.warn_of_undetermined_rows(delta)
     return predicted(target, fitted, method, bootstrap)
-
-
-def _warn_of_undetermined_rows(target: RowTarget, weights: Array, delta: Method) -> None:
-    """Rows at a bound add nothing to an average's gradient, however little is known of them."""
-    with collected():
-        if not target.by(delta).is_determined.any():
-            return
-        each = replace(target, weights=None).by(delta).is_determined.reshape(len(weights), -1)
-    if (is_open := ~each.all(axis=1) & (weights > 0)).any():
-        rows = first_rows(is_open, target.rows.selection.labels)
-        warn(
-            f"The data do not determine this for {rows}, and the average's interval leaves that "
-            "out, so it is too short. Average over the other rows."
-        )

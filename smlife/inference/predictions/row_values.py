@@ -1,4 +1,4 @@
-"""The values of a query, and their gradients, for rows or for their average."""
+"""The values of a query, and their gradients, for each row."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize.elementwise import bracket_root, find_root
 
 from smlife.inference.predictions.all_causes import AllCauses, Expected
 from smlife.inference.predictions.quantities import Conditional, Valued
@@ -35,6 +34,10 @@ class Query:
     @property
     def width(self) -> int:
         return self.points.shape[1]
+
+    def of_rows(self, rows: slice) -> Query:
+        """For an average, whose points are the same in all rows."""
+        return replace(self, expected=self.expected.of_rows(rows)) if self.expected else self
 
     def is_early(self, time: float) -> Array:
         """Marks the points of a quantity by time that lie between the start and this time."""
@@ -74,81 +77,6 @@ def by_row(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Va
             is_flat = query.is_early(flat_until(laws.plan, theta))
             gradient[np.broadcast_to(is_flat, shape)] = np.nan
     return np.broadcast_to(values, shape), gradient
-
-
-def averaged(laws: RowLaws, theta: Array, query: Query, weights: Array) -> tuple[Array, Array]:
-    """The quantity for the population that the rows make up: that of their mean survival curve."""
-    weights = weights / weights.sum()
-
-    def mean(which: str, points: Array = query.points) -> tuple[Array, Array]:
-        values, gradient = by_row(laws, theta, replace(query, which=which, points=points), True)
-        assert gradient is not None
-        return weights @ values, np.tensordot(weights, gradient, 1)
-
-    with np.errstate(all="ignore"):
-        if query.which in ("median", "quantile"):
-            times = _population_quantile(laws, theta, query, weights)
-            at = np.where(np.isfinite(times), times, np.nan)[None]
-            slopes = mean("survival", at)[1] / mean("pdf", at)[0][:, None]
-            # Failures begin at the same time in every row.
-            is_start = query.points[0] == 0
-            if is_start.any():
-                start, start_slopes = mean(query.which)
-                return np.where(is_start, start, times), np.where(
-                    is_start[:, None], start_slopes, slopes
-                )
-            return times, np.where((times == 0)[:, None], 0.0, slopes)
-        if query.which not in ("cumhaz", "hazard"):
-            return mean(query.which)
-        return _population_rate(laws, theta, query, weights)
-
-
-def _population_rate(
-    laws: RowLaws, theta: Array, query: Query, weights: Array
-) -> tuple[Array, Array]:
-    """Through each row's share of the survivors, which outlives the underflow of survival."""
-    cumhaz, slopes = by_row(laws, theta, replace(query, which="cumhaz"), True)
-    assert slopes is not None
-    rates, rate_slopes = (
-        by_row(laws, theta, query, True) if query.which == "hazard" else (cumhaz, slopes)
-    )
-    assert rate_slopes is not None
-    # All is measured from the row that lasts longest; past overflow, that of least hazard.
-    columns, counted = np.arange(cumhaz.shape[1]), weights[:, None] > 0
-    last = np.lexsort((rates, np.where(counted, cumhaz, np.inf), ~counted + 0 * columns), axis=0)[0]
-    behind = np.nan_to_num(cumhaz - cumhaz[last, columns], nan=np.inf, posinf=np.inf).clip(min=0)
-    behind[last, columns] = 0.0
-    left = weights[:, None] * np.exp(-behind)
-    shares = left / left.sum(axis=0)
-
-    def among_survivors(terms: Array) -> Array:
-        return np.where(shares[..., None] == 0, 0.0, shares[..., None] * terms).sum(axis=0)
-
-    if query.which == "cumhaz":
-        total = cumhaz[last, columns] - np.log(left.sum(axis=0))
-        near_zero = -np.log1p(weights @ np.expm1(-cumhaz))
-        return np.where(total > 0.5, total, near_zero), among_survivors(slopes)
-    hazard, excess = among_survivors(rates[..., None])[:, 0], rates - rates[last, columns]
-    excess = excess - among_survivors(excess[..., None])[:, 0]
-    shifts = np.where(
-        excess[..., None] == 0, 0.0, excess[..., None] * (slopes - slopes[last, columns])
-    )
-    return hazard, among_survivors(rate_slopes - shifts)
-
-
-def _population_quantile(laws: RowLaws, theta: Array, query: Query, weights: Array) -> Array:
-    def miss(x: Array, q: Array) -> Array:
-        at = replace(query, which="cdf", points=np.exp(x).reshape(1, -1))
-        return (weights @ by_row(laws, theta, at, False)[0]).reshape(x.shape) - q
-
-    q = query.points[0]
-    own = np.log(by_row(laws, theta, query, False)[0]).min(axis=0)
-    start = np.where(np.isfinite(own), own, 0.0)
-    found = bracket_root(miss, start - 0.1, start + 1.0, args=(q,), maxiter=12)
-    root = find_root(miss, found.bracket, args=(q,)).x
-    is_beyond = found.f_bracket[1] < 0
-    root = np.where(found.success, root, np.where(is_beyond, np.inf, np.nan))
-    return np.exp(np.where(np.isfinite(own), root, own))
 
 
 def _linear(laws: RowLaws, theta: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -152,7 +153,11 @@ def lazily(work: Callable[[pd.DataFrame], Any], frame: Any, blank: Any) -> Any:
     """A Dask Series or frame of what ``work`` gives for each partition."""
     # Where Dask joins partitions, the numbers that it gives them are not the user's.
     is_numbered = frame.optimize().npartitions == frame.npartitions
-    return frame.map_partitions(_Lazy(partial(_or_blank, work, blank), is_numbered), meta=blank)
+    found = frame.map_partitions(_Lazy(partial(_or_blank, work, blank), is_numbered), meta=blank)
+    # Imported here, since it imports Dask.
+    from smlife.sample.partitions.lazy_tables import LazyColumn, LazyTable
+
+    return (LazyColumn if blank.ndim == 1 else LazyTable)(found.expr)
 
 
 def added(parts: Sequence[Any]) -> Any:
@@ -221,9 +226,9 @@ def _or_blank(work: Callable[..., Any], blank: Any, frame: pd.DataFrame, *others
 def _visit(work: Callable[..., Any], frame: pd.DataFrame, number: int, *others: Any) -> Reduced:
     with collected() as messages:
         result = _or_blank(work, None, frame, number, *others)
+    texts = (re.sub("^The ", "the ", str(message)) for message in messages)
     kinds = {
-        str(message).partition(" in row")[0]: (f"In partition {number}, {message}", 1)
-        for message in messages
+        re.split(" (in|for) row", own)[0]: (f"In partition {number}, {own}", 1) for own in texts
     }
     return Reduced(result, len(frame), kinds)
 

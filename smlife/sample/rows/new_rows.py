@@ -36,6 +36,16 @@ class NewRows:
     switches: bool = False
     are_fitted: bool = False
 
+    def among(self, rows: slice) -> "NewRows":
+        """Without their frame. All must be complete; the steps of a unit are one row."""
+        if self.steps is not None:
+            return self
+        designs, offsets = (
+            {k: v[rows] for k, v in own.items()} for own in (self.designs, self.offsets)
+        )
+        selection = Selection(pd.DataFrame(index=self.selection.labels[rows]))
+        return NewRows(selection, self.complete[rows], designs, offsets, score=self.score)
+
     def without_frame(self) -> "NewRows":
         """For an answer that keeps its question, and should not keep the caller's data with it."""
         return replace(self, selection=Selection(pd.DataFrame(index=self.selection.labels)))

@@ -24,7 +24,7 @@ def refuse_dask(value: Any, argument: str) -> None:
         raise TypeError(
             f"{argument} cannot be a Dask {type(value).__name__} here, where all its rows are "
             "needed at once; compute() it first. A Dask frame can be given to compare, and to the "
-            "from_formula and predict of one family."
+            "from_formula, predict and get_prediction(average=True) of one family."
         )
 
 
