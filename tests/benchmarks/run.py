@@ -3,6 +3,7 @@
     python tests/benchmarks/run.py --peers .venv-peers/bin/python
 
 Run it on an idle machine. It exits with an error if the libraries' Weibull fits disagree.
+``--only release`` sets the code beside the last release instead.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +32,35 @@ RANGES = {
     "power": (-1.2, 1.5),
     "multiplier": (-3, 1.5),
 }
-RELEASE = "b00594d"
+RELEASE = "bd60906"
+FAMILIES, SETS = ["EGWG", "EGPGW", "GEMW", "EGGM"], ["aarset", "bladder", "kevlar", "glass"]
+EACH_ON_ONE, EACH_ON_ALL = list(zip(FAMILIES, SETS, strict=True)), list(product(FAMILIES, SETS))
+#: What is done with small samples: its name, the worker's, and the families and data.
+SMALL = [
+    ("A penalised fit", "penalised", EACH_ON_ALL),
+    ("A bare fit", "fit", EACH_ON_ALL),
+    ("A bare MEGWG fit", "fit", list(product(["MEGWG"], SETS))),
+    ("`compare` of all single families", "compare", list(product(["EGWG"], SETS))),
+    ("All profile intervals of a bare fit", "profile", EACH_ON_ONE),
+    ("A penalised LR test of 199 replicates", "penalised_test", EACH_ON_ONE),
+    ("A bare LR test of 99 replicates", "test", EACH_ON_ONE),
+    ("A penalised bootstrap of 199 replicates", "bootstrap", EACH_ON_ONE),
+    ("A penalised simulation study of 199 samples", "study", EACH_ON_ONE),
+]
+VIEWS = [
+    (
+        "A survival plot with a log-normal frailty, 1,000 rows",
+        "smlife_frailty_view",
+        "survival",
+        "aft",
+        1000,
+    ),
+    ('Its hazard plot under `"ph"`', "smlife_frailty_view", "hazard", "ph", 1000),
+    ("Its averaged curve", "smlife_frailty_view", "average", "aft", 1000),
+    ("Its diagnostics, 80 rows", "smlife_frailty_view", "diagnostics", "aft", 80),
+    ("A likelihood ratio band with a threshold, Weibull, 60 rows", "smlife_band", "Weibull", 60),
+    ("The same, log-normal, 200 rows", "smlife_band", "LogNormal", 200),
+]
 #: With smlife[fast], and as without it.
 INSTALLS = [os.environ | {"SMLIFE_FAST": value} for value in "10"]
 
@@ -57,22 +87,33 @@ def medians(runs):
     return np.median([[one["seconds"] for one in run] for run in runs], axis=0)
 
 
-def report(case, reference, own, target=None, unit="s"):
-    """``own`` has a figure for each install, and ``reference`` one, or one for each.
+def report(case, reference, own, kind="as long", unit="s"):
+    """``own`` has a figure for each install, and ``reference`` one, or one for each, or is None.
 
-    A target of "at least" is for the reference over smlife, and "at most" for the inverse.
+    smlife's is given as so many times "as fast", or else as a multiple of the reference.
     """
-    cells = [f"{figure:.3g} {unit}" for figure in own]
-    if target is None or reference is None:
-        print(f"| {case} | {'missing' * bool(target)} | {' | '.join(cells)} | |", flush=True)
-        return
-    (relation, bound), ratios = target, np.divide(own, reference)
-    for k, ratio in enumerate(1 / ratios if relation == "at least" else ratios):
-        met = ratio >= bound if relation == "at least" else ratio <= bound
-        shown = f"{ratio:.2f}" if ratio < 10 else f"{ratio:.1f}"
-        cells[k] += f", {shown}x" if met else f", **{shown}x**"
-    theirs = ", ".join(dict.fromkeys(f"{one:.3g} {unit}" for one in np.atleast_1d(reference)))
-    print(f"| {case} | {theirs} | {' | '.join(cells)} | {relation} {bound} |", flush=True)
+    cells, theirs = [f"{figure:.3g} {unit}" for figure in own], ""
+    if reference is not None:
+        ratios = np.divide(own, reference) ** (-1 if kind == "as fast" else 1)
+        cells = [f"{cell}, {ratio:.3g}x {kind}" for cell, ratio in zip(cells, ratios, strict=True)]
+        theirs = ", ".join(dict.fromkeys(f"{one:.3g} {unit}" for one in np.atleast_1d(reference)))
+    print(f"| {case} | {theirs} | {' | '.join(cells)} |", flush=True)
+
+
+def report_range(case, table, unit):
+    """``table`` is cases by installs. Each install gets its geometric mean, and its range."""
+    cells = (
+        f"{np.exp(np.log(own).mean()):.3g}{unit} ({own.min():.2g} to {own.max():.2g})"
+        for own in np.transpose(table)
+    )
+    print(f"| {case} | | {' | '.join(cells)} |", flush=True)
+
+
+def seconds(*arguments, settings=INSTALLS):
+    return [
+        measure(sys.executable, HERE / "worker.py", *arguments, env=env)["seconds"]
+        for env in settings
+    ]
 
 
 def random_law(family, seed):
@@ -106,7 +147,7 @@ class Benchmark:
         return measure("Rscript", HERE / "survreg.R", self.table("Weibull", rows), repeats)
 
     def weibull(self):
-        for rows, repeats, target in ((1000, 21, 5), (100_000, 5, 10), (1_000_000, 3, 15)):
+        for rows, repeats in ((1000, 21), (100_000, 5), (1_000_000, 3)):
             path = self.table("Weibull", rows)
             own = ours("smlife_regression", path, repeats)
             peers = {
@@ -121,46 +162,44 @@ class Benchmark:
             times = {name: peer["seconds"] for name, peer in peers.items() if peer}
             fastest = min(times, key=times.get, default=None)
             case = f"Weibull, {rows:,} rows; the fastest of {len(times)} peers, {fastest}"
-            report(case, times.get(fastest), medians([own]), ("at least", target))
+            report(case, times.get(fastest), medians([own]), "as fast")
 
     def flexible(self):
         plain = self.survreg(100_000, 5)
-        for family, target in (("EGWG", 2), ("EGPGW", 2), ("EGGM", 2), ("GEMW", 4)):
+        for family in FAMILIES:
             paths = [self.table(family, 100_000, seed) for seed in range(5)]
             runs = [medians([ours("smlife_regression", path, 1, family)]) for path in paths]
             case = f"{family}, 100,000 rows, worst of five; survreg's Weibull"
-            report(case, plain and plain["seconds"], np.max(runs, axis=0), ("at most", target))
+            report(case, plain and plain["seconds"], np.max(runs, axis=0))
 
     def splines(self):
         path, plain = self.table("Weibull", 100_000), self.survreg(100_000, 5)
         own = ours("smlife_regression", path, 5, "RoystonParmar")
         case = "A spline with 3 knots, 100,000 rows"
-        seconds = plain and plain["seconds"]
-        report(f"{case}; survreg's Weibull", seconds, medians([own]), ("at most", 1))
+        theirs = plain and plain["seconds"]
+        report(f"{case}; survreg's Weibull", theirs, medians([own]))
         if peer := self.peer("lifelines_spline", path, 1):
             case += (
                 f"; lifelines' spline, whose maximum is lower by {own[0]['llf'] - peer['llf']:.2g}"
             )
-        report(case, peer and peer["seconds"], medians([own]), ("at least", 1))
+        report(case, peer and peer["seconds"], medians([own]), "as fast")
 
     def outcomes(self):
         path, plain = self.table("Weibull", 100_000), self.survreg(100_000, 5)
         cases = [
             (
                 "A gamma frailty, 100,000 rows in 10,000 groups",
-                1,
                 ("smlife_frailty", path, "gamma"),
             ),
-            ("A log-normal frailty, the same", 5, ("smlife_frailty", path, "lognormal")),
+            ("A log-normal frailty, the same", ("smlife_frailty", path, "lognormal")),
             (
                 "Incidence with intervals, 10,000 rows at 20 times",
-                10,
                 ("smlife_incidence", self.table("Weibull", 10_000)),
             ),
         ]
-        for case, target, arguments in cases:
-            own, seconds = medians([ours(*arguments)]), plain and plain["seconds"]
-            report(f"{case}; survreg's Weibull on 100,000", seconds, own, ("at most", target))
+        for case, arguments in cases:
+            own, theirs = medians([ours(*arguments)]), plain and plain["seconds"]
+            report(f"{case}; survreg's Weibull on 100,000", theirs, own)
 
     def papers(self):
         cases = [
@@ -177,62 +216,90 @@ class Benchmark:
             f"{sum(gain < -1e-3 for gain in gains)}",
             np.mean([one["seconds"] for one in theirs.values()]) if theirs else None,
             np.mean([medians([run]) for run in own.values()], axis=0),
-            ("at least", 10),
+            "as fast",
         )
         one = theirs.get((DATA / "bladder.csv", "EGPGW"))
         report(
             "`compare` of all single families; surpyval's one EGPGW fit",
             one and one["seconds"],
             medians([ours("smlife_compare", DATA / "bladder.csv")]),
-            ("at most", 1),
         )
 
-    def release(self):
-        """Each case in fresh processes, by turns with the release's code from git."""
-        archive = subprocess.run(
-            ["git", "archive", RELEASE, "smlife"],
-            capture_output=True,
-            check=True,
-            cwd=HERE.parent.parent,
+    def small(self):
+        for case, task, pairs in SMALL:
+            report_range(case, [seconds("smlife_small", task, *pair) for pair in pairs], " s")
+        report(
+            "1,000 bootstrap replicates of a Weibull regression", None, seconds("smlife_bootstrap")
         )
-        subprocess.run(["tar", "-x", "-C", self.folder], input=archive.stdout, check=True)
-        settings = [*INSTALLS, os.environ | {"PYTHONPATH": str(self.folder)}]
-        cases = [
-            *(
-                (
-                    f"Weibull, {rows:,} rows",
-                    1,
-                    5,
-                    ("smlife_regression", self.table("Weibull", rows), repeats),
-                )
-                for rows, repeats in ((1000, 51), (100_000, 9), (1_000_000, 3))
-            ),
-            ("EGPGW on the bladder data", 3, 3, ("smlife_paper", DATA / "bladder.csv", "EGPGW")),
-            ("`compare` on the bladder data", 3, 3, ("smlife_compare", DATA / "bladder.csv")),
-            ("MEGWG on the glass data", 3, 3, ("smlife_paper", DATA / "glass.csv", "MEGWG")),
-            ("EGPGW's five profile intervals", 5, 3, ("smlife_profile",)),
-            ("A bootstrap LR test of 20 replicates", 5, 1, ("smlife_lr_test",)),
-            ("1,000 bootstrap replicates of a Weibull regression", 10, 3, ("smlife_bootstrap",)),
-            ("A factor of 1,000 levels on 20,000 rows", 3, 3, ("smlife_factor", 1000)),
-        ]
-        for case, target, rounds, arguments in cases:
-            command = sys.executable, HERE / "worker.py", *arguments
-            *own, then = medians(
-                [measure(*command, env=env) for env in settings] for _ in range(rounds)
+
+    def predictions(self):
+        table = np.array([list(own.values()) for own in ours("smlife_means")]).swapaxes(0, 1)
+        for k, case in enumerate(["A restricted mean", "A mean from each row's age"]):
+            report_range(
+                f"{case}, 100,000 rows, {len(table)} families", table[..., 2 * k + 1], " s"
             )
-            report(f"{case}; the release", then, own, ("at least", target))
-        widest = medians([ours("smlife_factor", 4000)])
-        report("A factor of 4,000 levels on 20,000 rows", None, widest)
+            report_range(
+                "The same over the median's time", table[..., 2 * k + 1] / table[..., 2 * k], "x"
+            )
+        for case, *arguments in VIEWS:
+            report(case, None, seconds(*arguments))
+        for rows in (30_000, 300_000):
+            found = ours("smlife_peaks", rows)
+            for name in found[0]:
+                case = f"Peak memory of {name}, {rows:,} rows; the design"
+                report(case, 88 * rows / 1e6, [own[name] for own in found], "as much", "MB")
+
+    def factors(self):
+        for levels in (1000, 4000):
+            report(
+                f"A factor of {levels:,} levels on 20,000 rows",
+                None,
+                seconds("smlife_factor", levels),
+            )
+
+    def release(self):
+        """How many times as fast as the release's code from git, which runs by turns with it."""
+        command, root = ["git", "archive", RELEASE, "smlife"], HERE.parent.parent
+        archive = subprocess.run(command, capture_output=True, check=True, cwd=root)
+        subprocess.run(["tar", "-x", "-C", self.folder], input=archive.stdout, check=True)
+        before = [env | {"PYTHONPATH": str(self.folder)} for env in INSTALLS]
+
+        def gain(*arguments):
+            return np.divide(seconds(*arguments, settings=before), seconds(*arguments))
+
+        for case, task, pairs in SMALL:
+            if task != "penalised_test":
+                report_range(case, [gain("smlife_small", task, *pair) for pair in pairs], "x")
+        # The release has no penalised test.
+        fits = [
+            np.divide(
+                seconds("smlife_small", "penalised_test", *pair),
+                seconds("smlife_small", "penalised", *pair, settings=before),
+            )
+            for pair in EACH_ON_ONE
+        ]
+        report_range("A penalised LR test of 199 replicates, in its penalised fits", fits, "")
+        for case, *arguments in [*VIEWS, ("A Weibull bootstrap", "smlife_bootstrap")]:
+            report_range(case, [gain(*arguments)], "x")
+        for rows, repeats in ((1000, 51), (100_000, 9), (1_000_000, 3)):
+            ratios = [
+                gain("smlife_regression", self.table("Weibull", rows), repeats) for _ in range(3)
+            ]
+            report_range(f"Weibull, {rows:,} rows", ratios, "x")
+        for family in FAMILIES:
+            paths = [self.table(family, 100_000, seed) for seed in range(3)]
+            ratios = [gain("smlife_regression", path, 1, family) for path in paths]
+            report_range(f"{family}, 100,000 rows", ratios, "x")
 
     def growth(self):
         paths = [self.table("Weibull", rows) for rows in (1_000_000, 10_000_000)]
         small, large = (medians([ours("smlife_regression", path, 3)]) for path in paths)
-        report("Weibull, 10,000,000 rows; 1,000,000 rows", small, large, ("at most", 11))
+        report("Weibull, 10,000,000 rows; 1,000,000 rows", small, large)
         runs = [ours("smlife_memory", path) for path in paths]
         small, large = ([one["bytes"] / 1e9 for one in run] for run in runs)
-        report("Its peak memory; that of 1,000,000 rows", small, large, ("at most", 11), "GB")
+        report("Its peak memory; that of 1,000,000 rows", small, large, "as much", "GB")
         design = runs[1][0]["design_bytes"] / 1e9
-        report("Its peak memory; its design matrix", design, large, ("at most", 3), "GB")
+        report("Its peak memory; its design matrix", design, large, "as much", "GB")
 
     def partitions(self):
         """Parquet files of a million rows each, with lives from both families."""
@@ -255,16 +322,16 @@ class Benchmark:
             small, large = runs[::2], runs[1]
             passes = " and ".join(dict.fromkeys(str(one["passes"]) for run in runs for one in run))
             case = f"{family} on Dask, 100,000,000 rows in {passes} passes; 10,000,000 rows"
-            report(case, medians(small), medians([large]), ("at most", 11))
+            report(case, medians(small), medians([large]))
             peaks = [run["bytes"] / 1e9 for run in large]
-            report("Peak memory of all its processes; the limit", 4, peaks, ("at most", 1), "GB")
+            report("Peak memory of all its processes", None, peaks, unit="GB")
             each = [2 * run["seconds"] / run["passes"] / 100 for run in large]
             report("One worker's time for one partition in one pass", None, each)
 
     def forecast(self):
         paths = [self.table("Weibull", rows) for rows in (100_000, 1_000_000)]
         small, large = (medians([ours("smlife_forecast", path)]) for path in paths)
-        report("A forecast from 1,000,000 rows; 100,000 rows", small, large, ("at most", 11))
+        report("A forecast from 1,000,000 rows; 100,000 rows", small, large)
 
     def imports(self):
         runs = [
@@ -273,14 +340,14 @@ class Benchmark:
         if runs[0][0]["matplotlib"]:
             sys.exit("importing smlife imports matplotlib")
         times = medians(runs)
-        report("`import smlife`; `statsmodels.api`", times[2:].mean(), times[:2], ("at most", 1.2))
+        report("`import smlife`; `statsmodels.api`", times[2:].mean(), times[:2])
 
     def distributions(self):
         found = ours("distributions")
         draws, scipy, means, varying = (
             [one[name] for one in found] for name in ("draws", "scipy", "means", "varying")
         )
-        report("1,000,000 EGWG draws; scipy's `exponweib`", np.mean(scipy), draws, ("at most", 20))
+        report("1,000,000 EGWG draws; scipy's `exponweib`", np.mean(scipy), draws)
         report("EGWG means for 10,000 rows, with covariates on time", None, means)
         report("The same with a shape for each row", None, varying)
 
@@ -291,7 +358,9 @@ PARTS = [
     "splines",
     "outcomes",
     "papers",
-    "release",
+    "small",
+    "predictions",
+    "factors",
     "growth",
     "partitions",
     "forecast",
@@ -304,11 +373,11 @@ if __name__ == "__main__":
     parser.add_argument(
         "--peers", default=".venv-peers/bin/python", help="a Python with lifelines and surpyval"
     )
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=[*PARTS, "release"], default=PARTS)
     options = parser.parse_args()
     if compiled() is None:
         sys.exit("install smlife[fast] first: the benchmark runs with it and without")
-    print("| Case; reference | Reference | With `fast` | Without | Target |\n|---|---|---|---|---|")
+    print("| Case; reference | Reference | With `fast` | Without |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         benchmark = Benchmark(scratch, options.peers)
         for part in options.only:

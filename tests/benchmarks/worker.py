@@ -188,19 +188,119 @@ def smlife_compare(path):
     return timed(lambda: smlife.compare(times)["llf"].max(), 0)
 
 
-def smlife_profile():
+def smlife_small(task, family, name):
+    """On a paper's data, after the same on a little less, which builds the formulas."""
     import smlife
 
-    model = smlife.EGPGW(smlife.datasets.load_bladder()["time"])
-    return timed(lambda: model.fit().conf_int(method="profile").size, 0)
+    cls, whole = getattr(smlife, family), getattr(smlife.datasets, f"load_{name}")()["time"]
+    null = smlife.Exponential if family == "EGGM" else smlife.Rayleigh
+
+    def prepared(times, nrep):
+        if task in ("fit", "penalised"):
+            return lambda: cls(times).fit(penalty=task == "penalised").llf
+        if task == "compare":
+            return lambda: smlife.compare(times)["llf"].max()
+        penalty = task in ("penalised_test", "bootstrap", "study")
+        fit, smaller = cls(times).fit(penalty=penalty), null(times).fit(penalty=penalty)
+
+        def test():
+            found = fit.compare_lr_test(smaller, "bootstrap", nrep=nrep)
+            assert getattr(found, "nrep", nrep) > 0.9 * nrep, "the test has stopped early"
+            return found.pvalue
+
+        return {
+            "profile": lambda: fit.conf_int(method="profile", cols=None if nrep > 2 else [0]).size,
+            "bootstrap": lambda: fit.bootstrap(nrep).bse.sum(),
+            "study": lambda: (
+                smlife.simulation_study(cls, dict(fit.params), len(times), nrep, penalty=True).size
+            ),
+        }.get(task, test)
+
+    prepared(whole[1:], 2)()
+    repeats = {"fit": 3, "penalised": 15}.get(task, 0)
+    return timed(prepared(whole, 99 if task == "test" else 199), repeats)
 
 
-def smlife_lr_test():
+def regression(rows, columns=10):
+    generator = np.random.default_rng(0)
+    data = pd.DataFrame(generator.normal(size=(rows, columns))).add_prefix("x")
+    formula = "Surv(time, status) ~ " + " + ".join(data)
+    life = 100 * generator.weibull(1.5, rows) * np.exp(0.3 * data.sum(axis=1) / np.sqrt(columns))
+    life *= generator.lognormal(0, 0.4, rows // 10).repeat(10)
+    end = generator.uniform(20, 400, rows)
+    extra = {"age": generator.uniform(1, 100, rows), "batch": np.arange(rows) // 10}
+    return formula, data.assign(time=np.minimum(life, end), status=life <= end, **extra)
+
+
+def smlife_means():
+    """For each family, on 100,000 rows: the median and a restricted mean, and both from an age."""
     import smlife
 
-    times = smlife.datasets.load_bladder()["time"]
-    full, null = smlife.EGPGW(times).fit(), smlife.Weibull(times).fit()
-    return timed(lambda: full.compare_lr_test(null, "bootstrap", nrep=20).pvalue, 0)
+    (formula, rows), found = regression(100_000, 1), {}
+    for name in smlife.__all__:
+        cls = getattr(smlife, name)
+        if hasattr(cls, "variant") and name not in ("RoystonParmar", "PiecewiseExponential"):
+            predict = cls.from_formula(formula, rows[:300]).fit(penalty=True).predict
+            asked = (
+                ("median", None, None),
+                ("rmst", 100, None),
+                ("median", None, "age"),
+                ("mean", None, "age"),
+            )
+            found[name] = [
+                timed(lambda k=k, f=predict: f(rows, k[0], k[1], given=k[2]).iloc[0], 1)["seconds"]
+                for k in asked
+            ]
+    return found
+
+
+def smlife_frailty_view(view, effect, rows):
+    import smlife
+    from smlife import plots
+
+    formula, data = regression(int(rows), 1)
+    options = {"frailty": "lognormal", "groups": "batch", "effect": effect}
+    fit, times = (
+        smlife.Weibull.from_formula(formula, data, **options).fit(),
+        np.linspace(1, 300, 100),
+    )
+    if view == "average":
+        return timed(lambda: fit.get_prediction(data, "survival", times, average=True).se.sum(), 0)
+    return timed(lambda: bool(getattr(plots, view)(fit)), 0)
+
+
+def smlife_band(family, rows):
+    import smlife
+    from smlife import plots
+
+    times = 20 + 30 * np.random.default_rng(1).weibull(2.0, int(rows))
+    fit = getattr(smlife, family)(times, threshold=True).fit()
+    return timed(lambda: bool(plots.probability(fit, method="profile")), 0)
+
+
+def smlife_peaks(rows):
+    """The peak memory of each, beyond the frame and the fit."""
+    import tracemalloc
+
+    import smlife
+    from smlife import plots
+
+    formula, data = regression(int(rows))
+    fit, times = smlife.Weibull.from_formula(formula, data).fit(), np.linspace(1, 300, 100)
+    actions = {
+        "an average at 100 times": lambda: (
+            fit.get_prediction(data, "survival", times, average=True).se
+        ),
+        "`plots.diagnostics`": lambda: plots.diagnostics(fit),
+        "`drop1`": fit.drop1,
+    }
+    found = {}
+    for name, action in actions.items():
+        tracemalloc.start()
+        action()
+        found[name] = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+    return found
 
 
 def smlife_bootstrap():
