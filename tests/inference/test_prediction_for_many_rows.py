@@ -79,6 +79,28 @@ def test_every_options_table_gives_each_rows_own_integral(name, options):
     assert_as_alone(fit(name, **options), "rmst", 8.0)
 
 
+@pytest.mark.parametrize("shape", [0.8, 2.5])
+def test_many_times_share_a_table_across_a_threshold(shape):
+    times = 5 + stats.weibull_min(shape).ppf((np.arange(40) + 0.5) / 40)
+    results, ends = (
+        quiet_fit(smlife.Weibull(times, threshold=True), criterion="spacings"),
+        np.linspace(1, 9, 250),
+    )
+    many, few = (results.get_prediction({}, "rmst", own) for own in (ends, ends[::25]))
+    scale, order, past = (
+        results.params["scale"],
+        1 / results.params["shape"],
+        ends - results.params["threshold"],
+    )
+    area = (
+        scale
+        * special.gamma(1 + order)
+        * special.gammainc(order, (past.clip(0) / scale) ** (1 / order))
+    )
+    assert_allclose(many.predicted, ends - past.clip(0) + area, rtol=1e-9)
+    assert_allclose(many.se[::25], few.se, rtol=1e-5)
+
+
 def test_a_tail_without_a_mean_has_its_restricted_means():
     times = stats.fisk(0.6).ppf((np.arange(60) + 0.5) / 60)
     results, ends = smlife.LogLogistic(times).fit(), np.geomspace(1e-8, 1e30, 300)

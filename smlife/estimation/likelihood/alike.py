@@ -49,7 +49,7 @@ class Alike(Likelihood):
         return (StackedFused if fuses else StackedBlocks)(self.coordinates, self._points)
 
 
-class PenalisedAlike(PenalisedLikelihood, Alike):
+class PenalisedAlike(Alike, PenalisedLikelihood):
     pass
 
 
@@ -57,7 +57,7 @@ def stacked(members: Sequence[Likelihood], owner: Array) -> Likelihood:
     """They have one ``kind``."""
     if len(members) == 1:
         return members[0]
-    each = [own.coordinates.held_inputs for own in members]
+    each = [own.held_inputs for own in members]
     table = np.array([[own[name] for name in each[0]] for own in each], dtype=float)
     differ = (table != table[0]).any(axis=0)
     held = {name: table[:, [k]] for k, name in enumerate(each[0]) if differ[k]}
@@ -71,5 +71,5 @@ def reweighted(likelihood: Likelihood, multiples: Array) -> Likelihood:
 
 
 def _alike(members: Sequence[Likelihood], samples: Samples, owner: Array) -> Alike:
-    kind = PenalisedAlike if isinstance(members[0], PenalisedLikelihood) else Alike
+    kind = {Likelihood: Alike, PenalisedLikelihood: PenalisedAlike}[type(members[0])]
     return kind(members, samples, owner)

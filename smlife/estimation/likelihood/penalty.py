@@ -4,13 +4,14 @@ It acts on unit-free values at the covariates' mean, so it depends neither on th
 a covariate's origin. docs/verdicts.md gives its form, and docs/accuracy.md what it achieves.
 """
 
+from collections.abc import Hashable, Mapping
 from functools import lru_cache
 
 import numpy as np
 
 from smlife.estimation.likelihood.rows import Rows
 from smlife.estimation.likelihood.total import Evaluation, Likelihood
-from smlife.estimation.model.coordinates import LEAST_DEVIATION, Coordinates
+from smlife.estimation.model.coordinates import Coordinates
 from smlife.estimation.model.parameter_map import ParameterMap
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import Penalty
@@ -33,7 +34,7 @@ _DEVIATIONS = {
     "real": 1.25,
     "bounded": 2.0,
 }
-_LEAST_DEVIATION = symbol(LEAST_DEVIATION)
+_LEAST_DEVIATION = symbol("least deviation")
 
 
 def penalty_for(plan: Plan, rows: Rows, strength: float) -> Penalty:
@@ -56,7 +57,8 @@ def penalty_at(coordinates: Coordinates, theta: Array) -> Evaluation:
         return Evaluation(*(np.zeros((len(theta), *[size] * order)) for order in range(3)))
     kernel = _kernel(coordinates.mapping, coordinates.structure.penalised)
     with np.errstate(all="ignore"):
-        table = kernel.table(coordinates.inputs(theta), (len(theta), 1))[:, :, 0]
+        inputs = _constants(penalty) | coordinates.inputs(theta)
+        table = kernel.table(inputs, (len(theta), 1))[:, :, 0]
         table = np.multiply(table.T, penalty.strength * penalty.multiple, order="C")
     gradient, hessian = (
         table[:, None, 1 : 1 + count],
@@ -68,11 +70,30 @@ def penalty_at(coordinates: Coordinates, theta: Array) -> Evaluation:
     return Evaluation(table[:, 0], gradient[:, 0], hessian)
 
 
+def _constants(penalty: Penalty) -> dict[str, Array]:
+    return {str(_LEAST_DEVIATION.name): np.array(penalty.least_deviation)}
+
+
 class PenalisedLikelihood(Likelihood):
     """Each row's own term and score stay those of the plain likelihood.
 
     A thinned sample gets its share of the penalty, so that its maximum is near the whole one's.
     """
+
+    @property
+    def kind(self) -> Hashable:
+        plain, penalty = super().kind, self._penalty
+        weight = penalty.strength * penalty.multiple, self.rows.share
+        return plain and (plain, *weight, self.coordinates.structure.penalised)
+
+    @property
+    def held_inputs(self) -> Mapping[str, Array]:
+        return {**super().held_inputs, **_constants(self._penalty)}
+
+    @property
+    def _penalty(self) -> Penalty:
+        assert self.coordinates.structure.penalty
+        return self.coordinates.structure.penalty
 
     def value(self, theta: Array) -> Array:
         total = super().value(theta) - self.rows.share * penalty_at(self.coordinates, theta).value

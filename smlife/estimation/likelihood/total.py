@@ -5,7 +5,8 @@ Values are those of log time; ``Rows.log_jacobian`` converts.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,19 +44,22 @@ class Likelihood:
         self.coordinates, self.rows = coordinates, rows
         self.admission = Admission(coordinates, rows)
 
-    @cached_property
+    @property
     def kind(self) -> Hashable:
         """The same for likelihoods that can be ``stacked``, and None if this one cannot."""
-        coordinates, structure = self.coordinates, self.coordinates.structure
-        if not self._is_small or structure.frailty:
-            return None
-        scaling, penalty = coordinates.scaling, structure.penalty
-        return (
-            coordinates.mapping,
-            penalty and (penalty.strength * penalty.multiple, self.rows.share, structure.penalised),
-            *scaling.mean_offsets.items(),
-            *(own.tobytes() for own in coordinates.origin_shifts.values()),
+        coordinates, rows = self.coordinates, self.rows
+        is_small = (
+            len(rows.data) <= MOST_ROWS and coordinates.size - len(coordinates.names) <= MOST_SLOPES
         )
+        if self._special_sums or type(rows) is not Rows or not is_small:
+            return None
+        shifts = (own.tobytes() for own in coordinates.origin_shifts.values())
+        return coordinates.mapping, *coordinates.scaling.mean_offsets.items(), *shifts
+
+    @property
+    def held_inputs(self) -> Mapping[str, Array]:
+        """The constants in which those of one kind may differ."""
+        return self.coordinates.held_inputs
 
     def among(self, points: Array | slice) -> Likelihood:
         """For some of the points that it was made for, if it was made for any."""
@@ -140,10 +144,8 @@ class Likelihood:
 
     @cached_property
     def _fastest(self) -> BlockSums | FusedSums | PartitionSums:
-        if isinstance(self.rows, PartitionedRows):
-            return PartitionSums(self.coordinates, self.rows)
-        if self.coordinates.structure.has_frailty:
-            return frailty_sums(self.coordinates, self.rows)
+        if self._special_sums:
+            return self._special_sums()
         if self.rows.data.units is None and can_fuse(self.coordinates, self.rows.row_sets):
             return FusedSums(self.coordinates, self.rows)
         if self.kind is None:
@@ -153,11 +155,13 @@ class Likelihood:
         return StackedBlocks(self.coordinates, rows)
 
     @property
-    def _is_small(self) -> bool:
-        slopes = self.coordinates.size - len(self.coordinates.names)
-        return (
-            type(self.rows) is Rows and len(self.rows.data) <= MOST_ROWS and slopes <= MOST_SLOPES
-        )
+    def _special_sums(self) -> Callable[[], GroupSums | PartitionSums] | None:
+        """What makes them, where the likelihood is no plain sum over the rows at hand."""
+        if isinstance(self.rows, PartitionedRows):
+            return partial(PartitionSums, self.coordinates, self.rows)
+        if self.coordinates.structure.has_frailty:
+            return partial(frailty_sums, self.coordinates, self.rows)
+        return None
 
     def _folded(self, sums: Sums) -> Evaluation:
         """In the coordinates, of which the shifts among the scalars are linear functions."""

@@ -25,8 +25,6 @@ from smlife.numerics.caching import cached_property
 from smlife.numerics.kernel import as_table
 from smlife.sample.rows.observations import MAIN
 
-LEAST_DEVIATION = "least deviation"
-
 
 @dataclass(frozen=True)
 class Points:
@@ -64,9 +62,6 @@ class Coordinates:
             str(LOG_FIRST_FAILURE.name): np.log(scaling.first_failure),
             str(LOG_FIRST_KNOT.name): np.log(structure.pieces.first),
             SCORE: np.float64(0.0),
-            LEAST_DEVIATION: np.float64(
-                structure.penalty.least_deviation if structure.penalty else 0
-            ),
             **structure.pieces.inputs,
         }
         for name, value in structure.variant.fixed.items():

@@ -112,9 +112,8 @@ def _distance(objective: Anchored, theta: Array, steps: Array, held: Array) -> A
 
 
 def _has_peak(objective: Anchored, theta: Array, width: Array, wanted: Array) -> Array:
-    """Past a threshold the peaks lie on another scale of time, so any end may have one."""
     found = wanted.copy()
-    if wanted.any() and not objective.likelihood.coordinates.structure.threshold:
+    if wanted.any():
         likelihood = objective.likelihood.among(wanted)
         found[wanted] = likelihood.steepest_peak(theta[wanted], width[wanted]) > PEAK_FALL
     return found

@@ -3,6 +3,7 @@
 import numpy as np
 
 from smlife.estimation.likelihood.alike import reweighted
+from smlife.estimation.model.added import options_of
 from smlife.estimation.optimise.climbs import ROUNDS
 from smlife.estimation.optimise.examination import Gauge, examined
 from smlife.estimation.optimise.newton import ascent
@@ -28,12 +29,9 @@ def regular_maxima(problem: Problem, start: Array, multiples: Array) -> dict[int
 
 def _is_judged_by_derivatives(problem: Problem) -> bool:
     """Other verdicts and ends of ranges depend on which rows were drawn."""
-    family = problem.coordinates.family
-    return bool(problem.objective.kind) and not (
-        problem.coordinates.resting_places
-        or problem.structure.threshold
-        or problem.structure.baseline.family.parts
-        or own_parts(family)
-        or problem.rows.data.background is not None
-        or problem.rows is not problem.observed
+    structure, coordinates, rows = problem.structure, problem.coordinates, problem.rows
+    is_plain = not (options_of(structure) or rows.data.features or rows is not problem.observed)
+    is_single = not (structure.baseline.family.parts or own_parts(coordinates.family))
+    return bool(
+        problem.objective.kind and is_plain and is_single and not coordinates.resting_places
     )

@@ -18,18 +18,15 @@ _TAKEN_BACK = np.log(10)
 def are_spikes(
     problem: Problem, ends: Iterates, stationary: Array, has_peak: Array, at_first_failure: Array
 ) -> Array:
-    """``has_peak`` marks those that need a closer look."""
-    found = np.zeros(len(ends), dtype=bool)
-    if has_peak.any():
-        found[has_peak] = _spikes(problem, ends.theta[has_peak], stationary[has_peak])
-        found &= ~problem.is_hopeless(ends.value)
+    """``has_peak`` marks those with a narrow peak in log time."""
+    found = _spikes(problem, ends.theta, stationary, has_peak) & ~problem.is_hopeless(ends.value)
     found |= _takes_back_its_excess(problem, ends.theta)
     if at_first_failure.any():
         return np.where(at_first_failure, _has_pole(problem, ends), found)
     return found
 
 
-def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
+def _spikes(problem: Problem, theta: Array, stationary: Array, has_peak: Array) -> Array:
     """Whether a narrow peak rests on no more distinct times than it has parameters to place it.
 
     That covers a density still collapsing, and a stationary needle on two nearly tied times.
@@ -41,12 +38,17 @@ def _spikes(problem: Problem, theta: Array, stationary: Array) -> Array:
     # Given a frailty on time a law may be narrow in earnest, and no maximum is then a needle.
     if problem.structure.frailty_effect == "aft" and stationary.any():
         found[~stationary] = (~stationary).any() and _spikes(
-            problem, theta[~stationary], found[~stationary]
+            problem, theta[~stationary], found[~stationary], has_peak[~stationary]
         )
         return found
     if problem.structure.threshold:
+        # The peaks lie on the scale of the time past it.
         each = zip(theta[:, None], stationary[:, None], strict=True)
-        return np.concatenate([_spikes(*problem.past_threshold(at), own) for at, own in each])
+        return np.concatenate(
+            [_spikes(*problem.past_threshold(at), own, np.ones(1, dtype=bool)) for at, own in each]
+        )
+    if not has_peak.any():
+        return found
     # A location and a width, and among components also a share.
     placing = 3 if problem.structure.baseline.family.parts else 2
     width = PEAK_WIDTH * problem.spread

@@ -62,34 +62,28 @@ class InMemory(Cohort):
         return merged_in_turn(means, merge)
 
 
-@np.errstate(all="ignore")
 def averaged(
     laws: RowLaws, theta: Array, query: Query, weights: Array, differentiate: bool = True
 ) -> tuple[Array, Array]:
-    """The values at the query's points, and their gradients; those are 0 if not asked for."""
-    cohort = InMemory(laws, weights, len(theta))
-    if laws.count == 1:
-        values, slopes = by_row(laws, theta, query, differentiate)
-        found = values[0]
-        if slopes is not None:
-            return found, slopes[0]
-    elif differentiate:
-        return of_cohort(cohort, theta, query)
-    elif query.which in ("median", "quantile"):
-        found = _quantile(cohort, theta, query)
-    else:
-        found = _mean(cohort, theta, query, False)[0]
-    return found, np.zeros((len(found), len(theta)))
+    """The values at the query's points, and their gradients, which are empty unless asked for."""
+    if laws.count > 1:
+        return of_cohort(InMemory(laws, weights, len(theta)), theta, query, differentiate)
+    values, slopes = by_row(laws, theta, query, differentiate)
+    return values[0], np.empty((query.width, 0)) if slopes is None else slopes[0]
 
 
 @np.errstate(all="ignore")
-def of_cohort(cohort: Cohort, theta: Array, query: Query) -> tuple[Array, Array]:
+def of_cohort(
+    cohort: Cohort, theta: Array, query: Query, differentiate: bool = True
+) -> tuple[Array, Array]:
     def mean(which: str, points: Array = query.points) -> tuple[Array, Array]:
-        return _mean(cohort, theta, replace(query, which=which, points=points), True)
+        return _mean(cohort, theta, replace(query, which=which, points=points), differentiate)
 
     if query.which not in ("median", "quantile"):
         return mean(query.which)
     times = _quantile(cohort, theta, query)
+    if not differentiate:
+        return times, np.empty((len(times), 0))
     at = np.where(np.isfinite(times), times, np.nan)[None]
     slopes = mean("survival", at)[1] / mean("pdf", at)[0][:, None]
     # Failures begin at the same time in every row.

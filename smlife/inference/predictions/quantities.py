@@ -151,7 +151,7 @@ def _areas(width: int, curve: SmoothCurve, low: Array, high: Array) -> Array:
         return elementwise(partial(_area, width), curve, low, high, width=1 + width)
 
     shape = np.broadcast_shapes(low.shape, high.shape)
-    if curve.shape or np.prod(shape) < _WORTH_A_TABLE or curve.past_threshold is not curve:
+    if curve.shape or np.prod(shape) < _WORTH_A_TABLE:
         return alone(low, high)
     low, high = (np.broadcast_to(end, shape).ravel() for end in (low, high))
     return tabulated(width, curve, low, high, alone).reshape(*shape, -1)
