@@ -14,6 +14,7 @@ from smlife.numerics.compiled.native import address_of
 
 BLOCK = 64
 SLOT_BYTES = 8 * BLOCK
+_CACHE_LINE = 64
 
 _ARGUMENTS = "ptr %step, ptr %slots, i64 %count, i64 %row, ptr %columns, ptr %point, ptr %sums"
 
@@ -114,7 +115,14 @@ _FIND_ROWS = f"""
 def reading(is_weight: bool) -> int:
     """Operands: the slot and the column. Lanes past the last row repeat a row, with no weight."""
     load = f"{FLOATS} @llvm.masked.load.v{WIDTH}f64.p0"
-    each = f"""{_FIND_ROWS}
+    # A program reads more columns at once than the processor foresees.
+    ahead = "".join(
+        f"""
+  %ahead{k} = getelementptr i8, ptr %rows, i64 {SLOT_BYTES + k}
+  call void @llvm.prefetch.p0(ptr %ahead{k}, i32 0, i32 2, i32 1)"""
+        for k in range(0, 8 * WIDTH, _CACHE_LINE)
+    )
+    each = f"""{_FIND_ROWS}{ahead}
   %own = load double, ptr %rows
   {_spread("repeated", FLOATS, "double %own")}
   %varies = icmp ne i64 %stride, 0
@@ -122,7 +130,9 @@ def reading(is_weight: bool) -> int:
   %value = call {load}(ptr %rows, i32 8, {FLAGS} %wanted, {FLOATS} %repeated)
   %weight = select {FLAGS} %live, {FLOATS} %value, {FLOATS} zeroinitializer
   store {FLOATS} {"%weight" if is_weight else "%value"}, ptr %at1"""
-    return _routine(2, each, _FIND_COLUMN, needs=f"declare {load}(ptr, i32, {FLAGS}, {FLOATS})")
+    needs = f"""declare {load}(ptr, i32, {FLAGS}, {FLOATS})
+declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"""
+    return _routine(2, each, _FIND_COLUMN, needs=needs)
 
 
 @cache
