@@ -1,9 +1,11 @@
 """Results for each row of a Dask frame, which are worked out only when they are computed."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zlib import crc32
 
 import numpy as np
@@ -14,12 +16,15 @@ from smlife.estimation.workspace import Workspace
 from smlife.inference.checking.residuals import residuals as residuals_of
 from smlife.inference.fitted import Fitted
 from smlife.inference.predictions.partitioned_average import InEachPartition, PartitionedAverage
-from smlife.inference.predictions.prediction_request import ask, values_of
+from smlife.inference.predictions.prediction_request import PredictionRequest, ask, values_of
 from smlife.inference.predictions.row_target import RowTarget
 from smlife.sample.partitions.frames import Partitions, blank_of, lazily, with_columns
 from smlife.sample.partitions.sample import PartitionedSample
 from smlife.sample.rows.sample import Sample
 from smlife.sample.tables.frames import is_dask
+
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as DaskFrame
 
 #: Gives a Series or a frame for the rows of a fit in memory.
 ByRow = Callable[[Fitted], Any]
@@ -63,7 +68,9 @@ def predictions(fitted: Fitted, exog: Any, arguments: Mapping[str, Any]) -> Any:
     frame, keywords = _with_named_columns(fitted, exog, arguments)
     bare, sample = _bare(fitted), fitted.partitioned
     if exog is not None or sample is None:
-        work: Callable[..., Any] = partial(values_of, bare, **keywords)
+        work: Callable[[pd.DataFrame], pd.Series | pd.DataFrame] = partial(
+            values_of, bare, **keywords
+        )
         return lazily(work, frame, work(blank_of(frame)))
     offset = 0.0 if fitted.description.has_offset else None
     example = values_of(bare, blank_of(frame), **{**keywords, "offset": offset})
@@ -71,7 +78,9 @@ def predictions(fitted: Fitted, exog: Any, arguments: Mapping[str, Any]) -> Any:
     return _over(sample, partial(_with_rows, by_row, bare), example, frame)
 
 
-def average(fitted: Fitted, exog: Any, arguments: Mapping[str, Any], weights: Any) -> RowTarget:
+def average(
+    fitted: Fitted, exog: object, arguments: Mapping[str, Any], weights: object
+) -> RowTarget:
     """Over the rows of a Dask frame. ``weights`` are the user's, if any."""
     if (
         isinstance(arguments["times"], str)
@@ -83,7 +92,7 @@ def average(fitted: Fitted, exog: Any, arguments: Mapping[str, Any], weights: An
     column, bare, sample = keywords.pop("agg_weights"), _bare(fitted), fitted.partitioned
     names = [column, keywords["offset"], fitted.description.offset_column]
     names += [name for design in fitted.description.designs.values() for name in design.variables]
-    asking: Callable[..., Any] = partial(ask, bare, **keywords)
+    asking: Callable[[pd.DataFrame], PredictionRequest | None] = partial(ask, bare, **keywords)
     if exog is None and sample is not None:
         sample.warn_of_periods("The average counts every row")
         asking = sample.on_frames(partial(_with_rows, partial(ask, exog=None, **keywords), bare))
@@ -95,13 +104,13 @@ def average(fitted: Fitted, exog: Any, arguments: Mapping[str, Any], weights: An
     return PartitionedAverage.over(partitions, InEachPartition(asking, column))
 
 
-def is_in_partitions(fitted: Fitted, exog: Any) -> bool:
+def is_in_partitions(fitted: Fitted, exog: object) -> bool:
     return is_dask(exog) or (exog is None and fitted.partitioned is not None)
 
 
 def _with_named_columns(
-    fitted: Fitted, exog: Any, arguments: Mapping[str, Any]
-) -> tuple[Any, dict[str, Any]]:
+    fitted: Fitted, exog: object, arguments: Mapping[str, Any]
+) -> tuple[DaskFrame, dict[str, Any]]:
     """The frame, and the arguments with each Dask Series as one of its columns."""
     if arguments["steps"] is not None:
         raise ValueError("steps= makes the rows one unit's, so exog must be a frame in memory")

@@ -20,8 +20,8 @@ _MOST_AT_ONCE, _ROWS_AT_ONCE = 250, 50_000
 
 
 def run_all(
-    task: Callable[[Any], Result],
-    items: Sequence[Any],
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
     n_jobs: int | None,
     label: str,
     counts: Sequence[int] = (),
@@ -46,7 +46,7 @@ def run_all(
     return results
 
 
-def _run_one(task: Callable[[Any], Result], item: Any) -> Result:
+def _run_one(task: Callable[[Item], Result], item: Item) -> Result:
     with unwatched():
         return task(item)
 

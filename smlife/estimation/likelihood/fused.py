@@ -4,10 +4,12 @@ Rows are cut into pieces of a fixed size, whose sums are added in order. So no d
 number of threads that shared them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import lru_cache
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,10 @@ from smlife.numerics.derivatives import places_in_triangle
 from smlife.numerics.expression import ONE, ZERO, Expr, in_order, multiply, symbol
 from smlife.numerics.functions import if_less
 from smlife.numerics.kernel import can_compile
+
+if TYPE_CHECKING:
+    from smlife.numerics.compiled.programs import Columns
+    from smlife.numerics.compiled.programs import Sums as Program
 
 _WEIGHT = symbol("row weight")
 # With more slopes than this, BLAS forms their cross-products faster.
@@ -46,8 +52,8 @@ def _can_compile(terms: RowTerms, kind: str) -> bool:
 
 
 class _Piece(NamedTuple):
-    program: Any
-    columns: Any
+    program: Program
+    columns: Columns
     rows: range
 
 
@@ -104,12 +110,15 @@ class FusedSums:
 
     def _program(
         self, row_set: RowSet, order: int, coordinates: Coordinates
-    ) -> tuple[Any, list[Array]]:
+    ) -> tuple[Program | None, list[Array | float | None]]:
         """With the columns that it reads."""
         shape = self._sizes, tuple(row_set.offsets)
         program = _program(self._terms, row_set.term, row_set.sign, order, *shape)
-        known: dict[Any, Any] = {**coordinates.held_inputs, **row_set.columns}
-        known[_WEIGHT.name] = row_set.weights
+        known: dict[str, Array | float | None] = {
+            **coordinates.held_inputs,
+            **row_set.columns,
+        }
+        known[str(_WEIGHT.name)] = row_set.weights
         for key in coordinates.mapping.predictors:
             known[f"offset of {key}"] = row_set.offsets.get(key)
             known[f"mean offset of {key}"] = coordinates.scaling.mean_offsets.get(key)
@@ -160,7 +169,7 @@ def _program(
     order: int,
     sizes: tuple[tuple[str, int], ...],
     offsets: tuple[str, ...],
-) -> Any:
+) -> Program | None:
     """The sums are the value, the gradient, and the Hessian's upper triangle row by row."""
     mapping, counts = terms.mapping, dict(sizes)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ from smlife.sample.tables.alignment import Selection
 from smlife.sample.tables.columns import times_in_unit
 from smlife.sample.tables.frames import as_series
 
+Found = TypeVar("Found", bound=Valued)
 FEWER = (
     "For each row at its own time, pass the name of that column as times=. Otherwise ask for fewer "
     "rows or times at once."
@@ -158,7 +159,7 @@ class PredictionRequest:
 
 
 @np.errstate(all="ignore")
-def minded(predict: Callable[[], Any], laws: RowLaws, query: Query) -> Any:
+def minded(predict: Callable[[], Found], laws: RowLaws, query: Query) -> Found:
     """With a warning of any value that has lost its digits, or is NaN."""
     found = minding_lost_tails(predict, itemgetter(0))
     if np.isnan(found[0]).any() and (reason := _why_undefined(laws, query)):
@@ -166,7 +167,7 @@ def minded(predict: Callable[[], Any], laws: RowLaws, query: Query) -> Any:
     return found
 
 
-def minded_rows(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Any:
+def minded_rows(laws: RowLaws, theta: Array, query: Query, differentiate: bool) -> Valued:
     return minded(partial(_in_blocks, laws, theta, query, differentiate), laws, query)
 
 

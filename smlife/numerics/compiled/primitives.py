@@ -5,7 +5,7 @@ The elementary ones are within two units in the last place. The rest are scipy's
 
 from collections.abc import Callable, Sequence
 from math import factorial, inf, nan
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -44,12 +44,12 @@ def _bits_of(value: float) -> int:
 
 def _polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     """By Estrin's scheme, whose steps wait less for each other than Horner's."""
-    terms: list[Any] = list(coefficients)
+    terms: list[Lanes | float] = list(coefficients)
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         terms = [multiply_add(x, high, low) for low, high in pairs] + terms[len(terms) // 2 * 2 :]
         x = x * x
-    return terms[0]
+    return cast(Lanes, terms[0])
 
 
 def _reduced(x: Lanes, lowest: float) -> tuple[Lanes, Lanes]:
