@@ -49,14 +49,14 @@ def null_fits(family, null, size, design, penalty, seed):
 
 def with_one_replicate(larger, smaller, seed):
     """The bootstrap's statistic and that of its first replicate; NaN for a spike."""
-    measure, simulated = parametric_bootstrap._Ratio.__call__, []
+    simulated = []
 
-    def recorded(ratio, data):
-        if not simulated:
-            simulated.extend(measure(ratio, data))
-        return simulated
+    def first_alone(replicate, seeds, *_):
+        # Side by side, the first to finish would be the one with the easier search.
+        simulated.extend(next(filter(None, map(replicate, seeds)), []))
+        return [simulated] * len(seeds)
 
-    with mock.patch.object(parametric_bootstrap._Ratio, "__call__", recorded):
+    with mock.patch.object(parametric_bootstrap, "run_side_by_side", first_alone):
         test = larger.compare_lr_test(smaller, "bootstrap", nrep=2, seed=seed)
     return test.statistic if test.law == "bootstrap" else np.nan, (*simulated, np.nan)[0]
 
