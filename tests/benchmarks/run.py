@@ -78,9 +78,9 @@ def measure(*command, env=None):
     return None if done.returncode else json.loads(done.stdout.splitlines()[-1])
 
 
-def ours(*arguments):
+def ours(*arguments, settings=INSTALLS):
     """A report for each install."""
-    return [measure(sys.executable, HERE / "worker.py", *arguments, env=env) for env in INSTALLS]
+    return [measure(sys.executable, HERE / "worker.py", *arguments, env=env) for env in settings]
 
 
 def medians(runs):
@@ -110,10 +110,7 @@ def report_range(case, table, unit):
 
 
 def seconds(*arguments, settings=INSTALLS):
-    return [
-        measure(sys.executable, HERE / "worker.py", *arguments, env=env)["seconds"]
-        for env in settings
-    ]
+    return [one["seconds"] for one in ours(*arguments, settings=settings)]
 
 
 def random_law(family, seed):
@@ -302,7 +299,7 @@ class Benchmark:
         report("Its peak memory; its design matrix", design, large, "as much", "GB")
 
     def partitions(self):
-        """Parquet files of a million rows each, with lives from both families."""
+        """Parquet files of a million rows each, with lives from both families; with `fast` only."""
         folder, slopes = self.folder / "parquet", np.linspace(-0.3, 0.3, 10)
         laws = {"Weibull": smlife.Weibull.distribution(10, 1.5), "EGPGW": random_law("EGPGW", 0)}
         folder.mkdir()
@@ -318,7 +315,10 @@ class Benchmark:
             pd.DataFrame(table).to_parquet(folder / f"{number:03}.parquet", index=False)
         for family in laws:
             # The machine's pace drifts, so the short run is made before and after the long one.
-            runs = [ours("smlife_partitions", folder, files, family) for files in (10, 100, 10)]
+            runs = [
+                ours("smlife_partitions", folder, files, family, settings=INSTALLS[:1])
+                for files in (10, 100, 10)
+            ]
             small, large = runs[::2], runs[1]
             passes = " and ".join(dict.fromkeys(str(one["passes"]) for run in runs for one in run))
             case = f"{family} on Dask, 100,000,000 rows in {passes} passes; 10,000,000 rows"
@@ -362,10 +362,10 @@ PARTS = [
     "predictions",
     "factors",
     "growth",
-    "partitions",
     "forecast",
     "imports",
     "distributions",
+    "partitions",
 ]
 
 if __name__ == "__main__":
