@@ -8,7 +8,7 @@ fixed Gauss rule integrates it at any depth. The near tail is its complement.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from smlife.numerics import Array
 from smlife.numerics.special import (
@@ -21,13 +21,30 @@ from smlife.numerics.special import (
     trigamma,
 )
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _SERIES_REACH = 4.0
 _SERIES_TERMS = 28
 _OVERFLOW = 300.0
 # Beyond this |q| the generalized gamma is safely written through the shape 1 / q**2.
 _NEARLY_NORMAL = 0.2
+
+
+def _falling_rule(count: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1] for a curve that falls there from 1 to nothing.
+
+    It is Gauss's rule for the weight of a half normal curve (Golub and Welsch 1969). With 24 nodes
+    it gives these tails to 1e-14, for which Legendre's needs 28.
+    """
+    grid, masses = np.polynomial.legendre.leggauss(100)
+    grid = (grid + 1) / 2
+    roots = np.sqrt(masses / 2 * np.exp(-NEGLIGIBLE * grid**2))
+    # Reducing this matrix to three diagonals is Lanczos's process, but stable.
+    bordered = np.diag([0.0, *grid])
+    bordered[0, 1:] = bordered[1:, 0] = roots
+    nodes, vectors = np.linalg.eigh(linalg.hessenberg(bordered)[1 : count + 1, 1 : count + 1])
+    return nodes, roots @ roots * vectors[0] ** 2 * np.exp(NEGLIGIBLE * nodes**2)
+
+
+_NODES, _WEIGHTS = _falling_rule(24)
 
 
 class TailTerms(NamedTuple):
@@ -126,16 +143,14 @@ def _rule_moments(shape: Array, x: Array, upper: Array) -> tuple[Array, Array, A
 
 
 def _reach(slope: Array, curvature: Array, skew: Array) -> Array:
-    """Roughly the s where slope s + curvature (exp(skew s) - 1 - skew s) / skew**2 is spent."""
-    reach = np.minimum(NEGLIGIBLE / np.abs(slope), np.sqrt(2 * NEGLIGIBLE / curvature))
-    for _ in range(3):
-        # The offset avoids 0 / 0; the answer need not be exact.
-        bent = skew * reach + 1e-6
-        grown = np.expm1(bent)
-        fall = slope * reach + curvature * reach**2 * (grown - bent) / bent**2
-        elasticity = (slope * reach + curvature * reach**2 * grown / bent) / fall
-        reach = reach * (NEGLIGIBLE / fall) ** (1 / elasticity)
-    return reach
+    """Just past where slope s + curvature (exp(skew s) - 1 - skew s) / skew**2 is spent."""
+    # The bracket is at least (skew s)**2 / (2 + flatter s), which gives a quadratic.
+    flatter = np.maximum(-skew, 0.0)
+    half = slope - flatter * (NEGLIGIBLE / 2)
+    root = np.sqrt(half * half + 2 * NEGLIGIBLE * (curvature + flatter * slope))
+    reach = 2 * NEGLIGIBLE / (half + root)
+    bent = skew * reach
+    return np.where(bent > 1e-3, np.log1p(bent + 0.5 * bent * bent) / skew, reach)
 
 
 def _choose_side(far: TailTerms, wanted: Array, log_density: Array) -> TailTerms:

@@ -132,7 +132,7 @@ def exp_remainder(x: Array, order: int) -> Array:
 def stirling_error(q: Array, order: int) -> Array:
     """The error of Stirling's formula for log gamma(1 / q**2), or a derivative in q."""
     shape = np.reciprocal(q * q)
-    slope = special.digamma(shape) - np.log(shape) + 0.5 / shape
+    slope = special.digamma(shape) - np.log(shape) + 0.5 / shape if order else 0.0
     if order == 0:
         direct = special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - LOG_SQRT_2PI
     elif order == 1:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from smlife.numerics import functions, tail_functions
 from smlife.numerics.derivatives import gradient_and_hessian
 from smlife.numerics.expression import exp, log, symbol
+from smlife.numerics.gamma_tails import gamma_tail
 from smlife.numerics.kernel import Kernel
 
 A, X = symbol("a"), symbol("x")
@@ -47,6 +48,24 @@ def test_incomplete_gamma_and_its_derivatives_far_into_the_tails(shape, upper):
         expected = exact(log_tail, (shape, log_x), TWO_VARIABLES)
         # A second derivative is a difference of terms as large as the first ones.
         assert_allclose(found, expected, rtol=2e-8, atol=1e-11 * max(1, *abs(expected[1:3])))
+
+
+@pytest.mark.parametrize("shape", [1e-6, 0.3, 1.0, 2.5, 4.01, 5.0, 9.0, 40.0, 700.0])
+def test_the_far_gamma_tail_has_thirteen_digits_at_any_depth(shape):
+    depths = np.array([1e-6, 0.1, 0.4, 1, 2, 4, 9, 30, 300])
+    edge = max(shape, 1.0)
+    for upper, x in [
+        (True, edge + depths * edge**0.5),
+        (False, edge * np.exp(-depths / edge**0.5)),
+    ]:
+        with np.errstate(all="ignore"):
+            found = gamma_tail(np.array(shape), np.log(x), upper).log_ratio
+        with mp.workdps(40):
+            expected = [
+                mp.log(mp.gammainc(shape, *((y, mp.inf) if upper else (0, y))) / y**shape) + y
+                for y in map(mp.exp, np.log(x))
+            ]
+        assert_allclose(found, np.array(expected, float), rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("q", [-1.5, -0.201, -0.199, -0.03, 0.03, 0.199, 0.201, 2.0])
