@@ -22,8 +22,7 @@ from smlife.families.threshold import THRESHOLD, before_threshold
 from smlife.numerics import Array
 from smlife.numerics.beta_tails import log_beta_quantile
 from smlife.numerics.caching import cached_property
-from smlife.numerics.interpolation import is_level
-from smlife.numerics.special import LOG_HALF, flip, log1mexp, log_failure
+from smlife.numerics.special import LOG_HALF, flip, is_level, log1mexp, log_failure
 
 # So far out that only the leading order of a tail is left.
 FAR = 1e15

@@ -19,10 +19,10 @@ from smlife.numerics.caching import cached_property
 from smlife.numerics.derivatives import gradient
 from smlife.numerics.expression import Expr, constant, symbol
 from smlife.numerics.functions import if_less, log1mexp
-from smlife.numerics.interpolation import interpolated, is_level
+from smlife.numerics.interpolation import interpolated
 from smlife.numerics.kernel import Kernel
 from smlife.numerics.peaks import Rule, about_peaks, without_idle
-from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI
+from smlife.numerics.special import LOG_HALF, LOG_SQRT_2PI, is_level
 
 ARGUMENT = symbol("argument")
 _BLOCK, _AVERAGED_AT_ONCE, _FEWEST_ALIKE = 16384, 1024, 40

@@ -37,8 +37,3 @@ def interpolated(function: Callable[[Array, Array], Array], places: Array, count
         parts.append((left, function(places, left)))
     columns, tables = zip(*parts, strict=True)
     return np.concatenate(tables, axis=1)[:, np.argsort(np.concatenate(columns))]
-
-
-def is_level(values: Array) -> bool:
-    """Whether values of about unit size differ by no more than rounding."""
-    return bool(np.size(values) and np.ptp(values) < 1e-12)

@@ -41,6 +41,11 @@ def fits_a_float(size: Array) -> Array:
     return (size >= np.finfo(float).tiny) & (size < np.inf)
 
 
+def is_level(values: Array) -> bool:
+    """Whether values of about unit size differ by no more than rounding."""
+    return bool(np.size(values) and np.ptp(values) < 1e-12)
+
+
 @singledispatch
 def patched(
     mask: Any, values: Sequence[Any], compute: Callable[..., Sequence[Any]], *args: Any

@@ -18,6 +18,7 @@ from smlife.sample.rows.follow_up import joined
 from smlife.sample.rows.observations import MAIN, Observations
 
 Result = TypeVar("Result")
+Length = TypeVar("Length", int, Array)
 LOG_T, LOG_UPPER, LOG_WIDTH = "log t", "log upper", "width in log t"
 #: For an exact time, the background hazard of log time; for an interval, its integral.
 KNOWN_HAZARD, IN_EXCESS = "known hazard", " in excess"
@@ -57,7 +58,7 @@ class RowSet:
         return any(isinstance(values, SparseCovariates) for values in self.covariates.values())
 
     @staticmethod
-    def padded(length: Array) -> Array:
+    def padded(length: Length) -> Length:
         return -(-length // 8) * 8
 
     @cached_property
@@ -65,7 +66,7 @@ class RowSet:
         """All its arrays as the rows of one. The last of its own is repeated, without weight."""
         arrays = [self.weights, *self.columns.values(), *self.offsets.values()]
         arrays += [row for own in self.covariates.values() for row in own]
-        table = np.empty((len(arrays), -(-len(self) // 8) * 8))
+        table = np.empty((len(arrays), self.padded(len(self))))
         table[:, : len(self)] = arrays
         table[:, len(self) :] = table[:, len(self) - 1, None]
         table[0, len(self) :] = 0.0
