@@ -289,3 +289,11 @@ def test_a_sandwich_on_a_level_ridge_keeps_its_digits_and_the_ridge_its_error():
     results = case.fit(case.data)[0]
     check_errors(case, results)
     assert results.bse["k"] > 72
+
+
+def test_a_sandwich_whose_variances_span_more_digits_than_a_float_does_not_depend_on_the_unit():
+    """The intercept's error is 100,000. The ridge is so level that its top has only two digits."""
+    case = Case.drawn(14405)
+    (data, changes, factor), times = restated(case), usual_times(case.data)
+    found, expected = case.fit(data, **changes)[0], case.fit(case.data)[0]
+    assert_allclose(curve_of(found, times * factor)[:, 1], curve_of(expected, times)[:, 1], 0.05)

@@ -9,7 +9,13 @@ import pandas as pd
 
 from smlife.estimation.model.plan import Plan
 from smlife.estimation.workspace import Workspace
-from smlife.inference.partitioned_scores import by_code, outer_products, over_clusters, over_rows
+from smlife.inference.partitioned_scores import (
+    Scoring,
+    by_code,
+    outer_products,
+    over_clusters,
+    over_rows,
+)
 from smlife.numerics import Array
 from smlife.sample.partitions.sample import AnySample, Clusters, PartitionedSample
 from smlife.sample.rows.sample import Sample
@@ -71,15 +77,18 @@ class CovarianceKind:
         factors = self._corrected(np.eye(scores.shape[1]), sample, self.cluster_count)
         return totals @ np.sqrt(factors)
 
-    def meat_at(
-        self, plan: Plan, theta: Array, sample: AnySample, workspace: Workspace
+    def meat_along(
+        self, axes: Array, plan: Plan, theta: Array, sample: AnySample, workspace: Workspace
     ) -> tuple[Array, int | None]:
-        """The same in the coordinates, wherever the rows are; and the number of clusters."""
+        """The same along these columns, wherever the rows are; and the number of clusters."""
         if not isinstance(sample, PartitionedSample):
-            return self.meat(row_scores(workspace, plan, theta), sample), self.cluster_count
-        if not isinstance(self.clusters, Clusters):
-            return self._corrected(over_rows(sample, plan, theta), sample), None
-        products, groups = over_clusters(self.clusters, plan, theta)
+            scores = row_scores(workspace, plan, theta) @ axes
+            return self.meat(scores, sample), self.cluster_count
+        products, groups = (
+            over_clusters(self.clusters, Scoring(plan, theta, axes))
+            if isinstance(self.clusters, Clusters)
+            else (over_rows(sample, Scoring(plan, theta, axes)), None)
+        )
         return self._corrected(products, sample, groups), groups
 
     def _corrected(self, products: Array, sample: AnySample, groups: int | None = None) -> Array:
@@ -106,19 +115,30 @@ def row_scores(workspace: Workspace, plan: Plan, theta: Array) -> Array:
     return problem.rows.per_observation(problem.likelihood.by_row(theta)[1])
 
 
-def sandwich(bread: Array, meat: Array, penalty_curvature: Array) -> Array:
-    """A penalty's information is as uncertain as it says, whatever the rows' scores are."""
-    variances, axes = np.linalg.eigh(bread)
+def principal_root(covariance: Array) -> Array:
+    """Its axes in columns, each as long as its standard deviation.
+
+    On a level ridge the variances span more digits than a float has. Those of the correlations do
+    not, and a rotation of their root loses nothing.
+    """
+    errors = np.sqrt(np.diag(covariance).clip(0))
+    units = np.where(errors > 0, errors, 1.0)
+    variances, axes = np.linalg.eigh(covariance / units / units[:, None])
+    root = errors[:, None] * axes * np.sqrt(variances.clip(0))
+    return root @ np.linalg.eigh(root.T @ root)[1]
+
+
+def sandwich(root: Array, meat: Array, penalty_curvature: Array) -> Array:
+    """``meat`` is along the bread's ``principal_root``.
+
+    A penalty's information is as uncertain as it says, whatever the rows' scores are.
+    """
     if not penalty_curvature.any():
-        # Along the bread's axes, the rounding of a level direction stays out of the others.
-        inner = axes.T @ meat @ axes * np.outer(variances, variances)
-        least = np.where(variances > _LEVEL, variances, 0.0)
-        np.fill_diagonal(inner, np.maximum(np.diag(inner), least))
-        return axes @ inner @ axes.T
-    root = axes * np.sqrt(variances.clip(0))
+        is_level = (root * root).sum(axis=0) > _LEVEL
+        return root @ (meat + np.diag((1 - np.diag(meat)).clip(0) * is_level)) @ root.T
     # Where a penalty flattens off, its curvature is negative.
     shares, axes = np.linalg.eigh(root.T @ penalty_curvature @ root)
-    ratios, axes = np.linalg.eigh(root.T @ meat @ root + axes * shares.clip(0) @ axes.T)
+    ratios, axes = np.linalg.eigh(meat + axes * shares.clip(0) @ axes.T)
     # Where components coincide no row has a score, and only the model's variance is left.
     spread = root @ axes * np.sqrt(np.where(ratios < _NO_SCORE, 1.0, ratios))
     return spread @ spread.T

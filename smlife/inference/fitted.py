@@ -16,7 +16,7 @@ from smlife.estimation.model.plan import Plan
 from smlife.estimation.model.structure import SPACINGS
 from smlife.estimation.search.outcome import Outcome
 from smlife.estimation.workspace import Workspace
-from smlife.inference.covariance import CovarianceKind, row_scores, sandwich
+from smlife.inference.covariance import CovarianceKind, principal_root, row_scores, sandwich
 from smlife.inference.estimates import Estimate
 from smlife.inference.findings.account import Account
 from smlife.inference.findings.criterion import Criterion
@@ -72,10 +72,11 @@ class Fitted:
         if plan.structure.criterion == SPACINGS:
             uses.SPACINGS.check(present({Feature.ROBUST: kind.name != "nonrobust"}))
         if covariance is not None and kind.name != "nonrobust":
-            meat, clusters = kind.meat_at(plan, theta, sample, workspace)
+            root = principal_root(covariance)
+            meat, clusters = kind.meat_along(root, plan, theta, sample, workspace)
             kind = replace(kind, counted=clusters)
             curvature = penalty_at(plan.coordinates, theta[None]).hessian[0]
-            covariance = sandwich(covariance, meat, curvature)
+            covariance = sandwich(root, meat, curvature)
         criterion = criterion_of(Estimate(plan, outcome, covariance), sample.description)
         estimate = criterion.with_errors(partial(workspace.problem, plan), kind.corrected)
         return cls(estimate, sample.description, data, kind, settings)
@@ -96,8 +97,7 @@ class Fitted:
         covariance, theta = self.estimate.end.covariance, self.estimate.end.theta
         if covariance is not None:
             # Inverted within the directions that have an error.
-            meat = CovarianceKind("HC0").meat_at(self.plan, theta, *self._data)[0]
-            robust = covariance @ meat @ covariance
+            robust = CovarianceKind("HC0").meat_along(covariance, self.plan, theta, *self._data)[0]
             covariance = covariance @ np.linalg.pinv(robust, hermitian=True) @ covariance
         return replace(self.estimate, covariance=covariance).natural_covariance
 

@@ -1,7 +1,7 @@
 """Outer products of the rows' scores, or of their clusters', summed where the partitions are."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,34 +23,42 @@ def outer_products(weighted: Array, frequencies: Array | None) -> Array:
     return (weighted if frequencies is None else weighted / frequencies[:, None]).T @ weighted
 
 
-def over_rows(sample: PartitionedSample, plan: Plan, theta: Array) -> Array:
-    return sample.reduce(partial(_of_rows, plan, theta))
+class Scoring(NamedTuple):
+    """Where the scores are taken, and along which columns."""
+
+    plan: Plan
+    theta: Array
+    axes: Array
+
+    def weighted(self, sample: Sample) -> Array:
+        rows = Rows(reduced(sample.observations, self.plan.splits), self.plan.scaling)
+        scores = Likelihood(self.plan.coordinates, rows).by_row(self.theta)[1]
+        return scores @ self.axes * rows.data.counts[:, None]
 
 
-def over_clusters(clusters: Clusters, plan: Plan, theta: Array) -> tuple[Array, int]:
+def over_rows(sample: PartitionedSample, scoring: Scoring) -> Array:
+    return sample.reduce(partial(_of_rows, scoring))
+
+
+def over_clusters(clusters: Clusters, scoring: Scoring) -> tuple[Array, int]:
     """And the number of clusters. Dask's shuffle brings together the parts of each."""
     sample, groups = clusters
     labels = sample.partitions.blank[groups] if isinstance(groups, str) else pd.Series([groups])[:0]
-    blank = _table(without_categories(labels).array, np.zeros((0, len(theta))))
-    work = sample.on_frames(partial(_totals_by_cluster, plan, theta, groups))
+    blank = _table(without_categories(labels).array, np.zeros((0, len(scoring.theta))))
+    work = sample.on_frames(partial(_totals_by_cluster, scoring, groups))
     products, count = sample.partitions.regroup(work, blank, _LABEL, _of_clusters, added)
     if count < 2:
         raise ValueError(ONE_CLUSTER)
     return products, count
 
 
-def _weighted_scores(plan: Plan, theta: Array, sample: Sample) -> Array:
-    rows = Rows(reduced(sample.observations, plan.splits), plan.scaling)
-    return Likelihood(plan.coordinates, rows).by_row(theta)[1] * rows.data.counts[:, None]
+def _of_rows(scoring: Scoring, sample: Sample) -> Array:
+    return outer_products(scoring.weighted(sample), sample.frequencies)
 
 
-def _of_rows(plan: Plan, theta: Array, sample: Sample) -> Array:
-    return outer_products(_weighted_scores(plan, theta, sample), sample.frequencies)
-
-
-def _totals_by_cluster(plan: Plan, theta: Array, groups: Any, sample: Sample) -> pd.DataFrame:
+def _totals_by_cluster(scoring: Scoring, groups: Any, sample: Sample) -> pd.DataFrame:
     codes, labels = pd.factorize(without_categories(sample.cluster_labels(groups)))
-    return _table(labels, by_code(codes, _weighted_scores(plan, theta, sample)))
+    return _table(labels, by_code(codes, scoring.weighted(sample)))
 
 
 def _table(labels: Any, totals: Array) -> pd.DataFrame:
