@@ -34,9 +34,11 @@ def trial(truth, size, seed, family, penalty, method="link"):
     law, data = sample(truth, size, seed)
     with warnings.catch_warnings(record=True, action="always") as caught:
         results = getattr(smlife, family).from_formula(FORMULA, data).fit(penalty=penalty)
-    limits = results.conf_int(method=method, cols=list(SLOPES))
-    band = results.get_prediction({"x": 0.0, "group": 0}, "survival", law.median(), method=method)
-    lower, upper = band.conf_int().iloc[0]
+    # The reasons for missing limits would bury the printed tables.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        limits, row = results.conf_int(method=method, cols=list(SLOPES)), {"x": 0.0, "group": 0}
+        band = results.get_prediction(row, "survival", law.median(), method=method)
+        lower, upper = band.conf_int().iloc[0]
     return {
         "truth": truth,
         "family": family,
