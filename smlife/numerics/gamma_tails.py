@@ -24,6 +24,7 @@ from smlife.numerics.special import (
 _SERIES_REACH = 4.0
 _SERIES_TERMS = 28
 _OVERFLOW = 300.0
+_TINY_SHAPE = 1e-5
 # Beyond this |q| the generalized gamma is safely written through the shape 1 / q**2.
 _NEARLY_NORMAL = 0.2
 
@@ -61,7 +62,7 @@ def gamma_tail(shape: Array, log_x: Array, upper: bool) -> TailTerms:
     offset = log_x - np.log(shape)
     peak = 0.5 * np.log(shape) - LOG_SQRT_2PI - stirling_error(shape**-0.5, 0)
     log_density = peak - shape * (np.expm1(offset) - offset)
-    digamma, digamma_slope = special.digamma(shape), trigamma(shape)
+    digamma, digamma_slope = special.digamma(shape + 1), trigamma(shape + 1)
     shape, log_x = np.broadcast_arrays(shape, log_x)
     x = np.exp(log_x)
     far_is_upper = x >= np.maximum(shape, 1.0)
@@ -70,9 +71,13 @@ def gamma_tail(shape: Array, log_x: Array, upper: bool) -> TailTerms:
     # At an x that large, the whole upper tail lies at its edge.
     moments = patched(by_series, [-log_x, 0.0, 0.0], _series_moments, shape, x)
     log_ratio, mean, variance = patched(by_rule, moments, _rule_moments, shape, x, far_is_upper)
-    far = TailTerms(
-        log_density + log_ratio, log_ratio, log_x + mean - digamma, variance - digamma_slope
-    )
+    # The series leaves out the pole at a shape of 0, which would cancel with digamma's.
+    pole = np.where(by_series, 0.0, 1 / shape)
+    first, second = log_x + mean - digamma + pole, variance - digamma_slope - pole * pole
+    # log P vanishes with the shape, and its complement needs the digits that a sum would lose.
+    is_tiny = by_series & (shape < _TINY_SHAPE)
+    log_tail = np.where(is_tiny, shape * (first - 0.5 * shape * second), log_density + log_ratio)
+    far = TailTerms(log_tail, log_ratio, first, second)
     return _choose_side(far, far_is_upper == upper, log_density)
 
 
@@ -118,7 +123,7 @@ def prentice_tail(q: Array, w: Array) -> TailTerms:
 
 
 def _series_moments(shape: Array, x: Array) -> tuple[Array, Array, Array]:
-    """Log mass, mean and variance of log(X / x) below x, from the power series of P."""
+    """Log mass, mean and variance of log(X / x) below x, the last two without their poles."""
     reciprocal = 1 / (shape + np.arange(1.0, _SERIES_TERMS)[:, None])
     terms, slopes, bends = x * reciprocal, reciprocal.copy(), reciprocal * reciprocal
     for k in range(1, len(terms)):
@@ -128,7 +133,7 @@ def _series_moments(shape: Array, x: Array) -> tuple[Array, Array, Array]:
     rest = terms.sum(axis=0)
     mean = np.einsum("kn,kn->n", terms, slopes) / (1 + rest)
     square = np.einsum("kn,kn->n", terms, slopes * slopes + bends) / (1 + rest)
-    return np.log1p(rest) - np.log(shape), -mean - 1 / shape, square - mean * mean + shape**-2.0
+    return np.log1p(rest) - np.log(shape), -mean, square - mean * mean
 
 
 def _rule_moments(shape: Array, x: Array, upper: Array) -> tuple[Array, Array, Array]:

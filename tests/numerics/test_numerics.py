@@ -68,6 +68,20 @@ def test_the_far_gamma_tail_has_thirteen_digits_at_any_depth(shape):
         assert_allclose(found, np.array(expected, float), rtol=0, atol=1e-13)
 
 
+@pytest.mark.parametrize("shape", [1e-30, 1e-12, 0.9e-5, 1.1e-5])
+def test_the_upper_gamma_tail_of_a_tiny_shape_keeps_its_digits(shape):
+    """It is the complement of a lower tail that is 1 to as many digits."""
+
+    def log_tail(log_a, log_x):
+        return mp.log(mp.gammainc(mp.exp(log_a), mp.exp(log_x), mp.inf, regularized=True))
+
+    tail = tail_functions.for_derivatives(tail_functions.gamma_upper.log_tail(exp(A), X))
+    for log_x in (-200.0, -3.0, -0.01, 0.5):
+        found = with_derivatives(tail, [A, X], a=np.log(shape), x=log_x)
+        expected = exact(log_tail, (np.log(shape), log_x), TWO_VARIABLES)
+        assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
+
+
 @pytest.mark.parametrize("q", [-1.5, -0.201, -0.199, -0.03, 0.03, 0.199, 0.201, 2.0])
 def test_generalized_gamma_tail_on_both_sides_of_its_branches(q):
     def log_tail(q, w):
