@@ -84,6 +84,7 @@ DECIDED = {
     "DISTANCES": "........x......x...",
     "POSTERIOR": "...xx...x..........",
     "FORECAST": "...xx...x..........",
+    "FORECAST_BY_BOOTSTRAP": "x..xx...x......x...",
     "FORECAST_OF_OWN_ROWS": "...xx...x....x.x...",
     "PLOT_OF_OWN_ROWS": "...............x...",
     "PLOT_OVER_DATA": "....x...x......x...",
@@ -152,6 +153,9 @@ CALLS = {
     "DISTANCES": operation(lambda fit: fit.gof()),
     "POSTERIOR": posterior,
     "FORECAST": operation(lambda fit: fit.forecast(1.0, exog=ROW, ages=1.0)),
+    "FORECAST_BY_BOOTSTRAP": operation(
+        lambda fit: fit.forecast(1.0, exog=ROW, ages=1.0, method="bootstrap", nrep=3)
+    ),
     "FORECAST_OF_OWN_ROWS": operation(lambda fit: fit.forecast(1.0)),
     "PLOT_OF_OWN_ROWS": operation(lambda fit: plots.hazard(fit, times=[2.0, 3.0], alpha=None)),
     "PLOT_OVER_DATA": operation(plots.qq),

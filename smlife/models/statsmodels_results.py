@@ -607,6 +607,8 @@ class LifetimeResults(compat.Results):
         ages: Any = None,
         counts: Any = None,
         offset: ArrayLike | None = None,
+        method: str = "link",
+        **bootstrap: object,
     ) -> pd.DataFrame:
         """Further failures among the rows still running, within ``horizon`` of each one's age.
 
@@ -622,10 +624,13 @@ class LifetimeResults(compat.Results):
         exog, ages, counts, offset : optional
             Other units than those fitted: their covariates, their ages, how many each row stands
             for, and their offsets. The last three may be columns of ``exog``.
+        method : {"link", "profile", "bootstrap"}
+            How the estimate's error is found, as for ``get_prediction``.
+        **bootstrap
+            The arguments of ``bootstrap``; ``nrep`` is 999 by default.
         """
-        return forecast(
-            self.record, horizon, alpha, max_age, OtherUnits(exog, ages, counts, offset)
-        )
+        others = OtherUnits(exog, ages, counts, offset)
+        return forecast(self.record, horizon, alpha, max_age, others, method, bootstrap)
 
     def acceleration_factor(
         self,

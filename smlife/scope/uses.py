@@ -268,6 +268,18 @@ POSTERIOR = Use("`posterior`", "posterior()", _EXCESS, _independent("frailties()
 FORECAST = Use(
     "`forecast`", "A forecast of failures", _EXCESS, _independent("predict() with given=")
 )
+FORECAST_BY_BOOTSTRAP = Use(
+    '`forecast(method="bootstrap")`',
+    FORECAST.what,
+    *FORECAST.obstacles,
+    _in_one_place("Leave out method", BOOTSTRAP.what),
+    Obstacle(
+        F.THRESHOLD,
+        "a forecast by the bootstrap is not available with a threshold: redrawn rows put an "
+        "estimated one too late, and so expect too few early failures.",
+        "Leave out method, or use method='profile'.",
+    ),
+)
 FORECAST_OF_OWN_ROWS = Use(
     "`forecast` of the fitted rows",
     "A forecast for the fitted rows",

@@ -164,11 +164,15 @@ def test_rows_of_steps_are_not_silently_taken_for_constant_stresses(results):
         results.predict(DATA)
 
 
+@pytest.mark.filterwarnings("ignore:.*replicates found no maximum")
 def test_a_forecast_goes_on_at_the_last_stress():
     results = fit(steps_of(LIVES, end=375))
     params = results.params.to_numpy()
     expected = (LIVES > 375).sum() * (1 - survival(379, params) / survival(375, params))
     assert_allclose(results.forecast(4)["expected"], expected, rtol=1e-9)
+    # The count's own chance outweighs the estimate's error, by any method.
+    for how in ({"method": "profile"}, {"method": "bootstrap", "nrep": 99}):
+        assert_allclose(results.forecast(4, **how), results.forecast(4), atol=1)
 
 
 def test_it_is_saved(results):

@@ -151,6 +151,8 @@ def test_a_forecast_and_a_band_allow_for_an_earlier_one(results):
     times = results.params["threshold"] + np.array([-0.5, 0.01, 0.5, 5])
     most = results.get_prediction(ONE_ROW, "cdf", times, method="profile").conf_int()["ci_upper"]
     assert_allclose(results.forecast(times, ages=0, counts=1e6)["upper"], 1e6 * most, rtol=0.06)
+    traced = results.forecast(times[1], ages=0, counts=1e6, method="profile")
+    assert_allclose(traced["upper"], 1e6 * most.iloc[1], rtol=0.06)
     figure = smlife.plots.survival(results, times=times)
     band = figure.axes[0].collections[0].get_paths()[0].vertices
     assert_allclose([1 - band[band[:, 0] == t, 1].min() for t in times], most, rtol=0.06)

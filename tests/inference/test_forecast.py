@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from drawn_cases import FAMILIES, OPTIONS, Case
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from support import differences, simulate
@@ -62,6 +63,49 @@ def test_the_limits_of_like_units_are_those_of_a_mixed_binomial(results, size, c
         assert short - 1e-3 < level < reached + 1e-3
 
 
+def test_limits_reach_down_where_survival_is_too_small_for_a_float():
+    times = Weibull.distribution(10, 3).ppf((np.arange(1000) + 0.5) / 1000)
+    fit = Weibull(times.clip(max=2.2), status=times < 2.2).fit()
+    horizons = [80, 120, 1000]
+    cumhaz = fit.get_prediction({}, "cumhaz", horizons).summary_frame()
+    assert cumhaz["predicted"].iloc[1] > 750 and cumhaz["ci_lower"].iloc[1] < 3
+    lower = fit.forecast(horizons, ages=0, counts=1e6)["lower"]
+    assert_allclose(lower, -1e6 * np.expm1(-cumhaz["ci_lower"]), rtol=0.01)
+
+
+def check_against_the_average(fit, rows, horizon, **how):
+    """So many new units that only the estimate's error is left, which is that of their mean cdf."""
+    table = fit.forecast(horizon, exog=rows, ages=0, counts=1e8, **how) / (1e8 * len(rows))
+    mean = fit.get_prediction(rows, "cdf", horizon, average=True, **how).summary_frame()
+    assert_allclose(table, mean.drop(columns="se"), atol=1e-3)
+
+
+METHODS = [{"method": "profile"}, {"method": "bootstrap", "nrep": 39, "seed": 3}]
+
+
+@pytest.mark.parametrize("how", METHODS, ids=lambda how: how["method"])
+def test_other_methods_give_the_limits_of_the_share_that_fails(results, how):
+    check_against_the_average(results, RUNNING[:5], [1, 8], **how)
+    ends = results.forecast([0, np.inf], **how)
+    assert_allclose(ends, [[0] * 3, [RUNNING["count"].sum()] * 3])
+
+
+REFUSED = {"survey", "threshold", "gamma", "lognormal", "background"}
+CASES = [
+    *((family, "penalty") for family in FAMILIES),
+    *(("Weibull", option) for option in OPTIONS if option not in REFUSED),
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", METHODS, ids=lambda how: how["method"])
+@pytest.mark.parametrize(("family", "option"), CASES)
+def test_other_methods_with_every_family_and_option(family, option, how):
+    effect = "ph" if family in ("RoystonParmar", "PiecewiseExponential") else "aft"
+    case = Case(1, family, effect, frozenset({option}))
+    check_against_the_average(case.fit(case.data)[0], case.data[:3], 0.8, **how)
+
+
 def test_unlike_units_have_less_spread_than_one_binomial():
     known = Weibull(
         Weibull.distribution(1, 8).ppf(np.linspace(0.001, 0.999, 999)), freq_weights=1e6
@@ -104,6 +148,7 @@ def test_what_could_mislead_gives_a_warning():
     [
         ({"horizon": -1}, "horizon must be 0 or more"),
         ({"alpha": 5}, "alpha must lie"),
+        ({"method": "wald"}, "method must be 'link'"),
         ({"exog": RUNNING}, "need their ages"),
         ({"ages": 0}, "pass those of the units as exog"),
         ({"exog": RUNNING.assign(x=np.nan), "ages": 0}, "counts every unit"),
@@ -113,6 +158,14 @@ def test_what_could_mislead_gives_a_warning():
 def test_bad_input(results, arguments, words):
     with pytest.raises(ValueError, match=words):
         results.forecast(**{"horizon": 1, **arguments})
+
+
+def test_keywords_are_checked_even_if_no_unit_is_running():
+    fit = Weibull(DATA["time"]).fit()
+    with pytest.raises(TypeError, match="unknown keyword 'maxage'"):
+        fit.forecast(1, maxage=3)
+    with pytest.raises(TypeError, match="nrep applies only to method='bootstrap'"):
+        fit.forecast(1, nrep=99)
 
 
 def test_one_time_for_each_row(results):

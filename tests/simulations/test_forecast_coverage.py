@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from joblib import Parallel, delayed
-from support import quiet_fit
+from support import allowance, each, quiet_fit
+from truths import PAPERS, TRUTHS
 
 import smlife
 
@@ -19,9 +20,14 @@ FLEETS = {
     "a small test": ("Weibull", 2.0, 30, False, 0.0, [0.1, 0.5, 1.0]),
     "log-normal": ("LogNormal", 0.8, 800, True, 0.0, [0.1, 0.5, 2.0]),
 }
+METHODS = {
+    "link": {},
+    "profile": {"method": "profile"},
+    "bootstrap": {"method": "bootstrap", "nrep": 199},
+}
 
 
-def trial(name, seed):
+def trial(name, seed, method="link"):
     """For each horizon, whether the count fell below the limits, and whether above."""
     family, shape, size, is_staggered, slope, shares = FLEETS[name]
     model, generator = getattr(smlife, family), np.random.default_rng([seed, *name.encode()])
@@ -42,7 +48,7 @@ def trial(name, seed):
     results = quiet_fit(model.from_formula(f"Surv(time, status) ~ {'x' if slope else 1}", data))
     if results.verdict != "regular":
         return np.full((len(shares), 2), np.nan)
-    table = results.forecast(horizons)
+    table = results.forecast(horizons, **METHODS[method])
     counts = (~failed & (lives <= ages + horizons[:, None])).sum(axis=1)
     return np.column_stack([~(counts >= table["lower"]), ~(counts <= table["upper"])])
 
@@ -54,3 +60,34 @@ def test_the_limits_cover_with_about_ten_failures(name):
     misses = np.nanmean(trials, axis=0)
     print(f"\n{name}: {np.isfinite(trials[:, 0, 0]).sum()} fits, missed below and above\n{misses}")
     assert np.all(1 - misses.sum(axis=1) >= 0.93)
+
+
+def check_coverage(label, trials):
+    """Limits for a count are discrete, so they may cover more than they say, but not less."""
+    count, misses = np.isfinite(trials[:, 0, 0]).sum(), np.nanmean(trials, axis=0)
+    print(f"\n{label}: {count} fits, missed below and above\n{misses.round(3)}", flush=True)
+    assert np.all(misses.sum(axis=1) < 0.05 + allowance(12, 1) * np.sqrt(0.05 * 0.95 / count))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["profile", "bootstrap"])
+def test_other_methods_cover_with_about_ten_failures(method):
+    check_coverage(method, each(trial, [(k, seed, method) for k in FLEETS for seed in range(100)]))
+
+
+def flexible_trial(family, seed, method):
+    """100 units are watched to their median, and then until 60% and 90% should have failed."""
+    model = getattr(smlife, family)
+    law = model.distribution(**TRUTHS[f"{family} 1"])
+    lives, (age, *ends) = law.rvs(100, np.random.default_rng(seed)), law.ppf([0.5, 0.6, 0.9])
+    results = model(np.minimum(lives, age), status=lives <= age).fit(penalty=True)
+    table = results.forecast(ends - age, **METHODS[method])
+    counts = ((age < lives) & (lives <= np.c_[ends])).sum(axis=1)
+    return np.column_stack([~(counts >= table["lower"]), ~(counts <= table["upper"])])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_covers_in_the_papers_families(method):
+    cases = [(family, seed, method) for family in PAPERS for seed in range(50)]
+    check_coverage(f"penalised, {method}", each(flexible_trial, cases))

@@ -1,5 +1,7 @@
 """A fleet after stress steps, whose ages too depend on the estimate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from smlife.estimation.model.plan import Plan
@@ -12,20 +14,20 @@ from smlife.sample.rows.observations import Observations
 _STEP = 1e-6
 
 
-def fleet_of(plan: Plan, units: Observations, max_age: float) -> Fleet:
-    return (Fleet if units.units is None else SteppedFleet)(plan, units, max_age)
+def fleet_of(plan: Plan, theta: Array, units: Observations, max_age: float) -> Fleet:
+    return (Fleet if units.units is None else SteppedFleet)(plan, theta, units, max_age)
 
 
 class SteppedFleet(Fleet):
-    def slopes(self, theta: Array, horizon: float) -> Array:
-        def expected(point: Array) -> float:
-            cumhaz, counts = self.cumhaz(point, horizon)
-            return float(-counts @ np.expm1(-cumhaz))
+    def slopes(self, horizon: float, weights: Array) -> Array:
+        def total(theta: Array) -> float:
+            cumhaz = replace(self, theta=theta).cumhaz(horizon)[0]
+            return float(weights @ np.where(weights == 0, 0.0, cumhaz))
 
-        moves = _STEP * np.eye(len(theta))
-        ahead, behind = (np.array(list(map(expected, theta + side * moves))) for side in (1, -1))
+        moves = _STEP * np.eye(len(self.theta))
+        ahead, behind = (np.array(list(map(total, self.theta + side * moves))) for side in (1, -1))
         return (ahead - behind) / (2 * _STEP)
 
-    def _aged(self, theta: Array) -> tuple[Observations, Array]:
+    def _aged(self) -> tuple[Observations, Array]:
         lives = Histories.of(self.units).lives
-        return lives, at_constant_stress(self.plan, theta, self.units).lower
+        return lives, at_constant_stress(self.plan, self.theta, self.units).lower

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,29 +10,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smlife.inference.estimates import Estimate
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
 from smlife.inference.predictions.exposure_fleet import fleet_of
 from smlife.inference.predictions.fleet import Fleet
 from smlife.inference.predictions.future_count import CountLaw, count_limits
+from smlife.inference.predictions.hazard_factor import HazardFactor
 from smlife.inference.predictions.prediction_request import asked_rows, durations, per_row
-from smlife.inference.propagation.threshold_slices import (
-    Slice,
-    lies_in_the_dark,
-    masses_of,
-    slices_within,
-)
+from smlife.inference.propagation.methods import check_method, predicted
+from smlife.inference.propagation.prediction import Prediction, limits_at
+from smlife.inference.propagation.threshold_slices import regular_parts
+from smlife.numerics import Array
 from smlife.sample.messages import first_rows, warn
 from smlife.sample.rows.follow_up import LIVES
 from smlife.sample.rows.observations import Observations
 from smlife.sample.tables.columns import to_numbers
 from smlife.sample.tables.frames import as_series
 from smlife.scope import uses
-
-# A threshold is followed this many standard errors to each side.
-_FAR_OUT = 3.3
 
 
 class OtherUnits(NamedTuple):
@@ -45,10 +41,17 @@ class OtherUnits(NamedTuple):
 
 @np.errstate(all="ignore")
 def forecast(
-    fitted: Fitted, horizon: Any, alpha: float, max_age: Any, others: OtherUnits
+    fitted: Fitted,
+    horizon: Any,
+    alpha: float,
+    max_age: Any,
+    others: OtherUnits,
+    method: str,
+    bootstrap: Mapping[str, object],
 ) -> pd.DataFrame:
     Tails.of(alpha)
-    fitted.need(uses.FORECAST)
+    check_method(method, bootstrap)
+    fitted.need(uses.FORECAST_BY_BOOTSTRAP if method == "bootstrap" else uses.FORECAST)
     given = as_series([horizon] if np.ndim(horizon) == 0 else horizon, "horizon")
     horizons, last = durations(given, "horizon", fitted.description), np.inf
     if max_age is not None:
@@ -67,45 +70,49 @@ def forecast(
         fitted.warn()
     until = np.minimum(units.lower + horizons.max(initial=0), last)
     warn_of_negative_hazard(fitted.plan, fitted.estimate.end.theta, units, units.lower, until)
-    fleet = fleet_of(fitted.plan, units, last)
-    slices = slices_within(fitted, _FAR_OUT)
-    rows = [_with_limits(fitted, slices, fleet, own, alpha) for own in horizons]
     index = pd.Index(given.array, name="horizon")
-    table = pd.DataFrame(rows, index, ["expected", "lower", "upper"], dtype=float)
-    if table.isna().any(axis=None):
+    table = pd.DataFrame(0.0, index, ["expected", "lower", "upper"])
+    if not (len(units) and len(horizons)):
+        return table
+    fleet = fleet_of(fitted.plan, fitted.estimate.end.theta, units, last)
+    factors = predicted(HazardFactor(fleet, horizons), fitted, method, bootstrap)
+    table[:] = list(_with_limits(fleet, horizons, factors, alpha))
+    is_lost = table.isna().any(axis=1).to_numpy()
+    if (
+        method != "link"
+        and (is_lost & np.isfinite(fitted.estimate.error_of(factors.gradient))).any()
+    ):
+        warn(f"method={method!r} fails for some forecasts, so their limits are NaN; leave it out")
+    elif is_lost.any():
         warn("the data do not determine some of these forecasts, so their limits are NaN")
     return table
 
 
 def _with_limits(
-    fitted: Fitted, slices: list[Slice], fleet: Fleet, horizon: float, alpha: float
-) -> tuple[float, ...]:
-    if not len(fleet.units):
-        return 0.0, 0.0, 0.0
-    estimate = fitted.estimate
-    cumhaz, counts = fleet.cumhaz(estimate.end.theta, horizon)
-    expected = float(-counts @ np.expm1(-cumhaz))
-    if horizon and lies_in_the_dark(fitted, min(fleet.units.lower.max() + horizon, fleet.max_age)):
-        return expected, np.nan, np.nan
-    laws = [_law_of_count(one.estimate, fleet, horizon, alpha) for one in slices]
-    known = [law for law in laws if law is not None]
-    masses = masses_of(slices)[[law is not None for law in laws]]
-    if masses.sum() < 1 - alpha / 10:
-        return expected, np.nan, np.nan
-    return expected, *count_limits(known, masses / masses.sum(), alpha)
+    fleet: Fleet, horizons: Array, factors: Prediction, alpha: float
+) -> Iterator[tuple[float, ...]]:
+    """The count's law is mixed over the regular parts of the prediction of its factor."""
+    masses, parts = regular_parts(factors)
+    fleets = [fleet.under(part.estimate) for part in parts]
+    limits = np.array([_limits_of(part, alpha) for part in parts])
+    for horizon, ends in zip(horizons, limits.swapaxes(0, 1), strict=True):
+        cumhaz, counts = fleet.cumhaz(horizon)
+        expected, laws = float(-counts @ np.expm1(-cumhaz)), {}
+        for k, own in enumerate(fleets):
+            hazards = cumhaz if own.theta is fleet.theta else own.cumhaz(horizon)[0]
+            if not np.isnan(ends[k].sum() + hazards.sum()):
+                laws[k] = CountLaw(hazards, counts, ends[k], alpha)
+        known = masses[list(laws)]
+        if known.sum() < 1 - alpha / 10:
+            yield expected, np.nan, np.nan
+        else:
+            yield expected, *count_limits(list(laws.values()), known / known.sum(), alpha)
 
 
-def _law_of_count(
-    estimate: Estimate, fleet: Fleet, horizon: float, alpha: float
-) -> CountLaw | None:
-    fleet, theta = replace(fleet, plan=estimate.plan), estimate.end.theta
-    cumhaz, counts = fleet.cumhaz(theta, horizon)
-    # The slope of the expected count in the log of a factor on all hazards.
-    leverage = counts @ np.nan_to_num(cumhaz * np.exp(-cumhaz))
-    error = float(estimate.error_of(fleet.slopes(theta, horizon) / leverage)) if leverage else 0.0
-    # Errors on few degrees of freedom reach further.
-    error *= Tails.of(alpha).margins(estimate.dof)[1] / Tails.of(alpha).margins(np.inf)[1]
-    return None if np.isnan(error + cumhaz.sum()) else CountLaw(cumhaz, counts, error)
+def _limits_of(factors: Prediction, alpha: float) -> Array:
+    """Where no unit can fail, or each must, the factor has no error whatever the fit's are."""
+    matters = factors.gradient.any(axis=1)
+    return np.where(matters[:, None], limits_at(factors, matters, Tails.of(alpha)), 1.0)
 
 
 def _still_running(fitted: Fitted) -> Observations:

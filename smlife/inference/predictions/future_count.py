@@ -10,20 +10,26 @@ from math import ceil
 import numpy as np
 from scipy import special
 
+from smlife.inference.levels import Tails
 from smlife.numerics import Array
 
 _SCORES = np.linspace(-5.0, 5.0, 1001)
 _MASSES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 # Units whose log cumulative hazards are this close are treated as alike.
 _BIN = 0.02
+_WIDEST = 700.0
 
 
 class CountLaw:
-    """``error`` is the standard deviation of the factor's log, which is taken to be normal."""
+    """The factor's log is normal on each side of 0, with the spread that gives its ``limits``."""
 
-    def __init__(self, cumhaz: Array, counts: Array, error: float) -> None:
+    def __init__(self, cumhaz: Array, counts: Array, limits: Array, alpha: float) -> None:
         cumhaz, counts = _binned(cumhaz, counts)
-        chances = -np.expm1(-np.exp(error * _SCORES)[:, None] * cumhaz)
+        # Percentiles of replicates need not hold the estimate, and a profile may be open.
+        logs = np.log(limits).clip([-_WIDEST, 0.0], [0.0, _WIDEST])
+        below, above = logs / Tails.of(alpha).margins(np.inf)
+        factors = np.exp(np.where(_SCORES < 0, below, above) * _SCORES)
+        chances = -np.expm1(-factors[:, None] * cumhaz)
         self.most = ceil(counts.sum())
         mean = np.maximum(chances @ counts, 1e-140)
         self._chance = np.clip(chances**2 @ counts / mean, mean / (counts.sum() or 1.0), 1.0)
@@ -50,8 +56,8 @@ def count_limits(laws: list[CountLaw], masses: Array, alpha: float) -> tuple[int
 
 def _binned(cumhaz: Array, counts: Array) -> tuple[Array, Array]:
     is_at_risk = (cumhaz > 0) & (counts > 0)
-    logs, counts = np.log(cumhaz[is_at_risk]).clip(-700, 6), counts[is_at_risk]
-    bins = ((logs - logs.min(initial=6.0)) / _BIN).astype(int)
+    logs, counts = np.log(cumhaz[is_at_risk]).clip(-_WIDEST, _WIDEST), counts[is_at_risk]
+    bins = ((logs - logs.min(initial=_WIDEST)) / _BIN).astype(int)
     totals = np.bincount(bins, counts)
     used = totals > 0
     return np.bincount(bins, counts * np.exp(logs))[used] / totals[used], totals[used]

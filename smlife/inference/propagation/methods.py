@@ -22,14 +22,19 @@ def predicted(
     is_curve: bool = False,
 ) -> Prediction:
     """The target's values with limits. ``is_curve`` asks for a band without a step."""
-    if method not in ("link", "profile", "bootstrap"):
-        raise ValueError(f"method must be 'link', 'profile' or 'bootstrap', not {method!r}")
+    check_method(method, bootstrap or {})
     if method == "bootstrap":
         return bootstrapped(target, sources, bootstrap or {})
-    refuse_without_bootstrap(bootstrap or {})
     way = Method(sources.estimate)
     if method == "profile":
         for fitted in sources.records:
             check_profile(fitted)
         way = ByProfile(sources.estimate, tuple(fitted.workspace for fitted in sources.records))
     return minding_thresholds(target, sources.records, way, is_curve)
+
+
+def check_method(method: str, bootstrap: Mapping[str, object]) -> None:
+    if method not in ("link", "profile", "bootstrap"):
+        raise ValueError(f"method must be 'link', 'profile' or 'bootstrap', not {method!r}")
+    if method != "bootstrap":
+        refuse_without_bootstrap(bootstrap)

@@ -35,6 +35,8 @@ from smlife.sample.messages import warn
 _SLICES = 21
 # A time is near the threshold within this many of its standard errors.
 _NEAR = 3.0
+# A mixture over the threshold follows it this many standard errors to each side.
+_FAR_OUT = 3.3
 # In logits, how far toward the first failure an open interval is followed.
 _OPEN_END = 8.0
 
@@ -60,11 +62,6 @@ def reach_of_threshold(estimate: Estimate) -> float:
         return 0.0
     near = estimate.natural[-1] + _NEAR * np.nan_to_num(estimate.errors[-1])
     return float(max(near, estimate.plan.scaling.first_failure))
-
-
-def lies_in_the_dark(fitted: Fitted, time: float) -> bool:
-    """Whether this time may precede a threshold that has no profile, so that nothing is known."""
-    return not can_slice(fitted) and time < reach_of_threshold(fitted.estimate)
 
 
 def flat_until(plan: Plan, theta: Array) -> float:
@@ -104,12 +101,6 @@ def slices_within(fitted: Fitted, margin: float) -> list[Slice]:
     return slices
 
 
-def masses_of(slices: list[Slice]) -> Array:
-    """The confidence that each slice stands for."""
-    scores = np.maximum.accumulate([one.score for one in slices])
-    return np.diff(stats.norm.cdf(np.r_[-np.inf, (scores[1:] + scores[:-1]) / 2, np.inf]))
-
-
 @dataclass(frozen=True, repr=False, kw_only=True)
 class SlicedPrediction(Prediction):
     """The marked cells get the widest limits of any slice, at the level that the slice has left.
@@ -126,6 +117,13 @@ class SlicedPrediction(Prediction):
     is_near: Array
     _found: dict[float, list[tuple[float, Prediction]]] = field(default_factory=dict, init=False)
 
+    def across(self, margin: float) -> list[tuple[float, Prediction]]:
+        """The score of each slice, and the target by its method there."""
+        if margin not in self._found:
+            slices = slices_within(self.fitted, margin)
+            self._found[margin] = [(one.score, self._held(one.estimate)) for one in slices]
+        return self._found[margin]
+
     def _held(self, estimate: Estimate) -> Prediction:
         parts = [estimate if k == self.place else own for k, own in enumerate(self.estimate.parts)]
         return self.target.by(replace(self.method, estimate=self.estimate.with_parts(parts)))
@@ -136,10 +134,7 @@ class SlicedPrediction(Prediction):
             return limits
         margins, law = tails.margins(self.estimate.dof), reference_law(self.estimate.dof)
         margin, found = abs(margins[np.isfinite(margins)][0]), []
-        if margin not in self._found:
-            slices = slices_within(self.fitted, margin)
-            self._found[margin] = [(one.score, self._held(one.estimate)) for one in slices]
-        for score, part in self._found[margin]:
+        for score, part in self.across(margin):
             left = np.sqrt(max(margin**2 - score**2, 0.0))
             found.append(np.column_stack([part.values] * 2))
             if left > 1e-3:
@@ -182,6 +177,16 @@ def minding_thresholds(
             "are NaN."
         )
     return replace(plain, gradient=np.where(is_near[:, None], np.nan, plain.gradient))
+
+
+def regular_parts(prediction: Prediction) -> tuple[Array, list[Prediction]]:
+    """The confidence that each slice stands for, and the slices. Without any it is its own part."""
+    if not isinstance(prediction, SlicedPrediction):
+        return np.ones(1), [prediction]
+    slices = prediction.across(_FAR_OUT)
+    scores = np.maximum.accumulate([score for score, _ in slices])
+    borders = np.r_[-np.inf, (scores[1:] + scores[:-1]) / 2, np.inf]
+    return np.diff(stats.norm.cdf(borders)), [part for _, part in slices]
 
 
 def warn_of_averaged_slices(parts: Sequence[Prediction]) -> None:
