@@ -154,8 +154,13 @@ def _data(
         np.exp(common.log_quantile(np.log(-own.at("log_sf", np.log(times)))))
         for times in (data.lower, data.upper)
     )
-    data = replace(data, lower=lower, upper=np.where(data.failed, upper, np.inf))
-    return data, stresses, [*how, "times adjusted to the other covariates shown"]
+    how = [*how, "times adjusted to the other covariates shown"]
+    # With a cure, the curve at those covariates may never fall as low as a unit's own has.
+    is_beyond = ~np.isfinite(np.where(data.failed, upper, lower))
+    if is_beyond.any():
+        how[-1] += f",\nbut for {is_beyond.sum()} at or past the plateau, which are as observed"
+    lower, upper = np.where(is_beyond, [data.lower, data.upper], [lower, upper])
+    return replace(data, lower=lower, upper=np.where(data.failed, upper, np.inf)), stresses, how
 
 
 def _straighten(ax: Any, stresses: Array, lives: Array, is_arrhenius: bool) -> None:
@@ -201,10 +206,14 @@ def _draw_data(panel: Panel, data: Observations, stresses: Array) -> None:
     if running.any():
         hollow = {"markerfacecolor": "white", "label": "still running", **style}
         panel.line(stresses[running], data.lower[running], "^", **hollow)
-    ties = pd.Series(data.counts[running]).groupby([stresses[running], data.lower[running]]).sum()
-    for place, count in ties[ties > 1].items() if len(ties) <= _MOST_COUNTS else ():
+    # Times within about 1% share a marker, and so a count.
+    units = pd.DataFrame({"stress": stresses, "time": data.lower, "count": data.counts})[running]
+    ties = units.groupby(["stress", np.log(units["time"]).round(2)]).agg(
+        {"stress": "first", "time": "first", "count": "sum"}
+    )
+    for stress, time, count in ties[ties["count"] > 1].values if len(ties) <= _MOST_COUNTS else ():
         beside = {"xytext": (5, 0), "textcoords": "offset points", "va": "center", "fontsize": 8}
-        panel.ax.annotate(labels.number(count, 10), place, **beside)
+        panel.ax.annotate(labels.number(count, 10), (stress, time), **beside)
 
 
 def _quantile_label(share: float, at_use: Array, limits: Array) -> str:

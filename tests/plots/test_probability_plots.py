@@ -4,6 +4,7 @@ import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -186,6 +187,19 @@ def test_other_covariates_are_held_and_the_data_moved_to_them():
     [failed] = [line for line in ax.lines if line.get_label() == "failed"]
     assert_allclose(failed.get_ydata(), moved[trial["status"] == 1])
     assert "age = 50" in ax.get_title()
+
+
+def test_units_on_the_plateau_of_a_cure_are_drawn_too():
+    generator, rows = np.random.default_rng(0), np.arange(200)
+    data = pd.DataFrame({"volts": 1 + rows % 4, "lot": 1 * (rows // 4 % 3 == 0)})
+    lives = np.exp(3 - 0.5 * data["volts"]) * generator.weibull(2, 200)
+    lives[generator.random(200) < 0.5 - 0.4 * data["lot"]] = np.inf
+    data = data.assign(time=lives.clip(upper=60), status=lives < 60)
+    results = Weibull.from_formula("Surv(time, status) ~ volts", data, cure="~ lot").fit()
+    ax = plots.life_stress(results, "volts", q=0.1).axes[0]
+    drawn = {line.get_label(): np.isfinite(line.get_ydata()).sum() for line in ax.lines}
+    assert (drawn["failed"], drawn["still running"]) == ((lives < 60).sum(), (lives >= 60).sum())
+    assert any("past the plateau" in text.get_text() for text in ax.texts)
 
 
 @pytest.mark.parametrize(

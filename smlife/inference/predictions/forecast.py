@@ -111,7 +111,7 @@ def _with_limits(
 
 def _limits_of(factors: Prediction, alpha: float) -> Array:
     """Where no unit can fail, or each must, the factor has no error whatever the fit's are."""
-    matters = factors.gradient.any(axis=1)
+    matters = np.abs(factors.gradient).sum(axis=1) != 0
     return np.where(matters[:, None], limits_at(factors, matters, Tails.of(alpha)), 1.0)
 
 
