@@ -619,6 +619,8 @@ class LifetimeResults(compat.Results):
         ----------
         horizon : float or array_like
             Each gives a row.
+        alpha : float
+            The level of the limits: 0.05 for 95%.
         max_age : float, optional
             Count only failures up to this age, as under a warranty.
         exog, ages, counts, offset : optional

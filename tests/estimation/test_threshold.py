@@ -164,7 +164,7 @@ def test_without_a_profile_there_are_no_limits_near_it(results):
     with pytest.warns(UserWarning, match="near the threshold"):
         table = robust.get_prediction(ONE_ROW, "cdf", [0, near, 30]).conf_int()
     assert table.isna().all(axis=1).tolist() == [False, True, False]
-    with pytest.warns(UserWarning, match="limits are NaN"):
+    with pytest.warns(UserWarning, match="limits are NaN"), pytest.warns(match="near the thresh"):
         assert np.isnan(robust.forecast(near, ages=0, counts=1000)["upper"].item())
 
 

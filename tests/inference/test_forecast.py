@@ -6,9 +6,9 @@ import pytest
 from drawn_cases import FAMILIES, OPTIONS, Case
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from support import differences, simulate
+from support import differences, quiet_fit, simulate
 
-from smlife import Weibull
+from smlife import Exponential, Weibull
 
 DATA = simulate(Weibull.distribution(10, 1.8), 150, seed=2, censored=0.7).assign(
     count=lambda d: 1 + d.index % 4
@@ -141,6 +141,26 @@ def test_what_could_mislead_gives_a_warning():
         Weibull.from_formula("Surv(start, time, status) ~ 1", halves).fit().forecast(1)
     with pytest.warns(UserWarning, match="not the population that sampling_weights"):
         Weibull.from_formula(FORMULA, DATA, sampling_weights="count").fit().forecast(1)
+
+
+@pytest.mark.parametrize("how", [{}, *METHODS], ids=["link", "profile", "bootstrap"])
+def test_a_cure_of_zero_is_not_taken_as_certain_unsaid(how):
+    lives = 40 * np.random.default_rng(3).weibull(1.5, 200)
+    fit = quiet_fit(Weibull(lives.clip(max=15), status=lives <= 15, cure=True))
+    assert fit.params["cure"] == 0
+    with pytest.warns(UserWarning, match="hold cure at the bound.*method='profile'"):
+        fit.forecast(np.inf, **how)
+    running = (lives > 15).sum()
+    assert fit.forecast(100, method="profile")["lower"].item() < running / 2
+
+
+def test_a_bootstrap_that_loses_its_lower_tail_says_so():
+    fit = Exponential([7, 20, 12], status=[1, 0, 0], freq_weights=[1, 200, 200]).fit()
+    with pytest.warns(UserWarning) as told:
+        fit.forecast(600, method="bootstrap", nrep=49)
+    assert "use method='profile'" in str(told[-1].message)
+    # With one failure the exact lower limit of the expected count is 0.9.
+    assert fit.forecast(600, method="profile")["lower"].item() <= 2
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from smlife.families.generators import CURE
 from smlife.inference.findings.negative_hazard import warn_of_negative_hazard
 from smlife.inference.fitted import Fitted
 from smlife.inference.levels import Tails
@@ -18,6 +19,7 @@ from smlife.inference.predictions.fleet import Fleet
 from smlife.inference.predictions.future_count import CountLaw, count_limits
 from smlife.inference.predictions.hazard_factor import HazardFactor
 from smlife.inference.predictions.prediction_request import asked_rows, durations, per_row
+from smlife.inference.propagation.by_bootstrap import BootstrapPrediction
 from smlife.inference.propagation.methods import check_method, predicted
 from smlife.inference.propagation.prediction import Prediction, limits_at
 from smlife.inference.propagation.threshold_slices import regular_parts
@@ -77,15 +79,34 @@ def forecast(
     fleet = fleet_of(fitted.plan, fitted.estimate.end.theta, units, last)
     factors = predicted(HazardFactor(fleet, horizons), fitted, method, bootstrap)
     table[:] = list(_with_limits(fleet, horizons, factors, alpha))
-    is_lost = table.isna().any(axis=1).to_numpy()
-    if (
-        method != "link"
-        and (is_lost & np.isfinite(fitted.estimate.error_of(factors.gradient))).any()
-    ):
-        warn(f"method={method!r} fails for some forecasts, so their limits are NaN; leave it out")
+    _warn_of_doubt(fitted, factors, table, method, alpha)
+    return table
+
+
+def _warn_of_doubt(
+    fitted: Fitted, factors: Prediction, table: pd.DataFrame, method: str, alpha: float
+) -> None:
+    estimate, is_lost = fitted.estimate, table.isna().any(axis=1).to_numpy()
+    if method != "link" and np.isfinite(estimate.error_of(factors.gradient[is_lost])).any():
+        warn(
+            f"method={method!r} fails for some forecasts, so their limits are NaN. Try other "
+            "horizons or, if the fit is regular, the default method."
+        )
+    elif np.isnan(factors.gradient[is_lost]).any():
+        warn("this fit has no errors for some of these forecasts, so their limits are NaN")
     elif is_lost.any():
         warn("the data do not determine some of these forecasts, so their limits are NaN")
-    return table
+    is_certain = (table["lower"] == table["upper"]) & (table["lower"] > 0)
+    if CURE in np.array(fitted.plan.labels)[estimate.resting] and is_certain.any():
+        warn(
+            "Some of these limits leave no doubt that all units fail, but they hold cure at the "
+            "bound where the fit ended. Use method='profile', with a horizon nearer to the data."
+        )
+    if isinstance(factors, BootstrapPrediction) and np.isnan(factors.draws).mean() > alpha / 2:
+        warn(
+            "More replicates are left out than a tail of these limits holds, so the limits may be "
+            "far too short. With few failures, use method='profile'."
+        )
 
 
 def _with_limits(
