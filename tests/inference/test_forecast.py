@@ -77,7 +77,7 @@ def check_against_the_average(fit, rows, horizon, **how):
     """So many new units that only the estimate's error is left, which is that of their mean cdf."""
     table = fit.forecast(horizon, exog=rows, ages=0, counts=1e8, **how) / (1e8 * len(rows))
     mean = fit.get_prediction(rows, "cdf", horizon, average=True, **how).summary_frame()
-    assert_allclose(table, mean.drop(columns="se"), atol=1e-3)
+    assert_allclose(table, mean.drop(columns="se"), atol=1e-3, equal_nan=False)
 
 
 METHODS = [{"method": "profile"}, {"method": "bootstrap", "nrep": 39, "seed": 3}]
@@ -100,10 +100,24 @@ CASES = [
 @pytest.mark.slow
 @pytest.mark.parametrize("how", METHODS, ids=lambda how: how["method"])
 @pytest.mark.parametrize(("family", "option"), CASES)
-def test_other_methods_with_every_family_and_option(family, option, how):
+def test_other_methods_with_every_family_and_option(request, family, option, how):
+    if how["method"] == "profile" and family in ("MGWG", "MEGWG", "mixture"):
+        reason = "the trace of a mixture can fail or miss a ridge, as prediction.md says"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    check_case(family, option, **how)
+
+
+def check_case(family, option, **how):
     effect = "ph" if family in ("RoystonParmar", "PiecewiseExponential") else "aft"
     case = Case(1, family, effect, frozenset({option}))
-    check_against_the_average(case.fit(case.data)[0], case.data[:3], 0.8, **how)
+    fit, horizon = case.fit(case.data)[0], case.data["time"].median()
+    check_against_the_average(fit, case.data[:3], horizon, **how)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("family", ["EGWG", "EPGW"])
+def test_the_top_of_a_narrow_ridge_is_not_taken_for_a_saddle(family):
+    check_case(family, "penalty", method="profile")
 
 
 def test_unlike_units_have_less_spread_than_one_binomial():

@@ -24,7 +24,7 @@ from smlife.estimation.optimise.quadratic_penalty import (
 from smlife.estimation.optimise.side_by_side import climb
 from smlife.numerics import Array
 
-_STEPS, _MOST_RELEASES = 60, 3
+_STEPS, _LAST_STEPS, _MOST_RELEASES = 60, 5, 3
 
 
 class JointProblem:
@@ -82,6 +82,10 @@ class JointProblem:
 def _pulled_alone(problem: Problem, spring: Spring, theta: Array) -> tuple[Array, bool] | None:
     pulled = problem.maximising(QuadraticPenalty(problem.likelihood, spring))
     ends = ascend(pulled, theta[None], rounds=(_STEPS,))
+    if ends and ends[0].verdict == "failed" and spring.bend:
+        # On a narrow ridge, a bend taken a short way off can make the top look like a saddle.
+        spring.bend.forget()
+        ends = ascend(pulled, ends[0].theta[None], rounds=(_LAST_STEPS,)) or ends
     return (ends[0].theta, ends[0].verdict != "failed") if ends else None
 
 

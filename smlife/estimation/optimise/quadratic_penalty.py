@@ -35,6 +35,9 @@ class Bend:
         self._quantity, self._steps = quantity, steps
         self._last: tuple[Array, Array] | None = None
 
+    def forget(self) -> None:
+        self._last = None
+
     def __call__(self, point: Array, slope: Array) -> Array:
         if self._last is None or not np.allclose(
             point / self._steps, self._last[0] / self._steps, 0, _RENEWAL
