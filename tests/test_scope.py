@@ -84,7 +84,7 @@ DECIDED = {
     "DISTANCES": "........x......x...",
     "POSTERIOR": "...xx...x..........",
     "FORECAST": "...xx...x..........",
-    "FORECAST_BY_BOOTSTRAP": "x..xx...x......x...",
+    "FORECAST_BY_BOOTSTRAP": "x..xx...x......xx..",
     "FORECAST_OF_OWN_ROWS": "...xx...x....x.x...",
     "PLOT_OF_OWN_ROWS": "...............x...",
     "PLOT_OVER_DATA": "....x...x......x...",

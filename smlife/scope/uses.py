@@ -268,6 +268,7 @@ POSTERIOR = Use("`posterior`", "posterior()", _EXCESS, _independent("frailties()
 FORECAST = Use(
     "`forecast`", "A forecast of failures", _EXCESS, _independent("predict() with given=")
 )
+_OTHER_METHODS = "Leave out method, or use method='profile'."
 FORECAST_BY_BOOTSTRAP = Use(
     '`forecast(method="bootstrap")`',
     FORECAST.what,
@@ -277,7 +278,13 @@ FORECAST_BY_BOOTSTRAP = Use(
         F.THRESHOLD,
         "a forecast by the bootstrap is not available with a threshold: redrawn rows put an "
         "estimated one too late, and so expect too few early failures.",
-        "Leave out method, or use method='profile'.",
+        _OTHER_METHODS,
+    ),
+    Obstacle(
+        F.PENALTY,
+        "a forecast by the bootstrap is not available with a penalty: it draws all replicates to "
+        "one shape beyond the data, so their limits are too short.",
+        _OTHER_METHODS,
     ),
 )
 FORECAST_OF_OWN_ROWS = Use(

@@ -77,7 +77,7 @@ def check_against_the_average(fit, rows, horizon, **how):
     """So many new units that only the estimate's error is left, which is that of their mean cdf."""
     table = fit.forecast(horizon, exog=rows, ages=0, counts=1e8, **how) / (1e8 * len(rows))
     mean = fit.get_prediction(rows, "cdf", horizon, average=True, **how).summary_frame()
-    assert_allclose(table, mean.drop(columns="se"), atol=1e-3, equal_nan=False)
+    assert_allclose(table, mean.drop(columns="se"), atol=1e-3, equal_nan=fit.verdict != "regular")
 
 
 METHODS = [{"method": "profile"}, {"method": "bootstrap", "nrep": 39, "seed": 3}]
@@ -109,7 +109,8 @@ def test_other_methods_with_every_family_and_option(request, family, option, how
 
 def check_case(family, option, **how):
     effect = "ph" if family in ("RoystonParmar", "PiecewiseExponential") else "aft"
-    case = Case(1, family, effect, frozenset({option}))
+    refused = {"penalty"} if how["method"] == "bootstrap" else set()
+    case = Case(1, family, effect, frozenset({option} - refused))
     fit, horizon = case.fit(case.data)[0], case.data["time"].median()
     check_against_the_average(fit, case.data[:3], horizon, **how)
 

@@ -87,7 +87,25 @@ def flexible_trial(family, seed, method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["link", "profile"])
 def test_each_method_covers_in_the_papers_families(method):
     cases = [(family, seed, method) for family in PAPERS for seed in range(50)]
     check_coverage(f"penalised, {method}", each(flexible_trial, cases))
+
+
+def share_trial(family, seed):
+    """Whether the limits of the share failed hold at the median, and at the 90% point beyond."""
+    model = getattr(smlife, family)
+    law = model.distribution(**TRUTHS[f"{family} 1"])
+    lives, times = law.rvs(100, np.random.default_rng(seed)), law.ppf([0.5, 0.9])
+    results = model(np.minimum(lives, times[0]), status=lives <= times[0]).fit(penalty=True)
+    limits = results.get_prediction({}, "cdf", times, **METHODS["bootstrap"]).conf_int()
+    return (limits["ci_lower"] < [0.5, 0.9]) & (limits["ci_upper"] > [0.5, 0.9])
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(reason="a limit of docs/accuracy.md, under Forecasts", strict=True)
+def test_a_penalised_bootstrap_covers_beyond_the_data():
+    covers = each(share_trial, [(family, seed) for family in PAPERS for seed in range(50)])
+    print(f"\npenalised bootstrap: {covers.mean(axis=0)} of {len(covers)}", flush=True)
+    assert np.all(covers.mean(axis=0) > 0.95 - allowance(2, 1) * np.sqrt(0.05 * 0.95 / len(covers)))
