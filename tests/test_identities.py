@@ -271,15 +271,11 @@ def test_every_family_under_every_effect(pair):
 
 
 FIRST_SEED, CALLS = int(os.environ.get("FIRST_SEED", 10_000)), int(os.environ.get("CALLS", 5000))
-# docs/accuracy.md states this limit.
-MISSES = dict.fromkeys([11585, 14405], "on a nearly level ridge robust errors meet rounding")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", sorted({*range(FIRST_SEED, FIRST_SEED + CALLS), *MISSES}))
-def test_drawn_cases(seed, request):
-    if seed in MISSES:
-        request.applymarker(pytest.mark.xfail(reason=MISSES[seed], strict=True))
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + CALLS))
+def test_drawn_cases(seed):
     check(Case.drawn(seed))
 
 
@@ -291,9 +287,10 @@ def test_a_sandwich_on_a_level_ridge_keeps_its_digits_and_the_ridge_its_error():
     assert results.bse["k"] > 72
 
 
-def test_a_sandwich_whose_variances_span_more_digits_than_a_float_does_not_depend_on_the_unit():
-    """The intercept's error is 100,000. The ridge is so level that its top has only two digits."""
-    case = Case.drawn(14405)
+@pytest.mark.parametrize("seed", [11585, 14405])
+def test_a_sandwich_whose_variances_span_more_digits_than_a_float_does_not_depend_on_the_unit(seed):
+    """In the second the intercept's error is 100,000, along a ridge that bends."""
+    case = Case.drawn(seed)
     (data, changes, factor), times = restated(case), usual_times(case.data)
     found, expected = case.fit(data, **changes)[0], case.fit(case.data)[0]
-    assert_allclose(curve_of(found, times * factor)[:, 1], curve_of(expected, times)[:, 1], 0.05)
+    assert_allclose(curve_of(found, times * factor)[:, 1], curve_of(expected, times)[:, 1], 1e-3)

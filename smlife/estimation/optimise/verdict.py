@@ -103,15 +103,19 @@ def polished(problem: Problem, end: End) -> End:
     at, free = evaluated(problem.objective, end.theta[None]), np.isfinite(end.theta)
     steps = problem.bounds.steps(end.theta)[free]
     information = -at.hessian[0][np.ix_(free, free)] * np.outer(steps, steps)
-    if not np.isfinite(at.value[0]) or np.linalg.eigvalsh(information).min(initial=1.0) <= 0:
+    if not np.isfinite(at.value[0]):
+        return end
+    curvatures, axes = np.linalg.eigh(information)
+    if curvatures.min(initial=1.0) <= 0:
         return end
     jacobian = problem.objective.jacobian(at)[0][:, free] * steps
     move = np.zeros(len(free))
     move[free] = steps * np.linalg.solve(information, at.gradient[0, free] * steps)
     top = problem.objective.arrive(at, (end.theta + move)[None])[0]
-    covariance = jacobian @ np.linalg.solve(information, jacobian.T)
+    # As a root's square it stays positive, where its variances span more digits than a float has.
+    root = jacobian @ axes / np.sqrt(curvatures)
     shortfall = float(np.abs(move[free] / steps).max(initial=0.0))
-    return replace(end, theta=top, covariance=covariance, shortfall=shortfall)
+    return replace(end, theta=top, covariance=root @ root.T, shortfall=shortfall)
 
 
 def _at_cliff(problem: Problem, hessian: Array) -> bool:

@@ -94,7 +94,9 @@ def finished(problem: Problem, fit: Outcome) -> Outcome:
         return fit
     best = polished(problem, fit.best)
     if best.shortfall > _AT_THE_TOP:
-        best = polished(problem, best)
+        # What is left of the step is rounding. On a level ridge that bends, even so short a step
+        # would turn the ridge away from the covariance's long axis.
+        best = replace(polished(problem, best), theta=best.theta)
     return replace(fit, best=best, ends=tuple(best if end is fit.best else end for end in fit.ends))
 
 
